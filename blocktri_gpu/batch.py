@@ -150,6 +150,15 @@ def check_out(out: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
         )
 
 
+def host_out(out: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+    """Return the `out` of a host batch as a plain array."""
+    if not isinstance(out, np.ndarray) or not out.flags.writeable:
+        found = "read-only" if isinstance(out, np.ndarray) else f"a {type(out).__name__}"
+        raise InputError(f"out is {found}. For messages on the host, pass a writable numpy array.")
+    check_out(out, shape, dtype)
+    return np.asarray(out)
+
+
 def outside_field(values: Any, q: int) -> Any:
     """Mark the values, on the host or a device, that are not elements of GF(q)."""
     if values.dtype.kind == "f":

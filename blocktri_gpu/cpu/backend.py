@@ -48,7 +48,7 @@ class Backend:
         if out is None:
             out = target = np.empty(geometry.shape(n), geometry.dtype)
         else:
-            target = checked_out(out, geometry.shape(n), geometry.dtype)
+            target = batch.host_out(out, geometry.shape(n), geometry.dtype)
             if np.may_share_memory(u, target):
                 u = u.copy()
         # True is any byte but 0: Pillow's is 255. The binary kernels notice, and then u is cast.
@@ -110,14 +110,6 @@ def _with_slack(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
     buffer = np.empty(size + LINE, dtype)
     buffer[size:] = 0
     return buffer[:size].reshape(shape)
-
-
-def checked_out(out: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
-    if not isinstance(out, np.ndarray) or not out.flags.writeable:
-        found = "read-only" if isinstance(out, np.ndarray) else f"a {type(out).__name__}"
-        raise InputError(f"out is {found}. For messages on the host, pass a writable numpy array.")
-    batch.check_out(out, shape, dtype)
-    return np.asarray(out)
 
 
 def extract(x: Any, positions: Array, words: Words, layout: str) -> Array:

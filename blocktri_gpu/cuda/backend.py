@@ -8,7 +8,6 @@ import numpy as np
 
 from .. import batch
 from ..arrays import Array
-from ..cpu.backend import checked_out as checked_out
 from ..errors import InputError
 from ..schedule import Schedule
 from . import launch, probe, resident
@@ -54,7 +53,7 @@ class Backend:
         shape = geometry.shape(self._schedule.n)
         if out is None:
             out = np.empty(shape, geometry.dtype)
-        target = checked_out(out, shape, geometry.dtype)
+        target = batch.host_out(out, shape, geometry.dtype)
         if out.size:
             with launch.device_errors():
                 Pipeline(self.engine, self._messages, geometry).run(
