@@ -7,7 +7,7 @@ small one stays on the CPU, and the first large one times both sides, transfers 
 import math
 import re
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from .schedule import Schedule
 if TYPE_CHECKING:
     from .cuda.backend import Backend
 
-ROUTES = ("auto", "fused", "sparse")
+Route = Literal["auto", "fused", "sparse"]
 
 # The CPU writes less than this in a few milliseconds, which cannot repay starting a GPU.
 LARGE_OUTPUT_BYTES = 64 << 20
@@ -40,6 +40,11 @@ def parse_device(device: object) -> tuple[str, tuple[int, ...]]:
     return kind, numbers
 
 
+def check_route(route: object) -> None:
+    if not isinstance(route, str) or route not in get_args(Route):
+        raise InputError(f"route={route!r} is unknown. Use one of {', '.join(get_args(Route))}.")
+
+
 class Runner:
     """Runs one schedule on the back end that suits each batch."""
 
@@ -53,8 +58,7 @@ class Runner:
         route: str,
     ) -> None:
         self._kind, self._numbers = parse_device(device)
-        if not isinstance(route, str) or route not in ROUTES:
-            raise InputError(f"route={route!r} is unknown. Use one of {', '.join(ROUTES)}.")
+        check_route(route)
         self._schedule, self._messages, self._codewords = schedule, messages, codewords
         self._route = route
         self._on_cpu = cpu.Backend(schedule, messages, threads).encode
