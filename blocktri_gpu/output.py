@@ -5,6 +5,7 @@ A draft is written in the target's folder and then renamed over the target. Wher
 """
 
 import errno
+import gzip
 import os
 import re
 import secrets
@@ -12,7 +13,7 @@ import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from typing import BinaryIO, TypeAlias, cast
 
 from .errors import InputError
 
@@ -58,6 +59,20 @@ def whole_file(path: PathLike) -> Iterator[BinaryIO]:
             f"{path}: cannot be written: {error.strerror or error}. "
             "Check the folder, its permissions and its free space, or choose another path."
         ) from error
+
+
+def is_gzip(path: PathLike) -> bool:
+    return Path(path).suffix.lower() == ".gz"
+
+
+@contextmanager
+def compressing(stream: BinaryIO, path: PathLike) -> Iterator[BinaryIO]:
+    """Gzip what is written if the name ends in .gz. No date is stored, so reruns are equal."""
+    if is_gzip(path):
+        with gzip.GzipFile("", "wb", compresslevel=6, fileobj=stream, mtime=0) as packed:
+            yield cast(BinaryIO, packed)
+    else:
+        yield stream
 
 
 def discard_drafts() -> None:

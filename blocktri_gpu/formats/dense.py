@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..errors import InputError
 from . import limits
 from .entries import Entries, Options, dense_entries
-from .numbers import SEPARATORS
+from .numbers import SEPARATORS, scan_digits
 from .text import Text, refuse_title
 
 _DIGITS = b"0123456789"
@@ -40,7 +40,7 @@ def read_dense(text: Text, options: Options) -> Entries:
         matrix, lines = _bare_digits(text, options)
     else:
         text.check_cells()
-        matrix, lines = text.rectangle(), text.table.lines
+        matrix, lines = text.table.rectangle(), text.table.lines
     entries = dense_entries(matrix, options)
     if matrix.shape[1] > 3 and counts_up(matrix[0]) and b"Field:" not in text.raw:
         entries.warnings.append(
@@ -51,20 +51,14 @@ def read_dense(text: Text, options: Options) -> Entries:
 
 
 def _bare_digits(text: Text, options: Options) -> tuple[Array, Array]:
-    chars = np.frombuffer(b"\n" + text.body.translate(None, SEPARATORS) + b"\n", np.uint8)
-    widths = np.diff(np.flatnonzero(chars == ord("\n"))) - 1
-    lines, widths = np.flatnonzero(widths) + text.first_line, widths[widths > 0]
-    if (wrong := widths != widths[0]).any():
-        raise InputError(
-            f"line {lines[wrong.argmax()]}: this row has {widths[wrong.argmax()]} digits, but "
-            f"line {lines[0]} has {widths[0]}. Give every row the same length."
-        )
+    table = scan_digits(text.body, text.first_line)
+    matrix, lines = table.rectangle(unit="digits"), table.lines
     for line, title in text.titles:
-        if any(2 * len(re.findall(rb"[01]", word)) > widths[0] for word in title.split()):
+        if any(2 * len(re.findall(rb"[01]", word)) > matrix.shape[1] for word in title.split()):
             refuse_title(line, title)
     if (options.q or 2) > 10:
         raise InputError(
             f"line {lines[0]}: bare digits are ambiguous over GF({options.q}), whose elements may "
             "have several. Put spaces between the elements."
         )
-    return (chars[chars != ord("\n")] - ord("0")).reshape(len(widths), -1), lines
+    return matrix, lines

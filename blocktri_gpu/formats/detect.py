@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import InputError
-from . import alist, dense, dvb, labsticc, market, matlab, neal, numpyfiles, quasicyclic
+from . import alist, dense, dvb, labsticc, market, matlab, neal, npy, numpyfiles, quasicyclic
 from .decoding import encoding_of
 from .entries import Entries, Options
 from .numbers import Table
@@ -37,7 +37,7 @@ BINARY_READERS: dict[str, Callable[[bytes, Options], Entries]] = {
 FORMATS = (*TEXT_READERS, *BINARY_READERS)
 
 _HEADED = ("alist", "nb-alist", "labsticc-kn", "labsticc-ubs", "qc-header")
-_MAGIC = {numpyfiles.ZIP_MAGIC: "scipy-npz", numpyfiles.NPY_MAGIC: "npy", neal.MAGIC: "neal-pchk"}
+_MAGIC = {numpyfiles.ZIP_MAGIC: "scipy-npz", npy.MAGIC: "npy", neal.MAGIC: "neal-pchk"}
 _FOREIGN = {
     b"\x89BTRI": "a saved encoder. Open it with Encoder.load, or as CODE; not gzipped or piped",
     b"BZh": "a bzip2 file. Unpack it first",
@@ -138,7 +138,7 @@ def _resemblance(table: Table) -> str | None:
 
     def has_weights(at: int) -> bool:
         columns, rows = values[at : at + n], values[at + n : at + n + m]
-        return bool(len(rows) == m and columns.sum() == rows.sum() > 0 <= columns.min())
+        return bool(len(rows) == m and columns.sum() == rows.sum() > 0 and columns.min() >= 0)
 
     if widths[1] == 2 and (n != 2 or has_weights(5)):
         return "nb-alist"
@@ -149,7 +149,7 @@ def _resemblance(table: Table) -> str | None:
 
 
 def _refuse_double_reading(text: Text, options: Options, name: str, likeliest: str | None) -> None:
-    if name == "labsticc-kn" != likeliest:
+    if name == "labsticc-kn" and name != likeliest:
         try:
             labsticc.read_ubs(text, options)
         except InputError:

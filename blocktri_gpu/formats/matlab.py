@@ -29,6 +29,7 @@ from .stored import (
 )
 
 _HEADER = 128
+_VERSION_5, _VERSION_7_3 = (b"\0\1IM", b"\1\0MI"), (b"\0\2IM", b"\2\0MI")  # in both byte orders
 _MAX_VARIABLES = 10_000
 _MATRIX, _COMPRESSED = 14, 15  # types of element
 _TYPES = {
@@ -68,13 +69,13 @@ class Variable(NamedTuple):
 
 
 def is_mat(data: bytes) -> bool:
-    return data[124:_HEADER] in (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI")
+    return data[124:_HEADER] in _VERSION_5 + _VERSION_7_3
 
 
 def read_mat(data: bytes, options: Options) -> Entries:
-    if data[124:_HEADER] not in (b"\0\1IM", b"\1\0MI"):
+    if data[124:_HEADER] in _VERSION_7_3:
         raise InputError(
-            "this is not a MAT file of version 5 to 7; version 7.3 is HDF5. "
+            "this is a MAT file of version 7.3, which is HDF5 and is not read. "
             "In MATLAB or Octave, save it with save('H.mat', 'H', '-v7')."
         )
     everything = dict(_variables(data))

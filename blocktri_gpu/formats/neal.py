@@ -14,8 +14,6 @@ MAGIC = b"\x80P\0\0"
 
 
 def read_neal(data: bytes, options: Options) -> Entries:
-    if not data.startswith(MAGIC):
-        raise InputError("this is not one of Neal's .pchk files. Leave out the format.")
     words = np.frombuffer(data, "<i4", len(data) // 4)
     if len(words) < 4 or len(data) % 4 or words[-1] != 0:
         raise InputError("the .pchk file does not end with its closing 0. Get a whole copy.")

@@ -10,7 +10,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, starts_of
 from ..errors import InputError
 from . import limits
 
@@ -23,6 +23,7 @@ _LARGEST = (1 << 31) - 1
 # A spreadsheet's error, such as #N/A or #REF!, stands for a lost number and is no comment.
 _CELL_ERROR = rb"N/A\b|[A-Z/0\x80-\xff]{2,12}+(?:[!?](?! )|[,;\t]-?\d)"
 _COMMENT = re.compile(rb"(?:#(?!" + _CELL_ERROR + rb")|%(?<!\d%)|//|```)[^\n]*")
+_FRACTION = re.compile(rb"\.0*+(?:[eE]\+0++)?")
 _BREAK = re.compile(b"[\n" + SEPARATORS + b"]")
 
 
@@ -65,6 +66,18 @@ class Table:
             )
         return self.values[start : start + count].astype(np.int64)
 
+    def rectangle(self, first_row: int = 0, unit: str = "numbers") -> Array:
+        """Return the rows from `first_row` on as a matrix."""
+        widths = self.widths[first_row:]
+        if (wrong := widths != widths[0]).any():
+            i = int(wrong.argmax())
+            self.refuse(
+                self.starts[first_row + i],
+                f"this row has {widths[i]} {unit}, but line {self.lines[first_row]} has "
+                f"{widths[0]}. Give every row the same length.",
+            )
+        return self.values[self.starts[first_row] :].reshape(len(widths), -1)
+
 
 def strip_comments(text: bytes) -> bytes:
     """Remove everything from #, % or // to the end of its line, and Markdown's fences."""
@@ -76,6 +89,28 @@ def quote(word: bytes) -> str:
     """Return a piece of a file, short and safe to print."""
     text = word[:200].decode("utf-8", "replace").strip()
     return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def count_words(text: bytes) -> int:
+    inside = np.frombuffer(b" " + text.translate(TO_SPACES), np.uint8) > ord(" ")
+    return int(np.count_nonzero(inside[1:] > inside[:-1]))
+
+
+def scan_digits(text: bytes, first_line: int = 1) -> Table:
+    """Read a text in which every digit is a number of its own, as in 1011."""
+    if others := text.translate(None, b"0123456789\n" + SEPARATORS):
+        at = text.index(others[:1])
+        line, word = first_line + text.count(b"\n", 0, at), text[at : at + 200].split(b"\n")[0]
+        raise InputError(
+            f"line {line}: {quote(word)} is not made of digits. "
+            "Correct it, or start a comment with #."
+        )
+    text = text.translate(None, SEPARATORS)
+    ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
+    widths = np.diff(ends, prepend=-1, append=len(text)) - 1
+    filled = np.flatnonzero(widths)
+    values = np.frombuffer(text.replace(b"\n", b""), np.uint8) - np.uint8(ord("0"))
+    return Table(values, starts_of(widths[filled]), filled + first_line)
 
 
 def scan(text: bytes, first_line: int = 1) -> Table:
@@ -108,8 +143,9 @@ def scan(text: bytes, first_line: int = 1) -> Table:
 
 
 def _whole_numbers(block: bytes, chars: Array, begins: Array, ends: Array, line: int) -> Array:
-    others = block.translate(None, b"0123456789 \n")
-    negative = chars[begins] == ord("-")
+    fraction = _shared_fraction(block, len(begins))
+    others = (block.replace(fraction, b"") if fraction else block).translate(None, b"0123456789 \n")
+    negative, ends = chars[begins] == ord("-"), ends - len(fraction)
     digits = ends - begins - negative
     if len(others) == negative.sum() and ((digits > 0) & (digits < 10)).all():
         values = np.zeros(len(begins), np.int32)
@@ -126,6 +162,14 @@ def _whole_numbers(block: bytes, chars: Array, begins: Array, ends: Array, line:
     if ((np.abs(reals) > _LARGEST) | (reals != np.rint(reals))).any():
         _refuse_word(block, line)
     return reals.astype(np.int32)
+
+
+def _shared_fraction(block: bytes, words: int) -> bytes:
+    """Return the .0 or .000e+00 in which every word ends, if any. Then float() can be spared."""
+    if b"." not in block or block.count(b".") != words or not (found := _FRACTION.search(block)):
+        return b""
+    ended = block.replace(b"\n", b" ") + b" "
+    return found[0] if ended.count(found[0] + b" ") == words else b""
 
 
 def _refuse_word(block: bytes, first_line: int) -> NoReturn:

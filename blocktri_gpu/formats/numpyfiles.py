@@ -6,15 +6,15 @@ really there, and nothing is unpickled.
 
 import io
 import math
-import re
 import zipfile
 import zlib
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from . import limits
+from . import limits, npy
 from .entries import Entries, Options
 from .stored import (
     EXTRAS,
@@ -27,12 +27,8 @@ from .stored import (
     sparse_entries,
 )
 
-NPY_MAGIC = b"\x93NUMPY"
 ZIP_MAGIC = b"PK\x03\x04"
 
-_TYPE = re.compile(rb"'descr': *'([<>|=]?(?:b1|[iu][1248]|f[248]|[SU][1-9]\d?))'")
-_ORDER = re.compile(rb"'fortran_order': *(True|False)")
-_SHAPE = re.compile(rb"'shape': *\(((?: *\d{1,18}+L? *,?){0,8})\)")
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OverflowError, RuntimeError, ValueError)
 
 
@@ -50,28 +46,19 @@ def read_npz(data: bytes, options: Options) -> Entries:
     return add_extras(entries, arrays)
 
 
+def write_npz(stream: BinaryIO, arrays: dict[str, Any]) -> None:
+    content = io.BytesIO()  # a zip file is written with seeks, which pipes and gzip lack
+    np.savez_compressed(content, **arrays)
+    stream.write(content.getbuffer())
+
+
 def _array(data: bytes) -> Array:
-    if not data.startswith(NPY_MAGIC):
-        raise InputError("this is not a .npy array. Save H with numpy.save, or check the format.")
-    start = 10 if data[6:7] == b"\x01" else 12
-    end = start + int.from_bytes(data[8:start], "little")
-    header = data[start:end][:4096]
-    kind, order, sizes = _TYPE.search(header), _ORDER.search(header), _SHAPE.search(header)
-    if not order or not sizes:
-        raise damaged("the header of an array cannot be read")
-    if not kind:
-        raise InputError(
-            "an array holds objects, records or complex numbers. Save a dense H of integers with "
-            "numpy.save, or a sparse one with scipy.sparse.save_npz."
-        )
-    dtype, shape = np.dtype(kind[1].decode()), tuple(map(int, re.findall(rb"\d+", sizes[1])))
+    shape, order, dtype, end = npy.parse_header(data)
     if math.prod(shape) * dtype.itemsize != len(data) - end:
         raise damaged(f"an array of shape {shape} and type {dtype} has {len(data) - end} bytes")
     if math.prod(filter(None, shape)) > 1 << 48:
         raise damaged(f"an empty array has the shape {shape}")
-    return np.frombuffer(data, dtype, offset=end).reshape(
-        shape, order="F" if order[1] == b"True" else "C"
-    )
+    return np.frombuffer(data, dtype, offset=end).reshape(shape, order=order)
 
 
 def _members(data: bytes) -> dict[str, Array]:

@@ -60,7 +60,7 @@ def read_qc_header(text: Text, options: Options) -> Entries:
         table.refuse(0, "expected block columns, block rows and Z, and then lines of shifts.")
     width, height, size = table.row(0)
     agreed("lift", options.lift, size)
-    body = text.rectangle(1)
+    body = table.rectangle(1)
     if body.shape[1] != width or len(body) not in (height, height + 1) or height < 1:
         table.refuse(
             0,
@@ -83,7 +83,7 @@ def read_qc_bare(text: Text, options: Options) -> Entries:
     if options.lift is None:
         raise InputError("a table of shifts does not hold its lifting size. Pass it as lift=Z.")
     text.check_cells()
-    return _lift_table(text, text.rectangle(), options.lift, 0)
+    return _lift_table(text, text.table.rectangle(), options.lift, 0)
 
 
 def is_nr_csv(text: Text) -> bool:

@@ -3,7 +3,7 @@
 import os
 import warnings
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -63,28 +63,12 @@ def read_code(
 
 
 def read(
-    path: PathLike,
-    *,
-    format: str | None = None,
-    q: int | None = None,
-    poly: int | None = None,
-    values: str | None = None,
-    lift: int | None = None,
-    n: int | None = None,
-    transpose: bool = False,
+    path: PathLike, *, format: str | None = None, transpose: bool = False, **keywords: Any
 ) -> Reading:
     """Do as `read_code`, but return the warnings, the format and the assumptions with the code."""
     check_path(path)
-    check_choice("format", format, detect.FORMATS)
-    check_choice("values", values, CONVENTIONS)
-    q, poly, lift, n = (
-        None if value is None else whole_number(value, name)
-        for name, value in {"q": q, "poly": poly, "lift": lift, "n": n}.items()
-    )
-    if q is not None:
-        field = get_field(q, poly)
-        poly = poly if field.degree > 1 else None
-    options = Options(q, poly, values, lift, n)
+    _check_choice("format", format, detect.FORMATS)
+    options = _checked(Options(**keywords))
     try:
         # Damaged files hold signalling NaNs, which are refused by value like any other.
         with np.errstate(invalid="ignore"):
@@ -113,7 +97,18 @@ def check_path(path: object) -> None:
         raise InputError(f"The path must be a str or a Path, not {type(path).__name__}.")
 
 
-def check_choice(keyword: str, value: object, choices: tuple[str, ...]) -> None:
+def _checked(options: Options) -> Options:
+    _check_choice("values", options.values, CONVENTIONS)
+    q, poly, lift, n = (
+        None if (value := getattr(options, name)) is None else whole_number(value, name)
+        for name in ("q", "poly", "lift", "n")
+    )
+    if q is not None and get_field(q, poly).degree == 1:
+        poly = None
+    return Options(q, poly, options.values, lift, n)
+
+
+def _check_choice(keyword: str, value: object, choices: tuple[str, ...]) -> None:
     if value is not None and not (isinstance(value, str) and value in choices):
         raise InputError(
             f'The option {keyword}="{value}" is unknown. Use one of {", ".join(choices)}.'

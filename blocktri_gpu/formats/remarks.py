@@ -27,9 +27,9 @@ _FORMATS = {b"VectorInt": "integer", b"PowerInt": "exponent"}
 
 def remarks(code: Code, mark: str) -> bytes:
     """Return the comment lines without which a file of this code would be open to guessing."""
-    lines = []
-    if code._field.degree > 1:
-        polynomial = polynomial_text(code._field)
+    lines, field = [], get_field(code.q, code.poly)
+    if field.degree > 1:
+        polynomial = polynomial_text(field)
         lines.append(f"Field: GF({code.q}) PrimitiveP(x): {polynomial} Format: VectorInt")
     elif code.q > 2:
         lines.append(f"Field: GF({code.q})")

@@ -8,13 +8,11 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-
 from ..errors import InputError
 from ..output import PathLike
 from . import limits
 from .decoding import encoding_of
-from .numbers import SEPARATORS, TO_SPACES
+from .numbers import SEPARATORS, count_words
 
 _CHUNK = 1 << 20
 _GZIP_MAGIC = b"\x1f\x8b"
@@ -96,6 +94,5 @@ def _wide_rows(text: bytes) -> tuple[int, int]:
             f"the gzip data expands more than {limits.MAX_RATIO} times, but not to long rows of "
             "mostly zeros. Check that it is the right file, and if it is, unpack it first."
         )
-    inside = np.frombuffer(text.translate(TO_SPACES), np.uint8) > ord(" ")
-    words = int(np.count_nonzero(inside[1:] > inside[:-1]))
+    words = count_words(text)
     return lines, words if words > lines + 1 else zeros + others  # bare digits

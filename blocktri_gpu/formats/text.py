@@ -5,12 +5,9 @@ from functools import cached_property
 from itertools import islice
 from typing import NoReturn
 
-import numpy as np
-
-from ..arrays import Array
 from ..errors import InputError
 from . import limits
-from .numbers import NUMBER, TO_SPACES, Table, quote, scan, strip_comments
+from .numbers import NUMBER, TO_SPACES, Table, count_words, quote, scan, strip_comments
 
 _MAX_TITLES = 200
 _TITLE_BYTES = 1 << 12  # of a line, that decide whether it is a title
@@ -102,19 +99,6 @@ class Text:
                 "read from it. Save it with save('H.mat', 'H', '-v7')."
             )
 
-    def rectangle(self, first_row: int = 0) -> Array:
-        """Return the rows from `first_row` on as a matrix."""
-        table = self.table
-        widths = table.widths[first_row:]
-        if (wrong := widths != widths[0]).any():
-            i = int(wrong.argmax())
-            table.refuse(
-                table.starts[first_row + i],
-                f"this row has {widths[i]} numbers, but line {table.lines[first_row]} has "
-                f"{widths[0]}. Give every row the same length.",
-            )
-        return table.values[table.starts[first_row] :].reshape(len(widths), -1)
-
 
 def refuse_title(line: int, title: bytes) -> NoReturn:
     raise InputError(
@@ -137,5 +121,4 @@ def _decimal_points(body: bytes) -> bytes:
     if len(_COMMA_NUMBER.findall(head)) < 2 or not re.search(rb"\d[ \t;\"]++-?\d", head):
         return body
     rewritten, count = _COMMA_NUMBER.subn(rb"\1.\2", body)
-    inside = np.frombuffer(b" " + rewritten.translate(TO_SPACES), np.uint8) > ord(" ")
-    return rewritten if count == np.count_nonzero(inside[1:] > inside[:-1]) else body
+    return rewritten if count == count_words(rewritten) else body

@@ -1,21 +1,21 @@
 """From a Code to a file. Values are written as integers, and the file states its own field."""
 
-import gzip
 import io
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO, cast
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from ..arrays import owners_of, starts_of
 from ..code import Code
 from ..errors import InputError
-from ..output import PathLike, whole_file
+from ..output import PathLike, compressing, whole_file
 from . import limits
+from .numpyfiles import write_npz
 from .printing import print_lists, print_rows
 from .reading import FormatWarning, about, check_path
 from .remarks import remarks
@@ -92,12 +92,8 @@ def separator_of(path: PathLike) -> bytes:
 @contextmanager
 def output_stream(path: PathLike) -> Iterator[BinaryIO]:
     """Open a file that appears whole or not at all, and is gzipped if its name ends in .gz."""
-    with whole_file(path) as stream:
-        if Path(path).suffix.lower() != ".gz":
-            yield stream
-            return
-        with gzip.GzipFile("", "wb", 6, stream, mtime=0) as packed:
-            yield cast(BinaryIO, packed)
+    with whole_file(path) as file, compressing(file, path) as stream:
+        yield stream
 
 
 def _alist(code: Code, stream: BinaryIO, with_values: bool) -> None:
@@ -107,12 +103,8 @@ def _alist(code: Code, stream: BinaryIO, with_values: bool) -> None:
     for line in ([code.n, code.m, code.q][: 2 + with_values], largest, *weights):
         print_rows(stream, np.array([line], np.int64))
     for half, weight, most in zip(halves, weights, largest, strict=True):
-        _lists(
-            stream,
-            half,
-            most if len(weight) * most - half.nnz <= _PADDING_ALLOWED else 1,
-            with_values,
-        )
+        padding = len(weight) * most - half.nnz
+        _lists(stream, half, most if padding <= _PADDING_ALLOWED else 1, with_values)
     if with_values:
         # Last, since other programs read the numbers that they expect and know no comments.
         stream.write(remarks(code, "#"))
@@ -137,10 +129,8 @@ def _market(code: Code, stream: BinaryIO) -> None:
 
 def _npz(code: Code, stream: BinaryIO) -> None:
     H = code.matrix
-    arrays: dict[str, Any] = {"data": H.data, "indices": H.indices, "indptr": H.indptr}
-    content = io.BytesIO()  # a zip file is written with seeks, which pipes and gzip lack
-    np.savez_compressed(content, format=b"csr", shape=H.shape, **arrays, **extras(code))  # type: ignore[arg-type]
-    stream.write(content.getbuffer())
+    arrays = {"data": H.data, "indices": H.indices, "indptr": H.indptr}
+    write_npz(stream, {"format": b"csr", "shape": H.shape, **arrays, **extras(code)})
 
 
 def _mat(code: Code, stream: BinaryIO) -> None:

@@ -17,6 +17,7 @@ from pathlib import Path
 from ..batch import Layout
 from ..errors import InputError
 from ..field import Field
+from ..formats.writing import suffix_of
 
 FORMATS = ("npy", "text", "csv", "raw", "packed", "bytes")
 BIT_ORDERS = ("msb", "lsb")
@@ -75,10 +76,6 @@ class Form:
         return f"{self.format}, {size} a symbol, {end} significant bit first"
 
 
-def is_gzip(path: Path) -> bool:
-    return path.suffix.lower() == ".gz"
-
-
 def format_by_name(path: Path) -> str | None:
     """Return the format that a file's name announces, if any."""
-    return _SUFFIXES.get((Path(path.stem) if is_gzip(path) else path).suffix.lower())
+    return _SUFFIXES.get(suffix_of(path))

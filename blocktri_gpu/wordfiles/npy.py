@@ -1,60 +1,37 @@
-"""numpy's .npy format: a header that gives the type, the order and the shape, then the values."""
+"""Words in a .npy array, read a batch at a time."""
 
-import io
 import math
 import tempfile
-import tokenize
-import warnings
 from collections.abc import Iterator
-from typing import Any, NamedTuple, NoReturn
+from typing import NoReturn
 
 import numpy as np
-from numpy.lib import format as npy
 
 from ..arrays import Array
 from ..batch import all_symbols, describe, outside_field
 from ..errors import InputError
+from ..formats.npy import LONGEST_HEADER, Header, parse_header
 from .source import Source
-
-MAGIC = b"\x93NUMPY"
-
-_LONGEST_HEADER = 10_012  # numpy's own limit, with the magic and the length
-_MOST_AXES = 32
-
-
-class Header(NamedTuple):
-    shape: tuple[int, ...]
-    fortran_order: bool
-    dtype: np.dtype[Any]
 
 
 def read_header(source: Source) -> Header:
     """Read the header, and refuse an array that is not a batch of the code's words."""
-    head = io.BytesIO(source.input.peek(_LONGEST_HEADER))
+    head = source.input.peek(LONGEST_HEADER)
     try:
-        with warnings.catch_warnings(action="ignore"):
-            old = npy.read_magic(head) == (1, 0)
-            header = Header(
-                *(npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(head)
-            )
-        if len(header.shape) > _MOST_AXES or not all(0 <= n < 1 << 62 for n in header.shape):
-            raise ValueError(header.shape)
-    except (ValueError, TypeError, LookupError, SyntaxError, RecursionError, tokenize.TokenError):
-        source.input.refuse("it has no valid .npy header. Save it again with numpy.save.")
-    source.input.read(head.tell())
-    # A flat array is a run of words, whose length is judged at its end.
-    shape = (source.words.length,) if len(header.shape) == 1 else header.shape
-    try:
+        header = parse_header(head)
+        # A flat array is a run of words, whose length is judged at its end.
+        shape = (source.words.length,) if len(header.shape) == 1 else header.shape
         describe(shape, header.dtype, source.words, "symbols")
     except InputError as error:
         source.input.refuse(str(error).replace("The symbols layout needs", "It needs"))
+    source.input.read(header.end)
     return header
 
 
 def read(source: Source, header: Header) -> Iterator[Array]:
     """Yield batches of symbols."""
     field, done = source.words.field, 0
-    scattered = header.fortran_order and len(header.shape) > 1 and all(header.shape)
+    scattered = header.order == "F" and len(header.shape) > 1 and all(header.shape)
     for values in (_gather if scattered else _follow)(source, header):
         if not all_symbols(values, field.q):
             first = int(outside_field(values, field.q).argmax())
@@ -106,11 +83,3 @@ def _refuse_end(source: Source, header: Header, missing: int) -> NoReturn:
         f"it ends {missing} bytes before the end of its array of shape {header.shape}. "
         "Copy or save it again."
     )
-
-
-def render_header(shape: tuple[int, ...], dtype: np.dtype[Any]) -> bytes:
-    """Return a header. numpy leaves room in it, so its size does not depend on `shape[0]`."""
-    buffer = io.BytesIO()
-    fields = {"descr": dtype.str, "fortran_order": False, "shape": shape}
-    npy.write_array_header_1_0(buffer, fields)
-    return buffer.getvalue()

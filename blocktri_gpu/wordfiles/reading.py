@@ -17,8 +17,10 @@ from ..arrays import Array
 from ..batch import Layout, Words
 from ..errors import InputError
 from ..formats.decoding import encoding_of
+from ..formats.npy import MAGIC as NPY_MAGIC
+from ..output import is_gzip
 from . import bare, npy, text
-from .form import PIPE, Form, format_by_name, is_gzip
+from .form import PIPE, Form, format_by_name
 from .source import Input, Source
 
 _HEAD = 512  # bytes by which a format is recognised
@@ -118,7 +120,7 @@ def _open(path: Path, stack: ExitStack) -> tuple[Input, int | None]:
 def _detect(file: Input, path: Path) -> str:
     """Bare bits have no signature, so only the user or the file's name can announce them."""
     head = file.peek(_HEAD)
-    if head.startswith(npy.MAGIC):
+    if head.startswith(NPY_MAGIC):
         return "npy"
     if named := format_by_name(path):
         return named
@@ -133,7 +135,7 @@ def _detect(file: Input, path: Path) -> str:
 def _doubt(file: Input, form: Form, stated: bool) -> None:
     """Warn where bare bits look very much like another format."""
     head = file.peek(_HEAD)
-    if head.startswith(npy.MAGIC):
+    if head.startswith(NPY_MAGIC):
         other = "npy"
     elif stated or len(head) < 4 or not any(head):
         return

@@ -15,7 +15,7 @@ import numpy as np
 from ..arrays import Array
 from ..batch import all_symbols, outside_field
 from ..errors import InputError
-from ..formats.numbers import NUMBER, quote, scan
+from ..formats.numbers import NUMBER, quote, scan, scan_digits
 from .form import Form
 from .lines import SEPARATORS, pieces
 from .source import Source
@@ -60,8 +60,7 @@ class _Numbers:
         if self._bare is None:
             piece = self._open(piece)
         self._check_cells(piece)
-        text = piece.translate(_TO_SPACES)
-        values, counts = self._digits(text) if self._bare else self._separated(text)
+        values, counts = self._scan(piece.translate(_TO_SPACES))
         if not all_symbols(values, self._field.q):
             first = int(outside_field(values, self._field.q).argmax())
             line = self.line + int(np.searchsorted(np.cumsum(counts), first, "right"))
@@ -129,25 +128,12 @@ class _Numbers:
             line = self.line + cells.count(b"\n", 0, empty.start())
             self._source.input.refuse("a cell is empty. Fill it in.", f"line {line}")
 
-    def _digits(self, text: bytes) -> tuple[Array, Array]:
-        if others := text.translate(None, b"0123456789 \n"):
-            at = text.index(others[:1])
-            word = text[at : at + 200].split(b"\n")[0]
-            self._source.input.refuse(
-                f"{quote(word)} is not made of digits. Correct it, or start a comment with #.",
-                f"line {self.line + text.count(10, 0, at)}",
-            )
-        characters = np.frombuffer(text.replace(b" ", b""), np.uint8)
-        ends = np.flatnonzero(characters == ord("\n"))
-        values = np.frombuffer(text.translate(None, b" \n"), np.uint8) - np.uint8(ord("0"))
-        return values, np.diff(ends, prepend=-1, append=len(characters)) - 1
-
-    def _separated(self, text: bytes) -> tuple[Array, Array]:
+    def _scan(self, text: bytes) -> tuple[Array, Array]:
         try:
-            table = scan(text, self.line)
+            table = (scan_digits if self._bare else scan)(text, self.line)
         except InputError as error:
             place, _, fault = str(error).partition(": ")
-            self._source.input.refuse(f"{fault} {_NOT_TEXT}", place)
+            self._source.input.refuse(fault if self._bare else f"{fault} {_NOT_TEXT}", place)
         counts = np.zeros(text.count(b"\n") + 1, np.int64)
         counts[table.lines - self.line] = table.widths
         return table.values, counts

@@ -1,22 +1,22 @@
 """Write batches of words to a file that appears whole or not at all, or to a pipe."""
 
-import gzip
 import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import BinaryIO
 
 import numpy as np
 
 from ..arrays import Array
 from ..batch import Layout
 from ..errors import InputError
-from ..output import is_stream, whole_file
-from . import bare, npy, text
-from .form import PIPE, Form, is_gzip
+from ..formats.npy import render_header
+from ..output import compressing, is_gzip, is_stream, whole_file
+from . import bare, text
+from .form import PIPE, Form
 from .reading import converted
 
 
@@ -56,10 +56,7 @@ def write_words(
     with ExitStack() as stack:
         file = _standard_output(form) if path == PIPE else stack.enter_context(whole_file(path))
         with ExitStack() as layers:
-            stream = file
-            if is_gzip(path):
-                zipped = gzip.GzipFile("", "wb", compresslevel=6, fileobj=file, mtime=0)
-                stream = cast(BinaryIO, layers.enter_context(zipped))
+            stream = layers.enter_context(compressing(file, path))
             if form.format == "npy":
                 can_seek = not (path == PIPE or is_gzip(path) or is_stream(path))
                 writer = layers.enter_context(_array(stream, form, length, leading, can_seek))
@@ -90,7 +87,7 @@ def _array(
     """A .npy file states its count first, so an unknown count is filled in or waited for."""
 
     def header(*axes: int) -> bytes:
-        return npy.render_header((*axes, length), form.field.dtype)
+        return render_header((*axes, length), form.field.dtype)
 
     if leading is not None:
         stream.write(header(*leading))

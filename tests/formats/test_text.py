@@ -193,6 +193,20 @@ def test_scanning_does_not_depend_on_where_blocks_end(rows, block):
     assert found == {line: row for line, row in enumerate(rows, 1) if row}
 
 
+@pytest.mark.parametrize("fraction", [".", ".0", ".000e+00"])
+def test_a_fraction_that_every_word_shares_hides_no_other_value(fraction):
+    def scanned(*words):
+        return numbers.scan(" ".join(word + fraction for word in words).encode()).row(0)
+
+    assert scanned("10", "-3", "+4", "2000000000") == [10, -3, 4, 2_000_000_000]
+    assert numbers.scan(f"1{fraction} 2.0e+01 3.000e+001".encode()).row(0) == [1, 20, 30]
+    for word in ("1.5", f"1{fraction}", "1-", "--", "1e1"):
+        with pytest.raises(bt.InputError, match="is not a number"):
+            scanned("10", word)
+    with pytest.raises(bt.InputError, match="not a whole number"):
+        numbers.scan(f"1{fraction} 1.05".encode())
+
+
 def octave(name, kind, body):
     return f"# name: {name}\n# type: {kind}\n# rows: 2\n# columns: 4\n{body}\n\n"
 

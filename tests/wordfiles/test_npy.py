@@ -44,7 +44,7 @@ def test_the_first_value_outside_the_field_is_named(file, value, order):
         (npy_bytes(WORDS[:, :4]), r"shape \(30, 4\).*k = 5"),
         (npy_bytes(WORDS[0, :4]), r"shape \(4,\).*k = 5"),
         (npy_bytes(np.array(1)), r"shape \(\)"),
-        (npy_bytes(WORDS.astype(complex)), "complex128"),
+        (npy_bytes(WORDS.astype(complex)), "complex numbers"),
         (npy_bytes(WORDS.astype(object)), "object"),
         (npy_bytes(WORDS)[:-7], "ends 7 bytes before"),
         (npy_bytes(np.asfortranarray(WORDS))[:-7], "ends 7 bytes before"),
