@@ -66,7 +66,7 @@ def test_a_read_only_file_is_not_replaced(tmp_path):
 
 
 def test_what_follows_on_a_descriptor_does_not_overwrite_the_output(tmp_path):
-    """As in `(blocktri convert H.txt - --to alist; echo end) > file`."""
+    """As in `(blocktri convert H.txt - --output-format alist; echo end) > file`."""
     with (tmp_path / "file").open("wb", buffering=0) as shared:
         with whole_file(f"/dev/fd/{shared.fileno()}") as stream:
             stream.write(b"output, ")

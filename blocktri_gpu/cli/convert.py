@@ -7,7 +7,6 @@ import typer
 
 from ..errors import InputError
 from ..formats import write_code
-from ..formats.writing import output_format
 from . import export
 from .sources import PreparedSource, file_to_write, option
 
@@ -23,8 +22,9 @@ def command(
         ),
     ] = None,
     output: Annotated[Path | None, option("FILE", "The same as OUTPUT.", "-o", "--output")] = None,
-    to: Annotated[
-        str | None, option("NAME", "The format of OUTPUT; by default its suffix.")
+    written_as: Annotated[
+        str | None,
+        option("NAME", "The format of OUTPUT; by default its suffix.", "--output-format"),
     ] = None,
     exported: Annotated[
         str | None, option("WHAT", "Write the generator or the schedule instead of H.", "--export")
@@ -45,11 +45,11 @@ def command(
                 "--method and --message do not change H. Leave them out, or add "
                 "--export generator or --export schedule."
             )
-        output_format(path, to, keyword="to")
+        export.matrix_format(path, written_as)  # refuses a wrong format before the work starts
         code = source.code()
-        write_code(code, path, format=output_format(path, to, code.q, keyword="to"))
+        write_code(code, path, format=export.matrix_format(path, written_as, code.q))
     elif exported in _EXPORTS:
-        write = _EXPORTS[exported](path, to)  # refuses a wrong format before the work starts
+        write = _EXPORTS[exported](path, written_as)
         write(source.encoder())
     else:
         raise InputError(f"--export {exported} is unknown. Use generator or schedule.")

@@ -4,7 +4,6 @@ Row i of the generator G is the codeword of the message whose symbol i is 1 and 
 so x = u G. G is mostly dense, so it is made, and where possible written, a few rows at a time.
 """
 
-import io
 import json
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -18,7 +17,10 @@ import blocktri_gpu as bt
 
 from ..arrays import Array
 from ..errors import InputError
+from ..field import get_field
 from ..formats import limits
+from ..formats.npy import render_header
+from ..formats.numpyfiles import write_npz
 from ..formats.printing import print_rows
 from ..formats.remarks import remarks
 from ..formats.writing import output_format, output_stream, separator_of, suffix_of
@@ -31,10 +33,14 @@ _SYMBOLS_AT_ONCE = 1 << 24
 _SCHEDULE_SUFFIXES = {".npz": "npz", ".json": "json", ".txt": "text"}
 
 
+def matrix_format(path: Path, to: str | None, q: int = 2) -> str:
+    return output_format(path, to, q, keyword="output_format")
+
+
 def generator_writer(path: Path, to: str | None) -> Callable[["bt.Encoder"], None]:
     if (to or suffix_of(path)) in ("npy", ".npy"):
         return partial(_npy_generator, path=path)
-    if output_format(path, to, keyword="to") == "dense-text":
+    if matrix_format(path, to) == "dense-text":
         return partial(_text_generator, path=path)
     return partial(_sparse_generator, path=path, to=to)
 
@@ -45,7 +51,7 @@ def schedule_writer(path: Path, to: str | None) -> Callable[["bt.Encoder"], None
     if name not in writers:
         raise InputError(
             f"{path}: a schedule is written as .npz, .json or .txt. "
-            "Use one of these suffixes, or --to npz, json or text."
+            "Use one of these suffixes, or --output-format npz, json or text."
         )
 
     def write(encoder: "bt.Encoder") -> None:
@@ -55,20 +61,22 @@ def schedule_writer(path: Path, to: str | None) -> Callable[["bt.Encoder"], None
     return write
 
 
+def _symbol_type(encoder: "bt.Encoder") -> np.dtype[Any]:
+    return get_field(encoder.code.q, encoder.code.poly).dtype
+
+
 def _generator_rows(encoder: "bt.Encoder") -> Iterator[Array]:
     step = max(1, _SYMBOLS_AT_ONCE // encoder.n)
     with talk.progress("Making the generator", encoder.k) as advance:
         for top in range(0, encoder.k, step):
             count = min(step, encoder.k - top)
-            yield encoder.encode(np.eye(count, encoder.k, top, encoder.code._field.dtype))
+            yield encoder.encode(np.eye(count, encoder.k, top, _symbol_type(encoder)))
             advance(count)
 
 
 def _npy_generator(encoder: "bt.Encoder", path: Path) -> None:
-    dtype, shape = encoder.code._field.dtype, (encoder.k, encoder.n)
     with output_stream(path) as stream:
-        header = {"descr": dtype.str, "fortran_order": False, "shape": shape}
-        np.lib.format.write_array_header_1_0(stream, header)
+        stream.write(render_header((encoder.k, encoder.n), _symbol_type(encoder)))
         for rows in _generator_rows(encoder):
             stream.write(rows.tobytes())
 
@@ -82,7 +90,7 @@ def _text_generator(encoder: "bt.Encoder", path: Path) -> None:
 
 def _sparse_generator(encoder: "bt.Encoder", path: Path, to: str | None) -> None:
     code, parts, entries = encoder.code, [], 0
-    format = output_format(path, to, code.q, keyword="to")
+    format = matrix_format(path, to, code.q)
     for rows in _generator_rows(encoder):
         entries += int(np.count_nonzero(rows))
         if entries > limits.MAX_ENTRIES:
@@ -101,9 +109,7 @@ def _contents(schedule: Schedule) -> dict[str, Any]:
 
 
 def _npz_schedule(schedule: Schedule, stream: BinaryIO) -> None:
-    content = io.BytesIO()
-    np.savez_compressed(content, **_contents(schedule))
-    stream.write(content.getbuffer())
+    write_npz(stream, _contents(schedule))
 
 
 def _json_schedule(schedule: Schedule, stream: BinaryIO) -> None:

@@ -27,7 +27,9 @@ def files(blocktri):
     Path("H.kn").write_text(KN)
 
 
-@pytest.mark.parametrize("output", ["out.mtx", "-o out.MAT", "out.npz", "out --to nb-alist"])
+@pytest.mark.parametrize(
+    "output", ["out.mtx", "-o out.MAT", "out.npz", "out --output-format nb-alist"]
+)
 def test_the_flags_of_a_reading_are_not_needed_again(blocktri, output):
     assert blocktri(f"convert H.kn {output} --values exponent", status=0).err == ""
     code = bt.read_code(next(Path().glob("out*")))
@@ -45,7 +47,8 @@ def test_a_saved_encoder_gives_its_matrix_back(blocktri):
 
 
 def test_a_matrix_goes_from_pipe_to_pipe():
-    command = [sys.executable, "-m", "blocktri_gpu", "convert", "/dev/stdin", "-", "--to", "alist"]
+    words = "convert /dev/stdin - --output-format alist"
+    command = [sys.executable, "-m", "blocktri_gpu", *words.split()]
     done = subprocess.run(
         command, input="1110100\n1101010\n1011001\n", capture_output=True, text=True
     )
@@ -110,8 +113,8 @@ def test_the_listing_encodes_without_the_library(blocktri, encoder):
         ("H.alist", "Name one file to write"),
         ("H.alist a.mtx -o b.mtx", "Name one file to write"),
         ("H.alist H.alist", "would be lost"),
-        ("absent out.xyz", "or pass --to NAME"),
-        ("H.kn out --to alist --values exponent", "Use --to nb-alist"),
+        ("absent out.xyz", "or pass --output-format NAME"),
+        ("H.kn out --output-format alist --values exponent", "Use --output-format nb-alist"),
         ("H.alist out.mtx --message last", "do not change H"),
         ("H.alist out.mtx --export parity", "Use generator or schedule"),
         ("absent out.mtx --export schedule", "written as .npz, .json or .txt"),
