@@ -26,6 +26,7 @@ from blocktri_gpu.cli.reports import facts
 from blocktri_gpu.cuda import plan, tables
 from blocktri_gpu.saved import is_saved_encoder
 from tests.cuda.compiler import ARCHITECTURES, report_of
+from tests.cuda.support import busy_lanes
 from tests.emulator import install
 from tests.support.arithmetic import random_messages
 
@@ -86,9 +87,9 @@ def count(emulator, encoder, layout="symbols", words=None, limits=None):
         "traffic_ratio": data_bytes / payload,
         "sector_use": everything.sector_use,
         "data_sector_use": data.sector_use,
-        "lane_use": min(counts.lane_use, plan.busy_lanes(chosen)),
+        "lane_use": min(counts.lane_use, busy_lanes(chosen)),
         "instruction_lane_use": counts.lane_use,
-        "program_lane_use": plan.busy_lanes(chosen),
+        "program_lane_use": busy_lanes(chosen),
         "bank_waves": counts.bank_waves,
         "data_bytes_per_word": data_bytes / words,
         "program_bytes_per_word": (global_bytes - data_bytes) / words,

@@ -159,9 +159,3 @@ def _in_global(graph: Graph, field: Field, n: int) -> GlobalPlan:
         for first, end in zip(firsts, ends, strict=False)
     ]
     return GlobalPlan(program, launches)
-
-
-def busy_lanes(plan: SharedPlan | GlobalPlan) -> float:
-    """Return the share of the program's lanes that hold an operation, over all its steps."""
-    targets = plan.program.slots[:, 0]
-    return float(np.mean(targets != placing.NONE)) if len(targets) else 1.0

@@ -7,6 +7,7 @@ import numpy as np
 import blocktri_gpu as bt
 from blocktri_gpu.arrays import starts_of
 from blocktri_gpu.batch import Words
+from blocktri_gpu.cuda.placing import NONE
 from blocktri_gpu.cuda.plan import Limits
 from blocktri_gpu.field import get_field
 from blocktri_gpu.schedule.schedule import Schedule, field_of, validate
@@ -49,6 +50,12 @@ def random_schedule(q, n, k, seed=0, chained=0.3):
 def symbols_for(schedule, count, seed=0):
     shape, dtype = (count, len(schedule.inputs)), field_of(schedule).dtype
     return np.random.default_rng(seed).integers(0, schedule.q, shape, dtype)
+
+
+def busy_lanes(plan):
+    """Return the share of a program's lanes that hold an operation, over all its steps."""
+    targets = plan.program.slots[:, 0]
+    return float(np.mean(targets != NONE)) if len(targets) else 1.0
 
 
 def backend_for(schedule, device, route="fused"):

@@ -12,7 +12,7 @@ from blocktri_gpu.field import get_field
 from blocktri_gpu.schedule.schedule import Schedule, field_of
 from tests.support.arithmetic import Reference, interpret
 
-from .support import DEVICES, on_cpu, random_schedule, schedule_from, symbols_for
+from .support import DEVICES, busy_lanes, on_cpu, random_schedule, schedule_from, symbols_for
 
 T4 = Limits(64 << 10, 64 << 10, 1024, 40)
 H100 = Limits(227 << 10, 228 << 10, 2048, 132)
@@ -72,7 +72,7 @@ def test_a_chain_becomes_a_scan(q):
     chosen, u = plan_of(schedule, DEVICES["global"]), symbols_for(schedule, 2)
     assert len(chosen.program.step_start) < 30
     assert np.array_equal(run(chosen.program, schedule, u), interpret(schedule, u)[0])
-    assert plan.busy_lanes(plan_of(schedule, T4)) > 0.75
+    assert busy_lanes(plan_of(schedule, T4)) > 0.75
 
 
 def test_a_chain_of_a_million_symbols_is_planned():
