@@ -8,8 +8,6 @@ from .doctor import environment
 from .reports import Json, facts, report, table
 from .sources import EncoderSource, option
 
-FORMAT = 1  # of the JSON
-
 
 def command(
     source: EncoderSource,
@@ -25,7 +23,7 @@ def command(
     On a GPU it times both routes, with and without transfers, and a dense generator product.
     Every batch is checked before its time counts.
     """
-    from . import checkup, timings
+    from . import checkup, summary, timings
 
     encoder = source.encoder()
     code, device = encoder.code, encoder.device
@@ -41,8 +39,8 @@ def command(
     except MemoryError:
         raise InputError("The batch does not fit in memory. Give a smaller --count.") from None
     data: dict[str, Any] = {
-        "format": FORMAT,
-        "code": {"n": code.n, "k": encoder.k, "q": code.q, "entries": code.matrix.nnz},
+        **summary.code_facts(code),
+        "k": encoder.k,
         "method": encoder.method,
         "cost": encoder.cost,
         "layout": layout,

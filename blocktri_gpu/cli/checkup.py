@@ -155,7 +155,7 @@ def describe_gpu(number: int) -> dict[str, Any]:
         }
 
 
-def check_gpu(number: int, advance: Callable[[int], object]) -> dict[str, Any]:
+def check_gpu(number: int, advance: Callable[[int], object]) -> list[Check]:
     checks = []
     for case in CASES:
         if isinstance(case, Simulation):
@@ -163,4 +163,4 @@ def check_gpu(number: int, advance: Callable[[int], object]) -> dict[str, Any]:
         else:
             checks.append(_attempt(str(case), partial(_gpu_fault, case, number)))
         advance(1)
-    return {**describe_gpu(number), "checks": checks}
+    return checks

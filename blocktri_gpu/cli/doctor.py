@@ -33,10 +33,13 @@ def command(
         probe.require_gpus(numbers)
     found = probe.diagnose()
     devices = () if kind == "cpu" else numbers or range(found.devices)
+    # Asked first, since after a kernel has crashed CUDA may refuse every call of the process.
+    gpus = [checkup.describe_gpu(number) for number in devices]
     with talk.progress("Checking", len(checkup.CASES) * len(devices) + 1) as advance:
         cpu = checkup.check_cpu()
         advance(1)
-        gpus = [checkup.check_gpu(number, advance) for number in devices]
+        for gpu, number in zip(gpus, devices, strict=True):
+            gpu["checks"] = checkup.check_gpu(number, advance)
     passed = all(check.passed for check in (cpu, *(c for gpu in gpus for c in gpu["checks"])))
     data = {"ok": passed, **environment(), "cpu_check": cpu, "cuda": asdict(found), "gpus": gpus}
 

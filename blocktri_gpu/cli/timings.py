@@ -8,7 +8,8 @@ A host batch spans several streams and the host's own copies, so the host's cloc
 import math
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple, cast
 
@@ -19,11 +20,12 @@ from ..arrays import Array
 from ..dispatch import Runner, parse_device
 from ..encoder import Encoder
 from ..errors import DeviceError
+from . import talk
 
 _CPU_BYTES, _GPU_BYTES = 64 << 20, 512 << 20  # of output, past the largest caches
 _LONG_RUN = 0.1  # seconds; a batch stops growing once a run takes this long
 _RUNS, _PATIENCE = 9, 1.0  # runs stop early after this many seconds
-_DENSE_BYTES = 1 << 30
+_DENSE, _DENSE_BYTES = "dense generator", 1 << 30
 
 Work = Callable[[], object]
 Clock = Callable[[Work], float]
@@ -36,6 +38,10 @@ class Row(NamedTuple):
     gbit_s: float
     time_over_copy: float  # for each word, against the copy on the same side
     samples: list[float]
+
+
+class WrongWords(DeviceError):
+    """A result is wrong, which unlike a missing library is no reason to go on."""
 
 
 def _wall_seconds(work: Work) -> float:
@@ -98,7 +104,20 @@ class Trial:
 
     def verify(self, name: str, right: object) -> None:
         if not right:
-            raise DeviceError(f"{name} gave wrong words, so it was not timed. Run blocktri doctor.")
+            raise WrongWords(f"{name} gave wrong words, so it was not timed. Run blocktri doctor.")
+
+    @contextmanager
+    def optional(self, name: str) -> Iterator[None]:
+        """Leave a GPU row out, and note why, if it lacks a library or memory."""
+        from ..cuda.launch import device_errors
+
+        try:
+            with device_errors():
+                yield
+        except WrongWords:
+            raise
+        except DeviceError as error:
+            self.skipped[name] = talk.with_flags(str(error))
 
 
 def on_cpu(trial: Trial, threads: int | None) -> list[Row]:
@@ -156,27 +175,31 @@ def on_gpu(trial: Trial, numbers: tuple[int, ...], route: str) -> list[Row]:
         copy = trial.row("device copy", count, copy_work, clock, None)
         rows = [trial.row(f"gpu {routes[0]}", count, work, clock, copy)]
         for name in routes[1:]:
-            sized = trial.grow(partial(prepare, name, cupy.asarray), clock, count)
-            rows.append(trial.row(f"gpu {name}", *sized, clock, copy))
+            with trial.optional(f"gpu {name}"):
+                sized = trial.grow(partial(prepare, name, cupy.asarray), clock, count)
+                rows.append(trial.row(f"gpu {name}", *sized, clock, copy))
         sized = trial.grow(partial(prepare, routes[0], np.asarray), _wall_seconds, count)
         rows.append(trial.row(f"gpu {routes[0]} with transfers", *sized, _wall_seconds, copy))
-        return [*rows, *_dense_product(trial, on_host, count, copy), copy]
+        with trial.optional(_DENSE):
+            rows.append(_dense_product(trial, on_host, count, copy))
+        return [*rows, copy]
 
 
-def _dense_product(trial: Trial, on_host: Any, most: int, copy: Row) -> list[Row]:
+def _dense_product(trial: Trial, on_host: Any, most: int, copy: Row) -> Row:
     """Time digits @ generator mod p. It gets its input as floats and makes only the parity."""
     import cupy
 
-    encoder, field, name = trial.encoder, trial.field, "dense generator"
+    encoder, field = trial.encoder, trial.field
     k, d = encoder.k, field.degree
     parity = np.setdiff1d(np.arange(encoder.n), encoder.message_positions)
     real = np.dtype(np.float32 if k * d * (field.p - 1) ** 2 < 2**24 else np.float64)
     size = k * len(parity) * d * d * real.itemsize
     room = min(_DENSE_BYTES, cupy.cuda.Device().mem_info[0] // 4)
     most = min(most, room // (2 * encoder.n * d * real.itemsize))
-    if not 0 < size <= room or most < (trial.count or 1):
-        trial.skipped[name] = f"it would take {size / 1e6:,.0f} MB, and its batch more"
-        return []
+    if not size:
+        raise DeviceError("The code has no parity symbols.")
+    if size > room or most < (trial.count or 1):
+        raise DeviceError(f"It or its batch would take more than {room / 1e6:,.0f} MB.")
 
     def parity_digits(u: Array) -> Array:
         return field.digits(on_host(u, None, "symbols")[:, parity]).reshape(len(u), -1).astype(real)
@@ -196,7 +219,7 @@ def _dense_product(trial: Trial, on_host: Any, most: int, copy: Row) -> list[Row
             product = digits @ generator
             return cupy.fmod(product, real.type(field.p), out=product)
 
-        trial.verify(f"The {name}", np.array_equal(work()[:64].get(), parity_digits(u[:64])))
+        trial.verify(f"The {_DENSE}", np.array_equal(work()[:64].get(), parity_digits(u[:64])))
         return work
 
-    return [trial.row(name, *trial.grow(prepare, _event_seconds, most), _event_seconds, copy)]
+    return trial.row(_DENSE, *trial.grow(prepare, _event_seconds, most), _event_seconds, copy)

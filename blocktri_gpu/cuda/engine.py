@@ -9,8 +9,8 @@ which the batch passes through in chunks of whole groups of tiles.
 """
 
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import cupy
@@ -20,7 +20,7 @@ from ..errors import DeviceError
 from ..field import Field
 from ..schedule import Schedule
 from ..schedule.schedule import field_of
-from . import launch, message_part, plan, shaping, tables
+from . import launch, message_part, plan, probe, shaping, tables
 from .launch import Batch, upload
 from .placing import WARP
 from .plan import SECTOR_TILES, GlobalPlan, Limits, SharedPlan
@@ -180,12 +180,8 @@ class Route:
         launch.kernel("message_part.cu", "slots_to_digits", **defines)(
             (_blocks(k, _BLOCK), tiles), _BLOCK, scratch, slots, self._scratch_inputs, k, digits
         )
-        try:
+        with _cusparse_errors():
             sums = (matrix @ digits.T).T  # Fortran order on both sides, so cupy copies neither
-        except (ImportError, RuntimeError) as error:  # cuSPARSE loads late, and has its own errors
-            if launch.is_out_of_memory(error):
-                raise
-            raise _no_cusparse(error) from error
         launch.kernel("message_part.cu", "sums_to_slots", **defines)(
             (_blocks(count, _BLOCK), groups * SECTOR_TILES),
             _BLOCK,
@@ -193,18 +189,24 @@ class Route:
         )
 
 
-def _no_cusparse(error: Exception) -> DeviceError:
-    return DeviceError(f'cuSPARSE does not work ({error}). Install it, or use route="fused".')
+@contextmanager
+def _cusparse_errors() -> Iterator[None]:
+    try:
+        yield
+    except (ImportError, OSError, RuntimeError) as error:
+        if launch.is_out_of_memory(error):
+            raise
+        raise DeviceError(
+            f"cuSPARSE does not work ({probe.reason(error)}). {probe.library_advice()} "
+            'Or use route="fused".'
+        ) from error
 
 
 def _sparse_matrix(image: Any) -> Any:
-    try:
+    with _cusparse_errors(), launch.constants():
         import cupyx.scipy.sparse
 
-        with launch.constants():
-            matrix = cupyx.scipy.sparse.csr_matrix(image)
-    except (ImportError, OSError) as error:
-        raise _no_cusparse(error) from error
+        matrix = cupyx.scipy.sparse.csr_matrix(image)
     matrix.has_canonical_format = True  # spares cupy a kernel and a wait to find that out
     return matrix
 
@@ -218,7 +220,7 @@ class Engine:
         self._rows = tables.tile_rows(field_of(schedule))
         self._routes: dict[tuple[str, bool], Route] = {}
         self._lock = threading.RLock()
-        self.timings: dict[str, dict[str, float]] = {}  # milliseconds, by layout and route
+        self._timings: dict[str, dict[str, float]] = {}  # milliseconds, by layout and route
 
     def route(self, name: str, layout: str) -> Route:
         key = name, layout == "sliced"
@@ -227,9 +229,9 @@ class Engine:
                 self._routes[key] = Route(self._schedule, name == "sparse", key[1], self._limits)
             return self._routes[key]
 
-    def chosen(self, layout: str) -> str:
+    def _chosen(self, layout: str) -> str:
         """Name the route that a batch in this layout takes now."""
-        times = self.timings.get(layout, {"fused": 0.0})
+        times = self._timings.get(layout, {"fused": 0.0})
         return self._forced or min(times, key=times.__getitem__)
 
     def encode(self, messages: Any, codewords: Any, layout: str, refused: Any = None) -> None:
@@ -239,10 +241,10 @@ class Engine:
         if layout == "sliced":
             tiles = source.rows * _blocks(source.width, 4)
         job = Job(source, _describe(codewords), layout, tiles, refused)
-        if not self._forced and layout not in self.timings and codewords.nbytes >= TIMED_BYTES:
+        if not self._forced and layout not in self._timings and codewords.nbytes >= TIMED_BYTES:
             groups = _blocks(tiles * 4 * TIMED_BYTES // codewords.nbytes + 1, SECTOR_TILES)
             self._time_routes(job.part(0, groups * SECTOR_TILES))
-        self.route(self.chosen(layout), layout).run(job)
+        self.route(self._chosen(layout), layout).run(job)
 
     def _time_routes(self, sample: Job) -> None:
         def runner(name: str) -> Callable[[], None]:
@@ -251,12 +253,12 @@ class Engine:
             return lambda: route.run(sample)
 
         with self._lock:
-            if sample.layout in self.timings:
+            if sample.layout in self._timings:
                 return
             times = {"fused": launch.milliseconds(runner("fused"))}
             # The sparse route needs cuSPARSE and far more memory. Without them, it loses.
-            with suppress(ImportError, MemoryError, RuntimeError):
+            with suppress(DeviceError, MemoryError), launch.device_errors():
                 times["sparse"] = launch.milliseconds(runner("sparse"))
-            self.timings[sample.layout] = times
-            for name in times.keys() - {self.chosen(sample.layout)}:
+            self._timings[sample.layout] = times
+            for name in times.keys() - {self._chosen(sample.layout)}:
                 del self._routes[name, sample.layout == "sliced"]

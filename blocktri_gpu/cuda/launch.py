@@ -127,14 +127,7 @@ def kernel(file: str, name: str, **defines: object) -> Kernel:
 def _kernel(
     process: int, device: int, file: str, name: str, defines: tuple[tuple[str, object], ...]
 ) -> Kernel:
-    try:
-        return Kernel(file, name, dict(defines))
-    except (cupy.cuda.compiler.CompileException, ImportError, OSError, RuntimeError) as error:
-        raise DeviceError(
-            f"The kernel {name} does not compile or load on cuda:{device}: {str(error).strip()} "
-            "It needs compute capability 7.5 or later, and the compiler that pip install "
-            '"blocktri-gpu[cuda13]" (or cuda12) brings. Run blocktri doctor.'
-        ) from error
+    return Kernel(file, name, dict(defines))
 
 
 def field_defines(field: Field) -> dict[str, object]:
@@ -190,27 +183,49 @@ def milliseconds(work: Callable[[], object]) -> float:
     return float(cupy.cuda.get_elapsed_time(start, end))
 
 
+def _status(error: BaseException) -> int | None:
+    """Return CUDA's code for an error. The two that matter here are the same in both APIs."""
+    coded = cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError
+    return error.status if isinstance(error, coded) else None
+
+
 def is_out_of_memory(error: BaseException) -> bool:
-    """Tell whether cupy's pool, or an allocation past it, has failed."""
-    return isinstance(error, cupy.cuda.memory.OutOfMemoryError) or (
-        isinstance(error, cupy.cuda.runtime.CUDARuntimeError)
-        and error.status == probe.OUT_OF_MEMORY
+    """Tell whether cupy's pool, an allocation past it, or the loading of a kernel lacked memory."""
+    pool_failed = isinstance(error, cupy.cuda.memory.OutOfMemoryError)
+    return pool_failed or _status(error) == probe.OUT_OF_MEMORY
+
+
+def _advice(error: BaseException) -> str:
+    if is_out_of_memory(error):
+        return 'Free some GPU memory, pass a smaller batch, or use device="cpu".'
+    if _status(error) == probe.NOT_INITIALISED:
+        return probe.FORK_ADVICE
+    if _status(error) is not None:
+        return "Run blocktri doctor."
+    if probe.is_cache_fault(error):
+        return probe.CACHE_ADVICE
+    return (
+        "It needs compute capability 7.5 or later, and CUDA's compiler and libraries. "
+        f"{probe.library_advice()}"
     )
 
 
 @contextmanager
 def device_errors() -> Iterator[None]:
-    """Turn cupy's errors into DeviceError."""
+    """Turn cupy's errors into DeviceError.
+
+    cupy loads the compiler and each library at its first use, which may be in any operation. One
+    that is absent shows as an ImportError, an OSError or a plain RuntimeError.
+    """
     try:
         yield
+    except DeviceError:
+        raise
     except (
         cupy.cuda.memory.OutOfMemoryError,
-        cupy.cuda.runtime.CUDARuntimeError,
-        cupy.cuda.driver.CUDADriverError,
+        cupy.cuda.compiler.CompileException,
+        ImportError,
+        OSError,
+        RuntimeError,
     ) as error:
-        advice = "Run blocktri doctor."
-        if is_out_of_memory(error):
-            advice = 'Free some GPU memory, pass a smaller batch, or use device="cpu".'
-        elif error.status == probe.NOT_INITIALISED:
-            advice = probe.FORK_ADVICE
-        raise DeviceError(f"The GPU failed: {str(error).rstrip('.')}. {advice}") from error
+        raise DeviceError(f"The GPU failed: {probe.reason(error)}. {_advice(error)}") from error

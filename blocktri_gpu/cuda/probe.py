@@ -19,9 +19,12 @@ NOT_INITIALISED = 3
 _STUB_LIBRARY, _OLD_DRIVER, _NO_DEVICE = 34, 35, 100
 _DRIVER_MISMATCH, _COMPATIBILITY_UNSUPPORTED = 803, 804
 
-_INSTALL = (
-    'Run pip install "blocktri-gpu[cuda13]", or "blocktri-gpu[cuda12]" if nvidia-smi shows CUDA 12.'
-)
+_OLDEST_CUPY = "14.2"
+# [ctk] brings the compiler, its headers, cuSPARSE and cuBLAS.
+_CUPY = {major: f'"cupy-cuda{major}x[ctk]>={_OLDEST_CUPY}"' for major in (12, 13)}
+_INSTALL = f"Run pip install {_CUPY[13]}, or {_CUPY[12]} if nvidia-smi shows CUDA 12."
+
+CACHE_ADVICE = "cupy keeps compiled kernels on disk: set CUPY_CACHE_DIR to a folder you can write."
 FORK_ADVICE = (
     "CUDA does not work in a process that was forked after its parent used a GPU. "
     'Start workers with the "spawn" method.'
@@ -59,10 +62,18 @@ def diagnose() -> Diagnosis:
         verdict = _explain(status, text, driver)
         return Diagnosis(*verdict, 0, _version(driver), _version(built))
     try:
-        importlib.import_module("cupy")
+        release = importlib.import_module("cupy").__version__
     except Exception as error:
         return _broken(error)
+    if _numbers(release) < _numbers(_OLDEST_CUPY):
+        cause = f"cupy {release} is installed, but {_OLDEST_CUPY} or later is needed."
+        fix = f"Uninstall it. {_INSTALL}"
+        return Diagnosis("version-mismatch", cause, fix, 0, _version(driver), _version(built))
     return Diagnosis("ok", "", "", devices, _version(driver), _version(built))
+
+
+def _numbers(release: str) -> list[int]:
+    return [int(part) for part in release.split(".")[:2]]
 
 
 def _runtime() -> Any:
@@ -72,10 +83,25 @@ def _runtime() -> Any:
         return importlib.import_module("cupy").cuda.runtime
 
 
+def reason(error: BaseException) -> str:
+    """Return the start of one of cupy's errors, which can fill a page, as part of a sentence."""
+    return " ".join(str(error).split())[:300].rstrip(". ")
+
+
+def is_cache_fault(error: BaseException) -> bool:
+    """Tell whether cupy failed on a file. The only ones that it writes are its cache's."""
+    return isinstance(error, OSError) and error.filename is not None
+
+
+def library_advice() -> str:
+    """Say how to complete the cupy that is installed. One for another CUDA would clash with it."""
+    wanted = _CUPY.get(_runtime().runtimeGetVersion() // 1000)
+    return f"Run pip install {wanted}." if wanted else "Install cupy with its ctk extra."
+
+
 def _broken(error: Exception) -> Diagnosis:
-    reason = " ".join(str(error).split())[:300]
-    fix = f"Uninstall every cupy package. {_INSTALL}"
-    return Diagnosis("broken-cupy", f"cupy is installed but does not load ({reason}).", fix)
+    fix = CACHE_ADVICE if is_cache_fault(error) else f"Uninstall every cupy package. {_INSTALL}"
+    return Diagnosis("broken-cupy", f"cupy is installed but does not load ({reason(error)}).", fix)
 
 
 def _version(number: int) -> str | None:
@@ -88,7 +114,7 @@ def _explain(status: int, text: str, driver: int) -> tuple[str, str, str]:
         return "no-driver", "No NVIDIA driver was found.", fix
     if status == _OLD_DRIVER:
         cause = f"The NVIDIA driver supports CUDA {_version(driver)}, but cupy needs a newer one."
-        other = ', or uninstall cupy and run pip install "blocktri-gpu[cuda12]"'
+        other = f", or uninstall cupy and run pip install {_CUPY[12]}"
         return "version-mismatch", cause, f"Update the driver{other * (driver // 1000 == 12)}."
     if status in (_DRIVER_MISMATCH, _COMPATIBILITY_UNSUPPORTED):
         cause = "The NVIDIA kernel module and the CUDA driver library have different versions."

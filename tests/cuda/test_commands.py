@@ -1,6 +1,7 @@
 """blocktri doctor and blocktri bench."""
 
 import sys
+import tomllib
 
 import pytest
 
@@ -22,7 +23,7 @@ def saved(tmp_path, q=2):
     ("machine", "status", "fix"),
     [
         ({"driver_version": 0}, "no-driver", "install its driver"),
-        ({"driver_version": 12040}, "version-mismatch", "blocktri-gpu[cuda12]"),
+        ({"driver_version": 12040}, "version-mismatch", "cupy-cuda12x[ctk]"),
         ({"driver_version": 11080}, "version-mismatch", "Update the driver."),
         ({"devices": 0}, "no-device", "nvidia-smi"),
     ],
@@ -39,16 +40,37 @@ def test_doctor_tells_the_causes_apart(gpu, emulator, monkeypatch, machine, stat
 def test_doctor_sees_that_cupy_is_absent(monkeypatch):
     monkeypatch.setitem(sys.modules, "cupy", None)
     outcome = run("doctor", status=0)
-    assert "cupy is not installed" in outcome.out and "blocktri-gpu[cuda13]" in outcome.out
+    assert "cupy is not installed" in outcome.out and "cupy-cuda13x[ctk]" in outcome.out
 
 
-def test_doctor_sees_that_cupy_is_broken(gpu, monkeypatch):
+def test_doctor_sees_that_cupy_is_too_old(gpu, monkeypatch):
+    monkeypatch.setattr(gpu, "__version__", "13.6.0")
+    found = run("doctor --json", status=0).json["cuda"]
+    assert found["status"] == "version-mismatch" and "cupy 13.6.0" in found["cause"]
+
+
+def test_the_advice_names_the_extras_own_requirements(monkeypatch):
+    project = tomllib.loads((sources.FOLDER.parent / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    assert all(f'"{extras[name][0]}"' in probe.diagnose().fix for name in ("cuda12", "cuda13"))
+
+
+@pytest.mark.parametrize(
+    ("error", "fix"),
+    [
+        (ImportError("libcudart.so.13: cannot open shared object file"), "pip install"),
+        (PermissionError(13, "Permission denied", "/nonexistent/.cupy"), "CUPY_CACHE_DIR"),
+    ],
+)
+def test_doctor_sees_that_cupy_is_broken(gpu, monkeypatch, error, fix):
     def runtime():
-        raise ImportError("libcudart.so.13: cannot open shared object file")
+        raise error
 
     monkeypatch.setattr(probe, "_runtime", runtime)
     found = run("doctor --json", status=0).json["cuda"]
-    assert found["status"] == "broken-cupy" and "libcudart" in found["cause"]
+    assert found["status"] == "broken-cupy" and str(error) in found["cause"]
+    assert fix in found["fix"]
 
 
 def test_doctor_runs_every_kernel(gpu, emulator):
@@ -70,6 +92,20 @@ def test_doctor_notices_a_wrong_decoder(gpu, monkeypatch):
     simulations = [case for case in checkup.CASES if isinstance(case, checkup.Simulation)]
     monkeypatch.setattr(checkup, "CASES", simulations[:1])
     assert "FAILS: not the CPU's counts: bit_errors" in run("doctor", status=1).out
+
+
+def test_doctor_still_reports_after_a_kernel_has_crashed(gpu, monkeypatch):
+    def fail(*_, **__):
+        raise gpu.cuda.runtime.CUDARuntimeError(700)
+
+    def crash(*_, **__):
+        monkeypatch.setattr(gpu.cuda.runtime, "getDeviceProperties", fail)  # the error is sticky
+        fail()
+
+    monkeypatch.setattr("blocktri_gpu.cuda.launch.Kernel.__call__", crash)
+    monkeypatch.setattr(checkup, "CASES", checkup.CASES[:1])
+    device = run("doctor --json", status=1).json["gpus"][0]
+    assert device["name"] and "cudaErrorIllegalAddress" in device["checks"][0]["fault"]
 
 
 def test_doctor_and_bench_notice_a_wrong_kernel(gpu, monkeypatch, tmp_path):
@@ -113,6 +149,27 @@ def test_bench_says_when_it_leaves_the_dense_product_out(gpu, tmp_path, monkeypa
     monkeypatch.setattr(timings, "_DENSE_BYTES", 1000)
     outcome = run("bench --device cuda --route fused --count 8", saved(tmp_path), status=0)
     assert "no dense generator" in outcome.out and "gpu sparse" not in outcome.out
+
+
+def test_bench_leaves_out_the_rows_that_lack_a_library(gpu, tmp_path, monkeypatch):
+    def fmod(*_, **__):
+        raise ImportError('Failure finding "libcublasLt.so.13"')
+
+    monkeypatch.setitem(sys.modules, "cupyx.scipy.sparse", None)
+    monkeypatch.setattr(gpu, "fmod", fmod)
+    report = run("bench --device cuda --count 8 --json", saved(tmp_path), status=0).json
+    assert "cuSPARSE" in report["skipped"]["gpu sparse"]
+    assert "libcublasLt" in report["skipped"]["dense generator"]
+    assert len(report["results"]) == 5
+    assert "cuSPARSE" in run("bench --device cuda --route sparse", saved(tmp_path)).refusal
+
+
+def test_bench_does_not_pass_over_a_wrong_sparse_route(gpu, monkeypatch, tmp_path):
+    read = sources.read
+    monkeypatch.setattr(sources, "read", lambda name: read(name).replace("(u32)sum % P", "0"))
+    assert (
+        "sparse route gave wrong" in run("bench --device cuda --count 8", saved(tmp_path)).refusal
+    )
 
 
 def test_bench_refuses_bad_options(tmp_path):

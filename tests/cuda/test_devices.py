@@ -169,6 +169,26 @@ def test_without_cusparse_the_fused_route_wins(gpu, monkeypatch):
         encodes(on_gpu(route="sparse"), 40)
 
 
+@pytest.mark.parametrize(
+    ("error", "fix"),
+    [
+        (RuntimeError('Failure finding "libnvrtc.so.13"'), "pip install"),
+        (OSError(30, "Read-only file system", "/nonexistent/.cupy/tmp"), "CUPY_CACHE_DIR"),
+    ],
+)
+def test_a_kernel_that_cannot_be_compiled_is_a_device_error(gpu, monkeypatch, error, fix):
+    def compile_module(*_, **__):
+        raise error
+
+    u = np.zeros(100, np.int64)
+    given = gpu.asarray(u)  # its range check is one of cupy's kernels, and not one of ours
+    monkeypatch.setattr(gpu.cuda.compiler, "_compile_module_with_cache", compile_module)
+    gpu.clear_memo()
+    for message in (u, given):
+        with pytest.raises(bt.DeviceError, match=fix):
+            on_gpu().encode(message)
+
+
 @pytest.mark.parametrize("gpu_wins", [False, True])
 def test_auto_sends_only_large_batches_to_a_gpu_and_only_if_it_wins(
     gpu, emulator, monkeypatch, gpu_wins

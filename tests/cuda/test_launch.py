@@ -52,5 +52,5 @@ def test_wrong_arguments_are_refused(gpu, scale):
 def test_a_kernel_that_does_not_compile_is_a_device_error(gpu, scale):
     from blocktri_gpu.cuda import launch
 
-    with pytest.raises(bt.DeviceError, match="scale does not compile"):
+    with pytest.raises(bt.DeviceError, match=r"scale\.cu\(2\): error"), launch.device_errors():
         launch.kernel("scale.cu", "scale", REAL="nonsense")
