@@ -3,11 +3,14 @@
     python -m bench.curves [--only TEXT] [--frame-errors 200] [--output runs.csv]
 
 Each point whose published rate is between 1e-3 and 0.9 is simulated, and the two samples are
-compared by Fisher's exact test. The exit status is 1 if any point differs at 99.9%.
+compared by Fisher's exact test. The exit status is 1 if a point differs at 99.9%, with one
+exception: the built-in `BEC` is known to differ from the published erasure curve, and does not
+set the status.
 
-The erasure curve is run twice. AFF3CT gives an erased bit the ratio +-1e-5 in place of 0
+That curve was made with another channel. AFF3CT gives an erased bit the ratio +-1e-5 in place of 0
 (Modem_OOK_BEC.cpp), so min-sum guesses its way out of some stopping sets, and does better than the
-peeling that `BEC` gives. Both runs are printed and counted; the one with guesses sets the status.
+peeling that `BEC` gives. So the curve is run twice: with `BEC`, only to be printed, and with a
+plug-in channel that guesses too, which sets the status. tests/simulate/ checks `BEC` itself.
 """
 
 import argparse
@@ -25,11 +28,13 @@ from blocktri_gpu.arrays import Array
 from . import Unavailable, codes
 
 SIGNIFICANCE = 0.001
+NOT_JUDGED = "bec"
 
 
 def erase_and_guess(
     bits: Array, probability: float, rate: float, rng: np.random.Generator
 ) -> Array:
+    """AFF3CT alternates the signs, which on random codewords is as good as drawing them."""
     chance = rng.random(bits.shape)
     guess = np.where(chance < probability / 2, 1e-5, -1e-5)
     return np.where(chance < probability, guess, 1.0 - 2.0 * bits)
@@ -43,14 +48,15 @@ _CHANNELS = {
 }
 
 
-def references() -> list[dict[str, Any]]:
-    """Return the published curves, with only the points that can be compared."""
+def references(only: str = "") -> list[dict[str, Any]]:
+    """Return the curves whose names contain `only`, with the points that can be compared."""
     path = codes.SHARED / "curves" / "reference.json"
     if not path.exists():
         raise Unavailable(f"{path} is absent. Set BLOCKTRI_SHARED to the folder with curves/.")
     curves = [
         curve | {"points": [p for p in curve["points"] if 1e-3 <= _rate(p) <= 0.9]}
         for curve in json.loads(path.read_text())
+        if only in name_of(curve)
     ]
     return curves + [c | {"channel": "bec-with-guesses"} for c in curves if c["channel"] == "bec"]
 
@@ -89,7 +95,7 @@ def main() -> int:
     given = parser.parse_args()
     running = {"seed": given.seed, "workers": given.threads}
     tests: dict[str, list[float]] = {}
-    for curve in (curve for curve in references() if given.only in name_of(curve)):
+    for curve in references(given.only):
         link, found = link_of(curve), tests.setdefault(curve["channel"], [])
         print(f"\n{name_of(curve)}\n noise  published       here  ratio  BER ratio  p-value")
         for published in curve["points"]:
@@ -99,11 +105,11 @@ def main() -> int:
             (point,) = sim.run(link, published["noise"], stop, output=given.output, **running)
             found.append(p_value(published, point))
             fer, ber = point.fer or 0, published["bit_errors"] / published["frames"] / curve["k"]
+            verdict = "  DIFFERS" if found[-1] < SIGNIFICANCE else ""
             print(
                 f"{point.noise:6g} {_rate(published):10.2e} {fer:10.2e} "
                 f"{fer / _rate(published):6.2f} {(point.ber or 0) / ber:10.2f} {found[-1]:8.2g}"
-                + "  DIFFERS"
-                * (found[-1] < SIGNIFICANCE),
+                f"{verdict}",
                 flush=True,
             )
     if not tests:
@@ -112,7 +118,12 @@ def main() -> int:
     for channel, found in tests.items():
         agree = f"{sum(p >= SIGNIFICANCE for p in found)} of {len(found)} points agree at 99.9%"
         print(f"{channel}: {agree}; the least p-value is {min(found):.2g}")
-    return int(any(min(found) < SIGNIFICANCE for name, found in tests.items() if name != "bec"))
+    if tests.pop(NOT_JUDGED, None):
+        print(
+            "\nThe exit status leaves out bec, the built-in erasure channel. The published curve "
+            "guesses erased bits, so it is judged by bec-with-guesses, a plug-in that does too."
+        )
+    return int(any(min(found) < SIGNIFICANCE for found in tests.values()))
 
 
 if __name__ == "__main__":

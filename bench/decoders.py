@@ -5,7 +5,7 @@
 All get the same code, received frames, rule (flooding, no scaling) and limit on iterations. Sionna
 always runs to that limit and ldpc always stops at a zero syndrome, so each is compared with
 blocktri in the same mode. A peer is given its input in its own form, outside the clock, and Sionna
-its fastest batch size and sum-product rule. The "whole loop" is blocktri's whole loop, which also
+its fastest batch size and sum-product rule. The "whole loop" is `simulate.run`, which also
 draws, encodes, transmits and counts. The exit status is 1 if a ratio is under 10.
 """
 
@@ -159,23 +159,14 @@ def main() -> int:
         print(json.dumps({"machine": timing.machine(), "peers": peers, "rows": rows}, indent=2))
     else:
         print(f"{timing.machine()['cpu']}; {peers}; frames a second\n")
-        header = [
-            "code",
-            "decoder",
-            *rows[0]["frames_per_second"],
-            "over Sionna",
-            "over ldpc",
-            "spread",
-        ]
+        speeds = rows[0]["frames_per_second"]
+        header = ["code", "decoder", *speeds, "over Sionna", "over ldpc", "spread"]
         print(f"| {' | '.join(header)} |\n{'|---' * len(header)}|")
         for row in rows:
             cells = [row["code"], row["decoder"]]
             cells += [f"{speed:.0f}" for speed in row["frames_per_second"].values()]
-            cells += [
-                f"{row['over_sionna']:.1f}",
-                f"{row['over_ldpc']:.1f}",
-                f"{row['spread']:.0%}",
-            ]
+            cells += [f"{row[ratio]:.1f}" for ratio in ("over_sionna", "over_ldpc")]
+            cells += [f"{row['spread']:.0%}"]
             print(f"| {' | '.join(cells)} |")
     return int(any(min(row["over_sionna"], row["over_ldpc"]) < TARGET for row in rows))
 

@@ -50,7 +50,7 @@ class ChannelFlags:
         if len(levels) != 1:
             raise InputError("Give exactly one of --ebn0, --bsc and --bec, such as --ebn0 1:0.5:3.")
         if self.ebn0 is not None:
-            return (sim.Rayleigh if self.rayleigh else sim.AWGN)(self.qam), levels[0]
+            return (sim.Rayleigh if self.rayleigh else sim.AWGN)(qam=self.qam), levels[0]
         if self.qam is not None or self.rayleigh:
             raise InputError("--qam and --rayleigh go with --ebn0 only. Leave them out.")
         return sim.BEC() if self.bsc is None else sim.BSC(), levels[0]
@@ -107,7 +107,7 @@ class LinkFlags:
             [] if text is None else columns(text, code.n, flag)
             for flag, text in (("--puncture", self.puncture), ("--shorten", self.shorten))
         )
-        encoder = source.encoder(code)
+        encoder = source.encoder()
         return sim.Link(encoder, channel, decoder, puncture=puncture, shorten=shorten, label=label)
 
 
@@ -133,11 +133,8 @@ def command(
     A point ends at the first limit that it reaches. With no limit given, it ends at 100 frame
     errors or a million frames.
     """
-    (channel, levels), decoder, stop = (
-        channel_flags.chosen(),
-        decoder_flags.chosen(),
-        limits.chosen(),
-    )
+    channel, levels = channel_flags.chosen()
+    decoder, stop = decoder_flags.chosen(), limits.chosen()
     noise_levels(channel, levels, stop)
     parse_device(device)
     if scheduler is not None and threads:
@@ -196,7 +193,7 @@ def _workers(scheduler: str | None, threads: int | None) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError as error:
-        raise InputError('--scheduler needs Dask. Run pip install "blocktri-gpu[dask]".') from error
+        raise InputError("--scheduler needs Dask. Run pip install distributed.") from error
     # Dask logs tracebacks of the failures that the command reports in one line.
     logging.disable(logging.ERROR)
     try:

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from typing import Any
 
 from ..simulate import Point, Stop
@@ -17,7 +18,7 @@ _DERIVED = ("fer", "fer_interval", "ber", "ber_interval", "mean_iterations", "fr
 
 def as_data(point: Point) -> dict[str, Any]:
     names = ("noise", *COUNTS, "bits", "seconds", *_DERIVED)
-    return {name: getattr(point, name) for name in names} | point.curve._asdict()
+    return {name: getattr(point, name) for name in names} | asdict(point.curve)
 
 
 def _rate(value: float | None, interval: tuple[float, float]) -> list[str]:

@@ -27,3 +27,7 @@ __all__ = [
     "read_results",
     "run",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__  # the modules are private

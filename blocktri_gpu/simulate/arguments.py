@@ -1,7 +1,9 @@
 """Checks on the numbers and names that a simulation is given."""
 
 import math
+import os
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
@@ -22,6 +24,12 @@ def whole(value: Any, name: str, least: int, most: int = 1 << 62) -> int:
     if not least <= number <= most:
         raise InputError(f"{name}={number} is out of range. Give {least} to {most}.")
     return number
+
+
+def file_name(path: Any, name: str) -> Path:
+    if not isinstance(path, str | os.PathLike) or path == "":
+        raise InputError(f"{name} must be the path of one file, not {path!r}.")
+    return Path(path)
 
 
 def one_line(text: Any, name: str) -> str:

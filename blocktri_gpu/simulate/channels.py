@@ -10,7 +10,7 @@ b bits at rate R, N0 = 1 / (R b Eb/N0), so
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -24,12 +24,11 @@ _DECIBELS = 100  # beyond this, float32 cannot hold signal and noise together
 _RAREST = 1e-7  # events are drawn from 32 bits, which give this probability to 0.1%
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Modulated:
     """BPSK or Gray QAM in Gaussian noise."""
 
     qam: int | None = None
-    fading: ClassVar[bool]
 
     def __post_init__(self) -> None:
         if self.qam is not None:
@@ -41,21 +40,16 @@ class Modulated:
                 )
 
     def __str__(self) -> str:
-        return (
-            f"{'rayleigh' if self.fading else 'awgn'} {f'{self.qam}-qam' if self.qam else 'bpsk'}"
-        )
+        name = "rayleigh" if isinstance(self, Rayleigh) else "awgn"
+        return f"{name} {self.qam}-qam" if self.qam else f"{name} bpsk"
 
 
 class AWGN(Modulated):
     """White Gaussian noise, with BPSK or with Gray QAM of order `qam`. Noise is Eb/N0 in dB."""
 
-    fading = False
-
 
 class Rayleigh(Modulated):
     """As AWGN, but each modulation symbol has its own Rayleigh gain, which the receiver knows."""
-
-    fading = True
 
 
 @dataclass(frozen=True)
@@ -79,14 +73,19 @@ Channel: TypeAlias = Modulated | BSC | BEC
 
 def channel_named(name: str) -> Channel | None:
     """Undo `str`. A user's own channel gives None."""
-    modulated = [kind(qam) for kind in (AWGN, Rayleigh) for qam in (None, *QAM_ORDERS)]
+    modulated = [kind(qam=qam) for kind in (AWGN, Rayleigh) for qam in (None, *QAM_ORDERS)]
     known: list[Channel] = [BSC(), BEC(), *modulated]
     return next((channel for channel in known if str(channel) == name), None)
 
 
 def noise_level(channel: object, value: object) -> float:
     """Return a level of noise, rounded so that 0.1 + 0.2 and 0.3 are one point, or refuse it."""
-    level = float(f"{real(value, 'A noise level'):.12g}") + 0.0
+    level = real(value, "A noise level")
+    if isinstance(value, np.floating):  # the float32 nearest to 0.1 is meant as 0.1
+        level = float(str(value))
+    if isinstance(channel, Modulated):  # numpy.arange steps over 0 dB, to 5e-17
+        level = round(level, 12)
+    level = float(f"{level:.12g}") + 0.0
     if isinstance(channel, Modulated) and abs(level) > _DECIBELS:
         raise InputError(
             f"Eb/N0 = {level:g} dB is out of range. Give -{_DECIBELS} to {_DECIBELS}, in decibels."

@@ -9,6 +9,7 @@ from .. import batch
 from ..arrays import Array
 from ..code import Code
 from ..errors import InputError
+from ..field import get_field
 from . import binary, nonbinary
 from .arguments import real, whole
 from .graph import CERTAIN, Decoded, Graph, Rule, graph_of
@@ -47,7 +48,7 @@ class Decoder:
         holds the log-likelihood of each value, up to a constant, and has the shape (..., n, q).
         """
         graph = decodable_graph(code, self)
-        frame = (code.n,) if code.q == 2 else (code.n, code.q)
+        frame = frame_shape(code)
         values = batch.host_array(llr, "array llr")
         if values.shape[-len(frame) :] != frame:
             raise InputError(
@@ -89,6 +90,11 @@ class MinSum(Decoder):
             )
 
 
+def frame_shape(code: Code) -> tuple[int, ...]:
+    """Return the shape of what a decoder takes for one frame."""
+    return (code.n,) if code.q == 2 else (code.n, code.q)
+
+
 def rule_of(decoder: Decoder) -> Rule:
     shape = (
         (True, decoder.scale, decoder.offset) if isinstance(decoder, MinSum) else (False, 1.0, 0.0)
@@ -100,18 +106,18 @@ def decodable_graph(code: Code, decoder: object) -> Graph:
     """Return the code's graph, or refuse a code that the decoder cannot serve."""
     if not isinstance(code, Code):
         raise InputError(f"Expected a Code, not {type(code).__name__}. Use read_code or Code(H).")
-    if code._field.p != 2:
+    if code.q % 2:
         raise InputError(
             f"The code is over GF({code.q}), but the channels carry bits. "
             "Simulation takes binary codes and codes over GF(2^p)."
         )
     graph = graph_of(code)
-    if code.q > 2 and isinstance(decoder, MinSum):
+    if code.q > 2 and type(decoder) is MinSum:
         raise InputError(
             f"Min-sum decodes binary codes, but this code is over GF({code.q}). Use sum-product."
         )
     needed = nonbinary.state_bytes(graph, code.q)
-    if code.q > 2 and isinstance(decoder, Decoder) and needed > _MOST_STATE_BYTES:
+    if code.q > 2 and not callable(decoder) and needed > _MOST_STATE_BYTES:
         raise InputError(
             f"Sum-product on this code over GF({code.q}) needs {needed / 2**30:.0f} GiB for each "
             "thread. Use a shorter code or a smaller field."
@@ -132,4 +138,4 @@ def bounded(values: Array, name: str) -> Array:
 def decode_batch(code: Code, graph: Graph, decoder: Decoder, llr: Array) -> Decoded:
     if code.q == 2:
         return binary.decode(graph, rule_of(decoder), llr)
-    return nonbinary.decode(graph, code._field, rule_of(decoder), llr)
+    return nonbinary.decode(graph, get_field(code.q, code.poly), rule_of(decoder), llr)

@@ -7,13 +7,14 @@ import cupy
 import numpy as np
 
 from ..cuda import launch
+from ..field import Field
 from . import binary, channels, nonbinary
-from .channels import BEC, BSC, Modulated
-from .decoders import Decoder, rule_of
+from .channels import BEC, BSC, Modulated, Rayleigh
+from .decoders import Decoder, frame_shape, rule_of
 from .gpu_plan import WARP, plan_of
 from .graph import CERTAIN, Decoded
-from .link import Link
-from .loop import frame_shape, runner_of
+from .link import Link, setup_of
+from .loop import runner_of
 from .points import Outcome
 from .streams import Frames
 
@@ -36,26 +37,27 @@ _CONSTANTS = {
 _PUNCTURED, _SHORTENED = -1, -2
 
 
-def defines_of(field: Any) -> dict[str, object]:
+def defines_of(field: Field) -> dict[str, object]:
     constants = {name: f"{value!r}f" for name, value in _CONSTANTS.items()}
     return launch.field_defines(field) | {"SYMBOL": "u8" if field.q <= 256 else "u16"} | constants
 
 
 class GpuLoop:
     def __init__(self, link: Link, device: int) -> None:
-        assert isinstance(link._decoder, Decoder)
-        self._link, self._device, self._field = link, device, link._code._field
-        self._runner = runner_of(link, f"cuda:{device}")
-        self._rule = rule_of(link._decoder)
-        self._plan = plan_of(link._graph, self._rule, self._field.q)
-        place = np.full(link._code.n, _PUNCTURED, np.int32)
-        place[link._sent], place[link._shortened] = np.arange(len(link._sent)), _SHORTENED
+        setup = setup_of(link)
+        assert isinstance(setup.decoder, Decoder)
+        self._setup, self._device, self._field = setup, device, setup.field
+        self._runner = runner_of(setup, f"cuda:{device}")
+        self._rule = rule_of(setup.decoder)
+        self._plan = plan_of(setup.graph, self._rule, self._field.q)
+        place = np.full(setup.code.n, _PUNCTURED, np.int32)
+        place[setup.sent], place[setup.shortened] = np.arange(len(setup.sent)), _SHORTENED
         with launch.device_errors(), cupy.cuda.Device(device):
             self._table, self._place, self._free = map(
-                launch.upload, (self._plan.table, place, link._free)
+                launch.upload, (self._plan.table, place, setup.is_free)
             )
             self._sent, self._counted = (
-                launch.upload(columns.astype(np.int32)) for columns in (link._sent, link._counted)
+                launch.upload(columns.astype(np.int32)) for columns in (setup.sent, setup.counted)
             )
             self._log, self._exp = launch.upload(self._field.log), launch.upload(self._field.exp)
             # An eighth of the free memory for ratios, and as much for the decoder's messages.
@@ -65,9 +67,9 @@ class GpuLoop:
         fitting = limits.threads_per_sm // self._plan.threads
         resident = limits.sms * min(_BLOCKS_PER_PROCESSOR, fitting)
         self._blocks = max(1, min(resident, floats // max(1, self._plan.far_floats)))
-        self.most_frames = max(1, min(_HELD_VALUES, floats) // math.prod(frame_shape(link)))
+        self.most_frames = max(1, min(_HELD_VALUES, floats) // math.prod(frame_shape(setup.code)))
         if has_watchdog:
-            work = max(1, len(link._graph.column)) * self._field.q * self._rule.iterations
+            work = max(1, len(setup.graph.column)) * self._field.q * self._rule.iterations
             self.most_frames = min(self.most_frames, max(1, _WATCHED_WORK // work))
 
     def run(self, frames: Frames) -> Outcome:
@@ -83,15 +85,15 @@ class GpuLoop:
 
     def receive(self, frames: Frames) -> tuple[Any, Any]:
         """Return the codewords and the decoder's input, on the device."""
-        link, k = self._link, len(self._free)
+        setup, k = self._setup, len(self._free)
         stream = frames.key[0] | frames.key[1] << 32, frames.first
         messages = cupy.empty((frames.size, k), self._field.dtype)
         self._kernel("draw_messages")(_grid(messages), _THREADS, *stream, k, self._free, messages)
         words = self._runner.encode(messages, None, "symbols")
-        llr = cupy.empty((frames.size, *frame_shape(link)), np.float32)
+        llr = cupy.empty((frames.size, *frame_shape(setup.code)), np.float32)
         self._kernel("transmit")(
             _grid(llr), _THREADS,
-            *stream, link._code.n, words, self._place, self._sent, len(self._sent),
+            *stream, setup.code.n, words, self._place, self._sent, len(self._sent),
             *self._channel_arguments(frames.noise), llr,
         )  # fmt: skip
         return words, llr
@@ -107,7 +109,7 @@ class GpuLoop:
         )
         far = cupy.empty(blocks * plan.far_floats, np.float32)
         is_binary = self._field.q == 2
-        shape = rule[:3] if is_binary else (self._log, self._exp)
+        shape = (rule.min_sum, rule.scale, rule.offset) if is_binary else (self._log, self._exp)
         self._kernel("decode_binary" if is_binary else "decode_field")(
             blocks, plan.threads,
             self._table, *shape, rule.layered, rule.iterations, rule.early_stop,
@@ -121,10 +123,11 @@ class GpuLoop:
 
     def _channel_arguments(self, noise: float) -> tuple[int, int, int, float, int]:
         """Return the kind, as `Kind` in simulate.cu, depth, dimensions, strength and threshold."""
-        channel = self._link._channel
+        channel = self._setup.channel
         if isinstance(channel, Modulated):
             shape = channels.depth(channel), channels.dimensions(channel)
-            return int(channel.fading), *shape, channels.gain(channel, noise, self._link.rate), 0
+            kind = 1 if isinstance(channel, Rayleigh) else 0
+            return kind, *shape, channels.gain(channel, noise, self._setup.rate), 0
         assert isinstance(channel, BSC | BEC)
         kind = 2 if isinstance(channel, BSC) else 3
         return kind, 1, 1, channels.confidence(channel, noise), channels.threshold(noise)

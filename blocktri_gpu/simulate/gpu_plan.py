@@ -35,12 +35,8 @@ def row_levels(graph: Graph) -> Array:
 
 
 def plan_of(graph: Graph, rule: Rule, q: int) -> Plan:
-    n, weights, heaviest = (
-        len(graph.column_start) - 1,
-        np.diff(graph.row_start),
-        heaviest_row(graph),
-    )
-    m = len(weights)
+    weights, heaviest = np.diff(graph.row_start), heaviest_row(graph)
+    m, n = len(weights), len(graph.column_start) - 1
     levels = row_levels(graph) if rule.layered else np.zeros(m, np.int64)
     order = np.lexsort((weights, levels))
     level_start = starts_of(np.bincount(levels, minlength=1))

@@ -1,23 +1,35 @@
 """What is simulated: a code, the symbols of it that are sent, a channel and a decoder."""
 
 import hashlib
+import inspect
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import numpy.typing as npt
 
+from ..arrays import Array
 from ..code import Code, column_list
 from ..encoder import Encoder
 from ..errors import InputError
+from ..field import Field, get_field
+from ..schedule import Schedule
 from . import channels
 from .arguments import one_line
-from .channels import Channel
-from .decoders import Decoder, decodable_graph
+from .channels import AWGN, BEC, BSC, Channel, Rayleigh
+from .decoders import Decoder, MinSum, SumProduct, decodable_graph
+from .graph import Graph
 from .points import Curve
 from .streams import STREAM_VERSION
+
+# The built-in kinds of each part, and the arguments of a function that stands in for them.
+_PARTS: dict[str, tuple[tuple[type, ...], tuple[str, ...]]] = {
+    "channel": ((AWGN, Rayleigh, BSC, BEC), ("bits", "noise", "rate", "rng")),
+    "decoder": ((SumProduct, MinSum), ("llr",)),
+}
 
 
 @dataclass(frozen=True)
@@ -42,6 +54,45 @@ class Named:
         return f"custom {self.name}"
 
 
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What a Link holds, for the loops. Users never see it."""
+
+    code: Code
+    graph: Graph
+    schedule: Schedule
+    channel: Channel | Callable[..., Any]
+    decoder: Decoder | Callable[..., Any]
+    sent: Array  # columns
+    shortened: Array  # columns
+    label: str
+
+    @cached_property
+    def field(self) -> Field:
+        return get_field(self.code.q, self.code.poly)
+
+    @cached_property
+    def is_free(self) -> Array:
+        """Whether each message symbol is random, and not shortened."""
+        return ~np.isin(self.schedule.inputs, self.shortened)
+
+    @cached_property
+    def counted(self) -> Array:
+        """The columns in which errors count."""
+        return np.asarray(self.schedule.inputs[self.is_free])
+
+    @property
+    def rate(self) -> float:
+        p = self.field.degree
+        unit = channels.depth(self.channel) * channels.dimensions(self.channel)
+        return len(self.counted) * p / (-(-len(self.sent) * p // unit) * unit)
+
+    @property
+    def own_parts(self) -> list[Callable[..., Any]]:
+        """The user's own functions."""
+        return [part for part in (self.channel, self.decoder) if callable(part)]
+
+
 class Link:
     """A code, or an Encoder for it, between a channel and a decoder.
 
@@ -49,8 +100,8 @@ class Link:
     message symbols that are fixed at 0 and not sent. `label` names the code in tables and plots.
 
     Your own channel is a function (bits, noise, rate, rng) that returns ln(P(0) / P(1)) for each
-    bit. Your own decoder takes what `SumProduct.decode` takes as `llr`, and returns the words or a
-    tuple (words, iterations).
+    bit. Your own decoder takes what `SumProduct.decode` takes as `llr`, and returns the words, or a
+    tuple (words, iterations) or (words, iterations, converged).
     """
 
     def __init__(
@@ -63,76 +114,96 @@ class Link:
         shorten: npt.ArrayLike = (),
         label: str | None = None,
     ) -> None:
-        _require_part(channel, Channel, "channel", "AWGN(), Rayleigh(), BSC(), BEC()")
-        _require_part(decoder, Decoder, "decoder", "SumProduct(), MinSum()")
-        self._channel, self._decoder = channel, decoder
-        self._code = code.code if isinstance(code, Encoder) else code
-        self._graph = decodable_graph(self._code, decoder)
-        n = self._code.n
-        self._shortened = np.sort(column_list(shorten, n, "shorten"))
-        punctured = column_list(puncture, n, "puncture")
-        if len(both := np.intersect1d(punctured, self._shortened)):
+        _require_part(channel, "channel")
+        _require_part(decoder, "decoder")
+        label = None if label is None else one_line(label, "label")
+        bare = code.code if isinstance(code, Encoder) else code
+        graph = decodable_graph(bare, decoder)
+        shortened = np.sort(column_list(shorten, bare.n, "shorten"))
+        punctured = column_list(puncture, bare.n, "puncture")
+        if len(both := np.intersect1d(punctured, shortened)):
             raise InputError(f"Column {both[0]} is both punctured and shortened. Choose one.")
-        unsent = np.concatenate([punctured, self._code.punctured, self._shortened])
-        self._sent = np.setdiff1d(np.arange(n), unsent)
+        unsent = np.concatenate([punctured, bare.punctured, shortened])
+        sent = np.setdiff1d(np.arange(bare.n), unsent)
         encoder = code if isinstance(code, Encoder) else Encoder(code, device="cpu")
-        self._schedule = encoder.schedule
-        positions = np.asarray(encoder.message_positions)
-        if len(parity := np.setdiff1d(self._shortened, positions)):
+        if len(parity := np.setdiff1d(shortened, encoder.message_positions)):
             raise InputError(
                 f"Column {parity[0]} holds parity, and only message symbols can be shortened. "
                 'Shorten other columns, or place the message with the encoder\'s message="last" '
                 "or a list of positions."
             )
-        self._free = ~np.isin(positions, self._shortened)  # of the message symbols
-        self._counted = positions[self._free]
-        if not len(self._counted):
+        if not (k := encoder.k - len(shortened)):
             raise InputError("Every message symbol is shortened. Leave at least one.")
-        if len(self._sent) < len(self._counted):
+        if len(sent) < k:
             raise InputError(
-                f"Only {len(self._sent)} symbols are sent, which cannot carry a message of "
-                f"{len(self._counted)}. Puncture fewer columns."
+                f"Only {len(sent)} symbols are sent, which cannot carry a message of {k}. "
+                "Puncture fewer columns."
             )
-        sizes = f"({len(self._sent)}, {len(self._counted)})"
-        default = sizes if self._code.q == 2 else f"{sizes} over GF({self._code.q})"
-        self._label = default if label is None else one_line(label, "label")
+        label = label or f"({len(sent)}, {k})" + (f" over GF({bare.q})" if bare.q > 2 else "")
+        self._setup = Setup(bare, graph, encoder.schedule, channel, decoder, sent, shortened, label)
 
     @property
     def rate(self) -> float:
         """Message bits for each bit sent, counting the zeros that fill the last QAM symbol."""
-        p = self._code._field.degree
-        unit = channels.depth(self._channel) * channels.dimensions(self._channel)
-        return len(self._counted) * p / (-(-len(self._sent) * p // unit) * unit)
+        return self._setup.rate
 
     def __repr__(self) -> str:
-        return f"<Link: {self._label}, {_name(self._channel)}, {_name(self._decoder)}>"
+        setup = self._setup
+        return f"<Link: {setup.label}, {_name(setup.channel)}, {_name(setup.decoder)}>"
 
 
-def _require_part(part: object, kind: Any, noun: str, examples: str) -> None:
+def setup_of(link: Link) -> Setup:
+    return link._setup
+
+
+def _require_part(part: object, noun: str) -> None:
+    kinds, arguments = _PARTS[noun]
+    call = f"a function of ({', '.join(arguments)})"
     if isinstance(part, type):
         raise InputError(f"The {noun} is a class. Pass an object, such as {part.__name__}().")
-    if not isinstance(part, kind) and not callable(part):
-        raise InputError(f"{part!r} is not a {noun}. Use {examples} or a function.")
+    if type(part) in kinds:  # not a subclass, whose methods the kernels would ignore
+        return
+    if not callable(part):
+        names = ", ".join(f"{kind.__name__}()" for kind in kinds)
+        raise InputError(f"{part!r} is not a {noun}. Use {names} or {call}.")
+    function = part.function if isinstance(part, Named) else part
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):  # a compiled function need not state its arguments
+        return
+    try:
+        signature.bind(*arguments)
+    except TypeError:
+        raise InputError(f"The {noun} takes {signature}, but it must be {call}.") from None
 
 
 def _name(part: object) -> str:
     return "custom" if callable(part) and not isinstance(part, Named) else str(part)
 
 
-def own_parts(link: Link) -> list[Callable[..., Any]]:
-    """Return the user's own functions in a link."""
-    return [part for part in (link._channel, link._decoder) if callable(part)]
-
-
 def curve_of(link: Link, seed: int) -> Curve:
-    """Describe a link. The key covers everything that can change a count, and nothing else."""
-    code, graph = link._code, link._graph
-    channel, decoder = _name(link._channel), _name(link._decoder)
-    arrays = (*graph[:3], link._schedule.inputs, link._sent, link._shortened)
+    """Describe a link. The key covers everything that can change a count, and nothing else.
+
+    Stored results are found by their key, so a link must keep its key in every release. A new
+    setting may enter the names only where it differs from what was done without it.
+    """
+    setup = setup_of(link)
+    code, graph = setup.code, setup.graph
+    channel, decoder = _name(setup.channel), _name(setup.decoder)
+    matrix = graph.row_start, graph.column, graph.value
+    arrays = *matrix, setup.schedule.inputs, setup.sent, setup.shortened
     head = [STREAM_VERSION, code.q, code.poly, code.n, channel, decoder, seed, *map(len, arrays)]
     digest = hashlib.sha256(json.dumps(head).encode())
     for array in arrays:
         digest.update(np.asarray(array, "<i4").tobytes())
-    key = "k" + digest.hexdigest()[:20]  # the letter keeps spreadsheets from seeing a number
-    sizes = len(link._sent), len(link._counted), code.q
-    return Curve(link._label, *sizes, link.rate, channel, decoder, seed, key)
+    return Curve(
+        label=setup.label,
+        n=len(setup.sent),
+        k=len(setup.counted),
+        q=code.q,
+        rate=setup.rate,
+        channel=channel,
+        decoder=decoder,
+        seed=seed,
+        key="k" + digest.hexdigest()[:20],  # the letter keeps spreadsheets from seeing a number
+    )

@@ -1,6 +1,5 @@
 """Error-rate curves, with their intervals and with what theory says of the channel."""
 
-import os
 import textwrap
 from collections.abc import Iterable
 from itertools import cycle
@@ -11,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..figures import COLOURS, image_format, save_figure
 from ..output import PathLike
+from .arguments import file_name
 from .channels import BEC, BSC, Channel, Modulated, channel_named
 from .points import Point
 
@@ -29,7 +29,9 @@ def plot(
     Return the matplotlib Figure. Channels whose noise has different units get a row each.
     """
     if output is not None:
-        image_format(output)
+        image_format(file_name(output, "output"))
+    if not isinstance(title, str | None):
+        raise InputError(f"title must be text, not {title!r}.")
     rows: dict[str, list[list[Point]]] = {}
     curves = _curves(points)
     for curve in curves:
@@ -75,9 +77,14 @@ def _plain(text: str) -> str:
 def _curves(points: Iterable[Point]) -> list[list[Point]]:
     """Group the points. Two records of one point share their frames, so the longer stands."""
     found: dict[str, dict[float, Point]] = {}
-    for point in [points] if isinstance(points, str | os.PathLike | Point) else points:
+    for point in (
+        points if isinstance(points, Iterable) and not isinstance(points, str) else [points]
+    ):
         if not isinstance(point, Point):
-            raise InputError(f"plot takes the points from run or read_results, not {point!r}.")
+            raise InputError(
+                "plot takes one flat list of the points from run or read_results, "
+                f"but was given a {type(point).__name__} in place of a Point."
+            )
         if point.frames:
             curve = found.setdefault(point.curve.key, {})
             curve[point.noise] = max(point, curve.get(point.noise, point), key=lambda p: p.frames)

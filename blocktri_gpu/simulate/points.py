@@ -10,7 +10,7 @@ The variance of the estimate comes from the spread of wrong bits among frames. S
 degree of freedom for each failed frame, allows for having seen few bursts.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,8 @@ from .arguments import real, whole
 _TAIL = 0.025  # on each side of a 95% interval
 
 
-class Curve(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Curve:
     """What the points of one curve share. n symbols are sent, and k of the message are counted."""
 
     label: str
@@ -44,7 +45,7 @@ class Outcome(NamedTuple):
     converged: Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Point:
     """The counts at one level of noise. Intervals are at 95%.
 
@@ -120,8 +121,8 @@ def _clopper_pearson(events: float, trials: float) -> tuple[float, float]:
 
 def combined(a: Point, b: Point, sign: int = 1) -> Point:
     """Return the counts of a plus, or minus, those of b."""
-    counts = (getattr(a, name) + sign * getattr(b, name) for name in (*COUNTS, "seconds"))
-    return Point(a.curve, a.noise, *counts)
+    names = *COUNTS, "seconds"
+    return replace(a, **{name: getattr(a, name) + sign * getattr(b, name) for name in names})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -165,6 +166,14 @@ def extended(point: Point, outcome: Outcome, stop: Stop) -> Point:
         failed = failed[: stop.frame_errors - point.frame_errors]
         used = int(failed[-1]) + 1
     wrong = outcome.bit_errors[failed].astype(np.int64)
-    sums = outcome.converged[failed], wrong, wrong * wrong, outcome.iterations[:used]
-    counts = (int(terms.sum()) for terms in sums)
-    return combined(point, Point(point.curve, point.noise, used, len(failed), *counts))
+    step = Point(
+        curve=point.curve,
+        noise=point.noise,
+        frames=used,
+        frame_errors=len(failed),
+        undetected=int(outcome.converged[failed].sum()),
+        bit_errors=int(wrong.sum()),
+        bit_errors_squared=int(wrong @ wrong),
+        iterations=int(outcome.iterations[:used].sum()),
+    )
+    return combined(point, step)

@@ -4,6 +4,10 @@ A row counts the frames from `first_frame` of the point (key, noise). A point's 
 longest chain of rows from frame 0, each starting where another ends, so a frame counts once even
 if files have been joined. The key stands last and has a fixed length: a row that was cut short
 shows it. Writers hold a lock, and append a row with one write.
+
+Columns are found by name, in the nearest header above a row. Unknown ones are ignored, and left
+empty in new rows. So a later release can add a column, and raises VERSION only if ignoring that
+column would be wrong.
 """
 
 import csv
@@ -13,27 +17,41 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from ..errors import InputError
 from ..formats.decoding import encoding_of, plain_text
 from ..output import PathLike
+from .arguments import file_name
 from .points import COUNTS, Curve, Point, combined
 
 VERSION = 1
-COLUMNS = ("version", *Curve._fields[:-1], "noise", "first_frame", *COUNTS, "seconds", "key")
-_HEADER = ",".join(COLUMNS) + "\n"
+_HEADER = (
+    "version,label,n,k,q,rate,channel,decoder,seed,noise,first_frame,frames,frame_errors,"
+    "undetected,bit_errors,bit_errors_squared,iterations,seconds,key"
+)
+COLUMNS = _HEADER.split(",")
+_MISLEADING = (".png", ".svg", ".pdf", ".json", ".xlsx", ".mat", ".npy", ".npz", ".gz")
 _KEY = re.compile("k[0-9a-f]{20}")
 _PATIENCE = 60  # seconds to wait for a lock that others hold for milliseconds
 
 Totals: TypeAlias = dict[tuple[str, float], Point]
 
 
+class _Parsed(NamedTuple):
+    totals: Totals
+    header: list[str]  # the last one
+    separator: str
+    torn: bool  # whether the last line was cut short
+
+
 def read_results(path: PathLike) -> list[Point]:
     """Return the total of each point in a results file, curve by curve in order of noise."""
+    path = file_name(path, "path")
     try:
-        totals, _ = _parse(Path(path), _content(Path(path)))
+        totals = _parse(path, _content(path)).totals
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from error
     order = {key: place for place, key in enumerate(dict.fromkeys(key for key, _ in totals))}
@@ -42,11 +60,16 @@ def read_results(path: PathLike) -> list[Point]:
 
 def check_destination(path: PathLike) -> None:
     """Refuse a path that cannot take results, without touching it."""
-    target = Path(path)
+    target = file_name(path, "output")
     if str(path) == "-" or not (target.is_file() if target.exists() else target.parent.is_dir()):
         raise InputError(f"{path}: results need an ordinary file, in a folder that exists.")
     if target.exists():
         _content(target)
+    elif target.suffix.lower() in _MISLEADING:
+        raise InputError(
+            f"{path}: results are written as CSV. Give a name such as {target.stem}.csv, "
+            "and draw it afterwards with plot."
+        )
 
 
 class ResultsFile:
@@ -58,6 +81,7 @@ class ResultsFile:
         check_destination(path)
         self._path = Path(path)
         self._totals: Totals = {}
+        self._header = COLUMNS
         self._seen: tuple[int, ...] | None = None
         target = self._path.resolve()
         self._lock = FileLock(target.with_name(f".{target.name[:100]}.lock"), timeout=_PATIENCE)
@@ -79,13 +103,13 @@ class ResultsFile:
                 return stored
             if total.frames > stored.frames:
                 self._seen = None  # so that an interruption here makes the next call read again
-                _append(stream, _row(stored.frames, combined(total, stored, -1)))
+                _append(stream, _row(self._header, stored.frames, combined(total, stored, -1)))
                 self._totals[total.curve.key, total.noise] = total
                 self._seen = _signature(stream)
             return total
 
     def _stored(self, curve: Curve, noise: float) -> Point:
-        empty = Point(curve, noise)
+        empty = Point(curve=curve, noise=noise)
         return combined(empty, self._totals.get((curve.key, noise), empty))
 
     @contextmanager
@@ -106,21 +130,23 @@ class ResultsFile:
 
     def _catch_up(self, stream: io.FileIO) -> None:
         data = _content(self._path)
-        self._totals, torn = _parse(self._path, data)
+        self._totals, self._header, separator, torn = _parse(self._path, data)
         if torn:
             body = data.rstrip(b"\0 \r\n")
             data = body[: max(body.rfind(b"\n"), body.rfind(b"\r")) + 1]
-        head = data.removeprefix(b"\xef\xbb\xbf")[:1000].replace(b'"', b"").split()
-        if head and head[0] != _HEADER.strip().encode():
+        data = data.rstrip(b"\0")
+        # A torn row shows only if its key is written after its counts.
+        in_order = [name for name in self._header if name in COLUMNS] == COLUMNS
+        if separator != "," or encoding_of(data) != "utf-8" or not in_order:
             raise InputError(
                 f"{self._path}: another program has changed its separator, encoding or columns. "
                 "It can be plotted, but to extend it, save it as comma-separated UTF-8 with the "
-                "original columns."
+                "columns in their first order."
             )
-        data = data.rstrip(b"\0") if head else b""
+        data = data if _lines(data) else b""
         stream.truncate(len(data))
         if not data.endswith((b"\n", b"\r")):
-            _append(stream, "\n" if data else _HEADER)
+            _append(stream, "\n" if data else _HEADER + "\n")
 
 
 def _signature(stream: io.FileIO) -> tuple[int, ...]:
@@ -135,14 +161,13 @@ def _append(stream: io.FileIO, text: str) -> None:
     os.fsync(stream.fileno())
 
 
-def _row(first_frame: int, step: Point) -> str:
-    counts = (getattr(step, name) for name in COUNTS)
+def _row(header: list[str], first_frame: int, step: Point) -> str:
+    cells = asdict(step) | asdict(step.curve) | {"version": VERSION, "first_frame": first_frame}
     # Rounded up, so that a point which reached its time limit has still reached it when read.
-    seconds = math.ceil(step.seconds * 1e6) / 1e6
+    cells["seconds"] = math.ceil(step.seconds * 1e6) / 1e6
+    row = [cells[name] if name in COLUMNS else "" for name in header]
     line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow(
-        [VERSION, *step.curve[:-1], step.noise, first_frame, *counts, seconds, step.curve.key]
-    )
+    csv.writer(line, lineterminator="\n").writerow(row)
     return line.getvalue()
 
 
@@ -169,11 +194,17 @@ def _foreign(path: Path) -> InputError:
     )
 
 
-def _parse(path: Path, data: bytes) -> tuple[Totals, bool]:
-    """Return the totals, and whether the last line is torn."""
-    lines = [(i, line) for i, line in enumerate(_text(data).split("\n"), 1) if line.strip(" ,;\t")]
-    if not lines or (len(lines) == 1 and _HEADER[:-2].startswith(lines[0][1])):
-        return {}, bool(lines)
+def _lines(data: bytes) -> list[tuple[int, str]]:
+    """Return the lines that hold anything, with their numbers."""
+    # Joining files can leave a byte-order mark before any header.
+    lines = enumerate((line.lstrip("\ufeff") for line in _text(data).split("\n")), 1)
+    return [(number, line) for number, line in lines if line.strip(" ,;\t")]
+
+
+def _parse(path: Path, data: bytes) -> _Parsed:
+    lines = _lines(data)
+    if not lines or (len(lines) == 1 and _HEADER[:-1].startswith(lines[0][1])):
+        return _Parsed({}, COLUMNS, ",", bool(lines))
     separator = max(",;\t", key=lines[0][1].count)
 
     def cells_of(number: int, line: str) -> list[str]:
@@ -188,9 +219,10 @@ def _parse(path: Path, data: bytes) -> tuple[Totals, bool]:
     rows = []
     torn = False
     for number, line in lines[1:]:
-        row = dict(zip(header, cells := cells_of(number, line), strict=False))
-        if cells == header:
+        if set(COLUMNS) <= set(cells := cells_of(number, line)):
+            header = cells
             continue
+        row = dict(zip(header, cells, strict=False))
         if cells[0].isdecimal() and int(cells[0]) > VERSION:
             raise InputError(
                 f"{path}, line {number}: the row has format version {cells[0]}, and this release "
@@ -205,7 +237,7 @@ def _parse(path: Path, data: bytes) -> tuple[Totals, bool]:
                 f"{path}, line {number}: {error}. Restore the line, or delete it and the later "
                 "lines of its point; a run then makes them again."
             ) from error
-    return _chain(path, rows), torn
+    return _Parsed(_chain(path, rows), header, separator, torn)
 
 
 def _increment(row: dict[str, str]) -> tuple[int, Point]:
@@ -222,19 +254,19 @@ def _increment(row: dict[str, str]) -> tuple[int, Point]:
 
     if not set(COLUMNS) <= set(row) or not _KEY.fullmatch(row["key"]):
         raise ValueError("the row does not end in a whole key")
-    sizes = count("n"), count("k"), count("q"), number("rate")
-    curve = Curve(row["label"], *sizes, row["channel"], row["decoder"], count("seed"), row["key"])
-    frames, errors, undetected, bits, squares, iterations = map(count, COUNTS)
-    step = Point(
-        curve, number("noise"), frames, errors, undetected, bits, squares, iterations,
-        number("seconds"),
+    curve = Curve(
+        label=row["label"], n=count("n"), k=count("k"), q=count("q"), rate=number("rate"),
+        channel=row["channel"], decoder=row["decoder"], seed=count("seed"), key=row["key"],
     )  # fmt: skip
+    counts = {name: count(name) for name in COUNTS}
+    step = Point(curve=curve, noise=number("noise"), seconds=number("seconds"), **counts)
+    errors, bits, squares = step.frame_errors, step.bit_errors, step.bit_errors_squared
     if not (
         count("version") == VERSION
         and 0 < curve.rate <= 1
         and step.bits > 0
-        and undetected <= errors <= min(frames, bits)
-        and bits <= min(squares, errors * step.bits // frames)
+        and step.undetected <= errors <= min(step.frames, bits)
+        and bits <= min(squares, errors * step.bits // step.frames)
         and bits**2 <= errors * squares <= errors * bits**2
     ):
         raise ValueError("the counts contradict each other")
@@ -243,7 +275,8 @@ def _increment(row: dict[str, str]) -> tuple[int, Point]:
 
 def _chain(path: Path, rows: list[tuple[int, Point, int]]) -> Totals:
     ends: dict[tuple[str, float], dict[int, Point]] = {
-        (step.curve.key, step.noise): {0: Point(step.curve, step.noise)} for _, step, _ in rows
+        (step.curve.key, step.noise): {0: Point(curve=step.curve, noise=step.noise)}
+        for _, step, _ in rows
     }
     for first, step, number in sorted(rows, key=lambda row: row[0]):
         known = ends[step.curve.key, step.noise]

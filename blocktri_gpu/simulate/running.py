@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..output import PathLike
 from .arguments import whole
 from .channels import BEC, BSC, noise_level
-from .link import Link, Named, curve_of, own_parts
+from .link import Link, Named, curve_of, setup_of
 from .points import DEFAULT_STOP, Point, Stop, extended, reached
 from .results import ResultsFile
 from .streams import Frames
@@ -47,27 +47,27 @@ def run(
         raise InputError("run takes a Link, the levels of noise and a Stop, in this order.")
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function that takes a Point, not {progress!r}.")
-    levels = noise_levels(link._channel, noise, stop)
+    setup = setup_of(link)
+    levels = noise_levels(setup.channel, noise, stop)
     curve = curve_of(link, whole(seed, "seed", 0, (1 << 64) - 1))
     check_placement(link, workers, device)
-    if output is not None and not all(isinstance(part, Named) for part in own_parts(link)):
+    if output is not None and not all(isinstance(part, Named) for part in setup.own_parts):
         raise InputError(
             "A results file must tell your channel or decoder from every other. "
             'Pass it as Named("its name and settings", function).'
         )
     with open_pool(link, workers, device) as pool:
         file = None if output is None else ResultsFile(output)
-        sweep = _Sweep(pool, stop, file, progress or (lambda point: None))
-        sweep.warm = bool(own_parts(link))
-        return [sweep.finish(Point(curve, level)) for level in levels]
+        # A user's function is given no trial frame.
+        warm = bool(setup.own_parts)
+        sweep = _Sweep(pool, stop, file, progress or (lambda point: None), warm)
+        return [sweep.finish(Point(curve=curve, noise=level)) for level in levels]
 
 
 def noise_levels(channel: object, noise: Any, stop: Stop) -> list[float]:
     if isinstance(noise, np.ndarray):
-        # By way of text, since the float32 nearest to 0.1 is meant as 0.1.
-        noise = noise.astype(str).astype(float) if noise.dtype.kind == "f" else noise
-        noise = noise.tolist()
-    several = isinstance(noise, Iterable) and not isinstance(noise, str)
+        noise = noise[()]  # a number, if it has no axis
+    several = isinstance(noise, Iterable) and not isinstance(noise, str | bytes)
     levels = [noise_level(channel, value) for value in (noise if several else [noise])]
     if not levels:
         raise InputError("There is no level of noise to simulate. Give at least one.")
@@ -79,24 +79,25 @@ def noise_levels(channel: object, noise: Any, stop: Stop) -> list[float]:
     return levels
 
 
+@dataclasses.dataclass
 class _Sweep:
-    def __init__(
-        self, pool: Pool, stop: Stop, file: ResultsFile | None, progress: Callable[[Point], object]
-    ) -> None:
-        self._pool, self._stop, self._file, self._progress = pool, stop, file, progress
-        self.warm = False
+    pool: Pool
+    stop: Stop
+    file: ResultsFile | None
+    progress: Callable[[Point], object]
+    warm: bool
 
     def finish(self, point: Point) -> Point:
-        if self._file:
-            point = self._file.total(point.curve, point.noise)
-        self._progress(point)
-        while not reached(self._stop, point):
+        if self.file:
+            point = self.file.total(point.curve, point.noise)
+        self.progress(point)
+        while not reached(self.stop, point):
             if not self.warm:  # so that compilation counts against no limit and no throughput
-                trial = self._pool.submit(Frames(point.curve.seed, point.noise, 0, 1))
+                trial = self.pool.submit(Frames(point.curve.seed, point.noise, 0, 1))
                 while not self.warm:
-                    self.warm = self._pool.wait(trial, _POLL_SECONDS) is not None
+                    self.warm = self.pool.wait(trial, _POLL_SECONDS) is not None
             point = self._advance(point)
-            self._progress(point)
+            self.progress(point)
         return point
 
     def _advance(self, point: Point) -> Point:
@@ -105,40 +106,40 @@ class _Sweep:
         saved, handed_out, size = point, point.frames, _FEWEST_FRAMES
         origin = time.perf_counter() - point.seconds
         try:
-            while not reached(self._stop, point):
-                width = self._pool.width()
+            while not reached(self.stop, point):
+                width = self.pool.width()
                 while len(tasks) < 2 * width:
                     if not (count := self._task_size(point, handed_out, size, width)):
                         break
                     frames = Frames(point.curve.seed, point.noise, handed_out, count)
-                    tasks.append(self._pool.submit(frames))
+                    tasks.append(self.pool.submit(frames))
                     handed_out += count
                 # The clock moves only with the counts, since a row must hold frames.
-                if result := self._pool.wait(tasks[0], _POLL_SECONDS):
+                if result := self.pool.wait(tasks[0], _POLL_SECONDS):
                     tasks.popleft()
                     outcome, seconds = result
                     pace = len(outcome.bit_errors) / max(seconds, 1e-6)
                     size = min(int(pace * _TASK_SECONDS), _MOST_FRAMES)
                     point = dataclasses.replace(
-                        extended(point, outcome, self._stop), seconds=time.perf_counter() - origin
+                        extended(point, outcome, self.stop), seconds=time.perf_counter() - origin
                     )
                     pause = min(max(point.seconds / 10, _SAVE_SECONDS[0]), _SAVE_SECONDS[1])
-                    if self._file and point.seconds - saved.seconds >= pause:
-                        if (stored := self._file.record(saved, point)) is not point:
+                    if self.file and point.seconds - saved.seconds >= pause:
+                        if (stored := self.file.record(saved, point)) is not point:
                             saved = point = stored
                             break
                         saved = point
-                self._progress(point)
+                self.progress(point)
         finally:
-            if self._file:
-                point = self._file.record(saved, point)
+            if self.file:
+                point = self.file.record(saved, point)
             for task in tasks:
                 task.cancel()
         return point
 
     def _task_size(self, point: Point, handed_out: int, size: int, width: int) -> int:
         """Return the frames for the next task: 0 if those handed out will probably be enough."""
-        stop, needed = self._stop, float("inf")
+        stop, needed = self.stop, float("inf")
         if stop.frame_errors:
             left = stop.frame_errors - point.frame_errors
             needed = 1.05 * left * (point.frames + 1) / (point.frame_errors + 1)

@@ -11,7 +11,7 @@ from scipy import optimize, special
 
 from ..arrays import Array
 from . import channels
-from .channels import BEC, BSC, Channel, Modulated
+from .channels import BEC, BSC, Channel, Modulated, Rayleigh
 
 
 def uncoded_ber(channel: Channel, noise: float) -> float:
@@ -22,7 +22,7 @@ def uncoded_ber(channel: Channel, noise: float) -> float:
 
     def beyond(distance: Array) -> Array:
         x = gain * distance
-        if not channel.fading:
+        if not isinstance(channel, Rayleigh):
             return np.asarray(special.ndtr(-x))
         root = np.sqrt(2 + x * x)
         return np.asarray(1 / (root * (root + x)))  # (1 - x / root) / 2, without cancellation
@@ -56,7 +56,8 @@ def _information(channel: Modulated, gain: float) -> float:
     levels = channels.levels(channel).astype(float)
     z, z_weights = np.polynomial.hermite_e.hermegauss(48)
     powers, weights = np.ones(1), np.ones(1)
-    if channel.fading:  # the power is exponential, and the integrand is smooth in its logarithm
+    if isinstance(channel, Rayleigh):
+        # The power is exponential, and the integrand is smooth in its logarithm.
         powers = np.exp(np.arange(-16, 3.5, 0.4))
         weights = powers * np.exp(-powers)
     doubt = []

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..jit import kernel
 from . import channels, streams
-from .channels import BEC, BSC, Channel, Modulated
+from .channels import BEC, BSC, Channel, Modulated, Rayleigh
 from .elementary import exp_minus, log_ratio
 from .lanes import LANES, aligned, floats, smaller, vectors
 from .streams import Frames
@@ -71,7 +71,7 @@ def _discrete(channel: BSC | BEC, frames: Frames, bits: Array) -> Array:
 def _gains(channel: Modulated, rate: float, frames: Frames, width: int) -> Array:
     """Return the gain of each dimension: one row for all frames if there is no fading."""
     gain = np.float32(channels.gain(channel, frames.noise, rate))
-    if not channel.fading:
+    if not isinstance(channel, Rayleigh):
         return np.full((1, width), gain)
     shared = channels.dimensions(channel)
     fades = streams.draw(frames, streams.FADING, -(-width // shared))

@@ -4,7 +4,6 @@ A task is a range of frames, and its result is a function of that range alone. S
 runs again, after its worker has died, gives the same result, and the caller takes each result once.
 """
 
-import os
 import secrets
 import time
 import warnings
@@ -16,10 +15,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ..cpu.workers import cores
 from ..dispatch import parse_device
 from ..errors import DeviceError, InputError
 from .arguments import whole
-from .link import Link, own_parts
+from .link import Link, setup_of
 from .loop import CpuLoop
 from .points import Outcome
 from .streams import Frames
@@ -31,7 +31,7 @@ class Job:
     """A link on a device. Each process that gets one builds its own loops."""
 
     def __init__(self, link: Link, device: str) -> None:
-        self.link, self.device = link, device
+        self._link, self._device = link, device
         self._loops: dict[int | None, Any] = {}
         self._idle_gpus: SimpleQueue[int] = SimpleQueue()
         self.gpus = self._choose_gpus()
@@ -39,11 +39,11 @@ class Job:
             self._idle_gpus.put(number)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Job, (self.link, self.device)
+        return Job, (self._link, self._device)
 
     def _choose_gpus(self) -> tuple[int, ...]:
-        kind, numbers = parse_device(self.device)
-        if kind == "cpu" or own_parts(self.link):
+        kind, numbers = parse_device(self._device)
+        if kind == "cpu" or setup_of(self._link).own_parts:
             return ()
         from ..cuda.probe import has_gpu, require_gpus
 
@@ -66,9 +66,9 @@ class Job:
         if gpu not in self._loops and gpu is not None:
             from .gpu import GpuLoop
 
-            self._loops[gpu] = GpuLoop(self.link, gpu)
+            self._loops[gpu] = GpuLoop(self._link, gpu)
         elif gpu not in self._loops:  # two threads may both build one, which does no harm
-            self._loops[gpu] = CpuLoop(self.link)
+            self._loops[gpu] = CpuLoop(self._link)
         return self._loops[gpu]
 
     def run(self, frames: Frames) -> tuple[Outcome, float]:
@@ -114,9 +114,9 @@ class _Threads:
 
 class _Cluster:
     def __init__(self, link: Link, device: str, client: Any) -> None:
-        self._client, self._name = client, f"blocktri-{secrets.token_hex(8)}"
+        self._client = client
         # Submitted, not scattered: the scheduler can then make it again if its holder dies.
-        self.job = client.submit(Job, link, device, key=f"job-{self._name}")
+        self._job = client.submit(Job, link, device, key=f"job-blocktri-{secrets.token_hex(8)}")
         self._asked, self._width = time.monotonic(), sum(client.nthreads().values())
         if not self._width:
             warnings.warn("The Dask cluster has no workers yet. Waiting for one.", stacklevel=5)
@@ -127,7 +127,7 @@ class _Cluster:
         return max(1, self._width)
 
     def submit(self, frames: Frames) -> Any:
-        return self._client.submit(_run_task, self.job, *frames, pure=False)
+        return self._client.submit(_run_task, self._job, *frames, pure=False)
 
     def wait(self, future: Any, seconds: float) -> tuple[Outcome, float] | None:
         from distributed import KilledWorker
@@ -150,7 +150,7 @@ def _run_task(job: Job, seed: int, noise: float, first: int, size: int) -> tuple
 
 
 def check_placement(link: Link, workers: Any, device: str) -> None:
-    if parse_device(device)[0] == "cuda" and own_parts(link):
+    if parse_device(device)[0] == "cuda" and setup_of(link).own_parts:
         raise InputError('Your own channel or decoder runs on the CPU. Use device="cpu".')
     if workers is not None and not hasattr(workers, "nthreads"):
         whole(workers, "workers", 1, 4096)
@@ -172,13 +172,9 @@ def open_pool(link: Link, workers: Any, device: str) -> Iterator[Pool]:
         return
     job = Job(link, device)
     # A user's function may keep state, so it gets several threads only when they are asked for.
-    count = len(job.gpus) or int(workers or (1 if own_parts(link) else _cores()))
+    count = len(job.gpus) or int(workers or (1 if setup_of(link).own_parts else cores()))
     executor = futures.ThreadPoolExecutor(count, "blocktri-simulate")
     try:
         yield _Threads(job, executor, count)
     finally:
         executor.shutdown(cancel_futures=True)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -79,7 +79,7 @@ def test_likelihoods_are_exact_sums_over_the_constellation(kind, qam, p):
         ):
             agrees &= labels[:, bit % b] == value >> (p - 1 - bit % p) & 1
         expected[:, symbol, value] += logsumexp(metric[:, dimension, agrees], axis=1)
-    found = transmit(kind(qam), 0.5, frames, symbols, p)
+    found = transmit(kind(qam=qam), 0.5, frames, symbols, p)
     found = np.stack([found, 0 * found], axis=2) if p == 1 else found
     np.testing.assert_allclose(np.diff(found), np.diff(expected), rtol=1e-4, atol=1e-4)
 

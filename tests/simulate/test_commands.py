@@ -1,4 +1,5 @@
 import io
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -72,6 +73,11 @@ def test_a_point_with_no_error_is_a_bound_in_the_table_and_null_in_json(blocktri
     assert shown["fer"] is shown["ber"] is None and shown["fer_interval"][1] > 0
 
 
+def test_without_dask_the_advice_names_its_package(blocktri, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert "pip install distributed" in blocktri("simulate H.alist --ebn0 1 --scheduler ''").refusal
+
+
 def test_a_terminal_gets_a_live_table_that_fits(monkeypatch):
     class Terminal(io.StringIO):
         def isatty(self):
@@ -119,6 +125,7 @@ def test_a_terminal_gets_a_live_table_that_fits(monkeypatch):
         ("--ebn0 1 --scheduler '' --threads 2", "--threads"),
         ("--ebn0 1 -o nowhere/r.csv", "folder that exists"),
         ("--ebn0 1 -o .", "ordinary file"),
+        ("--ebn0 1 -o curve.png", "such as curve.csv"),
         ("--ebn0 1 -o H.alist", "not a results file"),
     ],
 )  # fmt: skip

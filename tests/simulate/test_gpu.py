@@ -8,9 +8,11 @@ import pytest
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.cuda import sources
+from blocktri_gpu.field import get_field
 from blocktri_gpu.simulate import gpu_plan
 from blocktri_gpu.simulate.decoders import decode_batch
 from blocktri_gpu.simulate.graph import graph_of
+from blocktri_gpu.simulate.link import setup_of
 from blocktri_gpu.simulate.loop import CpuLoop
 from blocktri_gpu.simulate.streams import Frames
 from tests.cuda.compiler import ARCHITECTURES, report_of
@@ -61,7 +63,8 @@ def test_words_and_likelihoods_are_the_cpus(module_gpu, q, channel, noise):
 
 def assert_decodes_alike(cupy, link, noise, frames):
     _, llr = CpuLoop(link).receive(Frames(1, noise, 0, frames))
-    loop, here = gpu_loop(link), decode_batch(link._code, link._graph, link._decoder, llr)
+    setup = setup_of(link)
+    loop, here = gpu_loop(link), decode_batch(setup.code, setup.graph, setup.decoder, llr)
     loop._blocks = 3  # so that each takes several frames
     for part, expected in zip(loop.decode(cupy.asarray(llr)), here, strict=True):
         assert np.array_equal(part.get(), expected)
@@ -125,9 +128,7 @@ def test_no_kernel_spills(module_gpu, monkeypatch, q, architecture):
     monkeypatch.setattr(
         sources, "read", lambda name: read(name) * (DECODER_FILES.get(name, q) == q)
     )
-    for kernel, report in report_of(
-        "simulate.cu", defines_of(code_over(q)._field), architecture
-    ).items():
+    for kernel, report in report_of("simulate.cu", defines_of(get_field(q)), architecture).items():
         assert (report.spill_bytes, report.local_bytes) == (0, 0), kernel
 
 
@@ -184,7 +185,7 @@ def test_no_product_can_be_fused_on_a_real_gpu(module_gpu, q, architecture):
 
     from blocktri_gpu.simulate.gpu import defines_of
 
-    text = sources.assemble("simulate.cu", defines_of(code_over(q)._field))
+    text = sources.assemble("simulate.cu", defines_of(get_field(q)))
     program = nvrtc.createProgram(text, "simulate.cu", (), ())
     nvrtc.compileProgram(program, (*sources.OPTIONS, f"-arch=compute_{architecture}"))
     ptx = nvrtc.getPTX(program).decode()
@@ -200,4 +201,4 @@ def test_a_gpu_with_a_display_gets_short_launches(module_gpu, monkeypatch):
         attributes = device(0).attributes | {"KernelExecTimeout": 1}
 
     monkeypatch.setattr(module_gpu.cuda, "Device", WithDisplay)
-    assert 0 < gpu_loop(link).most_frames * link._code.matrix.nnz * 10_000 < 2**30
+    assert 0 < gpu_loop(link).most_frames * regular_code().matrix.nnz * 10_000 < 2**30

@@ -3,14 +3,17 @@ import pytest
 from scipy.stats import binomtest
 
 from blocktri_gpu import simulate as sim
-from blocktri_gpu.simulate.points import Curve
+from blocktri_gpu.simulate.link import curve_of
 
-CURVE = Curve("code", 2000, 1000, 2, 0.5, "awgn bpsk", "sum-product", 0, "k" + "0" * 20)
+from .common import uncoded
+
+CURVE = curve_of(sim.Link(uncoded(1000), sim.AWGN(), sim.SumProduct()), 0)
 
 
 def point_of(frames, bursts):
     wrong = [int(burst) for burst in bursts]
-    return sim.Point(CURVE, 1.0, frames, len(wrong), 0, sum(wrong), sum(w * w for w in wrong))
+    sums = {"bit_errors": sum(wrong), "bit_errors_squared": sum(w * w for w in wrong)}
+    return sim.Point(curve=CURVE, noise=1.0, frames=frames, frame_errors=len(wrong), **sums)
 
 
 @pytest.mark.parametrize(("errors", "frames"), [(0, 10), (1, 1), (7, 50), (100, 10**7)])

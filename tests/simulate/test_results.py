@@ -1,6 +1,7 @@
 import csv
 import dataclasses
 import io
+import re
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,7 @@ import pytest
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.simulate import running
+from blocktri_gpu.simulate.link import curve_of
 
 from .common import MIN_SUM, counts, regular_code, small_link
 
@@ -49,6 +51,32 @@ def test_a_file_of_version_1_is_read_reproduced_and_extended(path):
     for link, noise in stored_runs():
         sim.run(link, noise, sim.Stop(frame_errors=61), seed=1, output=path)
     assert [point.frame_errors for point in sim.read_results(path)] == [61] * len(fresh)
+
+
+def test_links_that_the_stored_file_lacks_keep_their_keys_too():
+    H, backwards = regular_code().matrix, range(47, -1, -1)
+    decoder = sim.MinSum(scale=0.825, offset=0.1, early_stop=False)
+    own = sim.Named("mine", lambda *_: 0), sim.Named("mine too", abs)
+    links = {
+        "k076f8e0e5300cc4d66f5": small_link(decoder=decoder),
+        "k00d14546137424b25453": small_link(*own),
+        "kf0eecf9bb7e1ca733aef": sim.Link(bt.Code(H, punctured=[7]), sim.AWGN(qam=4), MIN_SUM),
+        "k67988e7358ecd060ba3c": sim.Link(
+            bt.Encoder(regular_code(), message=backwards), sim.Rayleigh(), MIN_SUM
+        ),
+    }
+    assert [curve_of(link, 2**64 - 1).key for link in links.values()] == list(links)
+
+
+def test_a_plugged_in_channel_keeps_its_random_streams():
+    seen = set()
+
+    def channel(bits, noise, rate, rng):
+        seen.add(rng.bit_generator.random_raw())
+        return 1.0 - 2.0 * bits
+
+    sim.run(small_link(channel), 1.5, sim.Stop(max_frames=65), seed=1)
+    assert seen == {5701230796781528234, 9488599073968456202}
 
 
 def test_the_same_run_again_adds_nothing(path):
@@ -157,6 +185,37 @@ def resaved(text, **dialect):
     return out.getvalue()
 
 
+def with_column(text, place):
+    header, *rows = csv.reader(io.StringIO(text))
+    table = [
+        [*row[:place], "remark" if row is header else "x", *row[place:]] for row in (header, *rows)
+    ]
+    return resaved("".join('"' + '","'.join(row) + '"\n' for row in table))
+
+
+@pytest.mark.parametrize("place", [1, 18, 19])
+@pytest.mark.parametrize("joined", [False, True])
+def test_a_column_that_is_added_later_is_kept_and_left_empty(path, place, joined):
+    points = in_steps(path, (10, 20))
+    text = path.read_text()
+    before = text + "\ufeff" if joined else ""
+    path.write_text(before + with_column(text, place), encoding="utf-8")
+    assert counts(sim.read_results(path)) == counts(points)
+    kept = path.read_bytes()
+    in_steps(path, [60])
+    assert counts(sim.read_results(path)) == counts(sim.run(small_link(), 2, STOP))
+    added = path.read_bytes().removeprefix(kept)
+    assert {(len(row), row[place]) for row in csv.reader(io.StringIO(added.decode()))} == {(20, "")}
+    for cut in 30, len(added) - 5:
+        path.write_bytes(kept + added[:cut])
+        in_steps(path, [60])
+        assert counts(sim.read_results(path)) == counts(sim.run(small_link(), 2, STOP))
+
+
+def key_second(text):
+    return "".join(re.sub("^(.*?),(.*),(.*)", r"\1,\3,\2", line) for line in io.StringIO(text))
+
+
 @pytest.mark.parametrize(
     ("save", "extends"),
     [
@@ -166,6 +225,8 @@ def resaved(text, **dialect):
         (lambda text: (text + "\n\n").encode(), True),
         (lambda text: resaved(text, delimiter="\t").encode("utf-16"), False),
         (lambda text: resaved(text, delimiter=";").replace(";0.", ";0,").encode(), False),
+        (lambda text: text.encode("utf-16"), False),
+        (lambda text: key_second(text).encode(), False),
     ],
 )
 def test_a_file_that_another_program_saved_is_read(path, save, extends):

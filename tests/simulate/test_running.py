@@ -48,6 +48,12 @@ def test_a_point_does_not_depend_on_the_others():
     assert counts(sweep[1:]) == counts(sim.run(small_link(), 0.1 + 0.2, FEW))
 
 
+def test_levels_that_numpy_made_are_the_ones_that_were_meant():
+    levels = [*np.arange(-0.3, 0.05, 0.1), np.float32(0.1)]
+    assert [p.noise for p in sim.run(small_link(), levels, FEW)] == [-0.3, -0.2, -0.1, 0, 0.1]
+    assert sim.run(small_link(), np.array(0.1, np.float32), FEW)[0].noise == 0.1
+
+
 def test_time_ends_a_point_and_progress_is_reported():
     seen = []
     (point,) = sim.run(small_link(), 20, sim.Stop(max_seconds=0.05), progress=seen.append)
@@ -90,6 +96,12 @@ def test_a_plugged_in_decoder_sees_the_same_noise_on_one_thread(q):
     assert len(threads) == 1
 
 
+@pytest.mark.parametrize("converged", [False, True])
+def test_a_plugged_in_decoder_may_say_whether_it_accepts_its_word(converged):
+    (point,) = sim.run(small_link(decoder=lambda llr: (llr < 0, 3, converged)), -5, FEW)
+    assert (point.fer, point.mean_iterations, point.undetected) == (1, 3, 100 * converged)
+
+
 def test_an_exception_in_a_plug_in_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
         sim.run(small_link(decoder=lambda llr: 1 / 0), 2, FEW)
@@ -116,6 +128,9 @@ def test_memory_does_not_grow_with_the_frames(monkeypatch):
         (lambda: sim.Named("two\nlines", abs), "one line"),
         (lambda: small_link(sim.AWGN), r"such as AWGN\(\)"),
         (lambda: small_link(MIN_SUM, sim.AWGN()), "is not a channel"),
+        (lambda: small_link(decoder=type("Mine", (sim.MinSum,), {})()), r"function of \(llr\)"),
+        (lambda: small_link(decoder=MIN_SUM.decode), r"takes \(code.* function of \(llr\)"),
+        (lambda: small_link(sim.Named("a", lambda bits, noise: 0)), "bits, noise, rate, rng"),
         (lambda: sim.Link([[1, 1]], sim.AWGN(), MIN_SUM), "Expected a Code"),
         (lambda: small_link(puncture=[96]), "puncture lists 96"),
         (lambda: small_link(puncture=range(49)), "Only 47 symbols"),
@@ -126,6 +141,12 @@ def test_memory_does_not_grow_with_the_frames(monkeypatch):
         (lambda: sim.run(small_link(), [1, 2, 1]), "1 is listed twice"),
         (lambda: sim.run(small_link(), [1, np.nan]), "finite"),
         (lambda: sim.run(small_link(), "1:3"), "finite"),
+        (lambda: sim.run(small_link(), b"1"), "finite"),
+        (lambda: sim.run(small_link(), 1, output=5), "output must be the path"),
+        (lambda: sim.read_results(["a.csv"]), "path of one file"),
+        (lambda: sim.plot([], title=5), "title must be text"),
+        (lambda: sim.plot([sim.run(small_link(), 1, FEW)]), "one flat list"),
+        (lambda: sim.plot(small_link()), "given a Link"),
         (lambda: sim.run(small_link(), 1, 100), "a Stop"),
         (lambda: sim.run(small_link(), 1, seed=-1), "seed=-1"),
         (lambda: sim.run(small_link(), 1, workers=0), "workers=0"),
@@ -138,6 +159,9 @@ def test_memory_does_not_grow_with_the_frames(monkeypatch):
         (lambda: sim.run(small_link(decoder=lambda llr: llr[:, :48] < 0), 1), "whole codewords"),
         (lambda: sim.run(small_link(decoder=lambda llr: llr), 1), "decoder's result holds"),
         (lambda: sim.run(small_link(decoder=lambda llr: (llr < 0, -1)), 1), "iterations"),
+        (lambda: sim.run(small_link(decoder=lambda llr: (llr < 0, 1, 2)), 1), "True or False"),
+        (lambda: sim.run(small_link(decoder=lambda llr: (llr < 0, 1, 1, 1)), 1), "tuple of 4"),
+        (lambda: sim.run(small_link(decoder=lambda llr: None), 1), "returned None"),
     ],
 )
 def test_bad_arguments_are_refused(attempt, fault):
@@ -148,7 +172,9 @@ def test_bad_arguments_are_refused(attempt, fault):
 PUBLISHED = curves.references() if corpus.MANIFEST else []
 
 
-@corpus.each("curve", {curves.name_of(c): c for c in PUBLISHED if c["channel"] != "bec"})
+@corpus.each(
+    "curve", {curves.name_of(c): c for c in PUBLISHED if c["channel"] != curves.NOT_JUDGED}
+)
 def test_a_point_of_each_published_curve(curve):
     published = next(p for p in curve["points"] if p["frame_errors"] < 0.3 * p["frames"])
     (point,) = sim.run(curves.link_of(curve), published["noise"], sim.Stop(frame_errors=100))
