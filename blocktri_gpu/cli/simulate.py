@@ -31,7 +31,10 @@ _CONNECT_SECONDS = 10
 
 def number(text: str) -> float:
     """Parse a count that may be written as 1e6."""
-    return int(text) if text.isdecimal() else float(text)
+    try:
+        return int(text) if text.isdecimal() else float(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a count, such as 100 or 1e6") from None
 
 
 @dataclass(frozen=True)

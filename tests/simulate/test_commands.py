@@ -117,7 +117,7 @@ def test_a_terminal_gets_a_live_table_that_fits(monkeypatch):
         ("--ebn0 1 --iterations 0", "--iterations 0"),
         ("--ebn0 1 --frame-errors 0", "--frame-errors 0"),
         ("--ebn0 1 --max-frames 2.5", "integer"),
-        ("--ebn0 1 --max-frames many", "--max-frames"),
+        ("--ebn0 1 --max-frames many", "--max-frames': 'many' is not a count"),
         ("--ebn0 1 --max-seconds nan", "finite"),
         ("--ebn0 1 --seed -1", "--seed"),
         ("--ebn0 1 --seed 99999999999999999999", "--seed"),
