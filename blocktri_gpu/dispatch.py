@@ -68,7 +68,7 @@ class Runner:
         # A host array of fewer elements than this goes straight to the CPU.
         self._small = {"cpu": math.inf, "auto": large, "cuda": 0}[self._kind]
         if self._kind == "cuda":
-            self.gpu()
+            self._gpu()
 
     @property
     def device(self) -> str:
@@ -90,10 +90,10 @@ class Runner:
             )
         u = batch.host_array(u, self._messages.noun, self._messages.field)
         if self._kind == "cuda":
-            return self.gpu().encode_host(u, out, layout)
+            return self._gpu().encode_host(u, out, layout)
         if u.size >= self._small and self._repays_transfer(u, layout):
             try:
-                return self.gpu().encode_host(u, out, layout)
+                return self._gpu().encode_host(u, out, layout)
             except DeviceError:  # the GPU has filled up, or this process is a fork
                 self._gpu_wins[layout] = False
         return self._on_cpu(u, out, layout)
@@ -103,7 +103,7 @@ class Runner:
             return self._gpu_for(self._codewords).extract(x, layout)
         return cpu.extract(x, self._schedule.inputs, self._codewords, layout)
 
-    def gpu(self) -> "Backend":
+    def _gpu(self) -> "Backend":
         """Return the CUDA back end, or raise the DeviceError that says why there is none."""
         if self._backend is None:  # two threads may both build one, which does no harm
             from .cuda.probe import require_gpus
@@ -121,7 +121,7 @@ class Runner:
                 f'The {words.noun} is on a GPU, but this encoder has device="cpu". '
                 'Use device="auto", or copy the array to the host.'
             )
-        return self.gpu()
+        return self._gpu()
 
     def _repays_transfer(self, u: Array, layout: str) -> bool:
         geometry = batch.describe(u.shape, u.dtype, self._messages, layout)
@@ -146,6 +146,6 @@ class Runner:
             return perf_counter() - start
 
         try:
-            return seconds(self.gpu().encode_host) < seconds(self._on_cpu)
+            return seconds(self._gpu().encode_host) < seconds(self._on_cpu)
         except DeviceError:
             return False

@@ -64,7 +64,9 @@ def borrow(value: Any, noun: str) -> Any:
         return value
     try:
         return cupy.from_dlpack(value) if hasattr(value, "__dlpack__") else cupy.asarray(value)
-    except (BufferError, NotImplementedError, TypeError, ValueError) as error:
+    except cupy.cuda.runtime.CUDARuntimeError:
+        raise  # the GPU's fault, and not the array's
+    except (BufferError, RuntimeError, TypeError, ValueError) as error:
         raise InputError(
             f"The {noun} cannot be shared with cupy: {str(error).rstrip('.')}. "
             "Pass a plain array of integers."

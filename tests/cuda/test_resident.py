@@ -282,10 +282,11 @@ def test_pytorchs_current_stream_does_the_work(gpu, emulator, monkeypatch):
     assert type(result) is Exported and np.array_equal(result.get(), x) and valid.get().all()
 
 
-def test_an_array_that_will_not_be_exported_is_refused(gpu):
+@pytest.mark.parametrize("kind", [BufferError, RuntimeError])
+def test_an_array_that_will_not_be_exported_is_refused(gpu, kind):
     class Guarded(Exported):
         def __dlpack__(self, **request):
-            raise BufferError("Can't export tensors that require gradient")
+            raise kind("Can't export tensors that require gradient")
 
     given = library(gpu, Guarded).asarray(batch_of()[0])
     assert "require gradient" in refusal(on_gpu().encode, given)
