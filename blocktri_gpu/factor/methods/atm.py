@@ -53,6 +53,6 @@ def finest_blocks(space: WorkingSpace) -> list[Block]:
 
 def _best_pivots(B: Part, field: Field) -> Pivots:
     # A square matrix leaves no choice of columns, so its order is free to be improved.
-    square = len(B.rows) == len(B.columns)
-    form = fixed_form(B.matrix, field, np.arange(len(B.columns))) if square else None
-    return form.pivots if form else triangulate(B, field)
+    if len(B.rows) == len(B.columns):
+        return fixed_form(B.matrix, field, np.arange(len(B.columns))).pivots
+    return triangulate(B, field)

@@ -23,8 +23,8 @@ from .space import Part, WorkingSpace
 Partitioner: TypeAlias = Callable[[Part], Callable[[int], Array]]
 
 _GROWTH = 8  # m_1 grows by one part in this many
-_BISECTIONS = 4
-_REPAIRS = 16
+_BISECTIONS = 4  # seeds tried
+_REPAIRS = 16  # for each seed
 
 
 def widest_first_part(W: Part) -> Callable[[int], Array]:
@@ -78,7 +78,10 @@ def bisect(W: Part, field: Field) -> tuple[Part, Part] | None:
 
 
 def _repair(graph: Graph, side: Array, rows: Array) -> None:
-    """Give each row that lacks a pivot the cut column that takes the fewest moves to make whole."""
+    """Give each row that lacks a pivot the cut column that takes the fewest moves to make whole.
+
+    Random matrices seldom need this, but 5G's base graph 1 is not halved without it.
+    """
     for row in rows:
         columns = graph.row_columns[graph.row_start[row] : graph.row_start[row + 1]]
         nets = (graph.column_rows[slice(*graph.column_start[c : c + 2])] for c in columns)

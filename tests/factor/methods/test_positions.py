@@ -3,8 +3,10 @@
 import hashlib
 
 import pytest
+import scipy.sparse
 
 import blocktri_gpu as bt
+from blocktri_gpu.factor.methods import block_triangular, partition, sbbd
 
 from .support import NAMED, applicable, prepare
 
@@ -27,13 +29,50 @@ PINNED = {
 }
 
 
-def fingerprints(name):
-    ensemble, n, q = CODES[name]
-    code = bt.sample_code(ensemble, n, seed=1, q=q)
-    texts = (str(prepare(code, m).message_positions.tolist()) for m in applicable(code, NAMED))
+def fingerprints(code, methods=NAMED):
+    texts = (str(prepare(code, m).message_positions.tolist()) for m in applicable(code, methods))
     return " ".join(hashlib.sha256(text.encode()).hexdigest()[:8] for text in texts)
 
 
 @pytest.mark.parametrize("name", CODES)
 def test_free_positions_never_change(name):
-    assert fingerprints(name) == PINNED[name]
+    ensemble, n, q = CODES[name]
+    assert fingerprints(bt.sample_code(ensemble, n, seed=1, q=q)) == PINNED[name]
+
+
+def patchwork(weights, q):
+    """Return four codes that share nothing, with an empty row and column, and repeated rows."""
+    parts = [bt.sample_code(weights, n, seed=n, q=q).matrix for n in (24, 96, 48, 72)]
+    H = scipy.sparse.block_diag([*parts, [[0]]], format="csr")
+    return bt.Code(scipy.sparse.vstack([H[5:40], H[::-1]]), q)
+
+
+@pytest.mark.parametrize(
+    ("weights", "q", "pinned"),
+    [
+        ((3, 6), 2, "b614a9dc b614a9dc 31745043 31745043 31745043 b8a03a8d 31745043"),
+        ((3, 8), 9, "2cc1afdf 2cc1afdf 09d1ca94 09d1ca94 09d1ca94 23f37acc 09d1ca94"),
+        ((2, 4), 3, "ad5da789 ad5da789 7bbabf6d 7bbabf6d 7bbabf6d 851181e7 7bbabf6d"),
+    ],
+)
+def test_free_positions_of_a_patchwork_never_change(weights, q, pinned):
+    assert fingerprints(patchwork(weights, q)) == pinned
+
+
+def test_free_positions_after_a_repaired_bisection_never_change():
+    assert fingerprints(bt.sample_code("E8", 240, seed=2), ["block-diagonal"]) == "d7aa20dc"
+
+
+def test_the_search_is_always_spent_at_the_same_block(monkeypatch):
+    code, found = patchwork((3, 6), 2), []
+    for entries in 14208, 14209:  # on both sides of one round's start
+        monkeypatch.setattr(block_triangular, "_ENTRIES_SEARCHED", entries)
+        found.append(fingerprints(code, ["block-triangular"]))
+    assert found == ["ce042e14", "5237fc52"]
+
+
+def test_the_limits_of_the_searches_never_change():
+    """They move the positions of only a few matrices, or of huge ones, which no pin above holds."""
+    assert (sbbd._BISECTIONS, sbbd._REPAIRS) == (4, 16)
+    assert (partition._PASSES, partition._PATIENCE) == (8, 64)
+    assert block_triangular._ENTRIES_SEARCHED == 30_000_000
