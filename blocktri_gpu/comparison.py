@@ -30,11 +30,11 @@ class Result(NamedTuple):
 
     cost: Counts
     paper_cost: Counts | None
-    blocks: float
+    block_count: float
     gap: float
     depth: float
     preparation_seconds: float
-    mbit_s: float | None  # of message, in the symbols layout
+    gbit_s: float | None  # of message, in the symbols layout
 
 
 class Comparison(NamedTuple):
@@ -45,7 +45,7 @@ class Comparison(NamedTuple):
 def compare(
     code: Code, methods: Iterable[str], message: Any = "free", *, timed: bool = False, **where: Any
 ) -> Comparison:
-    """Prepare each method, and check its words against H. `where` is `device` and `threads`."""
+    """Prepare each method, and check a word against H. `where` is `device` and `threads`."""
     comparison = Comparison({}, {})
     for method in methods:
         start = perf_counter()
@@ -75,7 +75,7 @@ def warm_up(methods: Iterable[str]) -> None:
                 Encoder(sample_code(weights, 96, seed=0, q=q), method, message, "cpu")
 
 
-def mean_result(results: Sequence[Result]) -> Result:
+def _mean_result(results: Sequence[Result]) -> Result:
     """Average each figure over the samples that have it."""
 
     def mean(values: Iterable[Any]) -> Any:
@@ -90,11 +90,11 @@ def mean_result(results: Sequence[Result]) -> Result:
 def means(samples: Sequence[Mapping[str, Result]]) -> dict[str, Result]:
     """Average the methods that served every sample: means over different matrices mislead."""
     common = [method for method in samples[0] if all(method in sample for sample in samples)]
-    return {method: mean_result([sample[method] for sample in samples]) for method in common}
+    return {method: _mean_result([sample[method] for sample in samples]) for method in common}
 
 
 def _run(encoder: Encoder, timed: bool) -> float | None:
-    """Encode a batch and check its last word. If timed, return the Mbit/s of message."""
+    """Encode a batch and check its last word. If timed, return the Gbit/s of message."""
     code, terms = encoder.code, max(len(encoder.schedule.source), 1)
     count = 64 * max(1, min(_BATCH_SYMBOLS // code.n, _BATCH_TERMS // terms) // 64) if timed else 1
     u = np.random.default_rng(0).integers(0, code.q, (count, encoder.k), code._field.dtype)
@@ -104,7 +104,7 @@ def _run(encoder: Encoder, timed: bool) -> float | None:
     if not timed:
         return None
     seconds = median(_seconds(lambda: encoder.encode(u, out=x)) for _ in range(_TURNS))
-    return float(u.size * np.log2(code.q) / seconds / 1e6)
+    return float(u.size * np.log2(code.q) / seconds / 1e9)
 
 
 def _seconds(call: Callable[[], object]) -> float:

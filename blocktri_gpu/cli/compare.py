@@ -12,17 +12,22 @@ import typer
 from ..code import Code
 from ..comparison import Comparison, Result, compare, means, warm_up
 from ..dispatch import parse_device
-from ..ensembles import NAMED, sample_code
+from ..ensembles import sample_code
 from ..errors import InputError
 from ..factor import METHODS
 from ..figures import image_format, save_figure
 from . import summary, talk
+from .ensembles import looks_like_ensemble, parse_ensemble
 from .reports import Json, counted, report, table
-from .sample import _ensemble
-from .sources import CodeSource, Threads, check_output, columns, option
+from .sources import CodeSource, Threads, check_output, message_place, option
 
 _SAMPLES = 20
+_MOST_SAMPLES = 1_000_000
 _TIMED_SAMPLES = 3
+_KEY = (
+    "add, multiply: executed for one word. paper: by the paper's formulas.\n"
+    "Gbit/s: of message, in the symbols layout, with --device {device}."
+)
 
 
 @dataclass(frozen=True)
@@ -38,14 +43,12 @@ class Subject(CodeSource):
     ]
     n: Annotated[
         str | None,
-        option("N,...", "The lengths for an ensemble, or that of an address table.", "--n", "-n"),
+        option("N,...", "The lengths for an ensemble, or that of an address table.", "--n"),
     ] = None  # type: ignore[assignment]
 
     @property
     def is_ensemble(self) -> bool:
-        text = self.path.as_posix()
-        looks_like_one = text.upper() in NAMED or re.fullmatch(r"[\d\s().]+[,:][\d\s().,:/]+", text)
-        return bool(looks_like_one) and not self.path.is_file()
+        return looks_like_ensemble(self.path.as_posix()) and not self.path.is_file()
 
     def lengths(self) -> list[int]:
         if self.n is not None and not re.fullmatch(r" *[0-9]{1,18}( *, *[0-9]{1,18})* *", self.n):
@@ -68,7 +71,10 @@ def command(
         str, option("WHERE", "free, first, last, or positions from 0 such as 0-99,200,202.")
     ] = "free",
     samples: Annotated[
-        int | None, option("COUNT", f"Matrices of each length; by default {_SAMPLES}.", min=1)
+        int | None,
+        option(
+            "COUNT", f"Matrices of each length; by default {_SAMPLES}.", min=1, max=_MOST_SAMPLES
+        ),
     ] = None,
     seed: Annotated[
         int | None, option("S", "Sample i is that of `sample --seed S+i`; by default 0.", min=0)
@@ -88,10 +94,10 @@ def command(
     parse_device(device)
 
     def run(code: Code, timed: bool) -> Comparison:
-        place = message if message.isalpha() else columns(message, code.n, "--message")
+        place = message_place(message, code.n)
         found = compare(code, names, place, timed=timed, device=device, threads=threads)
         if not found.results:
-            raise InputError(found.refusals[names[0]])
+            raise InputError(_reworded(found.refusals[names[0]]))
         return found
 
     if subject.is_ensemble:
@@ -113,10 +119,9 @@ def command(
     report([data for data, _ in tables], f"{text}\n\n{_KEY.format(device=device)}", as_json)
 
 
-_KEY = (
-    "add, multiply: executed for one word. paper: by the paper's formulas.\n"
-    "Mbit/s: of message, in the symbols layout, on {device}."
-)
+def _reworded(refusal: str) -> str:
+    """This command has no --method, so advice gives the bare name."""
+    return re.sub(r'method="(.*?)"', r"\1", refusal)
 
 
 def _methods(text: str | None) -> list[str]:
@@ -135,10 +140,10 @@ def _sample_tables(
     run: Callable[[Code, bool], Comparison],
 ) -> list[tuple[dict[str, Any], str]]:
     title = subject.path.as_posix()
-    ensemble, lengths = _ensemble(title), subject.lengths()
+    ensemble, lengths = parse_ensemble(title), subject.lengths()
     if not lengths:
         raise InputError(f"{title} is an ensemble, and needs a length. Add, say, --n 1000.")
-    for flag in subject._given(CodeSource).keys() - {"n", "q"}:
+    for flag in subject.given(CodeSource).keys() - {"n", "q"}:
         raise InputError(f"--{flag} is for a file, but {title} is an ensemble. Leave it out.")
     # Drawn first, so that a bad length is refused before the work on the others.
     firsts = [sample_code(ensemble, n, seeds[0], q=subject.q) for n in lengths]
@@ -159,7 +164,10 @@ def _sample_tables(
         for n in lengths:
             for seed in seeds:
                 code = sample_code(ensemble, n, seed, q=subject.q)
-                found[n].append(run(code, seed in seeds[:_TIMED_SAMPLES]))
+                try:
+                    found[n].append(run(code, seed in seeds[:_TIMED_SAMPLES]))
+                except InputError as error:
+                    raise InputError(f"{title} with --n {n} --seed {seed}: {error}") from None
                 advance(n)
     if plot:
         results = {n: [sample.results for sample in found[n]] for n in lengths}
@@ -174,8 +182,8 @@ def _table(
     """Return one table, as data and as text."""
     results = means([sample.results for sample in found]) if seeds else found[0].results
     refusals = {name: why for sample in found[::-1] for name, why in sample.refusals.items()}
-    refusals = {name: re.sub(r'method="(.*?)"', r"\1", why) for name, why in refusals.items()}
-    data = {"code": title, **summary.code_facts(code), "seeds": seeds and list(seeds)}
+    refusals = {name: _reworded(why) for name, why in refusals.items()}
+    data = summary.code_facts(code) | {"seeds": seeds and list(seeds)}
     data |= {"methods": results, "refused": refusals}
 
     head = f"{title}: {code.m} x {code.n} over {code._field}"
@@ -183,7 +191,7 @@ def _table(
         head += f", means of {counted(len(seeds), 'sample')}"
     counts = ["add"] if code.q == 2 else ["add", "multiply"]
     header = ["method", *counts, *(f"paper {name}" for name in counts)]
-    header += ["blocks", "gap", "depth", "prepare ms", "Mbit/s"]
+    header += ["blocks", "gap", "depth", "prepare ms", "Gbit/s"]
     rows = [[name, *_cells(r, len(counts), 1 if seeds else 0)] for name, r in results.items()]
     notes = [f"no {name}: {why}" for name, why in refusals.items()]
     return data, "\n".join([head, table(header, rows), *notes])
@@ -191,6 +199,6 @@ def _table(
 
 def _cells(result: Result, counts: int, decimals: int) -> list[str]:
     figures = [*result.cost[:counts], *(result.paper_cost or (None, None))[:counts]]
-    figures += [result.blocks, result.gap, result.depth]
+    figures += [result.block_count, result.gap, result.depth]
     cells = ["-" if figure is None else f"{figure:.{decimals}f}" for figure in figures]
-    return [*cells, f"{result.preparation_seconds * 1e3:.1f}", f"{result.mbit_s:.1f}"]
+    return [*cells, f"{result.preparation_seconds * 1e3:.1f}", f"{result.gbit_s:.3f}"]

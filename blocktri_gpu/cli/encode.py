@@ -18,7 +18,7 @@ from ..saved import is_saved_encoder
 from . import streams, talk
 from .reports import Json, counted, report
 from .sources import EncoderSource, check_output, option
-from .summary import message_is_first
+from .summary import message_is_first, stream_facts
 
 
 def command(
@@ -82,9 +82,8 @@ def command(
     talk.say(f"Encoded {counted(writer.count, 'message')} {origin} to {outputs.name} ({form}).")
     _say_where_the_message_is(source, encoder, beside)
     if as_json:
-        saved = beside and str(beside)
-        facts = {"words": writer.count, "k": encoder.k, "n": code.n, "format": form.format}
-        report(facts | {"padded": padded, "seed": seed, "encoder": saved}, "", True)
+        facts = {"padded": padded, "seed": seed, "encoder": beside and str(beside)}
+        report(stream_facts(encoder, writer.count, form) | facts, "", True)
 
 
 def _check_flags(messages: Path | None, count: int | None, seed: int | None, reads: bool) -> None:

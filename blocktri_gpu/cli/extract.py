@@ -14,6 +14,7 @@ from ..saved import is_saved_encoder
 from . import streams, talk
 from .reports import Json, counted, report
 from .sources import PreparedSource
+from .summary import stream_facts
 
 _SAMPLE = 8  # words that are tested, to catch a wrong code or bit order
 
@@ -29,7 +30,7 @@ def command(
 
     If CODE is a matrix file and `encode` saved its encoder beside WORDS, that encoder is used.
     """
-    outputs.check(as_json, source.path, words)
+    outputs.check(as_json, source.path, words, streams.encoder_beside(words))
     encoder = _encoder(source, words)
     code = encoder.code
     with inputs.open(words, code._words, code) as reader:
@@ -49,8 +50,7 @@ def command(
         f"to {outputs.name} ({form})."
     )
     if as_json:
-        facts = {"words": writer.count, "k": encoder.k, "n": code.n, "format": form.format}
-        report(facts, "", True)
+        report(stream_facts(encoder, writer.count, form), "", True)
 
 
 def _encoder(source: PreparedSource, words: Path) -> Encoder:

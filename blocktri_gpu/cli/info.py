@@ -37,7 +37,7 @@ def command(
         notes = _free_message_notes(source, encoder)
     else:
         data |= {"k": 0, "rank": code.n, "method": None, "message_positions": [], "blocks": []}
-        data |= {"cost": None, "paper_cost": None, "levels": None}
+        data |= {"cost": None, "paper_cost": None, "depth": None}
         lines["dimension"] = summary.dimension_line(code, 0)
         way_out = "leave out --transpose" if source.transpose else "use --transpose"
         notes = [

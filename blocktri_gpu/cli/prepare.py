@@ -3,9 +3,14 @@
 from pathlib import Path
 from typing import Annotated
 
+from ..errors import InputError
 from . import summary, talk
 from .reports import Json, facts, report
 from .sources import PreparedSource, file_to_write, option
+from .streams import FOREIGN_SUFFIXES
+
+# A name that promises another format is most likely a slip, and may be that of a matrix.
+_OTHER_SUFFIXES = {*FOREIGN_SUFFIXES, ".npy", ".txt", ".csv", ".gz"} - {".btri"}
 
 
 def command(
@@ -17,6 +22,11 @@ def command(
 ) -> None:
     """Prepare an encoder and save it. Every command takes the saved file as CODE."""
     target = file_to_write(output, as_json, source.path)
+    if output.suffix.lower() in _OTHER_SUFFIXES:
+        raise InputError(
+            f"{output}: an encoder is not saved as {output.suffix}. End the name in .btri. "
+            "`blocktri convert` writes H in other formats."
+        )
     encoder = source.encoder()
     encoder.save(target)
     talk.say(f"Saved the encoder as {output}.")

@@ -67,7 +67,7 @@ class CodeSource:
         """The matrix file's code and what was assumed. It is read once, since it may be a pipe."""
         path = Path("/dev/stdin") if str(self.path) == "-" else self.path
         with talk.progress(f"Reading {path.name}"):
-            reading = formats.read(path, **self._given(CodeSource))
+            reading = formats.read(path, **self.given(CodeSource))
         for warning in reading.warnings:
             talk.warn(warning)
         return reading
@@ -76,13 +76,13 @@ class CodeSource:
         """Return the code, without preparing an encoder."""
         return self._load(device="cpu").code if self.is_saved else self.reading.code
 
-    def _given(self, group: type["CodeSource"]) -> dict[str, Any]:
+    def given(self, group: type["CodeSource"]) -> dict[str, Any]:
         """Return the group's flags that differ from their defaults."""
         fields = dataclasses.fields(group)[1:]
         return {f.name: v for f in fields if (v := getattr(self, f.name)) != f.default}
 
     def _load(self, **running: Any) -> "bt.Encoder":
-        fixed = self._given(PreparedSource if isinstance(self, PreparedSource) else CodeSource)
+        fixed = self.given(PreparedSource if isinstance(self, PreparedSource) else CodeSource)
         if fixed:
             flags = " and ".join(f"--{name}" for name in fixed)
             raise InputError(
@@ -94,19 +94,20 @@ class CodeSource:
 
 @dataclass(frozen=True)
 class PreparedSource(CodeSource):
-    method: Annotated[str, option("NAME", "The encoding method.")] = "auto"
+    method: Annotated[
+        str, option("NAME", "auto, block-triangular, or another that compare lists.")
+    ] = "auto"
     message: Annotated[
         str,
         option("WHERE", "auto, first, last, free, or positions from 0 such as 0-99,200,202."),
     ] = "auto"
 
-    def encoder(self, code: "bt.Code | None" = None) -> "bt.Encoder":
-        """Load or prepare the encoder. Pass `code` if it has been read already."""
+    def encoder(self) -> "bt.Encoder":
+        """Load or prepare the encoder."""
         if self.is_saved:
             return self._load(**self._running())
-        code = code or self.code()
-        named = self.message.isalpha()
-        message: Any = self.message if named else columns(self.message, code.n, "--message")
+        code = self.code()
+        message = message_place(self.message, code.n)
         with talk.progress("Preparing the encoder"):
             return bt.Encoder(code, self.method, message, **self._running())
 
@@ -147,6 +148,11 @@ def file_to_write(output: Path, as_json: bool, *inputs: Path | None) -> Path:
     if sys.stdout is None:  # its descriptor may belong to something else now
         raise InputError("Standard output is closed. Name a file to write.")
     return Path("/dev/stdout")
+
+
+def message_place(text: str, n: int) -> str | list[int]:
+    """Return --message as `Encoder` takes it."""
+    return text if text.isalpha() else columns(text, n, "--message")
 
 
 def columns(text: str, n: int, flag: str) -> list[int]:

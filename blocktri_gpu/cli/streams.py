@@ -74,7 +74,7 @@ class OutputFlags:
         file_to_write(self.output, as_json, *inputs)
         if inputs.count(PIPE) > 1:
             raise InputError("Standard input cannot hold both the code and the words. Name a file.")
-        if not self.output_format and (suffix := suffix_of(self.output)) in _FOREIGN_SUFFIXES:
+        if not self.output_format and (suffix := suffix_of(self.output)) in FOREIGN_SUFFIXES:
             raise InputError(
                 f"{self.output}: words are not written as {suffix}. "
                 "End the name in .npy, .txt, .csv or .bin, or give --output-format."
@@ -93,7 +93,7 @@ class OutputFlags:
         return talk.progress(description, total)
 
 
-_FOREIGN_SUFFIXES = (
+FOREIGN_SUFFIXES = (
     *(".alist", ".btri", ".h5", ".json", ".mat", ".mtx", ".npz", ".pkl", ".tsv", ".xls", ".xlsx"),
     *(".7z", ".bz2", ".xz", ".zip", ".zst"),
 )

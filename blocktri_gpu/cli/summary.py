@@ -1,4 +1,4 @@
-"""The facts about a code and its encoder that `info`, `prepare` and `sample` report."""
+"""The facts about a code and its encoder that several commands report, as JSON and as text."""
 
 from collections import Counter
 from typing import Any
@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..code import Code
 from ..encoder import Encoder
+from ..wordfiles import Form
 from .reports import counted
 
 _LISTED_RANGES = 6
@@ -33,8 +34,12 @@ def encoder_facts(encoder: Encoder) -> dict[str, Any]:
         ],
         "cost": encoder.cost,
         "paper_cost": encoder.paper_cost,
-        "levels": encoder.schedule.depth,
+        "depth": encoder.schedule.depth,
     }
+
+
+def stream_facts(encoder: Encoder, words: int, written: Form) -> dict[str, Any]:
+    return {"words": words, "k": encoder.k, "n": encoder.n, "output_format": written.format}
 
 
 def code_lines(code: Code) -> dict[str, str]:

@@ -30,7 +30,7 @@ def test_each_method_is_counted_or_says_why_not(blocktri, code):
         assert result["paper_cost"] == (encoder.paper_cost and encoder.paper_cost._asdict())
         assert result["gap"] == sum(block.gap for block in encoder.blocks)
         assert result["depth"] == encoder.schedule.depth
-        assert min(result["preparation_seconds"], result["mbit_s"]) > 0
+        assert min(result["preparation_seconds"], result["gbit_s"]) > 0
 
 
 def test_the_table_of_a_saved_encoder_with_a_fixed_message(blocktri, code):
@@ -44,7 +44,7 @@ def test_the_table_of_a_saved_encoder_with_a_fixed_message(blocktri, code):
 
 def test_an_ensemble_is_averaged_and_plotted(blocktri, code):
     flags = "--samples 4 --seed 7 --methods kaji,block-triangular --plot dots.svg --json"
-    for n, found in zip((60, 90), blocktri(f"compare E8 -n 60,90 {flags}").json, strict=True):
+    for n, found in zip((60, 90), blocktri(f"compare E8 --n 60,90 {flags}").json, strict=True):
         drawn = (bt.sample_code("E8", n, seed) for seed in range(7, 11))
         mean = fmean(bt.Encoder(c, "kaji", device="cpu").cost.multiplications for c in drawn)
         assert (found["n"], found["methods"]["kaji"]["cost"]["multiplications"]) == (n, mean)
@@ -78,7 +78,9 @@ def test_a_method_that_fails_on_one_sample_has_no_mean():
         ("compare H.alist --samples 3", "is a file"),
         ("compare H.alist --n 4,5", "one --n"),
         ("compare H.alist --methods lu", "block-triangular-lu"),
-        ("compare H.alist --methods huang-zhu", "cycle codes"),
+        ("compare H.alist --methods huang-zhu", "has 3. Use block-triangular."),
+        ("compare 3,6 --n 24 --seed 5 --methods huang-zhu", "3,6 with --n 24 --seed 5: "),
+        ("compare E2 --n 100 --samples 99999999999999999999", "--samples"),
         ("compare H.alist --message 0-3", "lists 4 positions"),
         ("compare H.alist --device abacus", "abacus"),
         ("info H.alist --plot H.txt", ".png"),

@@ -237,3 +237,11 @@ def test_the_code_may_come_from_a_pipe_but_not_with_the_words(blocktri, tmp_path
 def test_a_closed_standard_stream_is_named(line, descriptor):
     status, _, talk = finish(start(line, before=f"os.close({descriptor})"))
     assert status == 2 and "put is closed. Name a file" in talk[-1]
+
+
+def test_extract_does_not_write_over_the_encoder_that_it_follows(blocktri):
+    matrix_file(HAMMING)
+    blocktri("encode H.alist - -o x.txt --message last", stdin=b"1000", status=0)
+    line = "extract H.alist x.txt -o x.txt.btri --output-format text"
+    assert "also an input" in blocktri(line).refusal
+    assert blocktri("extract H.alist x.txt").out == "1000\n"

@@ -120,7 +120,7 @@ def test_a_signal_where_python_cannot_raise_it(place):
 
 def test_running_out_of_memory():
     process = start(
-        "sample 3,6 --n 66000000 --format alist -o x.bin",
+        "sample 3,6 --n 66000000 --output-format alist -o x.bin",
         before=limit("AS", 1 << 30),
         env={"OPENBLAS_NUM_THREADS": 1},
     )

@@ -77,6 +77,18 @@ def test_a_prepared_encoder_stands_for_its_matrix(blocktri):
     assert bt.Encoder.load("H.btri").cost._asdict() == prepared["cost"]
 
 
+@pytest.mark.parametrize("name", ["G.alist", "G.NPZ", "G.txt", "G.btri.gz"])
+def test_prepare_refuses_a_name_that_promises_another_format(blocktri, name):
+    matrix_file(HAMMING)
+    assert "End the name in .btri" in blocktri(f"prepare H.alist -o {name}").refusal
+    assert listing() == ["H.alist"]
+
+
+def test_sample_warns_of_swapped_weights(blocktri):
+    assert "columns' weights first" in blocktri("sample 6,3 --n 12 -o H.alist", status=0).err
+    assert "warning" not in blocktri("sample 3,6 --n 12 -o H.alist", status=0).err
+
+
 def test_a_damaged_encoder_is_refused(blocktri):
     bt.Encoder(matrix_file(HAMMING)).save("H.btri")
     Path("H.btri").write_bytes(Path("H.btri").read_bytes()[:-1])
@@ -109,7 +121,7 @@ def test_sample_writes_the_librarys_code(blocktri, words, ensemble, q):
         ("3:0.5/6 --n 12 -o H.alist", "sum to 0.5"),
         ("3,6 -o H.alist", "--n"),
         ("3,6 --n 12 --q 6 -o H.alist", "--q 6 is not"),
-        ("3,6 --n 12 -o H.pdf", "--format"),
+        ("3,6 --n 12 -o H.pdf", "--output-format"),
     ],
 )
 def test_sample_refuses_a_wrong_request(blocktri, line, message):

@@ -1,0 +1,99 @@
+"""Every flag and JSON key of the command. Scripts depend on them: add, but never rename or drop.
+
+A dot leads into an object, or into the objects of a list. A star stands for names that vary.
+"""
+
+import re
+
+import pytest
+
+from blocktri_gpu.cli.app import COMMANDS
+from tests.cli.codes import sampled_file
+
+CODE = "--format --q --poly --values --lift --n --transpose"
+PREPARED = f"{CODE} --method --message"
+RUNNING = "--device --threads"
+INPUT, OUTPUT = "--input-format --bit-order", "-o --output --output-format"
+FLAGS = {
+    "info": f"{PREPARED} --plot --json",
+    "prepare": f"{PREPARED} -o --output --json",
+    "encode": f"{PREPARED} {RUNNING} --route {INPUT} {OUTPUT} --random --seed --pad --json",
+    "extract": f"{PREPARED} {INPUT} {OUTPUT} --json",
+    "check": f"{CODE} {INPUT} --json",
+    "convert": f"{PREPARED} {OUTPUT} --export",
+    "sample": f"--n --q --seed {OUTPUT} --json",
+    "compare": f"{CODE} --methods --message --samples --seed --plot {RUNNING} --json",
+    "bench": f"{PREPARED} {RUNNING} --route --layout --count --json",
+    "simulate": f"""{PREPARED} {RUNNING} --ebn0 --qam --rayleigh --bsc --bec --decoder --scale
+        --offset --schedule --iterations --no-early-stop --frame-errors --max-frames --max-seconds
+        --puncture --shorten --label --seed -o --output --scheduler --json""",
+    "plot": "-o --output --title",
+    "doctor": "--device --json",
+}
+
+
+def within(name, keys):
+    return " ".join(f"{name}.{key}" for key in keys.split())
+
+
+MATRIX = "m n q poly entries"
+COST = within("cost", "additions multiplications")
+COSTS = f"{COST} {within('paper_cost', 'additions multiplications')}"
+ENCODER = f"""{MATRIX} k rank method message_positions depth {COSTS}
+    {within("blocks", "kind rows columns gap")}"""
+MACHINE = "versions.* system cpu gpus"
+STREAM = "words k n output_format"
+RESULT = f"{COSTS} block_count gap depth preparation_seconds gbit_s"
+KEYS = {
+    "info H.alist --method kaji": f"{ENCODER} format punctured assumed notes",
+    "prepare H.alist --method kaji -o H.btri": ENCODER,
+    "encode H.alist --random 1 -o y.npy": f"{STREAM} padded seed encoder",
+    "extract H.alist x.txt -o u.npy": STREAM,
+    "check H.alist x.txt": "words valid invalid first_invalid",
+    "sample 3,6 --n 12 -o G.alist": f"{MATRIX} seed",
+    "compare H.alist --methods kaji": f"{MATRIX} seeds refused {within('methods.*', RESULT)}",
+    "bench H.alist --count 64 --device cpu": f"""{MATRIX} k method {COST} layout device threads
+        {within("results", "name words seconds samples gbit_s time_over_copy")} skipped
+        {MACHINE}""",
+    "simulate H.alist --bsc 0.1 --max-frames 1 --device cpu": """noise frames frame_errors
+        bit_errors bit_errors_squared bits undetected iterations seconds fer fer_interval ber
+        ber_interval mean_iterations frames_per_second key label n k q rate channel decoder seed""",
+    "doctor --device cpu": f"""ok {MACHINE} {within("cpu_check", "name passed fault")}
+        {within("cuda", "status cause fix driver runtime devices")}""",
+}
+BY_NAME = ("methods", "versions")
+
+
+def keys_of(value, place=()):
+    if isinstance(value, list) and value:
+        return {key for item in value for key in keys_of(item, place)}
+    if not (isinstance(value, dict) and value):
+        return {".".join(place)}
+    varies = place and place[-1] in BY_NAME
+    return {k for name, v in value.items() for k in keys_of(v, (*place, "*" if varies else name))}
+
+
+def test_no_command_is_left_out():
+    assert list(FLAGS) == list(COMMANDS)
+    assert {line.split()[0] for line in KEYS} == {c for c in FLAGS if "--json" in FLAGS[c]}
+
+
+@pytest.mark.parametrize("name", ["", *FLAGS])
+def test_the_flags(blocktri, name):
+    listed = re.findall(r"^  (-[\w-]+(?:, -[\w-]+)*)", blocktri(f"{name} --help").out, re.MULTILINE)
+    promised = FLAGS[name] if name else "--version"
+    assert set(", ".join(listed).split(", ")) == {*promised.split(), "-h", "--help"}
+
+
+@pytest.mark.parametrize("line", KEYS)
+def test_the_json_keys(blocktri, tmp_path, line):
+    sampled_file(12)
+    (tmp_path / "x.txt").write_text("0" * 12)
+    assert keys_of(blocktri(f"{line} --json", status=0).json) == set(KEYS[line].split())
+
+
+def test_info_has_the_same_keys_for_a_code_with_no_message(blocktri, tmp_path):
+    sampled_file(12)
+    (tmp_path / "I.txt").write_text("1 0\n0 1\n")
+    empty, usual = (blocktri(f"info {name} --json").json for name in ("I.txt", "H.alist"))
+    assert empty.keys() == usual.keys()
