@@ -176,7 +176,11 @@ def _refuse_word(block: bytes, first_line: int) -> NoReturn:
     for line, text in enumerate(block.split(b"\n"), first_line):
         for word in filter(None, text.split(b" ")):
             if not NUMBER.fullmatch(word):
-                fault = "is not a number. Correct it, or start a comment with #"
+                fault = "is not a number. " + (
+                    "Write one row a line with no brackets, as savetxt and writematrix do"
+                    if b"[" in text
+                    else "Correct it, or start a comment with #"
+                )
             elif abs(float(word)) > _LARGEST or len(word) >= _BLOCK:
                 fault = "is too large for a size, an index or an element. Separate the numbers"
             elif not float(word).is_integer():

@@ -85,8 +85,16 @@ def _members(data: bytes) -> dict[str, Array]:
             "as CSV."
         )
     # Notes and settings may be saved beside H in types that are not read.
-    beside = contents.keys() - {"H", *EXTRAS} if "H" in contents else ()
-    return {name: _array(content) for name, content in contents.items() if name not in beside}
+    named = next((name for name in ("H", "h") if name in contents), None)
+    return {a: _member(a, contents[a]) for a in contents if not named or a in (named, *EXTRAS)}
+
+
+def _member(name: str, content: bytes) -> Array:
+    try:
+        return _array(content)
+    except InputError as error:
+        advice = "" if name in ("H", "h", *EXTRAS) else " If it is only a note, name the matrix H."
+        raise InputError(f"in {name[:64]!r}, {error}{advice}") from None
 
 
 def _sparse(arrays: dict[str, Array]) -> Entries:

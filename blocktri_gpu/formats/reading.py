@@ -68,6 +68,8 @@ def read(
     """Do as `read_code`, but return the warnings, the format and the assumptions with the code."""
     check_path(path)
     _check_choice("format", format, detect.FORMATS)
+    if not isinstance(transpose, bool | np.bool_):  # "no" would be true
+        raise InputError(f"transpose must be True or False, not {transpose!r}.")
     options = _checked(Options(**keywords))
     try:
         # Damaged files hold signalling NaNs, which are refused by value like any other.

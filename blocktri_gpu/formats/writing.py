@@ -68,7 +68,8 @@ def output_format(path: PathLike, format: str | None, q: int = 2, keyword: str =
     chosen = _SUFFIXES.get(suffix_of(path)) if format is None else format
     if not isinstance(chosen, str) or chosen not in WRITERS:
         fault = (
-            f"the suffix names no format. Use one of {', '.join(_SUFFIXES)}, or pass {keyword}=NAME"
+            f"the suffix names no format that can be written. Use {', '.join(_SUFFIXES)}, "
+            f"or pass {keyword}=NAME"
             if format is None
             else f"{format!r} cannot be written. Pass {keyword}=NAME"
         )

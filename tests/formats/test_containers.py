@@ -132,6 +132,13 @@ def test_another_matrix_is_not_taken_for_an_h_that_is_no_matrix(refusal, name):
         assert f"{name!r} is not a numeric matrix" in refusal(content)
 
 
+@pytest.mark.parametrize("name", "Hh")
+def test_a_note_beside_h_may_have_any_type(matrix, refusal, name):
+    note = np.array({"rate": 0.5})
+    assert matrix(saved(np.savez, note=note, **{name: HAMMING})) == HAMMING.tolist()
+    assert "in 'note', the array holds objects" in refusal(saved(np.savez, note=note, A=HAMMING))
+
+
 def test_a_matlab_object_called_h_is_noticed(refusal):
     def element(kind, data):
         return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
