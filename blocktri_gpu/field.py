@@ -49,6 +49,11 @@ class Field:
         return np.dtype(np.uint8 if self.q <= 256 else np.uint16)
 
     @property
+    def lane_bits(self) -> int:
+        """The bits that a symbol takes where several share a word: 1, 2, 4, 8 or 16."""
+        return 1 << ((self.q - 1).bit_length() - 1).bit_length()
+
+    @property
     def minus_one(self) -> int:
         return self.p - 1
 

@@ -22,11 +22,13 @@ def rank_bound(H: Any, parity: Array) -> int:
     )
 
 
-def fixed_form(H: Any, field: Field, parity: Array, largest_gap: int | None = None) -> Form | None:
-    """Triangulate within the parity columns. The form's rank is theirs.
+def fixed_form(H: Any, field: Field, parity: Array) -> Form:
+    """Triangulate within the parity columns. The form's rank is theirs."""
+    return cheapest_form(H, field, fixed_peelings(H, parity))
 
-    Return None if no peeling was found whose gap is at most `largest_gap`.
-    """
+
+def fixed_peelings(H: Any, parity: Array) -> list[Peeling]:
+    """Try a few peelings within the parity columns. Return those with the fewest spare columns."""
     graph = Graph.of(H[:, parity])
     tries = min(_MOST_TRIES, 1 + _ENTRIES_TRIED // max(len(graph.row_columns), 1))
     peelings: list[Peeling] = []
@@ -35,11 +37,12 @@ def fixed_form(H: Any, field: Field, parity: Array, largest_gap: int | None = No
         if len(peelings[-1].spare) <= 1 and way is peel_rows:
             break
     gap = min(len(peeling.spare) for peeling in peelings)
-    if largest_gap is not None and gap > largest_gap:
-        return None
-    forms = (
-        Form(H, close_gap(H, field, Peeling(rows, parity[columns], deferred, parity[spare])))
+    return [
+        Peeling(rows, parity[columns], deferred, parity[spare])
         for rows, columns, deferred, spare in peelings
         if len(spare) == gap
-    )
-    return min(forms, key=Form.overhead)
+    ]
+
+
+def cheapest_form(H: Any, field: Field, peelings: list[Peeling]) -> Form:
+    return min((Form(H, close_gap(H, field, peeling)) for peeling in peelings), key=Form.overhead)

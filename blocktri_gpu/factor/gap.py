@@ -69,7 +69,7 @@ def schur_complement(
     step = -(-n // _ROWS_AT_ONCE) * _ROWS_AT_ONCE
     if weights is None and gap > step:
         # Each deferred row takes both a value and a lane, so a tall H would cost m^2 at once.
-        result, per_word = vectors.zeros(field, len(wanted), gap), 64 // vectors.lane_bits(field)
+        result, per_word = vectors.zeros(field, len(wanted), gap), 64 // field.lane_bits
         for first in range(0, gap, step):
             some = peeling._replace(deferred=peeling.deferred[first : first + step])
             words = slice(first // per_word, (first + step) // per_word)

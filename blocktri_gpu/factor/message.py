@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..code import Code, column_list
 from ..errors import InputError
-from .fixed import fixed_form, rank_bound
+from .fixed import cheapest_form, fixed_form, fixed_peelings, rank_bound
 from .form import Form
 from .free import free_form
 
@@ -45,7 +45,7 @@ def place_message(code: Code, message: Any) -> tuple[Array, Form]:
         if choice == "free" or len(parity) != n - k or rank_bound(H, parity) < n - k:
             return None
         form = fixed_form(H, field, parity)
-        return form if form and form.pivots.rank == n - k else None
+        return form if form.pivots.rank == n - k else None
 
     # Most matrices have full rank, and then success proves it.
     if m < n and (form := attempt(n - m)):
@@ -65,8 +65,10 @@ def _refined(code: Code, free: Form) -> Form:
     """Peel the chosen columns afresh, which strips what only hangs on a block, as a tail does."""
     if not 0 < free.gap.max(initial=0) <= _REFINED_GAP:
         return free
-    other = fixed_form(code.matrix, code._field, np.sort(free.pivots.columns), free.pivots.gap)
-    return other if other and other.overhead() < free.overhead() else free
+    peelings = fixed_peelings(code.matrix, np.sort(free.pivots.columns))
+    if len(peelings[0].spare) > free.pivots.gap:
+        return free
+    return min(free, cheapest_form(code.matrix, code._field, peelings), key=Form.overhead)
 
 
 def _no_message(code: Code) -> str:
@@ -90,8 +92,9 @@ def _refusal(code: Code, choice: str, positions: Array, k: int) -> str:
     parity = complement(code.n, positions)
     bound = rank_bound(code.matrix, parity)
     quick = bound < rank and rank > _EXACT_RANK_COLUMNS
-    form = None if quick else fixed_form(code.matrix, code._field, parity)
-    found = form.pivots.rank if form else f"at most {bound}"
+    found = (
+        f"at most {bound}" if quick else fixed_form(code.matrix, code._field, parity).pivots.rank
+    )
     columns, place = {"first": ("last", "come first"), "last": ("first", "come last")}.get(
         choice, ("other", "take these positions")
     )

@@ -40,12 +40,8 @@ class Equations(NamedTuple):
         return Equations(*(np.array(array, np.int32) for array in arrays))
 
 
-def lane_bits(field: Field) -> int:
-    return 1 << ((field.q - 1).bit_length() - 1).bit_length()
-
-
 def zeros(field: Field, vectors: int, lanes: int) -> Array:
-    words = -(-lanes * lane_bits(field) // 64)
+    words = -(-lanes * field.lane_bits // 64)
     if vectors * words * 8 > MAX_DENSE_BYTES:
         raise InputError(
             f"H is too far from triangular: its dense core would be {vectors} x {lanes}, over "
@@ -55,14 +51,14 @@ def zeros(field: Field, vectors: int, lanes: int) -> Array:
 
 
 def identity(field: Field, size: int) -> Array:
-    packed, place = zeros(field, size, size), np.arange(size) * lane_bits(field)
+    packed, place = zeros(field, size, size), np.arange(size) * field.lane_bits
     packed[np.arange(size), place >> 6] = np.uint64(1) << (place & 63).astype(np.uint64)
     return packed
 
 
 def pack(field: Field, matrix: Array) -> Array:
     """Pack each row of a matrix of symbols."""
-    packed, bits = zeros(field, *matrix.shape), lane_bits(field)
+    packed, bits = zeros(field, *matrix.shape), field.lane_bits
     view = packed.view(field.dtype)
     share = max(1, 8 // bits)
     for i in range(share):
@@ -72,7 +68,7 @@ def pack(field: Field, matrix: Array) -> Array:
 
 
 def unpack(field: Field, packed: Array, lanes: int) -> Array:
-    view, bits = np.ascontiguousarray(packed).view(field.dtype), lane_bits(field)
+    view, bits = np.ascontiguousarray(packed).view(field.dtype), field.lane_bits
     share = max(1, 8 // bits)
     matrix = np.empty((len(packed), lanes), field.dtype)
     for i in range(share):
@@ -116,7 +112,7 @@ def substitute(
     form i is value seeded[i] alone. The equations are substituted in their order. Return the packed
     coefficients of the wanted values.
     """
-    per_word = 64 // lane_bits(field)
+    per_word = 64 // field.lane_bits
     result = zeros(field, len(wanted), len(seeded) if seeds is None else seeds.shape[1] * per_word)
     step = max(1, _PUSH_WORDS // values)
     for first in range(0, result.shape[1], step):
@@ -132,7 +128,7 @@ def substitute(
 
 
 def _lanes(field: Field) -> _Lanes:
-    bits = lane_bits(field)
+    bits = field.lane_bits
     return _Lanes(tables_of(field), bits, np.uint64((2**64 - 1) // (2**bits - 1)))
 
 
