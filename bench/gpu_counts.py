@@ -20,7 +20,7 @@ from pathlib import Path
 import numpy as np
 
 import blocktri_gpu as bt
-from blocktri_gpu.batch import LAYOUTS, Words
+from blocktri_gpu.batch import LAYOUTS
 from blocktri_gpu.cli.checkup import in_layout
 from blocktri_gpu.cli.reports import facts
 from blocktri_gpu.cuda import plan, tables
@@ -54,8 +54,7 @@ def count(emulator, encoder, layout="symbols", words=None, limits=None):
 
     code, field = encoder.code, encoder.code._field
     words = words or TILES * tables.tile_rows(field)
-    messages = Words("message", encoder.k, f"k = {encoder.k}", field)
-    gpu = Backend(encoder.schedule, messages, code._words, (), "fused", limits)
+    gpu = Backend(encoder.schedule, (), "fused", limits)
     given = in_layout(random_messages(encoder, words), code.q, layout)
     expected = encoder.encode(given, layout=layout)
     u, x = cupy.asarray(given), cupy.empty(expected.shape, expected.dtype)

@@ -33,6 +33,10 @@ class Words:
     rule: str
     field: Field
 
+    @staticmethod
+    def of_code(n: int, field: Field) -> "Words":
+        return Words("word", n, f"n = {n}", field)
+
 
 @dataclass(frozen=True)
 class Batch:

@@ -41,7 +41,7 @@ class Code:
             H = batch.host_array(H, "matrix H", self._field)
         self._matrix = _canonical(H, self._field.q)
         self._punctured = tuple(sorted(column_list(punctured, self.n, "punctured").tolist()))
-        self._words = batch.Words("word", self.n, f"n = {self.n}", self._field)
+        self._words = batch.Words.of_code(self.n, self._field)
 
     @property
     def matrix(self) -> Any:

@@ -14,7 +14,7 @@ import numpy as np
 from . import batch, cpu
 from .arrays import Array
 from .errors import DeviceError, InputError
-from .schedule import Schedule
+from .schedule.schedule import Schedule, codewords_of, messages_of
 
 if TYPE_CHECKING:
     from .cuda.backend import Backend
@@ -49,19 +49,14 @@ class Runner:
     """Runs one schedule on the back end that suits each batch."""
 
     def __init__(
-        self,
-        schedule: Schedule,
-        messages: batch.Words,
-        codewords: batch.Words,
-        device: str,
-        threads: int | None,
-        route: str,
+        self, schedule: Schedule, device: str, threads: int | None = None, route: str = "auto"
     ) -> None:
         self._kind, self._numbers = parse_device(device)
         check_route(route)
-        self._schedule, self._messages, self._codewords = schedule, messages, codewords
-        self._route = route
-        self._on_cpu = cpu.Backend(schedule, messages, threads).encode
+        self._schedule, self._route = schedule, route
+        self._messages = messages = messages_of(schedule)
+        self._codewords = codewords_of(schedule)
+        self._on_cpu = cpu.Backend(schedule, threads).encode
         self._backend: Backend | None = None
         self._gpu_wins: dict[str, bool] = {}
         large = LARGE_OUTPUT_BYTES // messages.field.dtype.itemsize * messages.length // schedule.n
@@ -111,8 +106,7 @@ class Runner:
             require_gpus(self._numbers)
             from .cuda.backend import Backend
 
-            sides = self._messages, self._codewords
-            self._backend = Backend(self._schedule, *sides, self._numbers, self._route)
+            self._backend = Backend(self._schedule, self._numbers, self._route)
         return self._backend
 
     def _gpu_for(self, words: batch.Words) -> "Backend":

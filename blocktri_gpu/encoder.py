@@ -1,23 +1,21 @@
 """The encoder: H is factored once, and then any number of batches are encoded."""
 
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 import numpy.typing as npt
 
 from . import saved
 from .arrays import Array, read_only
-from .batch import Layout, Words
+from .batch import Layout
 from .code import Code
-from .dispatch import Runner, parse_device
+from .dispatch import Route, Runner, check_route, parse_device
 from .errors import InputError
 from .factor import factorize
 from .factor.blocks import Block
 from .field import whole_number
 from .output import PathLike
 from .schedule.schedule import Cost, Schedule, count
-
-Route = Literal["auto", "fused", "sparse"]
 
 
 class Encoder:
@@ -76,9 +74,7 @@ class Encoder:
         self._prepared, self._options = state
         self._blocks: tuple[Block, ...] | None = None
         self._positions = read_only(self.schedule.inputs, np.intp)
-        rule = f"k = {self.k} (n = {self.n}, rank {self.n - self.k})"
-        messages = Words("message", self.k, rule, self.code._field)
-        self._runner = Runner(self.schedule, messages, self.code._words, *self._options)
+        self._runner = Runner(self.schedule, *self._options)
 
     def __repr__(self) -> str:
         return f"<Encoder over GF({self.code.q}): n = {self.n}, k = {self.k}, {self.method}>"
@@ -151,4 +147,5 @@ def _options(device: str, threads: int | None, route: str) -> tuple[str, int | N
     if threads is not None and (threads := whole_number(threads, "threads")) < 1:
         raise InputError(f"threads={threads} is too few. Use 1 or more, or leave it out.")
     parse_device(device)
+    check_route(route)
     return device, threads, route

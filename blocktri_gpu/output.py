@@ -23,6 +23,13 @@ _DESCRIPTORS = Path("/proc/self/fd")
 _drafts: set[Path] = set()
 
 
+def check_path(path: object) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"The path must be a str or a Path, not {type(path).__name__}.")
+    if "\0" in str(path):
+        raise InputError(f"The path {str(path)!r} holds a null character. Pass a file's name.")
+
+
 def is_stream(path: PathLike) -> bool:
     """Tell whether a path is a device, a named pipe or an open descriptor: none can be replaced."""
     path = Path(path)

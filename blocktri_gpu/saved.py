@@ -14,8 +14,7 @@ from .code import Code
 from .errors import InputError
 from .factor.blocks import KINDS, BlockTable
 from .factor.result import Factorization
-from .formats.reading import check_path
-from .output import PathLike, whole_file
+from .output import PathLike, check_path, whole_file
 from .schedule.schedule import ARRAY_TYPES, Cost, Schedule, validate
 
 MAGIC = b"\x89BTRI\r\n\x1a"

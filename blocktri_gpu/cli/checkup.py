@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..batch import LAYOUTS, Layout, Words
+from ..batch import LAYOUTS, Layout
 from ..cuda.plan import Limits
 from ..encoder import Encoder
 from ..ensembles import sample_code
@@ -108,8 +108,7 @@ def _gpu_fault(case: Case, number: int) -> str | None:
         "team": real._replace(shared_per_sm=0),
         "global": real._replace(shared_per_block=0),
     }[case.memory]
-    messages = Words("message", encoder.k, f"k = {encoder.k}", code._field)
-    gpu = Backend(encoder.schedule, messages, code._words, (number,), case.route, limits)
+    gpu = Backend(encoder.schedule, (number,), case.route, limits)
     u = in_layout(symbols, case.q, case.layout)
     x = encoder.encode(u, layout=case.layout)
     with cupy.cuda.Device(number):

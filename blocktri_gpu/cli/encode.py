@@ -15,6 +15,7 @@ from ..batch import Layout
 from ..encoder import Encoder
 from ..errors import InputError
 from ..saved import is_saved_encoder
+from ..schedule.schedule import messages_of
 from . import streams, talk
 from .reports import Json, counted, report
 from .sources import EncoderSource, check_output, option
@@ -48,7 +49,7 @@ def command(
     beside = _place_for_encoder(source, outputs, encoder, messages)
     with ExitStack() as stack:
         if messages is not None:
-            words_in = encoder._runner._messages
+            words_in = messages_of(encoder.schedule)
             reader = stack.enter_context(inputs.open(messages, words_in, code, pad))
             form = outputs.form(code, inputs.bit_order, reader.form.format)
             layout, leading = streams.working_layout(reader.form, form), reader.leading

@@ -20,6 +20,7 @@ from ..arrays import Array
 from ..dispatch import Runner, parse_device
 from ..encoder import Encoder
 from ..errors import DeviceError
+from ..schedule.schedule import messages_of
 from . import talk
 
 _CPU_BYTES, _GPU_BYTES = 64 << 20, 512 << 20  # of output, past the largest caches
@@ -56,7 +57,7 @@ class Trial:
     def __init__(self, encoder: Encoder, layout: str, count: int | None) -> None:
         self.encoder, self.layout, self.count = encoder, cast(batch.Layout, layout), count
         self.field = encoder.code._field
-        self.words = batch.Words("message", encoder.k, f"k = {encoder.k}", self.field)
+        self.words = messages_of(encoder.schedule)
         self.skipped: dict[str, str] = {}
         self._sliced_bits = self.field.q == 2 and layout == "sliced"
         u = self.messages(64)
@@ -122,7 +123,7 @@ class Trial:
 
 def on_cpu(trial: Trial, threads: int | None) -> list[Row]:
     encoder, layout = trial.encoder, trial.layout
-    encode = cpu.Backend(encoder.schedule, trial.words, threads).encode
+    encode = cpu.Backend(encoder.schedule, threads).encode
 
     def prepare(count: int) -> Work:
         u = trial.messages(count)
@@ -154,11 +155,10 @@ def on_gpu(trial: Trial, numbers: tuple[int, ...], route: str) -> list[Row]:
     from ..cuda import launch
 
     encoder, layout, clock = trial.encoder, trial.layout, _event_seconds
-    on_host = cpu.Backend(encoder.schedule, trial.words, None).encode
+    on_host = cpu.Backend(encoder.schedule, None).encode
     device = f"cuda:{','.join(map(str, numbers))}"
     routes = ("fused", "sparse") if route == "auto" else (route,)
-    sides = encoder.schedule, trial.words, encoder.code._words
-    runners = {name: Runner(*sides, device, None, name) for name in routes}
+    runners = {name: Runner(encoder.schedule, device, route=name) for name in routes}
 
     def prepare(name: str, move: Callable[[Array], Any], count: int) -> Work:
         u = trial.messages(count)

@@ -10,7 +10,7 @@ from .. import batch
 from ..arrays import Array
 from ..batch import Batch, Words
 from ..errors import InputError
-from ..schedule import Schedule
+from ..schedule.schedule import Schedule, messages_of
 from ..tables import Tables, tables_of
 from . import few, workers
 from .engines import Engines
@@ -22,8 +22,9 @@ from .pieces import Rows, pieces
 class Backend:
     """Runs one schedule on the CPU, for any number of calling threads."""
 
-    def __init__(self, schedule: Schedule, messages: Words, threads: int | None) -> None:
-        self._schedule, self._messages = schedule, messages
+    def __init__(self, schedule: Schedule, threads: int | None) -> None:
+        self._schedule = schedule
+        self._messages = messages = messages_of(schedule)
         self._threads = threads or workers.cores()
         self._engines = Engines(schedule)
         # For a word or two, the general checks would take longer than the encoding.

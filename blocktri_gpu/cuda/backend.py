@@ -9,7 +9,7 @@ import numpy as np
 from .. import batch
 from ..arrays import Array
 from ..errors import InputError
-from ..schedule import Schedule
+from ..schedule.schedule import Schedule, codewords_of, messages_of
 from . import launch, probe, resident
 from .engine import Engine
 from .plan import Limits
@@ -25,15 +25,10 @@ class Backend:
     """
 
     def __init__(
-        self,
-        schedule: Schedule,
-        messages: batch.Words,
-        codewords: batch.Words,
-        devices: tuple[int, ...],
-        route: str,
-        limits: Limits | None = None,
+        self, schedule: Schedule, devices: tuple[int, ...], route: str, limits: Limits | None = None
     ) -> None:
-        self._schedule, self._messages, self._codewords = schedule, messages, codewords
+        self._schedule = schedule
+        self._messages, self._codewords = messages_of(schedule), codewords_of(schedule)
         self._devices, self._route, self._limits = devices, route, limits
         # By process and device: a forked child must touch nothing of its parent's, locks included.
         self._engines: dict[tuple[int, int], Engine] = {}

@@ -11,7 +11,7 @@ import scipy.sparse
 from ..code import Code
 from ..errors import InputError
 from ..field import get_field, whole_number
-from ..output import PathLike
+from ..output import PathLike, check_path
 from . import detect, source
 from .decoding import plain_text
 from .entries import Entries, Options, first_repeat
@@ -92,11 +92,6 @@ def read(
 
 def about(path: PathLike, message: str) -> str:
     return f"{os.fspath(path)}{', ' if message.startswith('line ') else ': '}{message}"
-
-
-def check_path(path: object) -> None:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"The path must be a str or a Path, not {type(path).__name__}.")
 
 
 def _checked(options: Options) -> Options:

@@ -13,11 +13,11 @@ import numpy as np
 from ..arrays import owners_of, starts_of
 from ..code import Code
 from ..errors import InputError
-from ..output import PathLike, compressing, whole_file
+from ..output import PathLike, check_path, compressing, whole_file
 from . import limits
 from .numpyfiles import write_npz
 from .printing import print_lists, print_rows
-from .reading import FormatWarning, about, check_path
+from .reading import FormatWarning, about
 from .remarks import remarks
 from .stored import extras
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, divides, owners_of, read_only, within
+from ..batch import Words
 from ..errors import InputError
 from ..field import Field, get_field
 
@@ -74,6 +75,15 @@ class Schedule:
 
 def field_of(schedule: Schedule) -> Field:
     return get_field(schedule.q, schedule.poly)
+
+
+def messages_of(schedule: Schedule) -> Words:
+    k, n = len(schedule.inputs), schedule.n
+    return Words("message", k, f"k = {k} (n = {n}, rank {n - k})", field_of(schedule))
+
+
+def codewords_of(schedule: Schedule) -> Words:
+    return Words.of_code(schedule.n, field_of(schedule))
 
 
 def count(schedule: Schedule) -> Cost:

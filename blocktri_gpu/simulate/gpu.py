@@ -7,6 +7,7 @@ import cupy
 import numpy as np
 
 from ..cuda import launch
+from ..dispatch import Runner
 from ..field import Field
 from . import binary, channels, nonbinary
 from .channels import BEC, BSC, Modulated, Rayleigh
@@ -14,7 +15,6 @@ from .decoders import Decoder, frame_shape, rule_of
 from .gpu_plan import WARP, plan_of
 from .graph import CERTAIN, Decoded
 from .link import Link, setup_of
-from .loop import runner_of
 from .points import Outcome
 from .streams import Frames
 
@@ -47,7 +47,7 @@ class GpuLoop:
         setup = setup_of(link)
         assert isinstance(setup.decoder, Decoder)
         self._setup, self._device, self._field = setup, device, setup.field
-        self._runner = runner_of(setup, f"cuda:{device}")
+        self._runner = Runner(setup.schedule, f"cuda:{device}", threads=1)
         self._rule = rule_of(setup.decoder)
         self._plan = plan_of(setup.graph, self._rule, self._field.q)
         place = np.full(setup.code.n, _PUNCTURED, np.int32)

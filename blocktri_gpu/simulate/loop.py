@@ -13,7 +13,7 @@ from ..errors import InputError
 from . import streams
 from .decoders import bounded, decode_batch, frame_shape
 from .graph import CERTAIN, Decoded
-from .link import Link, Setup, setup_of
+from .link import Link, setup_of
 from .points import Outcome
 from .streams import Frames
 from .transmit import bits_of_symbols, likelihoods_of_bits, transmit
@@ -21,14 +21,6 @@ from .transmit import bits_of_symbols, likelihoods_of_bits, transmit
 _HELD_VALUES = 1 << 23  # ratios decoded in one call: many, since lanes run dry at the end of each
 _PIECE_VALUES = 1 << 18  # ratios made at a time, so that the steps meet in the cache
 _OWN_CHANNEL_BLOCK = 64  # frames that share a generator. Stored counts depend on it.
-
-
-def runner_of(setup: Setup, device: str) -> Runner:
-    """Return the link's encoder for one thread or one GPU."""
-    k, n = len(setup.schedule.inputs), setup.code.n
-    messages = batch.Words("message", k, f"k = {k}", setup.field)
-    codewords = batch.Words("word", n, f"n = {n}", setup.field)
-    return Runner(setup.schedule, messages, codewords, device, 1, "auto")
 
 
 def _known_zero(q: int) -> Array:
@@ -39,7 +31,7 @@ def _known_zero(q: int) -> Array:
 class CpuLoop:
     def __init__(self, link: Link) -> None:
         self._setup = setup = setup_of(link)
-        self._runner = runner_of(setup, "cpu")
+        self._runner = Runner(setup.schedule, "cpu", threads=1)
         self._p, values = setup.field.degree, math.prod(frame_shape(setup.code))
         self.most_frames = max(32, _HELD_VALUES // values)
         self._piece = max(16, _PIECE_VALUES // values)

@@ -6,7 +6,6 @@ import numpy as np
 
 import blocktri_gpu as bt
 from blocktri_gpu.arrays import starts_of
-from blocktri_gpu.batch import Words
 from blocktri_gpu.cuda.placing import NONE
 from blocktri_gpu.cuda.plan import Limits
 from blocktri_gpu.field import get_field
@@ -61,9 +60,7 @@ def busy_lanes(plan):
 def backend_for(schedule, device, route="fused"):
     from blocktri_gpu.cuda.backend import Backend
 
-    field = field_of(schedule)
-    sides = (Words("word", length, "", field) for length in (len(schedule.inputs), schedule.n))
-    return Backend(schedule, *sides, (), route, DEVICES[device])
+    return Backend(schedule, (), route, DEVICES[device])
 
 
 @functools.cache
