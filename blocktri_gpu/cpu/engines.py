@@ -24,6 +24,7 @@ _BYTES_PER_THREAD = 256 << 10  # less than this does not repay waking a thread
 _UNIT_BYTES = 2 << 20
 _SLICED_SCRATCH = 16 << 20
 _WIDEST_TILE = 512
+_LONG_MESSAGE = 512
 
 
 class Engine(ABC):
@@ -63,24 +64,34 @@ class Engine(ABC):
 class _Rows(Engine):
     def __init__(self, schedule: Schedule, operations: Operations, kind: int) -> None:
         super().__init__(schedule, operations)
-        self._plan = rows.row_plan(kind, schedule.q, schedule.inputs, schedule.n, schedule.slots)
+        self._plan = rows.row_plan(kind, schedule)
         self._fixed = arithmetic(field_of(schedule)), operations, self._plan
-        self.tile_words = rows.words_per_tile(self._plan)
-        self.needs_slack = kind == rows.BITS and self._plan.in_bytes < LINE
+        self.tile_words = LINE * self._plan.sizes.share
+        self.needs_slack = kind == rows.PLANES and self._plan.sizes.message < LINE
 
     def _scratch(self) -> Any:
         return np.zeros(rows.scratch_bytes(self._plan), np.uint8)
 
-    def _call(self, messages: Array, words: Array, threads: int) -> tuple[Any, Any, int]:
+    def _span(self, count: int, threads: int) -> int:
+        """Return the words in a unit."""
+        tile = self.tile_words
         # A thread prefetches its next tile, so it should keep neighbouring ones.
-        tiles = min(len(words) // (8 * threads), _UNIT_BYTES // words.shape[1]) // self.tile_words
-        span = max(1, tiles) * self.tile_words
+        tiles = min(count // (8 * threads), _UNIT_BYTES // self._plan.sizes.word) // tile
+        if tiles or threads == 1:
+            return max(1, tiles) * tile
+        # Of few tiles, each thread takes as many, and none is full.
+        units = -(-count // (tile * threads)) * threads
+        step = self._plan.sizes.share if self._plan.kind == rows.PLANES else LINE
+        return -(-count // (units * step)) * step
+
+    def _call(self, messages: Array, words: Array, threads: int) -> tuple[Any, Any, int]:
+        span = self._span(len(words), threads)
         arguments = *self._fixed, messages, words, span, words.nbytes >= _STREAMING_BYTES
         return rows.encode_rows, arguments, -(-len(words) // span)
 
     def encode(self, messages: Array, words: Array, threads: int) -> bool:
         # A row that is shorter than a line spills into the next, which may be another thread's.
-        spills = self._plan.kind == rows.BITS and self._plan.out_bytes < LINE
+        spills = self._plan.kind == rows.PLANES and self._plan.sizes.word < LINE
         return super().encode(messages, words, 1 if spills else threads)
 
 
@@ -155,5 +166,8 @@ class Engines:
             return _Plain(schedule, self.operations)
         if layout == "sliced":
             return _Sliced(schedule, self.operations, whole)
-        kind = rows.PACKED if layout == "packed" else rows.BITS if q == 2 else rows.BYTES
-        return _Rows(schedule, self.operations, kind)
+        if layout == "packed":
+            return _Rows(schedule, self.operations, rows.PACKED)
+        # Planes cost a pass, which pays where words share a byte or the rows are long.
+        planes = q == 2 or len(schedule.inputs) >= (LINE if q <= 16 else _LONG_MESSAGE)
+        return _Rows(schedule, self.operations, rows.PLANES if planes else rows.BYTES)

@@ -162,6 +162,8 @@ def arithmetic(field: Field) -> Any:
         images[:, : field.degree] = field.mul(
             np.arange(field.q)[:, None], 1 << np.arange(field.degree)
         )
+        for bit in range(field.lane_bits, 8):  # a byte may hold the symbols of several words
+            images[:, bit] = images[:, bit - field.lane_bits] << field.lane_bits
         entries = ISAS[kind].table(images)
         products[:, : entries.shape[1]] = entries
     return kind(products.ravel())

@@ -143,14 +143,17 @@ def multiply(builder: Any, isa: Any, line: Any, entry: Any) -> Any:
 
 
 @primitive(LineType)
-def push_bit(builder: Any, line: Any, bits: Any) -> Any:
-    """Return 2 * line + bits in each byte."""
-    return [builder.add(builder.add(a, a), b) for a, b in zip(line, bits, strict=True)]
+def push(builder: Any, line: Any, symbols: Any, bits: Any) -> Any:
+    """Return line << bits | symbols in each byte, none of which may overflow."""
+    shifted = (llvm.shift(builder, a, bits, left=True) for a in line)
+    return list(map(builder.or_, shifted, symbols))
 
 
 @primitive(LineType)
-def pick_bit(builder: Any, line: Any, bit: Any) -> Any:
-    return [builder.and_(llvm.shift(builder, a, bit), a.type(1)) for a in line]
+def pick(builder: Any, line: Any, place: Any, mask: Any) -> Any:
+    """Return line >> place & mask in each byte."""
+    mask = llvm.splat(builder, builder.trunc(mask, llvm.BYTE), line[0].type.count)
+    return [builder.and_(llvm.shift(builder, a, place), mask) for a in line]
 
 
 @primitive(LineType)

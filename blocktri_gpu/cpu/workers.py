@@ -94,10 +94,15 @@ def claim(progress: Array) -> int:
 
 
 @subroutine
-def finish(progress: Array) -> int:
-    """Publish a unit's results, and claim the next."""
+def publish(progress: Array) -> None:
+    """Count a unit as done, once other threads can see its results."""
     lines.fence()
     lines.fetch_add(progress.ctypes.data + 8 * _DONE, 1)
+
+
+@subroutine
+def finish(progress: Array) -> int:
+    publish(progress)
     return claim(progress)
 
 

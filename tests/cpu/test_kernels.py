@@ -16,6 +16,8 @@ from tests.support.layouts import layouts_of, to_layout
 
 # Lengths on both sides of a block of 16 bytes and a line of 64, in symbols and packed.
 CODES = [(2, 14), (2, 100), (2, 130), (2, 701), (4, 30), (8, 90), (64, 14), (256, 150)]
+IN_PLANES = [(4, 130), (8, 200), (16, 134), (32, 1030)]  # four, two and one word a byte
+CODES += IN_PLANES
 PLAIN_CODES = [(3, 40), (9, 40), (31, 40), (243, 20), (257, 20), (4096, 30), (65521, 20)]
 
 
@@ -73,7 +75,7 @@ def test_other_fields_give_the_codewords(q, n):
 def test_threads_share_a_batch(streaming_bytes, monkeypatch):
     monkeypatch.setattr(engines, "_BYTES_PER_THREAD", 1)
     monkeypatch.setattr(engines, "_STREAMING_BYTES", streaming_bytes)
-    for q, n in (2, 14), (2, 701), (256, 150), (31, 40):
+    for q, n in (2, 14), (2, 701), (256, 150), (31, 40), *IN_PLANES:
         check_batches(q, n, threads=3)
 
 
@@ -96,8 +98,12 @@ def test_pieces_of_strided_batches_land_in_their_places(q, n, planes, count, mon
         assert np.array_equal(encoder.extract(out, layout=layout), u)
 
 
-@pytest.mark.parametrize(("q", "n"), [(2, 14), (2, 701), (4, 30), (64, 14), (31, 40), (4096, 30)])
-def test_a_bad_symbol_is_found_anywhere_and_leaves_no_trace(q, n):
+@pytest.mark.parametrize("streaming_bytes", [0, 1 << 30])
+@pytest.mark.parametrize(
+    ("q", "n"), [(2, 14), (2, 701), (4, 30), (64, 14), (31, 40), (4096, 30), *IN_PLANES]
+)
+def test_a_bad_symbol_is_found_anywhere_and_leaves_no_trace(q, n, streaming_bytes, monkeypatch):
+    monkeypatch.setattr(engines, "_STREAMING_BYTES", streaming_bytes)
     code, messages, words = solved(q, n)
     encoder = bt.Encoder(code, device="cpu")
     for layout in ("symbols",) if q == 2 else ("symbols", "sliced"):
@@ -107,8 +113,8 @@ def test_a_bad_symbol_is_found_anywhere_and_leaves_no_trace(q, n):
             bad[i, j] = q
             with pytest.raises(bt.InputError, match=rf"holds {q} at index \[{i}, {j}\]"):
                 encoder.encode(bad, layout=layout)
-            few = encoder.encode(to_layout(messages[:1], layout, q), layout=layout)
-            assert np.array_equal(few, to_layout(words[:1], layout, q))
+            few = encoder.encode(to_layout(messages[:3], layout, q), layout=layout)
+            assert np.array_equal(few, to_layout(words[:3], layout, q))
 
 
 def at_a_protected_page(array, end):

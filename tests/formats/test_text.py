@@ -4,6 +4,7 @@ import gzip
 import os
 import re
 import threading
+from functools import partial
 
 import numpy as np
 import pytest
@@ -161,11 +162,19 @@ def test_an_option_that_does_not_fit_is_refused(refusal, options, message):
 
 
 def test_a_path_that_is_no_file_is_refused(tmp_path):
-    for path in (tmp_path, tmp_path / "absent", "a\0b"):
+    for path in (tmp_path, tmp_path / "absent"):
         with pytest.raises(bt.InputError, match="cannot be read"):
             bt.read_code(path)
     with pytest.raises(bt.InputError, match="must be a str or a Path, not ndarray"):
         bt.read_code(HAMMING)
+
+
+def test_a_null_character_in_a_path_is_refused_by_every_reader_and_writer():
+    code = bt.Code(HAMMING)
+    uses = bt.read_code, bt.Encoder.load, bt.Encoder(code).save, partial(bt.write_code, code)
+    for use in uses:
+        with pytest.raises(bt.InputError, match="null character"):
+            use("a\0b.alist")
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="this system has no named pipes")
