@@ -1,6 +1,5 @@
 """Encoding and extracting host arrays: the checks, and any conversion that a kernel needs."""
 
-import math
 from functools import cached_property
 from typing import Any, cast
 
@@ -16,7 +15,7 @@ from . import few, workers
 from .engines import Engines
 from .lines import LINE
 from .operations import Operations
-from .pieces import Rows, pieces
+from .pieces import Rows, Staging, is_plain, pieces
 
 
 class Backend:
@@ -69,7 +68,7 @@ class Backend:
         if (
             narrow
             or engine.needs_slack
-            or not (u.dtype == geometry.dtype and _plain(u) and _plain(out))
+            or not (u.dtype == geometry.dtype and is_plain(u) and is_plain(out))
         ):
             return self._fill_in_pieces(Rows(u, geometry), Rows(out, geometry), geometry)
         axes = len(geometry.leading)
@@ -80,37 +79,28 @@ class Backend:
     def _fill_in_pieces(self, u: Rows, out: Rows, geometry: Batch) -> bool:
         n, sliced = self._schedule.n, geometry.layout == "sliced"
         engine = self._engines.suited_to(geometry.layout)
+        direct = out.is_plain and not sliced and not engine.needs_slack
+        for_messages, for_words = Staging(geometry.dtype), Staging(geometry.dtype)
         for piece in pieces(geometry, n, engine.tile_words):
             given = u[piece]
             if given.dtype != geometry.dtype and not batch.all_symbols(given, self._schedule.q):
                 return False
             if sliced:  # lay the planes side by side
                 planes, k, width = given.shape
-                messages = _with_slack((1, k, planes * width), geometry.dtype)
-                words = _with_slack((1, n, planes * width), geometry.dtype)
+                messages = for_messages.take(1, k, planes * width)
+                words = for_words.take(1, n, planes * width)
                 messages.reshape(k, planes, width)[...] = given.swapaxes(0, 1)
                 result = words.reshape(n, planes, width).swapaxes(0, 1)
             else:
-                messages = _with_slack(given.shape, geometry.dtype)
-                result = words = _with_slack((len(given), *geometry.word_shape(n)), geometry.dtype)
+                messages = for_messages.take(*given.shape)
                 messages[...] = given
+                shape = len(given), *geometry.word_shape(n)
+                result = words = out[piece] if direct else for_words.take(*shape)
             if not engine.encode(messages, words, self._threads):
                 return False
-            out[piece] = result
+            if not direct:
+                out[piece] = result
         return True
-
-
-def _plain(array: Array) -> bool:
-    flags = array.flags
-    return flags.c_contiguous and flags.aligned
-
-
-def _with_slack(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
-    """Return an empty array that a line of zeros follows."""
-    size = math.prod(shape)
-    buffer = np.empty(size + LINE, dtype)
-    buffer[size:] = 0
-    return buffer[:size].reshape(shape)
 
 
 def extract(x: Any, positions: Array, words: Words, layout: str) -> Array:

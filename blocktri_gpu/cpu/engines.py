@@ -24,6 +24,7 @@ _BYTES_PER_THREAD = 256 << 10  # less than this does not repay waking a thread
 _UNIT_BYTES = 2 << 20
 _SLICED_SCRATCH = 16 << 20
 _WIDEST_TILE = 512
+_NARROW_STRIPE = 256  # threads on narrower stripes of a plane only fight for its lines
 _LONG_MESSAGE = 512
 
 
@@ -77,12 +78,12 @@ class _Rows(Engine):
         tile = self.tile_words
         # A thread prefetches its next tile, so it should keep neighbouring ones.
         tiles = min(count // (8 * threads), _UNIT_BYTES // self._plan.sizes.word) // tile
-        if tiles or threads == 1:
+        if tiles or threads == 1 or 2 * count <= tile:
             return max(1, tiles) * tile
         # Of few tiles, each thread takes as many, and none is full.
         units = -(-count // (tile * threads)) * threads
         step = self._plan.sizes.share if self._plan.kind == rows.PLANES else LINE
-        return -(-count // (units * step)) * step
+        return _share(count, units, step)
 
     def _call(self, messages: Array, words: Array, threads: int) -> tuple[Any, Any, int]:
         span = self._span(len(words), threads)
@@ -113,12 +114,21 @@ class _Sliced(Engine):
         # Several units for each thread even out the load, but narrow tiles would cost more.
         fewest, most = -(-threads // planes), -(-4 * threads // planes)
         stripes = fewest * max(1, min(most, width // self._tile) // fewest)
-        stripes = 1 if threads == 1 or self._whole else stripes
-        stripe = -(-width // (stripes * LINE)) * LINE
-        streaming = words.nbytes >= _STREAMING_BYTES and (self._whole or width > 2 * LINE)
-        tiling = sliced.Tiling(min(self._tile, stripe), stripe, self._whole, streaming)
+        stripes = 1 if threads == 1 or self._whole else min(stripes, -(-width // _NARROW_STRIPE))
+        stripe = _share(width, stripes, LINE)
+        tile = _share(stripe, -(-stripe // self._tile), LINE)
+        if self._whole:
+            streaming = words.nbytes >= _STREAMING_BYTES
+        else:  # short pieces of rows are slow to fetch, even from the last cache
+            streaming = 4 * words.nbytes >= _STREAMING_BYTES and width > 2 * LINE
+        tiling = sliced.Tiling(tile, stripe, self._whole, streaming)
         arguments = self._isa, self._plan, messages, words, tiling
         return sliced.encode_sliced, arguments, planes * -(-width // stripe)
+
+
+def _share(total: int, parts: int, step: int) -> int:
+    """Return the least multiple of `step` of which `parts` make up the total."""
+    return -(-total // (parts * step)) * step
 
 
 def _widest_tile(slots: int) -> int:

@@ -1,5 +1,6 @@
 """Cutting a batch of any strides into pieces of bounded size."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,8 +8,29 @@ import numpy as np
 
 from ..arrays import Array
 from ..batch import Batch
+from .lines import LINE
 
 PIECE_BYTES = 4 << 20
+
+
+def is_plain(array: Array) -> bool:
+    flags = array.flags
+    return flags.c_contiguous and flags.aligned
+
+
+class Staging:
+    """One buffer for all the pieces of a batch, since fresh pages cost more than to encode."""
+
+    def __init__(self, dtype: np.dtype[Any]) -> None:
+        self._buffer = np.empty(0, dtype)
+
+    def take(self, *shape: int) -> Array:
+        """Return an empty array that a line of zeros follows."""
+        size = math.prod(shape)
+        if len(self._buffer) < size + LINE:
+            self._buffer = np.empty(size + LINE, self._buffer.dtype)
+        self._buffer[size : size + LINE] = 0
+        return self._buffer[:size].reshape(shape)
 
 
 class Rows:
@@ -19,6 +41,7 @@ class Rows:
         merges = len(batch.leading) < 2 or array.flags.c_contiguous
         self._array = array.reshape(flat) if merges else array
         self._leading = None if merges else batch.leading
+        self.is_plain = is_plain(array)  # then so is each piece of whole rows, and it is a view
 
     def _index(self, piece: tuple[slice, slice]) -> Any:
         rows, columns = piece
