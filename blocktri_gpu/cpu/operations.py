@@ -1,4 +1,4 @@
-"""The schedule as the vector kernels run it, on slots of whole lines: one word a bit or a byte."""
+"""The schedule as the vector kernels run it, on slots of whole lines, one word in each lane."""
 
 from typing import Any, NamedTuple
 

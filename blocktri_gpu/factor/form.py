@@ -58,7 +58,7 @@ class Form:
         crossing = (self.reads >= 0) & ~self.inner
         read, reader = component[self.reads[crossing]], component[row[crossing]]
         starts = starts_of(np.bincount(read, minlength=len(self.size)))
-        rounds = levels(starts, reader[order_by(read)], len(self.size))
+        rounds = levels(starts, reader[order_by(read)], np.arange(len(self.size)))
 
         # A component is known by its first pivot, so the order does not depend on scipy's labels.
         rank = self.pivots.rank

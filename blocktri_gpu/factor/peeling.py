@@ -18,6 +18,8 @@ import numpy as np
 from ..arrays import Array, order_by
 from ..jit import int64, lean_kernel, subroutine
 
+_STILL_IN = 2**31 - 1
+
 
 class Peeling(NamedTuple):
     """The diagonal of T from its top left corner, and the rest in order of preference."""
@@ -47,50 +49,57 @@ class Graph(NamedTuple):
 
 
 class _Space(NamedTuple):
-    weight: Array  # of each column in W
-    live: Array  # whether each row is in W
-    parent: Array  # union-find over the rows, joined by columns of weight 2
-    size: Array
-    head: Array  # a stack of columns for each priority, as linked lists
-    below: Array
-    stacked: Array
+    """W. A column of weight 1 names its row at once, since each look-up may miss the cache."""
+
+    columns: Array  # the weight of each in W, and the XOR of its rows there
+    left: Array  # for each row, how many changes came before it left W
     ready: Array  # a queue of the columns that reached weight 1
     rows: Array  # as they leave W
     pivots: Array  # their columns, or -1 if deferred
     spare: Array
 
 
+class _Choices(NamedTuple):
+    """What picks the row to defer. It catches up with the changes only when one is needed."""
+
+    changed: Array  # a column, each time that it reached a weight above 1
+    link: Array  # that weight, and once filed the change below it in its stack
+    head: Array  # a stack of changes for each priority
+    parent: Array  # union-find over the rows, joined by columns of weight 2
+    size: Array
+    heaviest: Array  # the entry of each column that was last chosen
+
+
 def peel(graph: Graph, seed: int = 0) -> Peeling:
     """Peel columns of weight 1. The seed breaks ties, in the same way on every machine."""
     m, n = len(graph.row_start) - 1, len(graph.column_start) - 1
-    weight = np.diff(graph.column_start)
-    heaviest = int(weight.max(initial=0))
+    weight, entries = np.diff(graph.column_start), len(graph.row_columns)
+    most = int(weight.max(initial=0))
 
     def filled(length: int, value: int = -1) -> Array:
         return np.full(length, value, np.int32)
 
-    pushes = len(graph.row_columns)
-    space = _Space(
-        weight=weight,
-        live=filled(m, 1),
+    def room(length: int) -> Array:
+        return np.empty(length, np.int32)
+
+    sums = np.bitwise_xor.accumulate(np.append(np.int32(0), graph.column_rows))[graph.column_start]
+    columns = np.column_stack([weight, sums[:-1] ^ sums[1:]])
+    space = _Space(columns, filled(m, _STILL_IN), room(n), room(m), room(m), room(n))
+    choices = _Choices(
+        changed=room(entries),
+        link=room(entries),
+        head=filled(most + m + 1),
         parent=np.arange(m, dtype=np.int32),
         size=filled(m, 1),
-        head=filled(heaviest + m + 1),
-        below=filled(pushes),
-        stacked=filled(pushes),
-        ready=filled(n),
-        rows=filled(m),
-        pivots=filled(m),
-        spare=filled(n),
+        heaviest=filled(n),
     )
-    empty = np.flatnonzero(weight == 0)
-    removed, spares = _peel(graph, space, _shuffled(n, seed), heaviest)
+    removed, spares = _peel(graph, space, choices, _shuffled(n, seed), most)
     rows, pivots = space.rows[:removed], space.pivots[:removed]
     return Peeling(
         rows[pivots >= 0],
         pivots[pivots >= 0],
-        np.concatenate([rows[pivots < 0][::-1], np.flatnonzero(space.live)]),
-        np.concatenate([space.spare[:spares], empty]),
+        np.concatenate([rows[pivots < 0][::-1], np.flatnonzero(space.left == _STILL_IN)]),
+        np.concatenate([space.spare[:spares], np.flatnonzero(weight == 0)]),
     )
 
 
@@ -116,38 +125,60 @@ def _root(parent: Array, row: int) -> int:
 
 
 @subroutine
-def _join(graph: Graph, space: _Space, column: int) -> int:
-    """Join the two rows of a column of weight 2. Return the size of their component."""
-    root = -1
+def _join(graph: Graph, space: _Space, choices: _Choices, change: int) -> int:
+    """Join the two rows that a change left in its column. Return the size of their component."""
+    root, column, size = -1, choices.changed[change], choices.size
     for e in range(graph.column_start[column], graph.column_start[column + 1]):
-        if space.live[graph.column_rows[e]]:
-            other = _root(space.parent, int64(graph.column_rows[e]))
+        if space.left[graph.column_rows[e]] > change:
+            other = _root(choices.parent, int64(graph.column_rows[e]))
             if root >= 0 and other != root:
-                if space.size[other] < space.size[root]:
+                if size[other] < size[root]:
                     root, other = other, root
-                space.parent[root] = other
-                space.size[other] += space.size[root]
+                choices.parent[root] = other
+                size[other] += size[root]
             root = other
-    return int(space.size[root])
+    return int(size[root])
 
 
 @subroutine
-def _heaviest_row(graph: Graph, space: _Space, column: int) -> int:
-    best, most = -1, 0
-    for e in range(graph.column_start[column], graph.column_start[column + 1]):
-        row = graph.column_rows[e]
-        if space.live[row] and graph.row_start[row + 1] - graph.row_start[row] > most:
-            best, most = row, graph.row_start[row + 1] - graph.row_start[row]
-    return best
+def _heaviest_row(graph: Graph, space: _Space, choices: _Choices, column: int) -> int:
+    """Return the column's first row in W of the most entries.
+
+    Rows only leave, so the search goes on from its last find while it meets that row's equal.
+    """
+    start, end = int64(graph.column_start[column]), int64(graph.column_start[column + 1])
+    best = int64(choices.heaviest[column])
+    if best >= 0:
+        most = _length(graph, graph.column_rows[best])
+        for e in range(best + 1, end):
+            row = int64(graph.column_rows[e])
+            if space.left[row] == _STILL_IN and _length(graph, row) == most:
+                choices.heaviest[column] = e
+                return row
+    most = 0
+    for e in range(start, end):
+        row = int64(graph.column_rows[e])
+        if space.left[row] == _STILL_IN and _length(graph, row) > most:
+            best, most = e, _length(graph, row)
+    choices.heaviest[column] = best
+    return int64(graph.column_rows[best])
+
+
+@subroutine
+def _length(graph: Graph, row: int) -> int:
+    return int64(graph.row_start[row + 1] - graph.row_start[row])
 
 
 @lean_kernel
-def _peel(graph: Graph, space: _Space, visit: Array, heaviest: int) -> tuple[int, int]:
-    weight, head = space.weight, space.head
-    removed = spares = pushes = queued = taken = top = 0
+def _peel(
+    graph: Graph, space: _Space, choices: _Choices, visit: Array, most: int
+) -> tuple[int, int]:
+    columns, head, link = space.columns, choices.head, choices.link
+    removed = spares = changes = filed = queued = taken = top = 0
     row = pivot = -1
+    entries = len(graph.row_columns)
     while True:
-        # File the columns whose weight has changed: at first, all of them.
+        # Note the columns whose weight has changed: at first, all of them.
         first, last = (
             (0, len(visit))
             if row < 0
@@ -156,37 +187,44 @@ def _peel(graph: Graph, space: _Space, visit: Array, heaviest: int) -> tuple[int
         for e in range(first, last):
             column = visit[e] if row < 0 else int64(graph.row_columns[e])
             if row >= 0:
-                weight[column] -= 1
-            if weight[column] == 1:
+                columns[column, 0] -= 1
+                columns[column, 1] ^= row
+                entries -= 1
+            if columns[column, 0] == 1:
                 space.ready[queued] = column
                 queued += 1
-            elif weight[column] > 1:
-                # Large components come first, then light columns.
-                rise = _join(graph, space, column) if weight[column] == 2 else -weight[column]
-                space.stacked[pushes], space.below[pushes] = column, head[heaviest + rise]
-                head[heaviest + rise] = pushes
-                pushes += 1
-                if heaviest + rise > top:
-                    top = heaviest + rise
+            elif columns[column, 0] > 1:
+                choices.changed[changes], link[changes] = column, columns[column, 0]
+                changes += 1
             elif row >= 0 and column != pivot:
                 space.spare[spares] = column
                 spares += 1
+        if not entries:
+            return removed, spares
 
-        column = pivot = -1
-        while taken < queued and column < 0:
-            if weight[space.ready[taken]] == 1:
-                column = pivot = space.ready[taken]
+        pivot = -1
+        while taken < queued and pivot < 0:
+            if columns[space.ready[taken], 0] == 1:
+                pivot = space.ready[taken]
             taken += 1
-        while column < 0:
-            if head[top] >= 0:
-                if weight[space.stacked[head[top]]] > 1:
-                    column = space.stacked[head[top]]
-                head[top] = space.below[head[top]]
-            elif top == 0:
-                return removed, spares
-            else:
-                top -= 1
-        row = _heaviest_row(graph, space, column)
-        space.live[row] = 0
+        if pivot >= 0:
+            row = int64(columns[pivot, 1])
+        else:
+            for change in range(filed, changes):
+                # Large components come first, then light columns.
+                rise = _join(graph, space, choices, change) if link[change] == 2 else -link[change]
+                link[change], head[most + rise] = head[most + rise], change
+                if most + rise > top:
+                    top = most + rise
+            filed, column = changes, -1
+            while column < 0:
+                if head[top] < 0:
+                    top -= 1
+                    continue
+                if columns[choices.changed[head[top]], 0] > 1:
+                    column = int64(choices.changed[head[top]])
+                head[top] = link[head[top]]
+            row = _heaviest_row(graph, space, choices, column)
+        space.left[row] = changes
         space.rows[removed], space.pivots[removed] = row, pivot
         removed += 1

@@ -54,9 +54,11 @@ class Program:
         starts = starts_of(np.bincount(target, minlength=self._values))
         computed = np.ones(self._values, bool)
         computed[message] = False
-        sums = self._simplify(_Sums(starts, source[order], coefficient[order]), computed)
+        # Back-substitution writes each symbol's terms before those of the symbols that it reads.
+        roots = np.concatenate([message, target[target < self.n][::-1], np.arange(self.n)])
+        sums = self._simplify(_Sums(starts, source[order], coefficient[order]), computed, roots)
 
-        level = levels(sums.starts, sums.source, self.n)
+        level = levels(sums.starts, sums.source, roots)
         live = np.flatnonzero(computed & (level != UNREACHED))
         level = np.maximum(level[live], 1) - 1  # constant zeros have no readers left
         order = order_by(level)
@@ -77,8 +79,8 @@ class Program:
             coefficient=sums.coefficient[terms],
         )
 
-    def _simplify(self, sums: _Sums, computed: Array) -> _Sums:
-        level = levels(sums.starts, sums.source, self.n)
+    def _simplify(self, sums: _Sums, computed: Array, roots: Array) -> _Sums:
+        level = levels(sums.starts, sums.source, roots)
         live = np.flatnonzero(computed & (level != UNREACHED))
         # The message's own length is never 0 or 1, so nothing is substituted for it.
         lengths = np.where(computed, 0, -1)
