@@ -56,6 +56,7 @@ def diagnose() -> Diagnosis:
         driver = runtime.driverGetVersion()  # 0, and no error, where there is no driver
         built = runtime.runtimeGetVersion()
         devices, status, text = runtime.getDeviceCount(), _NO_DEVICE, ""
+        runtime.getDevice()  # fails in a forked child, which may have inherited the count
     except runtime.CUDARuntimeError as error:
         devices, status, text = 0, error.status, str(error)
     if not devices:

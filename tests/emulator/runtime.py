@@ -37,17 +37,19 @@ class Runtime:
         if not machine.settings.devices:
             raise self._error(NO_DEVICE)
         machine.started_in = machine.started_in or os.getpid()
-        if machine.started_in != os.getpid():  # CUDA does not survive a fork
-            raise self._error(INITIALIZATION)
         return machine.settings.devices
 
     def _valid(self, device):
-        if not 0 <= device < self.getDeviceCount():
+        count = self.getDeviceCount()
+        # CUDA does not survive a fork. Nothing promises that the count, which is known, shows it.
+        if self._machine.started_in != os.getpid():
+            raise self._error(INITIALIZATION)
+        if not 0 <= device < count:
             raise self._error(INVALID_DEVICE)
         return device
 
     def getDevice(self):
-        self.getDeviceCount()
+        self._valid(0)
         return self._machine.thread.device
 
     def _ensure_context(self):
