@@ -18,6 +18,7 @@ def command(
 
     The exit status is 0 if all are codewords, 1 if some are not, and 2 for bad input.
     """
+    streams.check_inputs(source.path, words)
     code = source.code()
     count, invalid = 0, 0
     first: list[int] = []

@@ -19,7 +19,8 @@ from ..figures import image_format, save_figure
 from . import summary, talk
 from .ensembles import looks_like_ensemble, parse_ensemble
 from .reports import Json, counted, report, table
-from .sources import CodeSource, Threads, check_output, message_place, option
+from .sources import CodeSource, Threads, message_place, option
+from .targets import check_output
 
 _SAMPLES = 20
 _MOST_SAMPLES = 1_000_000

@@ -8,7 +8,8 @@ import typer
 from ..errors import InputError
 from ..formats import write_code
 from . import export
-from .sources import PreparedSource, file_to_write, option
+from .sources import PreparedSource, option
+from .targets import file_to_write, matrix_format
 
 _EXPORTS = {"generator": export.generator_writer, "schedule": export.schedule_writer}
 
@@ -45,9 +46,9 @@ def command(
                 "--method and --message do not change H. Leave them out, or add "
                 "--export generator or --export schedule."
             )
-        export.matrix_format(path, written_as)  # refuses a wrong format before the work starts
+        matrix_format(path, written_as)  # refuses a wrong format before the work starts
         code = source.code()
-        write_code(code, path, format=export.matrix_format(path, written_as, code.q))
+        write_code(code, path, format=matrix_format(path, written_as, code.q))
     elif exported in _EXPORTS:
         write = _EXPORTS[exported](path, written_as)
         write(source.encoder())

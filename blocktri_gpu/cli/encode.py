@@ -18,8 +18,9 @@ from ..saved import is_saved_encoder
 from ..schedule.schedule import messages_of
 from . import streams, talk
 from .reports import Json, counted, report
-from .sources import EncoderSource, check_output, option
+from .sources import EncoderSource, option
 from .summary import message_is_first, stream_facts
+from .targets import check_output
 
 
 def command(

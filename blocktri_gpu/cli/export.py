@@ -17,24 +17,20 @@ import blocktri_gpu as bt
 
 from ..arrays import Array
 from ..errors import InputError
-from ..field import get_field
 from ..formats import limits
 from ..formats.npy import render_header
 from ..formats.numpyfiles import write_npz
 from ..formats.printing import print_rows
 from ..formats.remarks import remarks
-from ..formats.writing import output_format, output_stream, separator_of, suffix_of
+from ..formats.writing import output_stream, separator_of, suffix_of
 from ..schedule.schedule import ARRAY_TYPES, Schedule
 from . import talk
+from .targets import matrix_format
 
 SCHEDULE_VERSION = 1
 
 _SYMBOLS_AT_ONCE = 1 << 24
 _SCHEDULE_SUFFIXES = {".npz": "npz", ".json": "json", ".txt": "text"}
-
-
-def matrix_format(path: Path, to: str | None, q: int = 2) -> str:
-    return output_format(path, to, q, keyword="output_format")
 
 
 def generator_writer(path: Path, to: str | None) -> Callable[["bt.Encoder"], None]:
@@ -61,22 +57,18 @@ def schedule_writer(path: Path, to: str | None) -> Callable[["bt.Encoder"], None
     return write
 
 
-def _symbol_type(encoder: "bt.Encoder") -> np.dtype[Any]:
-    return get_field(encoder.code.q, encoder.code.poly).dtype
-
-
 def _generator_rows(encoder: "bt.Encoder") -> Iterator[Array]:
     step = max(1, _SYMBOLS_AT_ONCE // encoder.n)
     with talk.progress("Making the generator", encoder.k) as advance:
         for top in range(0, encoder.k, step):
             count = min(step, encoder.k - top)
-            yield encoder.encode(np.eye(count, encoder.k, top, _symbol_type(encoder)))
+            yield encoder.encode(np.eye(count, encoder.k, top, encoder.code._field.dtype))
             advance(count)
 
 
 def _npy_generator(encoder: "bt.Encoder", path: Path) -> None:
     with output_stream(path) as stream:
-        stream.write(render_header((encoder.k, encoder.n), _symbol_type(encoder)))
+        stream.write(render_header((encoder.k, encoder.n), encoder.code._field.dtype))
         for rows in _generator_rows(encoder):
             stream.write(rows.tobytes())
 

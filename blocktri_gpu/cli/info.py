@@ -10,7 +10,8 @@ from ..factor import rank
 from ..figures import image_format, save_figure
 from . import summary, talk
 from .reports import Json, facts, report
-from .sources import PreparedSource, check_output, option
+from .sources import PreparedSource, option
+from .targets import check_output
 
 _MUCH_CHEAPER = 1.5
 

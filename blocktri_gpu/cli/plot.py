@@ -10,7 +10,8 @@ from ..figures import image_format
 from ..simulate import plot, read_results
 from . import talk
 from .reports import counted
-from .sources import check_output, option
+from .sources import option
+from .targets import check_output
 
 
 def command(

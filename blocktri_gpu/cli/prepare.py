@@ -6,10 +6,9 @@ from typing import Annotated
 from ..errors import InputError
 from . import summary, talk
 from .reports import Json, facts, report
-from .sources import PreparedSource, file_to_write, option
-from .streams import FOREIGN_SUFFIXES
+from .sources import PreparedSource, option
+from .targets import FOREIGN_SUFFIXES, STANDARD_OUTPUT, file_to_write, name_of
 
-# A name that promises another format is most likely a slip, and may be that of a matrix.
 _OTHER_SUFFIXES = {*FOREIGN_SUFFIXES, ".npy", ".txt", ".csv", ".gz"} - {".btri"}
 
 
@@ -29,7 +28,7 @@ def command(
         )
     encoder = source.encoder()
     encoder.save(target)
-    talk.say(f"Saved the encoder as {output}.")
-    if target == output:
+    talk.say(f"Saved the encoder to {name_of(target)}.")
+    if target != STANDARD_OUTPUT:
         data = summary.code_facts(encoder.code) | summary.encoder_facts(encoder)
         report(data, facts(summary.encoder_lines(encoder)), as_json)

@@ -8,11 +8,11 @@ import typer
 
 from ..ensembles import sample_code
 from ..formats import write_code
-from ..formats.writing import output_format
 from . import summary, talk
 from .ensembles import parse_ensemble
 from .reports import Json, report
-from .sources import Order, file_to_write, option
+from .sources import Order, option
+from .targets import file_to_write, matrix_format, name_of
 
 
 def command(
@@ -38,18 +38,17 @@ def command(
 ) -> None:
     """Draw a random code with no repeated edge."""
     target = file_to_write(output, as_json)
+    matrix_format(target, format)  # refuses a wrong format before the work starts
     seed = secrets.randbits(32) if seed is None else seed
     with talk.progress("Sampling"):
         code = sample_code(parse_ensemble(ensemble), n, seed, q=q)
-        if target != output and format is None:
-            format = "alist" if code.q == 2 else "nb-alist"
-        write_code(code, target, format=output_format(target, format, code.q, "output_format"))
+        write_code(code, target, format=matrix_format(target, format, code.q))
     if code.m >= n:
         talk.warn(
             "H has no more columns than rows, so it has few codewords or none but zero. "
             "ENSEMBLE gives the columns' weights first, as in 3,6."
         )
-    name = output if target == output else "standard output"
+    name = name_of(target)
     talk.say(f"Drew a {code.m} x {n} matrix over {code._field} with --seed {seed} into {name}.")
     if as_json:
         report(summary.code_facts(code) | {"seed": seed}, "", True)

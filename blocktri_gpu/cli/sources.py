@@ -9,7 +9,6 @@ A command takes one of these classes as a parameter and gets all its fields as f
 
 import dataclasses
 import re
-import sys
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -123,31 +122,6 @@ class EncoderSource(PreparedSource):
 
     def _running(self) -> dict[str, Any]:
         return {"device": self.device, "threads": self.threads, "route": self.route}
-
-
-def check_output(output: Path, *inputs: Path | None) -> None:
-    """Refuse an output that would replace an input, or that plainly cannot be written."""
-    if str(output) == "-":
-        return
-    if output.is_dir():
-        raise InputError(f"{output} is a folder. Name a file in it.")
-    if not output.parent.is_dir():
-        raise InputError(f"{output}: there is no folder {output.parent}. Create it first.")
-    for path in inputs:
-        if path and path.is_file() and output.is_file() and output.samefile(path):
-            raise InputError(f"{output} is also an input, and would be lost. Choose another name.")
-
-
-def file_to_write(output: Path, as_json: bool, *inputs: Path | None) -> Path:
-    """Check an output, and return a path for it even if it is "-"."""
-    check_output(output, *inputs)
-    if str(output) != "-":
-        return output
-    if as_json:
-        raise InputError("--json needs standard output for itself. Name a file with --output.")
-    if sys.stdout is None:  # its descriptor may belong to something else now
-        raise InputError("Standard output is closed. Name a file to write.")
-    return Path("/dev/stdout")
 
 
 def message_place(text: str, n: int) -> str | list[int]:

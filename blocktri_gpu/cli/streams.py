@@ -19,7 +19,8 @@ from ..formats.writing import suffix_of
 from ..output import is_stream
 from ..wordfiles import PIPE, Form, Reader
 from . import talk
-from .sources import file_to_write, option
+from .sources import option
+from .targets import FOREIGN_SUFFIXES, file_to_write
 
 
 def _one_of(choices: Sequence[str], text: str, flag: str) -> Any:
@@ -72,8 +73,7 @@ class OutputFlags:
     def check(self, as_json: bool, *inputs: Path | None) -> None:
         """Refuse what is bound to fail, before any long work."""
         file_to_write(self.output, as_json, *inputs)
-        if inputs.count(PIPE) > 1:
-            raise InputError("Standard input cannot hold both the code and the words. Name a file.")
+        check_inputs(*inputs)
         if not self.output_format and (suffix := suffix_of(self.output)) in FOREIGN_SUFFIXES:
             raise InputError(
                 f"{self.output}: words are not written as {suffix}. "
@@ -93,10 +93,9 @@ class OutputFlags:
         return talk.progress(description, total)
 
 
-FOREIGN_SUFFIXES = (
-    *(".alist", ".btri", ".h5", ".json", ".mat", ".mtx", ".npz", ".pkl", ".tsv", ".xls", ".xlsx"),
-    *(".7z", ".bz2", ".xz", ".zip", ".zst"),
-)
+def check_inputs(*inputs: Path | None) -> None:
+    if inputs.count(PIPE) > 1:
+        raise InputError("Standard input cannot hold both the code and the words. Name a file.")
 
 
 def follow(reader: Reader, layout: Layout, advance: Callable[[float], None]) -> Iterator[Array]:

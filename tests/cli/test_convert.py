@@ -47,7 +47,7 @@ def test_a_saved_encoder_gives_its_matrix_back(blocktri):
 
 
 def test_a_matrix_goes_from_pipe_to_pipe():
-    words = "convert /dev/stdin - --output-format alist"
+    words = "convert /dev/stdin -"
     command = [sys.executable, "-m", "blocktri_gpu", *words.split()]
     done = subprocess.run(
         command, input="1110100\n1101010\n1011001\n", capture_output=True, text=True

@@ -135,6 +135,14 @@ def test_a_matrix_passes_through_a_pipe():
     assert status == 0 and b"n = 96" in out
 
 
+@pytest.mark.parametrize("name", ["-", "/dev/stdout", "/dev/fd/1"])
+def test_data_on_standard_output_is_never_mixed_with_a_report(blocktri, name):
+    status, out, _ = finish(start(f"prepare H.btri -o {name}"))
+    assert (status, out) == (0, Path("H.btri").read_bytes())
+    for line in ("prepare H.alist", "encode H.alist --random 1", "sample 3,6 --n 12"):
+        assert "--json needs standard output" in blocktri(f"{line} -o {name} --json").refusal
+
+
 def test_a_terminal_gets_progress_and_no_binary_data():
     screen, terminal = os.openpty()
     process = start(

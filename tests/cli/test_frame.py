@@ -26,6 +26,7 @@ def test_every_command_is_listed_and_has_help(blocktri, name):
         ("info H --lift many", "--lift"),
         ("info H --poly x^3", "such as 285 or 0x11D"),
         ("info H --colour", "--colour"),
+        ("check - -", "cannot hold both the code and the words"),
     ],
 )
 def test_a_usage_error_is_one_line(blocktri, line, message):

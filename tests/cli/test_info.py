@@ -121,7 +121,7 @@ def test_sample_writes_the_librarys_code(blocktri, words, ensemble, q):
         ("3:0.5/6 --n 12 -o H.alist", "sum to 0.5"),
         ("3,6 -o H.alist", "--n"),
         ("3,6 --n 12 --q 6 -o H.alist", "--q 6 is not"),
-        ("3,6 --n 12 -o H.pdf", "--output-format"),
+        ("E3 --n 12 -o H.pdf", "--output-format"),
     ],
 )
 def test_sample_refuses_a_wrong_request(blocktri, line, message):
