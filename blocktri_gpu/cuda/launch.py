@@ -184,7 +184,7 @@ def milliseconds(work: Callable[[], object]) -> float:
 
 
 def _status(error: BaseException) -> int | None:
-    """Return CUDA's code for an error. The two that matter here are the same in both APIs."""
+    """Return CUDA's code for an error. The three that matter here are the same in both APIs."""
     coded = cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError
     return error.status if isinstance(error, coded) else None
 
@@ -196,8 +196,13 @@ def is_out_of_memory(error: BaseException) -> bool:
 
 
 def _advice(error: BaseException) -> str:
+    # cupy returns to the thread's current GPU after using another, and CUDA then opens that too.
+    hide = "If the busy GPU is not the one you chose, hide it with CUDA_VISIBLE_DEVICES."
+    if _status(error) == probe.UNAVAILABLE:
+        return f'Another process may hold a GPU. Wait for it, or use device="cpu". {hide}'
     if is_out_of_memory(error):
-        return 'Free some GPU memory, pass a smaller batch, or use device="cpu".'
+        free = 'Free some GPU memory, pass a smaller batch, or use device="cpu".'
+        return f"{free} {hide}" if _status(error) else free  # the pool's errors have no code
     if _status(error) == probe.NOT_INITIALISED:
         return probe.FORK_ADVICE
     if _status(error) is not None:

@@ -96,7 +96,8 @@ class Pipeline:
             try:
                 self._run_lanes(lanes)
             except Exception as error:
-                if not launch.is_out_of_memory(error):
+                # With no chunk left, it was the return to the caller's GPU that failed.
+                if not launch.is_out_of_memory(error) or not self._pending:
                     raise
                 failed = self._pending[0].codewords.nbytes
                 smallest = _cut(self._pending[0], 0, tables.tile_rows(self._words.field))[0]

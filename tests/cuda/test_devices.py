@@ -128,6 +128,22 @@ def test_the_named_gpus_do_the_work(gpu, emulator, name, used, route):
     assert encoder.device == name and gpu.cuda.Device().id == 0
 
 
+@pytest.mark.parametrize("status", [2, 46], ids=["full", "taken"])
+@pytest.mark.parametrize("count", [5, 2000])
+def test_a_current_gpu_that_cannot_be_opened_is_explained(
+    gpu, emulator, small_chunks, monkeypatch, status, count
+):
+    class Device(gpu.cuda.Device):
+        def __exit__(self, *details):  # returns to cuda:0, which makes a context there
+            super().__exit__(*details)
+            raise gpu.cuda.runtime.CUDARuntimeError(status)
+
+    emulator.configure(devices=2)
+    monkeypatch.setattr(gpu.cuda, "Device", Device)
+    with pytest.raises(bt.DeviceError, match="CUDA_VISIBLE_DEVICES"):
+        encodes(on_gpu(device="cuda:1"), count)
+
+
 def test_an_array_is_encoded_where_it_lives(gpu, emulator):
     emulator.configure(devices=2, peer_access=False)
     encoder, u = on_gpu(), random_messages(on_cpu(), 5)
@@ -249,7 +265,7 @@ def test_after_a_fork_auto_takes_the_cpu_and_cuda_says_why_not(gpu, monkeypatch)
     assert encodes(automatic, 40) and encodes(insistent, 40)
 
     def child():
-        assert encodes(automatic, 40)
+        assert automatic.device == "cpu" and encodes(automatic, 40)
         with pytest.raises(bt.DeviceError, match="spawn"):
             encodes(insistent, 40)
 
