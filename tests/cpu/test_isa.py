@@ -5,6 +5,7 @@ model of the vendor's definition. test_kernels.py runs the real thing wherever i
 """
 
 import re
+from itertools import product
 
 import numba
 import numpy as np
@@ -12,7 +13,7 @@ import pytest
 from llvmlite import binding, ir
 
 import blocktri_gpu as bt
-from blocktri_gpu.cpu import isa, lines, llvm, rows
+from blocktri_gpu.cpu import engines, isa, lines, llvm, rows
 from blocktri_gpu.field import get_field
 from tests.support.arithmetic import Reference, assert_encodes, random_messages
 
@@ -70,10 +71,14 @@ def multiplier():
 def test_every_product_in_the_field_is_right(name, monkeypatch):
     pretend(monkeypatch, name)
     multiply_all = multiplier()
-    for q, poly in (4, 7), (32, 37), (256, 0x11B), (256, 0x11D):
-        values, products = (np.arange(256) % q).astype(np.uint8), np.zeros((q, 256), np.uint8)
+    fields = (4, 7, 2), (8, 13, 4), (16, 19, 4), (16, 31, 4), (32, 37, 8)
+    for q, poly, bits in *fields, (256, 0x11B, 8), (256, 0x11D, 8):
+        places = np.arange(0, 8, bits)  # small symbols share a byte
+        symbols = np.arange(256)[:, None] >> places & q - 1
+        expected = Reference(q, poly).mul(np.arange(q)[:, None, None], symbols)
+        values, products = (symbols << places).sum(-1, np.uint8), np.zeros((q, 256), np.uint8)
         multiply_all(isa.arithmetic(get_field(q, poly)), values, products)
-        assert np.array_equal(products, Reference(q, poly).mul(np.arange(q)[:, None], values))
+        assert np.array_equal(products, (expected << places).sum(-1)), (q, poly)
 
 
 def test_bit_matrices_follow_the_published_convention():
@@ -103,7 +108,8 @@ def test_the_special_instruction_compiles_for_its_cpu(name):
 def test_transposes_work_on_64_byte_registers(monkeypatch):
     pretend(monkeypatch, "avx512-gfni")
     monkeypatch.setattr(rows, "encode_rows", numba.njit(rows.encode_rows.py_func))  # not cached
-    for q in 2, 64:
+    for q, streaming_bytes in product((2, 4, 8, 64), (0, 1 << 30)):
+        monkeypatch.setattr(engines, "_STREAMING_BYTES", streaming_bytes)
         encoder = bt.Encoder(bt.sample_code((3, 6), 300, seed=1, q=q), device="cpu")
         messages = random_messages(encoder, 600)
         words = encoder.encode(messages)
