@@ -80,7 +80,7 @@ class _Rows(Engine):
         tiles = min(count // (8 * threads), _UNIT_BYTES // self._plan.sizes.word) // tile
         if tiles or threads == 1 or 2 * count <= tile:
             return max(1, tiles) * tile
-        # Of few tiles, each thread takes as many, and none is full.
+        # Of few tiles, each thread takes as many, which need not be full.
         units = -(-count // (tile * threads)) * threads
         step = self._plan.sizes.share if self._plan.kind == rows.PLANES else LINE
         return _share(count, units, step)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import blocktri_gpu as bt
-from blocktri_gpu.cpu import engines, isa, pieces
+from blocktri_gpu.cpu import engines, isa, pieces, workers
 from tests.support.arithmetic import assert_encodes, random_messages
 from tests.support.layouts import layouts_of, to_layout
 
@@ -77,6 +77,31 @@ def test_threads_share_a_batch(streaming_bytes, monkeypatch):
     monkeypatch.setattr(engines, "_STREAMING_BYTES", streaming_bytes)
     for q, n in (2, 14), (2, 701), (256, 150), (31, 40), *IN_PLANES:
         check_batches(q, n, threads=3)
+
+
+def share_backwards(work, units, threads):
+    """Do the units one at a time from the last, as threads might."""
+    for unit in range(units)[:: -1 if threads > 1 else 1]:
+        progress = np.array((unit, 0, unit + 1, 0), np.int64)
+        work(progress, False)
+        assert progress[workers._DONE] == 1 and not progress[workers.BAD]
+    return True
+
+
+@pytest.mark.parametrize("share", [workers.share, share_backwards])
+@pytest.mark.parametrize("streaming_bytes", [0, 1 << 30])
+def test_units_of_several_tiles_may_be_done_in_any_order(share, streaming_bytes, monkeypatch):
+    monkeypatch.setattr(engines, "_BYTES_PER_THREAD", 1)
+    monkeypatch.setattr(engines, "_STREAMING_BYTES", streaming_bytes)
+    for q, n in (2, 14), (2, 100), (2, 701), (256, 150), *IN_PLANES:
+        code, messages, words = solved(q, n)
+        encoder = bt.Encoder(code, device="cpu", threads=2)
+        chosen = np.random.default_rng(n).integers(len(words), size=17001 if q <= 16 else 3001)
+        for layout in layouts_of(q):
+            u, x = (to_layout(a[chosen], layout, q) for a in (messages, words))
+            with monkeypatch.context() as patch:
+                patch.setattr(workers, "share", share)
+                assert np.array_equal(encoder.encode(u, layout=layout), x), (q, n, layout)
 
 
 @pytest.mark.parametrize(("q", "n"), [(2, 14), (2, 701), (8, 90), (31, 40), (4096, 30)])
