@@ -3,6 +3,7 @@
 The syndrome is a plain product with H. It shares nothing with the encoder, so it can check it.
 """
 
+import os
 from typing import Any, NoReturn
 
 import numpy as np
@@ -33,6 +34,8 @@ class Code:
         *,
         punctured: npt.ArrayLike = (),
     ) -> None:
+        if isinstance(H, str | os.PathLike):
+            raise InputError("Code takes a matrix, not text or a path. Use read_code for a file.")
         own = batch.galois_field(H)
         if own and q in (None, own[0]):
             q, poly = own[0], own[1] if poly is None else poly

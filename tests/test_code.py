@@ -60,7 +60,13 @@ def test_an_entry_outside_the_field_is_refused_with_its_place(value):
         bt.Code([[1, 1], [value, 1]])
 
 
-@pytest.mark.parametrize("H", [[1, 0], [[1, 0], [1]], [[]], [["1"]], "H.alist", None, [[1j]]])
+def test_a_path_is_sent_to_read_code(tmp_path):
+    for path in "H.alist", tmp_path:
+        with pytest.raises(bt.InputError, match="Use read_code"):
+            bt.Code(path)
+
+
+@pytest.mark.parametrize("H", [[1, 0], [[1, 0], [1]], [[]], [["1"]], None, [[1j]]])
 def test_what_is_not_a_matrix_is_refused(H):
     with pytest.raises(bt.InputError):
         bt.Code(H)
