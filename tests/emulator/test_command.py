@@ -71,7 +71,7 @@ def test_flags_shape_the_machine_and_cuda_does_not_survive_a_fork():
 import cupy, os
 count = cupy.cuda.runtime.getDeviceCount
 print(count(), cupy.cuda.Device(2).compute_capability, flush=True)
-os.wait() if os.fork() else count()
+os.wait() if os.fork() else cupy.cuda.runtime.getDevice()
 """
     done = emulated("--devices", "3", "--capability", "120", "python", "-c", script)
     assert done.stdout == "3 120\n"
