@@ -72,7 +72,7 @@ class Backend:
                 with resident.results_for(u):
                     result = cupy.empty(shape, geometry.dtype)
             else:
-                result = resident.borrow(out, "out")
+                result = resident.borrow(out, "out array")
             batch.check_out(result, shape, geometry.dtype)
             if resident.is_read_only(out):
                 raise InputError("out is read-only. Leave it out, and use the result.")
