@@ -5,7 +5,7 @@
     python -m bench.gpu_corpus --spills                            needs only the compiler
 
 Each matrix goes through every layout by the fused route, and the symbols layout by the sparse one.
-With --spills, every kernel is compiled instead, for each kind of field and each architecture.
+With --spills, every encoding kernel is compiled instead, for each kind of field and architecture.
 """
 
 import argparse

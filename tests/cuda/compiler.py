@@ -20,8 +20,9 @@ def compile_report(text, architecture):
     import cupy  # noqa: F401  (finds the NVRTC library)
     from cupy_backends.cuda.libs import nvrtc
 
+    options = (*sources.OPTIONS, "-ftz=true", f"-arch=sm_{architecture}")  # as cupy passes them
     # NVRTC prints no report for a program that it takes from its cache.
-    options = (*sources.OPTIONS, f"-arch=sm_{architecture}", "--ptxas-options=-v", "--no-cache")
+    options += ("--ptxas-options=-v", "--no-cache")
     program = nvrtc.createProgram(text, "kernel.cu", (), ())
     try:
         try:
