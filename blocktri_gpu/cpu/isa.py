@@ -119,8 +119,9 @@ ISAS: dict[Any, Isa] = {  # the best first
         "avx512-gfni", 64, (*_AVX512, "gfni"), _bit_matrices, _by_matrix(f"{_AFFINE}.512")
     ),
     Avx2Gfni: Isa("avx2-gfni", 32, ("avx2", "gfni"), _bit_matrices, _by_matrix(f"{_AFFINE}.256")),
-    Avx512: Isa("avx512", 64, _AVX512, _nibble_tables, _by_nibbles("llvm.x86.avx512.pshuf.b.512")),
     Avx2: Isa("avx2", 32, ("avx2",), _nibble_tables, _by_nibbles("llvm.x86.avx2.pshuf.b")),
+    # Only when forced: on a Skylake Xeon, which has AVX-512 without GFNI, AVX2 measured faster.
+    Avx512: Isa("avx512", 64, _AVX512, _nibble_tables, _by_nibbles("llvm.x86.avx512.pshuf.b.512")),
     Neon: Isa("neon", 16, ("neon",), _nibble_tables, _by_nibbles("llvm.aarch64.neon.tbl1.v16i8")),
     Portable: Isa("portable", 16, (), _bit_images, _by_bits),
 }

@@ -81,6 +81,23 @@ def test_every_product_in_the_field_is_right(name, monkeypatch):
         assert np.array_equal(products, (expected << places).sum(-1)), (q, poly)
 
 
+@pytest.mark.parametrize(
+    ("features", "best"),
+    [
+        ("avx2 avx512f avx512bw gfni", "avx512-gfni"),
+        ("avx2 gfni", "avx2-gfni"),
+        ("avx2 avx512f avx512bw", "avx2"),
+        ("avx2", "avx2"),
+        ("neon", "neon"),
+        ("sse2 gfni", "portable"),
+    ],
+)
+def test_a_cpu_gets_the_best_set_that_it_has(features, best, monkeypatch):
+    monkeypatch.delenv("BLOCKTRI_CPU", raising=False)
+    monkeypatch.setattr(isa, "_features", lambda: frozenset(features.split()))
+    assert isa.instruction_set() == best
+
+
 def test_bit_matrices_follow_the_published_convention():
     """These are the operands by which GFNI code writes the identity and the affine map of AES."""
     bits = 1 << np.arange(8)
