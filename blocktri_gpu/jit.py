@@ -5,6 +5,7 @@ not survive a fork. numba keys its cache by CPU model and features, so machines 
 """
 
 import hashlib
+import io
 import os
 import stat
 import sys
@@ -12,7 +13,6 @@ import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
-from inspect import ismodule
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -27,14 +27,32 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 int64 = cast(Callable[[Any], int], np.int64)
 
 
+def _sources_digest() -> str:
+    """Hash every source file of the package, the one that holds its version included."""
+    digest, folders = hashlib.sha256(), list(sys.modules[__name__.partition(".")[0]].__path__)
+    while folders:
+        for entry in sorted(os.scandir(folders.pop()), key=lambda entry: entry.name):
+            if entry.name.endswith(".py"):
+                with suppress(OSError), io.FileIO(entry) as file:  # an editor's lock is no file
+                    digest.update(b"\0".join((os.fsencode(entry.name), file.readall(), b"")))
+            elif entry.name != "__pycache__" and entry.is_dir(follow_symlinks=False):
+                folders.append(entry.path)
+    return digest.hexdigest()
+
+
+_SOURCES = _sources_digest()
+
+
 class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
     """A cache whose failures, such as a full disk or a damaged file, only cost a compilation."""
 
     lean = False
 
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        # numba watches the kernel's own file only, but code from other files is compiled into it.
-        return super()._index_key(sig, codegen), _sources_digest(self._py_func.__module__)
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        # numba watches the kernel's own file only, but functions, primitives and constants from
+        # other files are compiled into it. A new stamp also lets the old entries be overwritten.
+        self._cache_file._source_stamp = _SOURCES
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -48,6 +66,8 @@ class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):
+            if _sources_digest() != _SOURCES:  # this process may hold modules of two versions
+                return
             try:
                 super().save_overload(sig, data)
             except OSError:
@@ -55,21 +75,6 @@ class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
             except Exception:  # the index is damaged: start a new one
                 self.flush()
                 super().save_overload(sig, data)
-
-
-@cache
-def _sources_digest(module: str) -> str:
-    """Hash a module and those of this package that it takes names from, at any remove."""
-    found, waiting = {module}, [module]
-    while waiting:
-        for value in vars(sys.modules[waiting.pop()]).values():
-            home = value.__name__ if ismodule(value) else getattr(value, "__module__", None)
-            if isinstance(home, str) and home.startswith(f"{__package__}.") and home not in found:
-                found.add(home)
-                if not hasattr(sys.modules[home], "__path__"):
-                    waiting.append(home)
-    files = (Path(sys.modules[name].__file__ or "") for name in sorted(found))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
 @cache

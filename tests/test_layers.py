@@ -9,6 +9,7 @@ import blocktri_gpu as bt
 PACKAGE = Path(bt.__file__).parent
 ORDER = [
     *(
+        "_version",
         "errors",
         "arrays",
         "output",

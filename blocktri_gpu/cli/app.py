@@ -10,6 +10,7 @@ from typing import Annotated, Any, get_type_hints
 
 import typer
 
+from .._version import VERSION
 from . import talk
 
 COMMANDS = {
@@ -57,12 +58,7 @@ def run(words: list[str]) -> int:
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib import metadata
-
-        try:
-            print("blocktri", metadata.version("blocktri-gpu"))
-        except metadata.PackageNotFoundError:
-            print("blocktri, from a source tree that is not installed")
+        print("blocktri", VERSION)
         raise typer.Exit
 
 
