@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 import blocktri_gpu as bt
-from blocktri_gpu.arrays import Array
-from blocktri_gpu.batch import LAYOUTS, Layout
+from blocktri_gpu.core.arrays import Array
+from blocktri_gpu.core.batch import LAYOUTS, Layout
 from tests.support.arithmetic import Reference
 
 LARGE = 64 << 20  # bytes of output: more than a core's caches hold

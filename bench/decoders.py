@@ -22,7 +22,7 @@ import scipy.sparse
 
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
-from blocktri_gpu.arrays import Array
+from blocktri_gpu.core.arrays import Array
 
 from . import Unavailable, codes, install, timing
 

@@ -20,9 +20,9 @@ from pathlib import Path
 import numpy as np
 
 import blocktri_gpu as bt
-from blocktri_gpu.batch import LAYOUTS
 from blocktri_gpu.cli.checkup import in_layout
 from blocktri_gpu.cli.reports import facts
+from blocktri_gpu.core.batch import LAYOUTS
 from blocktri_gpu.cuda import plan, tables
 from blocktri_gpu.saved import is_saved_encoder
 from tests.cuda.compiler import ARCHITECTURES, report_of

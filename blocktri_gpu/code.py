@@ -10,10 +10,10 @@ import numpy as np
 import numpy.typing as npt
 import scipy.sparse
 
-from . import batch
-from .arrays import Array
+from .core import batch
+from .core.arrays import Array
+from .core.field import get_field
 from .errors import InputError
-from .field import get_field
 
 _SYNDROME_TERMS = 1 << 22  # products held at once
 

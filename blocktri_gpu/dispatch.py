@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 
-from . import batch, cpu
-from .arrays import Array
+from . import cpu
+from .core import batch
+from .core.arrays import Array
 from .errors import DeviceError, InputError
 from .schedule.schedule import Schedule, codewords_of, messages_of
 

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from .arrays import Array
 from .comparison import Result
+from .core.arrays import Array
+from .core.figures import COLOURS
 from .encoder import Encoder
 from .factor.blocks import KINDS, BlockTable
 from .factor.message import complement
-from .figures import COLOURS
 
 _WIDTH = 9.0  # inches, of the matrix
 _CELLS = 1400  # the most that are drawn along a side; beyond that neighbours share a dot

@@ -6,15 +6,15 @@ import numpy as np
 import numpy.typing as npt
 
 from . import saved
-from .arrays import Array, read_only
-from .batch import Layout
 from .code import Code
+from .core.arguments import whole_number
+from .core.arrays import Array, read_only
+from .core.batch import Layout
+from .core.output import PathLike
 from .dispatch import Route, Runner, check_route, parse_device
 from .errors import InputError
 from .factor import factorize
 from .factor.blocks import Block
-from .field import whole_number
-from .output import PathLike
 from .schedule.schedule import Cost, Schedule, count
 
 

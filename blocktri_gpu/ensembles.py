@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from .arrays import Array, owners_of, starts_of
 from .code import Code
+from .core.arguments import whole_number
+from .core.arrays import Array, owners_of, starts_of
+from .core.field import get_field
 from .errors import InputError
-from .field import get_field, whole_number
 
 MAX_ENTRIES = 200_000_000
 

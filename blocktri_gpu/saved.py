@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from .arrays import Array, divides, owners_of, within
 from .code import Code
+from .core.arrays import Array, divides, owners_of, within
+from .core.output import PathLike, check_path, whole_file
 from .errors import InputError
 from .factor.blocks import KINDS, BlockTable
 from .factor.result import Factorization
-from .output import PathLike, check_path, whole_file
 from .schedule.schedule import ARRAY_TYPES, Cost, Schedule, validate
 
 MAGIC = b"\x89BTRI\r\n\x1a"

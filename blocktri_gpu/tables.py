@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from .arrays import Array
-from .field import Field
+from .core.arrays import Array
+from .core.field import Field
 from .jit import int64, subroutine
 
 

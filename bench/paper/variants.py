@@ -7,7 +7,7 @@ import pymetis
 import scipy.sparse
 
 import blocktri_gpu as bt
-from blocktri_gpu.arrays import Array
+from blocktri_gpu.core.arrays import Array
 from blocktri_gpu.factor import Factorization
 from blocktri_gpu.factor.blocks import Block
 from blocktri_gpu.factor.gap import close_gap

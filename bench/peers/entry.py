@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import blocktri_gpu as bt
-from blocktri_gpu.arrays import Array
-from blocktri_gpu.batch import Layout
+from blocktri_gpu.core.arrays import Array
+from blocktri_gpu.core.batch import Layout
 
 from .. import Unavailable
 from .generator import Generator

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 import blocktri_gpu as bt
-from blocktri_gpu.arrays import Array
-from blocktri_gpu.output import whole_file
+from blocktri_gpu.core.arrays import Array
+from blocktri_gpu.core.output import whole_file
 
 from .. import install
 from .native import Bits, Elements, run

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import blocktri_gpu as bt
-from blocktri_gpu.arrays import Array
+from blocktri_gpu.core.arrays import Array
 
 from .. import Unavailable
 from . import native

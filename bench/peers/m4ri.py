@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 import blocktri_gpu as bt
-from blocktri_gpu.arrays import Array
+from blocktri_gpu.core.arrays import Array
 
 from . import native
 from .entry import Entry, Peer, Staged, need_binary

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from blocktri_gpu.arrays import Array
+from blocktri_gpu.core.arrays import Array
 
 from .. import Unavailable, install
 

@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
-from blocktri_gpu.output import whole_file
+from blocktri_gpu.core.output import whole_file
 
 from .summary import SPEED, Result, duels
 

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 
 import blocktri_gpu as bt
-from blocktri_gpu.arrays import Array
+from blocktri_gpu.core.arrays import Array
 from tests.support.arithmetic import Reference
 
 from .. import install

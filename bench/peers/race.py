@@ -7,7 +7,7 @@ from time import perf_counter
 from typing import Any
 
 import blocktri_gpu as bt
-from blocktri_gpu.batch import Layout
+from blocktri_gpu.core.batch import Layout
 
 from .. import Unavailable, batches
 from ..timing import seconds_per_call, side_by_side

@@ -5,7 +5,7 @@ from time import perf_counter, process_time
 from typing import NamedTuple
 
 import blocktri_gpu as bt
-from blocktri_gpu.arrays import Array
+from blocktri_gpu.core.arrays import Array
 
 from ..batches import random_symbols
 from ..timing import seconds_per_call

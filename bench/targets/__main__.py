@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import blocktri_gpu as bt
-from blocktri_gpu.batch import LAYOUTS
+from blocktri_gpu.core.batch import LAYOUTS
 
 from .. import Unavailable, batches, codes, reports
 from ..timing import single_thread

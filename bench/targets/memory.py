@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 import blocktri_gpu as bt
-from blocktri_gpu.batch import Layout
+from blocktri_gpu.core.batch import Layout
 
 from .. import Unavailable, batches
 from .footprint import MB, available, footprint

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import blocktri_gpu as bt
-from blocktri_gpu.batch import Layout
+from blocktri_gpu.core.batch import Layout
 
 from .. import batches, codes
 

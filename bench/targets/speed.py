@@ -12,7 +12,7 @@ from operator import matmul
 import numpy as np
 
 import blocktri_gpu as bt
-from blocktri_gpu.batch import Layout
+from blocktri_gpu.core.batch import Layout
 from blocktri_gpu.cpu.isa import available, instruction_set
 
 from .. import batches, codes

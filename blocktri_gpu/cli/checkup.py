@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..batch import LAYOUTS, Layout
+from ..core.arrays import Array
+from ..core.batch import LAYOUTS, Layout
 from ..cuda.plan import Limits
 from ..encoder import Encoder
 from ..ensembles import sample_code

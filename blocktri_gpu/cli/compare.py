@@ -11,11 +11,11 @@ import typer
 
 from ..code import Code
 from ..comparison import Comparison, Result, compare, means, warm_up
+from ..core.figures import image_format, save_figure
 from ..dispatch import parse_device
 from ..ensembles import sample_code
 from ..errors import InputError
 from ..factor import METHODS
-from ..figures import image_format, save_figure
 from . import summary, talk
 from .ensembles import looks_like_ensemble, parse_ensemble
 from .reports import Json, counted, report, table

@@ -10,8 +10,8 @@ import numpy as np
 import typer
 
 from .. import wordfiles
-from ..arrays import Array
-from ..batch import Layout
+from ..core.arrays import Array
+from ..core.batch import Layout
 from ..encoder import Encoder
 from ..errors import InputError
 from ..saved import is_saved_encoder

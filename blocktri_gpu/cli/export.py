@@ -15,7 +15,7 @@ import scipy.sparse
 
 import blocktri_gpu as bt
 
-from ..arrays import Array
+from ..core.arrays import Array
 from ..errors import InputError
 from ..formats import limits
 from ..formats.npy import render_header

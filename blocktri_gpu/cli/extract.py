@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from .. import wordfiles
-from ..arrays import Array
-from ..batch import Layout
 from ..code import Code
+from ..core.arrays import Array
+from ..core.batch import Layout
 from ..encoder import Encoder
 from ..saved import is_saved_encoder
 from . import streams, talk

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NoReturn
 
+from ..core.output import discard_drafts
 from ..errors import DeviceError, InputError
-from ..output import discard_drafts
 from . import talk
 from .signals import interruptible
 

@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from ..code import Code
+from ..core.figures import image_format, save_figure
 from ..encoder import Encoder
 from ..errors import InputError
 from ..factor import rank
-from ..figures import image_format, save_figure
 from . import summary, talk
 from .reports import Json, facts, report
 from .sources import PreparedSource, option

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from ..core.figures import image_format
 from ..errors import InputError
-from ..figures import image_format
 from ..simulate import plot, read_results
 from . import talk
 from .reports import counted

@@ -11,9 +11,9 @@ from typing import Annotated, Any
 import typer
 
 from .. import simulate as sim
+from ..core.arguments import one_line
 from ..dispatch import parse_device
 from ..errors import InputError
-from ..simulate.arguments import one_line
 from ..simulate.channels import Channel
 from ..simulate.decoders import Decoder, decodable_graph
 from ..simulate.link import curve_of

@@ -11,12 +11,12 @@ from typing import Annotated, Any
 import typer
 
 from .. import wordfiles
-from ..arrays import Array
-from ..batch import Layout, Words
 from ..code import Code
+from ..core.arrays import Array
+from ..core.batch import Layout, Words
+from ..core.output import is_stream
 from ..errors import InputError
 from ..formats.writing import suffix_of
-from ..output import is_stream
 from ..wordfiles import PIPE, Form, Reader
 from . import talk
 from .sources import option

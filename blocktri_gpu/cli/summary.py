@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..code import Code
+from ..core.arrays import Array
 from ..encoder import Encoder
 from ..wordfiles import Form
 from .reports import counted

@@ -15,8 +15,9 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from .. import batch, cpu
-from ..arrays import Array
+from .. import cpu
+from ..core import batch
+from ..core.arrays import Array
 from ..dispatch import Runner, parse_device
 from ..encoder import Encoder
 from ..errors import DeviceError

@@ -5,9 +5,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from .. import batch
-from ..arrays import Array
-from ..batch import Batch, Words
+from ..core import batch
+from ..core.arrays import Array
+from ..core.batch import Batch, Words
 from ..errors import InputError
 from ..schedule.schedule import Schedule, messages_of
 from ..tables import Tables, tables_of

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..batch import Layout
+from ..core.arrays import Array
+from ..core.batch import Layout
 from ..schedule.schedule import Schedule, field_of
 from ..tables import tables_of
 from . import plain, rows, sliced, workers

@@ -18,9 +18,9 @@ import numpy as np
 from llvmlite import binding, ir
 from numba.core import cgutils, codegen, config
 
-from ..arrays import Array
+from ..core.arrays import Array
+from ..core.field import Field
 from ..errors import InputError
-from ..field import Field
 from . import llvm
 
 ENTRY = 32

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, owners_of, take_segments
+from ..core.arrays import Array, owners_of, take_segments
 from ..jit import int64, subroutine
 from ..schedule import Schedule
 from . import lines

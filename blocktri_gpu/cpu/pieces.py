@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..batch import Batch
+from ..core.arrays import Array
+from ..core.batch import Batch
 from .lines import LINE
 
 PIECE_BYTES = 4 << 20

@@ -6,7 +6,7 @@ exact below 2^53, and reduces once for each operation.
 
 import numpy as np
 
-from ..arrays import Array
+from ..core.arrays import Array
 from ..jit import int64, lean_kernel, subroutine
 from ..tables import Tables, plus, times
 from . import workers

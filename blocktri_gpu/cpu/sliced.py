@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..core.arrays import Array
 from ..jit import int64, lean_kernel, subroutine
 from . import lines, workers
 from .lines import LINE

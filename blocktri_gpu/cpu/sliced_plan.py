@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..core.arrays import Array
 from ..jit import lean_kernel
 from ..schedule import Schedule
 from .operations import Operations

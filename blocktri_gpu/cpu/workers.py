@@ -13,7 +13,7 @@ from threading import Lock, Thread
 
 import numpy as np
 
-from ..arrays import Array
+from ..core.arrays import Array
 from ..jit import subroutine
 from . import lines
 

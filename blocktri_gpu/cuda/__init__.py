@@ -10,7 +10,7 @@ backend                  what an Encoder calls
 
 from typing import Any
 
-from ..batch import Words
+from ..core.batch import Words
 from .probe import require_gpus
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import cupy
 import numpy as np
 
-from .. import batch
-from ..arrays import Array
+from ..core import batch
+from ..core.arrays import Array
 from ..errors import InputError
 from ..schedule.schedule import Schedule, codewords_of, messages_of
 from . import launch, probe, resident

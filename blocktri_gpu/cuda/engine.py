@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 import cupy
 import numpy as np
 
+from ..core.field import Field
 from ..errors import DeviceError
-from ..field import Field
 from ..schedule import Schedule
 from ..schedule.schedule import field_of
 from . import launch, message_part, plan, probe, shaping, tables

@@ -16,9 +16,9 @@ import cupy
 import numpy as np
 import numpy.typing as npt
 
-from ..arrays import Array
+from ..core.arrays import Array
+from ..core.field import Field
 from ..errors import DeviceError
-from ..field import Field
 from . import probe, sources
 from .plan import Limits
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..arrays import owners_of
-from ..field import Field
+from ..core.arrays import owners_of
+from ..core.field import Field
 from .shaping import Graph, from_terms
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import cupy
 import numpy as np
 
-from .. import batch
+from ..core import batch
 from . import launch, resident
 
 _BLOCK, _WARPS = 128, 4

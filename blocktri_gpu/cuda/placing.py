@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import jit
-from ..arrays import Array, owners_of, starts_of
+from ..core.arrays import Array, owners_of, starts_of
 from .shaping import FAN_IN, Graph
 
 WARP = BANKS = 32

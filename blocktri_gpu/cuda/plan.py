@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..field import Field
+from ..core.arrays import Array
+from ..core.field import Field
 from . import placing, shaping, tables
 from .placing import WARP, Program
 from .shaping import Graph

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import cupy
 import numpy as np
 
-from .. import batch
+from ..core import batch
 from ..errors import InputError
 from . import launch
 

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import jit
-from ..arrays import Array, owners_of, starts_of
-from ..field import Field
+from ..core.arrays import Array, owners_of, starts_of
+from ..core.field import Field
 from ..schedule import Schedule
 
 FAN_IN = 7  # with its target, an operation fills one 16-byte packet

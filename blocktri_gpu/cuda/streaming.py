@@ -17,8 +17,8 @@ import cupy
 import cupyx
 import numpy as np
 
-from .. import batch
-from ..arrays import Array
+from ..core import batch
+from ..core.arrays import Array
 from . import launch, tables
 from .engine import Engine
 

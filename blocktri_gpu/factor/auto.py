@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..arrays import Array
 from ..code import Code
+from ..core.arrays import Array
 from ..schedule.program import Program
 from ..schedule.schedule import Schedule, count
 from .dual_diagonal import dual_diagonal_form

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from ..arrays import Array, read_only, starts_of
+from ..core.arrays import Array, read_only, starts_of
 
 Kind = Literal["diagonal", "cycle", "atm"]
 KINDS: tuple[Kind, ...] = get_args(Kind)

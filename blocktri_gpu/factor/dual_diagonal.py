@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..field import Field
+from ..core.field import Field
 from .form import Form
 from .gap import Pivots, phi
 from .peeling import Graph, peel_rows

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..field import Field
+from ..core.arrays import Array
+from ..core.field import Field
 from .form import Form
 from .gap import close_gap
 from .peeling import Graph, Peeling, peel, peel_rows

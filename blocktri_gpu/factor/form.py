@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import order_by, starts_of
+from ..core.arrays import order_by, starts_of
 from ..schedule.levels import levels
 from .blocks import KINDS, BlockTable
 from .gap import Pivots, entries_of

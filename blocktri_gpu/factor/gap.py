@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, owners_of, take_segments
-from ..field import Field
+from ..core.arrays import Array, owners_of, take_segments
+from ..core.field import Field
 from . import vectors
 from .parts import separate_parts
 from .peeling import Peeling

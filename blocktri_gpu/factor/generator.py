@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..core.arrays import Array
 from ..schedule.schedule import Schedule, field_of
 from . import vectors
 

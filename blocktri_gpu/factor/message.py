@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..code import Code, column_list
+from ..core.arrays import Array
 from ..errors import InputError
 from .fixed import cheapest_form, fixed_form, fixed_peelings, rank_bound
 from .form import Form

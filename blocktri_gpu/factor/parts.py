@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Array, starts_of
+from ..core.arrays import Array, starts_of
 from .peeling import Peeling
 
 _PART_GAP = 1024  # components are taken together up to about this gap

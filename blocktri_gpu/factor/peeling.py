@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, order_by
+from ..core.arrays import Array, order_by
 from ..jit import int64, lean_kernel, subroutine
 
 _STILL_IN = 2**31 - 1

@@ -6,7 +6,7 @@ once, as a shorter pattern plus one term, and each row then takes one term for e
 
 import numpy as np
 
-from ..arrays import Array
+from ..core.arrays import Array
 from ..schedule.program import Program
 
 _MAX_PATTERNS = 1 << 12

@@ -21,8 +21,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..arrays import Array, order_by, starts_of
-from ..field import Field
+from ..core.arrays import Array, order_by, starts_of
+from ..core.field import Field
 from ..schedule.program import Program
 from . import vectors
 from .form import Form

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..core.arrays import Array
+from ..core.field import Field
 from ..errors import InputError
-from ..field import Field
 from ..jit import int64, lean_kernel, subroutine
 from ..tables import Tables, plus, tables_of, times
 

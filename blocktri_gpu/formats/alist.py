@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from ..arrays import Array, owners_of, starts_of
+from ..core.arrays import Array, owners_of, starts_of
 from ..errors import InputError
 from . import limits
 from .entries import Entries, Options, first_repeat

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..core.arrays import Array
 from ..errors import InputError
 from . import limits
 from .entries import Entries, Options, dense_entries

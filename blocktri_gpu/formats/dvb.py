@@ -6,7 +6,7 @@ every address a on line i. Parity bit i is in checks i and i + 1.
 
 import numpy as np
 
-from ..arrays import owners_of
+from ..core.arrays import owners_of
 from ..errors import InputError
 from . import limits
 from .entries import Entries, Options, first_repeat

@@ -11,7 +11,7 @@ numbers, so the column weights decide between them where the line breaks are los
 
 import numpy as np
 
-from ..arrays import Array, starts_of
+from ..core.arrays import Array, starts_of
 from .alist import Half, Lists, check_weights, gather, read_weights
 from .entries import Entries, Options
 from .numbers import Table

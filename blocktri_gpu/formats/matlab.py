@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..core.arrays import Array
 from ..errors import InputError
 from . import limits
 from .entries import Entries, Options

@@ -10,7 +10,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from ..arrays import Array, starts_of
+from ..core.arrays import Array, starts_of
 from ..errors import InputError
 from . import limits
 

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..arrays import Array
+from ..core.arrays import Array
 from ..errors import InputError
 from . import limits, npy
 from .entries import Entries, Options

@@ -4,7 +4,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..arrays import Array
+from ..core.arrays import Array
 
 _BLOCK = 1 << 16  # numbers printed at once
 

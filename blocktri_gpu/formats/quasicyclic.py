@@ -10,11 +10,11 @@ import numpy as np
 import numpy.typing as npt
 import scipy.sparse
 
-from ..arrays import Array
-from ..batch import host_array, outside_field
 from ..code import Code, column_list
+from ..core.arguments import whole_number
+from ..core.arrays import Array
+from ..core.batch import host_array, outside_field
 from ..errors import InputError
-from ..field import whole_number
 from . import limits
 from .entries import Entries, Options, first_repeat
 from .numbers import Table

@@ -9,9 +9,10 @@ import numpy as np
 import scipy.sparse
 
 from ..code import Code
+from ..core.arguments import whole_number
+from ..core.field import get_field
+from ..core.output import PathLike, check_path
 from ..errors import InputError
-from ..field import get_field, whole_number
-from ..output import PathLike, check_path
 from . import detect, source
 from .decoding import plain_text
 from .entries import Entries, Options, first_repeat

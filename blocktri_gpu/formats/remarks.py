@@ -11,10 +11,10 @@ import re
 
 import numpy as np
 
-from ..arrays import Array
 from ..code import Code
+from ..core.arrays import Array
+from ..core.field import Field, get_field
 from ..errors import InputError
-from ..field import Field, get_field
 from .entries import Options
 from .numbers import quote
 from .values import polynomial_text

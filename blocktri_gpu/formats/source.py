@@ -8,8 +8,8 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
+from ..core.output import PathLike
 from ..errors import InputError
-from ..output import PathLike
 from . import limits
 from .decoding import encoding_of
 from .numbers import SEPARATORS, count_words

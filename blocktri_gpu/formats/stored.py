@@ -7,8 +7,8 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from ..arrays import Array, owners_of
 from ..code import Code
+from ..core.arrays import Array, owners_of
 from ..errors import InputError
 from . import limits
 from .entries import Entries, Options, dense_entries

@@ -14,10 +14,10 @@ from typing import NoReturn, TypeVar
 
 import numpy as np
 
-from ..arrays import Array
-from ..batch import outside_field
+from ..core.arrays import Array
+from ..core.batch import outside_field
+from ..core.field import Field, get_field
 from ..errors import InputError
-from ..field import Field, get_field
 from .entries import Entries, Options
 
 T = TypeVar("T", int, str)

@@ -10,10 +10,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..arrays import owners_of, starts_of
 from ..code import Code
+from ..core.arrays import owners_of, starts_of
+from ..core.output import PathLike, check_path, compressing, whole_file
 from ..errors import InputError
-from ..output import PathLike, check_path, compressing, whole_file
 from . import limits
 from .numpyfiles import write_npz
 from .printing import print_lists, print_rows

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import numpy.typing as npt
 
-from ..arrays import Array, order_by, starts_of, take_segments
-from ..field import Field
+from ..core.arrays import Array, order_by, starts_of, take_segments
+from ..core.field import Field
 from ..jit import int64, lean_kernel
 from ..tables import Tables, plus, tables_of, times
 from .levels import UNREACHED, levels

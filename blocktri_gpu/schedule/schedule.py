@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, divides, owners_of, read_only, within
-from ..batch import Words
+from ..core.arrays import Array, divides, owners_of, read_only, within
+from ..core.batch import Words
+from ..core.field import Field, get_field
 from ..errors import InputError
-from ..field import Field, get_field
 
 ARRAY_TYPES = {
     "inputs": np.int32,

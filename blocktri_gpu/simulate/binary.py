@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..core.arrays import Array
 from ..jit import kernel, subroutine
 from .elementary import exp_minus, flip, log_ratio
 from .graph import Decoded, Graph, Rule, empty_result, heaviest_row

@@ -14,9 +14,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..arrays import Array
+from ..core.arguments import real, whole
+from ..core.arrays import Array
 from ..errors import InputError
-from .arguments import real, whole
 from .graph import CERTAIN
 
 QAM_ORDERS = (4, 16, 64, 256, 1024, 4096)

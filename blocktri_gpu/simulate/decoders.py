@@ -5,13 +5,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .. import batch
-from ..arrays import Array
 from ..code import Code
+from ..core import batch
+from ..core.arguments import real, whole
+from ..core.arrays import Array
+from ..core.field import get_field
 from ..errors import InputError
-from ..field import get_field
 from . import binary, nonbinary
-from .arguments import real, whole
 from .graph import CERTAIN, Decoded, Graph, Rule, graph_of
 
 _MOST_STATE_BYTES = 16 << 30

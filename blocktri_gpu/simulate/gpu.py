@@ -6,9 +6,9 @@ from typing import Any
 import cupy
 import numpy as np
 
+from ..core.field import Field
 from ..cuda import launch
 from ..dispatch import Runner
-from ..field import Field
 from . import binary, channels, nonbinary
 from .channels import BEC, BSC, Modulated, Rayleigh
 from .decoders import Decoder, frame_shape, rule_of

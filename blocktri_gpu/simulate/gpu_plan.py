@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, owners_of, starts_of
+from ..core.arrays import Array, owners_of, starts_of
 from .graph import Graph, Rule, heaviest_row
 
 WARP = 32

@@ -18,7 +18,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from ..arrays import Array
+from ..core.arrays import Array
 
 LANES = 16
 _ALIGNMENT = 4 * LANES

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from ..arrays import Array
 from ..code import Code, column_list
+from ..core.arguments import one_line
+from ..core.arrays import Array
+from ..core.field import Field, get_field
 from ..encoder import Encoder
 from ..errors import InputError
-from ..field import Field, get_field
 from ..schedule import Schedule
 from . import channels
-from .arguments import one_line
 from .channels import AWGN, BEC, BSC, Channel, Rayleigh
 from .decoders import Decoder, MinSum, SumProduct, decodable_graph
 from .graph import Graph

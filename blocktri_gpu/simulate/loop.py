@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import batch
-from ..arrays import Array
+from ..core import batch
+from ..core.arrays import Array
 from ..dispatch import Runner
 from ..errors import InputError
 from . import streams

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import int64  # numba compiles a subroutine anew for each literal or narrower integer
 
-from ..arrays import Array
-from ..field import Field
+from ..core.arrays import Array
+from ..core.field import Field
 from ..jit import kernel, subroutine
 from .elementary import exp_minus
 from .graph import Decoded, Graph, Rule, empty_result, heaviest_row

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..core.arguments import file_name
+from ..core.figures import COLOURS, image_format, save_figure
+from ..core.output import PathLike
 from ..errors import InputError
-from ..figures import COLOURS, image_format, save_figure
-from ..output import PathLike
-from .arguments import file_name
 from .channels import BEC, BSC, Channel, Modulated, channel_named
 from .points import Point
 

@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..core.arguments import real, whole
+from ..core.arrays import Array
 from ..errors import InputError
-from .arguments import real, whole
 
 _TAIL = 0.025  # on each side of a 95% interval
 

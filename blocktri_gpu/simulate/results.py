@@ -21,10 +21,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
+from ..core.arguments import file_name
+from ..core.output import PathLike
 from ..errors import InputError
 from ..formats.decoding import encoding_of, plain_text
-from ..output import PathLike
-from .arguments import file_name
 from .points import COUNTS, Curve, Point, combined
 
 VERSION = 1

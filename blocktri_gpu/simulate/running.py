@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arguments import whole
+from ..core.output import PathLike
 from ..errors import InputError
-from ..output import PathLike
-from .arguments import whole
 from .channels import BEC, BSC, noise_level
 from .link import Link, Named, curve_of, setup_of
 from .points import DEFAULT_STOP, Point, Stop, extended, reached

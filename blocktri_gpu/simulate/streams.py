@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..core.arrays import Array
 from ..jit import kernel, subroutine
 from .elementary import flip, log_ratio
 from .lanes import (

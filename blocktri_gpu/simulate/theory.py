@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import optimize, special
 
-from ..arrays import Array
+from ..core.arrays import Array
 from . import channels
 from .channels import BEC, BSC, Channel, Modulated, Rayleigh
 

@@ -8,7 +8,7 @@ holds some of its bits, the log of the summed likelihoods of the labels that agr
 
 import numpy as np
 
-from ..arrays import Array
+from ..core.arrays import Array
 from ..jit import kernel
 from . import channels, streams
 from .channels import BEC, BSC, Channel, Modulated, Rayleigh

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Array
-from ..batch import all_symbols
+from ..core.arrays import Array
+from ..core.batch import all_symbols
 from .form import Form
 from .source import Source
 

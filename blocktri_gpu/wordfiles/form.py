@@ -14,9 +14,9 @@ With "lsb", the bottom bit of both does. Two-byte symbols are big-endian and lit
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..batch import Layout
+from ..core.batch import Layout
+from ..core.field import Field
 from ..errors import InputError
-from ..field import Field
 from ..formats.writing import suffix_of
 
 FORMATS = ("npy", "text", "csv", "raw", "packed", "bytes")

@@ -7,8 +7,8 @@ from typing import NoReturn
 
 import numpy as np
 
-from ..arrays import Array
-from ..batch import all_symbols, describe, outside_field
+from ..core.arrays import Array
+from ..core.batch import all_symbols, describe, outside_field
 from ..errors import InputError
 from ..formats.npy import LONGEST_HEADER, Header, parse_header
 from .source import Source

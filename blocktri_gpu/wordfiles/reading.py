@@ -13,12 +13,12 @@ from typing import BinaryIO, cast
 
 import numpy as np
 
-from ..arrays import Array
-from ..batch import Layout, Words
+from ..core.arrays import Array
+from ..core.batch import Layout, Words
+from ..core.output import is_gzip
 from ..errors import InputError
 from ..formats.decoding import encoding_of
 from ..formats.npy import MAGIC as NPY_MAGIC
-from ..output import is_gzip
 from . import bare, npy, text
 from .form import PIPE, Form, format_by_name
 from .source import Input, Source

@@ -6,8 +6,8 @@ from typing import BinaryIO, NoReturn
 
 import numpy as np
 
-from ..arrays import Array
-from ..batch import Words
+from ..core.arrays import Array
+from ..core.batch import Words
 from ..errors import InputError
 from .form import Form
 

@@ -12,8 +12,8 @@ from typing import NoReturn
 
 import numpy as np
 
-from ..arrays import Array
-from ..batch import all_symbols, outside_field
+from ..core.arrays import Array
+from ..core.batch import all_symbols, outside_field
 from ..errors import InputError
 from ..formats.numbers import NUMBER, quote, scan, scan_digits
 from .form import Form

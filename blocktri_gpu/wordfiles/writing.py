@@ -10,11 +10,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..arrays import Array
-from ..batch import Layout
+from ..core.arrays import Array
+from ..core.batch import Layout
+from ..core.output import compressing, is_gzip, is_stream, whole_file
 from ..errors import InputError
 from ..formats.npy import render_header
-from ..output import compressing, is_gzip, is_stream, whole_file
 from . import bare, text
 from .form import PIPE, Form
 from .reading import converted

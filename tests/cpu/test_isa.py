@@ -13,8 +13,8 @@ import pytest
 from llvmlite import binding, ir
 
 import blocktri_gpu as bt
+from blocktri_gpu.core.field import get_field
 from blocktri_gpu.cpu import engines, isa, lines, llvm, rows
-from blocktri_gpu.field import get_field
 from tests.support.arithmetic import Reference, assert_encodes, random_messages
 
 KINDS = {entry.name: kind for kind, entry in isa.ISAS.items()}

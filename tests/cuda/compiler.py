@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
+from blocktri_gpu.core.field import get_field
 from blocktri_gpu.cuda import sources
-from blocktri_gpu.field import get_field
 
 ARCHITECTURES = (75, 80, 89, 90, 100, 120)
 

@@ -5,10 +5,10 @@ import functools
 import numpy as np
 
 import blocktri_gpu as bt
-from blocktri_gpu.arrays import starts_of
+from blocktri_gpu.core.arrays import starts_of
+from blocktri_gpu.core.field import get_field
 from blocktri_gpu.cuda.placing import NONE
 from blocktri_gpu.cuda.plan import Limits
-from blocktri_gpu.field import get_field
 from blocktri_gpu.schedule.schedule import Schedule, field_of, validate
 
 # Devices on which a short code takes one warp for each tile, a team of warps, and global memory.

@@ -6,8 +6,8 @@ import tomllib
 import pytest
 
 import blocktri_gpu as bt
-from blocktri_gpu.batch import LAYOUTS
 from blocktri_gpu.cli import checkup, timings
+from blocktri_gpu.core.batch import LAYOUTS
 from blocktri_gpu.cuda import probe, sources
 from tests.cli.running import run
 

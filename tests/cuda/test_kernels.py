@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import blocktri_gpu as bt
-from blocktri_gpu.batch import LAYOUTS
 from blocktri_gpu.cli.checkup import FIELDS, in_layout
+from blocktri_gpu.core.batch import LAYOUTS
 from blocktri_gpu.cuda.plan import GlobalPlan
 from tests.support.arithmetic import assert_encodes, interpret, random_messages
 from tests.support.corpus import each, expected_code, needs_shared

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from blocktri_gpu.core.field import get_field
 from blocktri_gpu.cuda import message_part, plan, shaping
 from blocktri_gpu.cuda.placing import NONE
 from blocktri_gpu.cuda.plan import GlobalPlan, Limits, SharedPlan
-from blocktri_gpu.field import get_field
 from blocktri_gpu.schedule.schedule import Schedule, field_of
 from tests.support.arithmetic import Reference, interpret
 

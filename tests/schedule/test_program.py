@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import blocktri_gpu as bt
+from blocktri_gpu.core.field import get_field
 from blocktri_gpu.factor.product import add_product
-from blocktri_gpu.field import get_field
 from blocktri_gpu.schedule.program import Program
 from blocktri_gpu.schedule.schedule import count, validate
 from tests.support.arithmetic import Reference, interpret

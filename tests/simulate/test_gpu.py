@@ -7,8 +7,8 @@ import pytest
 
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
+from blocktri_gpu.core.field import get_field
 from blocktri_gpu.cuda import sources
-from blocktri_gpu.field import get_field
 from blocktri_gpu.simulate import gpu_plan
 from blocktri_gpu.simulate.decoders import decode_batch
 from blocktri_gpu.simulate.graph import graph_of

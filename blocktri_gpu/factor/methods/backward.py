@@ -11,7 +11,7 @@ from collections.abc import Iterable
 import numpy as np
 import scipy.sparse
 
-from ...arrays import owners_of, starts_of
+from ...core.arrays import owners_of, starts_of
 from ...schedule import Cost
 from ...schedule.program import Program
 from ..blocks import KINDS, Block, BlockTable

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, starts_of
+from ...core.arrays import Array, starts_of
 from ...jit import int64, lean_kernel, subroutine
 from ..blocks import Block
 from .space import WorkingSpace

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ...arrays import Array
-from ...field import Field
+from ...core.arrays import Array
+from ...core.field import Field
 from ...jit import int64, lean_kernel
 from ...tables import Tables, plus, tables_of, times
 from .. import vectors

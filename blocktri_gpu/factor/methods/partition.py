@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, owners_of
+from ...core.arrays import Array, owners_of
 from ...jit import int64, lean_kernel, subroutine
 from ..peeling import Graph, peel
 

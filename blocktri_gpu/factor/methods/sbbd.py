@@ -11,8 +11,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...arrays import Array
-from ...field import Field
+from ...core.arrays import Array
+from ...core.field import Field
 from ..blocks import Block
 from ..peeling import Graph
 from .atm import atm, finest_blocks, triangulate

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse
 
-from ...arrays import Array, owners_of
+from ...core.arrays import Array, owners_of
 from ...errors import InputError
 from ...schedule import Cost
 from ...schedule.program import Program

@@ -18,9 +18,9 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
-from ...arrays import Array
 from ...code import Code
-from ...field import Field
+from ...core.arrays import Array
+from ...core.field import Field
 from ...jit import lean_kernel
 from ..blocks import Block
 from ..gap import close_gap

@@ -1,13 +1,23 @@
-"""Checks on the numbers and names that a simulation is given."""
+"""Checks on the numbers and names that a function is given."""
 
 import math
+import operator
 import os
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..field import whole_number
+
+
+def whole_number(value: Any, name: str) -> int:
+    """Return an argument as an int, or refuse it by name."""
+    if not isinstance(value, bool):
+        try:
+            return operator.index(value)
+        except TypeError:
+            pass
+    raise InputError(f"{name} must be an integer, not {value!r}.")
 
 
 def real(value: Any, name: str) -> float:

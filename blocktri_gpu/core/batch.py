@@ -14,8 +14,8 @@ from typing import Any, Literal, NoReturn, get_args
 
 import numpy as np
 
+from ..errors import InputError
 from .arrays import Array
-from .errors import InputError
 from .field import Field
 
 Layout = Literal["symbols", "packed", "sliced"]

@@ -15,7 +15,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, TypeAlias, cast
 
-from .errors import InputError
+from ..errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from blocktri_gpu import InputError
-from blocktri_gpu.output import whole_file
+from blocktri_gpu.core.output import whole_file
 from tests.cli.processes import OBEY_PERMISSIONS, finish, linux_only, start_python
 
 

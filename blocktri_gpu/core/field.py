@@ -5,7 +5,6 @@ polynomial is written in the same way, with its leading term: x^3 + x + 1 over G
 only be irreducible, so logarithms are taken to the smallest primitive element, which may not be x.
 """
 
-import operator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -13,8 +12,9 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
+from ..errors import InputError
+from .arguments import whole_number
 from .arrays import Array, read_only
-from .errors import InputError
 
 MAX_ORDER = 65536
 
@@ -113,16 +113,6 @@ def get_field(q: int = 2, poly: int | None = None) -> Field:
         f"poly={poly} does not define GF({q}), because it {fault}. "
         f"Leave out poly to use {_default_polynomial(p, degree)}."
     )
-
-
-def whole_number(value: Any, name: str) -> int:
-    """Return an argument as an int, or refuse it by name."""
-    if not isinstance(value, bool):
-        try:
-            return operator.index(value)
-        except TypeError:
-            pass
-    raise InputError(f"{name} must be an integer, not {value!r}.")
 
 
 def _prime_power(q: int) -> tuple[int, int]:

@@ -1,0 +1,1 @@
+"""What every layer uses: GF(q), batches and their layouts, and files that appear whole."""
