@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from blocktri_gpu.core.output import whole_file
-from blocktri_gpu.cpu import instruction_set
+from blocktri_gpu.jit.isa import instruction_set
 
 from .timing import machine
 

@@ -13,7 +13,6 @@ ORDER = [
         "errors",
         "core",
         "jit",
-        "tables",
         "code",
         "ensembles",
         "formats",

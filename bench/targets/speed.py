@@ -13,7 +13,7 @@ import numpy as np
 
 import blocktri_gpu as bt
 from blocktri_gpu.core.batch import Layout
-from blocktri_gpu.cpu.isa import available, instruction_set
+from blocktri_gpu.jit.isa import available, instruction_set
 
 from .. import batches, codes
 from ..timing import side_by_side

@@ -64,7 +64,7 @@ def command(
 
 def environment() -> dict[str, Any]:
     """Describe the software and the CPU, with nothing that names the user or the machine."""
-    from ..cpu import instruction_set
+    from ..jit.isa import instruction_set
 
     versions = {"python": platform.python_version()}
     for name in ("blocktri-gpu", "numpy", "numba", "cupy", "cupy-cuda12x", "cupy-cuda13x"):

@@ -9,11 +9,12 @@ from ..core import batch
 from ..core.arrays import Array
 from ..core.batch import Batch, Words
 from ..errors import InputError
+from ..jit import workers
+from ..jit.lines import LINE
+from ..jit.tables import Tables, tables_of
 from ..schedule.schedule import Schedule, messages_of
-from ..tables import Tables, tables_of
-from . import few, workers
+from . import few
 from .engines import Engines
-from .lines import LINE
 from .operations import Operations
 from .pieces import Rows, Staging, is_plain, pieces
 

@@ -11,11 +11,12 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.batch import Layout
+from ..jit import workers
+from ..jit.isa import arithmetic
+from ..jit.lines import LINE
+from ..jit.tables import tables_of
 from ..schedule.schedule import Schedule, field_of
-from ..tables import tables_of
-from . import plain, rows, sliced, workers
-from .isa import arithmetic
-from .lines import LINE
+from . import plain, rows, sliced
 from .operations import Operations, operations_of
 from .sliced_plan import sliced_plan
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..jit import int64, lean_kernel
-from ..tables import Tables, plus, times
+from ..jit.tables import Tables, plus, times
 from .operations import Operations
 
 MOST_WORDS = 2

@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.arrays import Array, owners_of, take_segments
-from ..jit import int64, subroutine
+from ..jit import int64, lines, subroutine
+from ..jit.isa import ENTRY
+from ..jit.lines import LINE
 from ..schedule import Schedule
-from . import lines
-from .isa import ENTRY
-from .lines import LINE
 
 _TERMS_AHEAD = 12
 

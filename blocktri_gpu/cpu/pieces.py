@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.batch import Batch
-from .lines import LINE
+from ..jit.lines import LINE
 
 PIECE_BYTES = 4 << 20
 

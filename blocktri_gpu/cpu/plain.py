@@ -7,9 +7,8 @@ exact below 2^53, and reduces once for each operation.
 import numpy as np
 
 from ..core.arrays import Array
-from ..jit import int64, lean_kernel, subroutine
-from ..tables import Tables, plus, times
-from . import workers
+from ..jit import int64, lean_kernel, subroutine, workers
+from ..jit.tables import Tables, plus, times
 from .operations import Operations
 
 TILE = 64

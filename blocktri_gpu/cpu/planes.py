@@ -6,9 +6,8 @@ the first row in the lowest bits. A tile has 64 planes.
 
 from typing import Any, NamedTuple
 
-from ..jit import subroutine
-from . import lines
-from .lines import LINE
+from ..jit import lines, subroutine
+from ..jit.lines import LINE
 
 _BYTES_AHEAD = 2048
 

@@ -13,13 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.arrays import Array
-from ..jit import int64, lean_kernel, subroutine
+from ..jit import int64, lean_kernel, lines, subroutine, workers
+from ..jit.lines import LINE
+from ..jit.transposes import BLOCK, exchange_bits, rows_to_slots, slots_to_rows
 from ..schedule.schedule import Schedule, field_of
-from . import lines, workers
-from .lines import LINE
 from .operations import Operations, run
 from .planes import Sizes, pack, stream_and_refill, unpack
-from .transposes import BLOCK, exchange_bits, rows_to_slots, slots_to_rows
 
 BYTES, PLANES, PACKED = range(3)
 SPARE_SLOTS = 8  # after the schedule's own: one for the rest of a short block, seven for pad bits

@@ -13,9 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.arrays import Array
-from ..jit import int64, lean_kernel, subroutine
-from . import lines, workers
-from .lines import LINE
+from ..jit import int64, lean_kernel, lines, subroutine, workers
+from ..jit.lines import LINE
 from .operations import run, sum_lines
 from .sliced_plan import SlicedPlan
 

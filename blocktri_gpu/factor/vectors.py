@@ -12,7 +12,7 @@ from ..core.arrays import Array
 from ..core.field import Field
 from ..errors import InputError
 from ..jit import int64, lean_kernel, subroutine
-from ..tables import Tables, plus, tables_of, times
+from ..jit.tables import Tables, plus, tables_of, times
 
 _PUSH_WORDS = 1 << 23  # the workspace of one pass over the sparse rows
 MAX_DENSE_BYTES = 1 << 32

@@ -12,7 +12,7 @@ import numpy.typing as npt
 from ..core.arrays import Array, order_by, starts_of, take_segments
 from ..core.field import Field
 from ..jit import int64, lean_kernel
-from ..tables import Tables, plus, tables_of, times
+from ..jit.tables import Tables, plus, tables_of, times
 from .levels import UNREACHED, levels
 from .schedule import Schedule
 

@@ -17,9 +17,8 @@ from numba import int64  # numba compiles a subroutine anew for each literal or 
 from ..core.arrays import Array
 from ..core.field import Field
 from ..jit import kernel, subroutine
-from .elementary import exp_minus
-from .graph import Decoded, Graph, Rule, empty_result, heaviest_row
-from .lanes import (
+from ..jit.elementary import exp_minus
+from ..jit.lanes import (
     LANES,
     aligned,
     floats,
@@ -31,6 +30,7 @@ from .lanes import (
     vectors,
     where,
 )
+from .graph import Decoded, Graph, Rule, empty_result, heaviest_row
 
 FLOOR = 2.0**-24
 TINY = 2.0**-70  # beliefs stay above this, so that their products with messages are normal numbers

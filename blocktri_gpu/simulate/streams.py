@@ -14,8 +14,8 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..jit import kernel, subroutine
-from .elementary import flip, log_ratio
-from .lanes import (
+from ..jit.elementary import flip, log_ratio
+from ..jit.lanes import (
     LANES,
     aligned,
     bits_of,

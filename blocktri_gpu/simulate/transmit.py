@@ -10,10 +10,10 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..jit import kernel
+from ..jit.elementary import exp_minus, log_ratio
+from ..jit.lanes import LANES, aligned, floats, smaller, vectors
 from . import channels, streams
 from .channels import BEC, BSC, Channel, Modulated, Rayleigh
-from .elementary import exp_minus, log_ratio
-from .lanes import LANES, aligned, floats, smaller, vectors
 from .streams import Frames
 
 

@@ -16,9 +16,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..core.arguments import whole
-from ..cpu.workers import cores
 from ..dispatch import parse_device
 from ..errors import DeviceError, InputError
+from ..jit.workers import cores
 from .link import Link, setup_of
 from .loop import CpuLoop
 from .points import Outcome

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import blocktri_gpu as bt
-from blocktri_gpu.cpu import workers
+from blocktri_gpu.jit import workers
 from tests.support.arithmetic import assert_encodes, random_messages
 
 

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 import blocktri_gpu as bt
-from blocktri_gpu.cpu import engines, isa, pieces, workers
+from blocktri_gpu.cpu import engines, pieces
+from blocktri_gpu.jit import isa, workers
 from tests.support.arithmetic import assert_encodes, random_messages
 from tests.support.layouts import layouts_of, to_layout
 

@@ -14,7 +14,7 @@ import scipy.sparse
 from ...core.arrays import Array
 from ...core.field import Field
 from ...jit import int64, lean_kernel
-from ...tables import Tables, plus, tables_of, times
+from ...jit.tables import Tables, plus, tables_of, times
 from .. import vectors
 from ..gap import schur_complement
 from ..peeling import Peeling

@@ -8,7 +8,7 @@ kernels/simulate_math.cuh repeats them operation by operation.
 
 from typing import Any
 
-from ..jit import subroutine
+from .compiling import subroutine
 from .lanes import bits_of, from_bits, to_float
 
 SIGN = -(1 << 31)

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from .core.arrays import Array
-from .core.field import Field
-from .jit import int64, subroutine
+from ..core.arrays import Array
+from ..core.field import Field
+from .compiling import int64, subroutine
 
 
 class Tables(NamedTuple):

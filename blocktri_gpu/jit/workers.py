@@ -14,8 +14,8 @@ from threading import Lock, Thread
 import numpy as np
 
 from ..core.arrays import Array
-from ..jit import subroutine
 from . import lines
+from .compiling import subroutine
 
 # What the threads share: units claimed, units done, units in all, and whether a symbol was bad.
 _CLAIMED, _DONE, _UNITS, BAD = range(4)
