@@ -15,7 +15,7 @@ import numpy as np
 
 import blocktri_gpu as bt
 from blocktri_gpu.cli.checkup import in_layout
-from tests.cuda.compiler import ARCHITECTURES, report_of, variants
+from tests.emulator.compiler import ARCHITECTURES, report_of, variants
 from tests.support.arithmetic import assert_encodes, random_messages
 
 from . import codes

@@ -23,11 +23,11 @@ import blocktri_gpu as bt
 from blocktri_gpu.cli.checkup import in_layout
 from blocktri_gpu.cli.reports import facts
 from blocktri_gpu.core.batch import LAYOUTS
-from blocktri_gpu.cuda import plan, tables
-from blocktri_gpu.saved import is_saved_encoder
-from tests.cuda.compiler import ARCHITECTURES, report_of
-from tests.cuda.support import busy_lanes
+from blocktri_gpu.encoding.cuda import plan, tables
+from blocktri_gpu.encoding.saved import is_saved_encoder
 from tests.emulator import install
+from tests.emulator.compiler import ARCHITECTURES, report_of
+from tests.encoding.cuda.support import busy_lanes
 from tests.support.arithmetic import random_messages
 
 from . import Unavailable, codes
@@ -50,7 +50,7 @@ def count(emulator, encoder, layout="symbols", words=None, limits=None):
     """Encode one batch on the emulated device, check it against the CPU, and return the counts."""
     import cupy
 
-    from blocktri_gpu.cuda.backend import Backend
+    from blocktri_gpu.encoding.cuda.backend import Backend
 
     code, field = encoder.code, encoder.code._field
     words = words or TILES * tables.tile_rows(field)

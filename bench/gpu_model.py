@@ -10,7 +10,7 @@ Each GPU gets its own plan, since that depends on its shared memory.
 import math
 import sys
 
-from blocktri_gpu.cuda.plan import Limits
+from blocktri_gpu.cuda.limits import Limits
 from tests.emulator import install
 
 from . import codes, gpu_counts

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from blocktri_gpu.comparison import compare
-from blocktri_gpu.factor import METHODS
+from blocktri_gpu.encoding.factor import METHODS
 
 from . import Unavailable, codes
 from .reports import table, write_json

@@ -7,19 +7,19 @@ from .errors import DeviceError, InputError
 
 # The rest is imported on first use, so that the command answers without waiting for numba.
 _MODULES = {
-    "Code": "code",
-    "Encoder": "encoder",
+    "Code": "codes.code",
+    "Encoder": "encoding.encoder",
     "FormatWarning": "formats",
     "lift_code": "formats",
     "read_code": "formats",
-    "sample_code": "ensembles",
+    "sample_code": "codes.ensembles",
     "write_code": "formats",
 }
 
 if TYPE_CHECKING:
-    from .code import Code
-    from .encoder import Encoder
-    from .ensembles import sample_code
+    from .codes.code import Code
+    from .codes.ensembles import sample_code
+    from .encoding.encoder import Encoder
     from .formats import FormatWarning, lift_code, read_code, write_code
 else:
 

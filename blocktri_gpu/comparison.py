@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .code import Code
-from .encoder import Encoder
-from .ensembles import sample_code
+from .codes.code import Code
+from .codes.ensembles import sample_code
+from .encoding.encoder import Encoder
 from .errors import InputError
 
 _BATCH_SYMBOLS = 1 << 23

@@ -13,9 +13,9 @@ from matplotlib.patches import Patch
 from .comparison import Result
 from .core.arrays import Array
 from .core.figures import COLOURS
-from .encoder import Encoder
-from .factor.blocks import KINDS, BlockTable
-from .factor.message import complement
+from .encoding.encoder import Encoder
+from .encoding.factor.blocks import KINDS, BlockTable
+from .encoding.factor.message import complement
 
 _WIDTH = 9.0  # inches, of the matrix
 _CELLS = 1400  # the most that are drawn along a side; beyond that neighbours share a dot

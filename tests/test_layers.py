@@ -13,17 +13,11 @@ ORDER = [
         "errors",
         "core",
         "jit",
-        "code",
-        "ensembles",
+        "cuda",
+        "codes",
         "formats",
         "wordfiles",
-        "schedule",
-        "factor",
-        "cpu",
-        "cuda",
-        "dispatch",
-        "saved",
-        "encoder",
+        "encoding",
         "comparison",
         "drawing",
         "simulate",
@@ -50,7 +44,7 @@ def test_imports_run_one_way():
         for imported in imported_layers(path)
         if ORDER.index(imported) > ORDER.index(layer)
     }
-    assert backwards == {("code", "cuda")}
+    assert backwards == set()
 
 
 def test_the_public_names():

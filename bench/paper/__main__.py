@@ -15,8 +15,8 @@ import blocktri_gpu as bt
 from blocktri_gpu import drawing
 from blocktri_gpu.comparison import Counts, Result, compare, means
 from blocktri_gpu.core.figures import save_figure
-from blocktri_gpu.factor import Factorization, factorize
-from blocktri_gpu.factor.blocks import KINDS
+from blocktri_gpu.encoding.factor import Factorization, factorize
+from blocktri_gpu.encoding.factor.blocks import KINDS
 
 from .. import Unavailable, codes
 from ..reports import positive, table, write_json

@@ -8,14 +8,14 @@ import scipy.sparse
 
 import blocktri_gpu as bt
 from blocktri_gpu.core.arrays import Array
-from blocktri_gpu.factor import Factorization
-from blocktri_gpu.factor.blocks import Block
-from blocktri_gpu.factor.gap import close_gap
-from blocktri_gpu.factor.methods.backward import back_substitute
-from blocktri_gpu.factor.methods.block_triangular import blocks
-from blocktri_gpu.factor.methods.solvers import Solver, solve_atm, solve_atm_by_lu
-from blocktri_gpu.factor.methods.space import Part, WorkingSpace
-from blocktri_gpu.factor.peeling import Graph, peel
+from blocktri_gpu.encoding.factor import Factorization
+from blocktri_gpu.encoding.factor.blocks import Block
+from blocktri_gpu.encoding.factor.gap import close_gap
+from blocktri_gpu.encoding.factor.methods.backward import back_substitute
+from blocktri_gpu.encoding.factor.methods.block_triangular import blocks
+from blocktri_gpu.encoding.factor.methods.solvers import Solver, solve_atm, solve_atm_by_lu
+from blocktri_gpu.encoding.factor.methods.space import Part, WorkingSpace
+from blocktri_gpu.encoding.factor.peeling import Graph, peel
 
 _EDGE_SCALE = 12  # METIS takes whole weights
 

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..codes.ensembles import sample_code
 from ..core.arrays import Array
 from ..core.batch import LAYOUTS, Layout
-from ..cuda.plan import Limits
-from ..encoder import Encoder
-from ..ensembles import sample_code
+from ..cuda.limits import Limits
+from ..encoding.encoder import Encoder
 from ..simulate import AWGN, BSC, Link, MinSum, Rayleigh, SumProduct
 from ..simulate.channels import Channel
 from ..simulate.decoders import Decoder
@@ -98,7 +98,7 @@ def _gpu_fault(case: Case, number: int) -> str | None:
     import cupy
 
     from ..cuda import launch
-    from ..cuda.backend import Backend
+    from ..encoding.cuda.backend import Backend
 
     encoder, symbols = _example(case.q, 4000) if case.memory == "team" else _example(case.q)
     code, real = encoder.code, launch.limits(number)

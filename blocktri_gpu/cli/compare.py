@@ -9,13 +9,13 @@ from typing import Annotated, Any
 
 import typer
 
-from ..code import Code
+from ..codes.code import Code
+from ..codes.ensembles import sample_code
 from ..comparison import Comparison, Result, compare, means, warm_up
 from ..core.figures import image_format, save_figure
-from ..dispatch import parse_device
-from ..ensembles import sample_code
+from ..cuda.devices import parse_device
+from ..encoding.factor import METHODS
 from ..errors import InputError
-from ..factor import METHODS
 from . import summary, talk
 from .ensembles import looks_like_ensemble, parse_ensemble
 from .reports import Json, counted, report, table

@@ -25,7 +25,7 @@ def command(
     The exit status is 1 if a check fails. A machine without a GPU is in order: the CPU serves.
     """
     from ..cuda import probe
-    from ..dispatch import parse_device
+    from ..cuda.devices import parse_device
     from . import checkup
 
     kind, numbers = parse_device(device)

@@ -12,10 +12,10 @@ import typer
 from .. import wordfiles
 from ..core.arrays import Array
 from ..core.batch import Layout
-from ..encoder import Encoder
+from ..encoding.encoder import Encoder
+from ..encoding.saved import is_saved_encoder
+from ..encoding.schedule.schedule import messages_of
 from ..errors import InputError
-from ..saved import is_saved_encoder
-from ..schedule.schedule import messages_of
 from . import streams, talk
 from .reports import Json, counted, report
 from .sources import EncoderSource, option

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from ..ensembles import NAMED
+from ..codes.ensembles import NAMED
 from ..errors import InputError
 
 

@@ -16,6 +16,7 @@ import scipy.sparse
 import blocktri_gpu as bt
 
 from ..core.arrays import Array
+from ..encoding.schedule.schedule import ARRAY_TYPES, Schedule
 from ..errors import InputError
 from ..formats import limits
 from ..formats.npy import render_header
@@ -23,7 +24,6 @@ from ..formats.numpyfiles import write_npz
 from ..formats.printing import print_rows
 from ..formats.remarks import remarks
 from ..formats.writing import output_stream, separator_of, suffix_of
-from ..schedule.schedule import ARRAY_TYPES, Schedule
 from . import talk
 from .targets import matrix_format
 

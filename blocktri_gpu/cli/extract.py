@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from .. import wordfiles
-from ..code import Code
+from ..codes.code import Code
 from ..core.arrays import Array
 from ..core.batch import Layout
-from ..encoder import Encoder
-from ..saved import is_saved_encoder
+from ..encoding.encoder import Encoder
+from ..encoding.saved import is_saved_encoder
 from . import streams, talk
 from .reports import Json, counted, report
 from .sources import PreparedSource

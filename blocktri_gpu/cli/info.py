@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from ..code import Code
+from ..codes.code import Code
 from ..core.figures import image_format, save_figure
-from ..encoder import Encoder
+from ..encoding.encoder import Encoder
+from ..encoding.factor import rank
 from ..errors import InputError
-from ..factor import rank
 from . import summary, talk
 from .reports import Json, facts, report
 from .sources import PreparedSource, option

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ..ensembles import sample_code
+from ..codes.ensembles import sample_code
 from ..formats import write_code
 from . import summary, talk
 from .ensembles import parse_ensemble

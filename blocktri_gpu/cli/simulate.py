@@ -12,7 +12,7 @@ import typer
 
 from .. import simulate as sim
 from ..core.arguments import one_line
-from ..dispatch import parse_device
+from ..cuda.devices import parse_device
 from ..errors import InputError
 from ..simulate.channels import Channel
 from ..simulate.decoders import Decoder, decodable_graph

@@ -57,7 +57,7 @@ class CodeSource:
     @cached_property
     def is_saved(self) -> bool:
         """Whether CODE is a saved encoder."""
-        from ..saved import is_saved_encoder
+        from ..encoding.saved import is_saved_encoder
 
         return is_saved_encoder(self.path)
 

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from .. import wordfiles
-from ..code import Code
+from ..codes.code import Code
 from ..core.arrays import Array
 from ..core.batch import Layout, Words
 from ..core.output import is_stream

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..code import Code
+from ..codes.code import Code
 from ..core.arrays import Array
-from ..encoder import Encoder
+from ..encoding.encoder import Encoder
 from ..wordfiles import Form
 from .reports import counted
 

@@ -15,13 +15,14 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from .. import cpu
 from ..core import batch
 from ..core.arrays import Array
-from ..dispatch import Runner, parse_device
-from ..encoder import Encoder
+from ..cuda.devices import parse_device
+from ..encoding import cpu
+from ..encoding.dispatch import Runner
+from ..encoding.encoder import Encoder
+from ..encoding.schedule.schedule import messages_of
 from ..errors import DeviceError
-from ..schedule.schedule import messages_of
 from . import talk
 
 _CPU_BYTES, _GPU_BYTES = 64 << 20, 512 << 20  # of output, past the largest caches

@@ -1,30 +1,7 @@
-"""The CUDA back end. Importing this package does not import cupy; its GPU modules do.
+"""The cupy runtime. Importing this package does not import cupy; `launch` and `resident` do.
 
-probe                    whether a GPU works here, and if not, why
-shaping, placing, plan   from a schedule to a program for warps; these need no GPU
-launch                   compiling the sources in kernels/, and typed launches
-engine, message_part     one schedule on one GPU, by the fused or the sparse route
-resident, streaming      arrays that live on a GPU, and host arrays that pass through one
-backend                  what an Encoder calls
+devices, probe    the names of devices; whether a GPU works here, and if not, why
+limits, sources   what a device offers, and the text of the kernels
+launch            compiling, and typed launches
+resident          arrays of any library that live on a GPU, and their streams
 """
-
-from typing import Any
-
-from ..core.batch import Words
-from .probe import require_gpus
-
-
-def syndrome(matrix: Any, words: Words, x: Any) -> Any:
-    """Return H x for words that live on a GPU."""
-    require_gpus()
-    from .parity import check
-
-    return check(matrix, words, x, verdicts=False)
-
-
-def is_codeword(matrix: Any, words: Words, x: Any) -> Any:
-    """Tell whether H x = 0 for words that live on a GPU."""
-    require_gpus()
-    from .parity import check
-
-    return check(matrix, words, x, verdicts=True)

@@ -20,7 +20,7 @@ from ..core.arrays import Array
 from ..core.field import Field
 from ..errors import DeviceError
 from . import probe, sources
-from .plan import Limits
+from .limits import Limits
 
 _SPELLINGS = {
     np.bool_: ("bool",),

@@ -10,7 +10,7 @@ import numpy as np
 import numpy.typing as npt
 import scipy.sparse
 
-from ..code import Code, column_list
+from ..codes.code import Code, column_list
 from ..core.arguments import whole_number
 from ..core.arrays import Array
 from ..core.batch import host_array, outside_field

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from ..code import Code
+from ..codes.code import Code
 from ..core.arguments import whole_number
 from ..core.field import get_field
 from ..core.output import PathLike, check_path

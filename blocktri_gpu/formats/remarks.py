@@ -11,7 +11,7 @@ import re
 
 import numpy as np
 
-from ..code import Code
+from ..codes.code import Code
 from ..core.arrays import Array
 from ..core.field import Field, get_field
 from ..errors import InputError

@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from ..code import Code
+from ..codes.code import Code
 from ..core.arrays import Array, owners_of
 from ..errors import InputError
 from . import limits

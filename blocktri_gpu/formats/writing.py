@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..code import Code
+from ..codes.code import Code
 from ..core.arrays import owners_of, starts_of
 from ..core.output import PathLike, check_path, compressing, whole_file
 from ..errors import InputError

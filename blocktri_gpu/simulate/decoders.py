@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..code import Code
+from ..codes.code import Code
 from ..core import batch
 from ..core.arguments import real, whole
 from ..core.arrays import Array

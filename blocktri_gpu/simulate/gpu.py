@@ -8,11 +8,12 @@ import numpy as np
 
 from ..core.field import Field
 from ..cuda import launch
-from ..dispatch import Runner
+from ..cuda.limits import WARP
+from ..encoding.dispatch import Runner
 from . import binary, channels, nonbinary
 from .channels import BEC, BSC, Modulated, Rayleigh
 from .decoders import Decoder, frame_shape, rule_of
-from .gpu_plan import WARP, plan_of
+from .gpu_plan import plan_of
 from .graph import CERTAIN, Decoded
 from .link import Link, setup_of
 from .points import Outcome

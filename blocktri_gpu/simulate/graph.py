@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..code import Code
+from ..codes.code import Code
 from ..core.arrays import Array, starts_of
 
 CERTAIN = float(1 << 20)  # the log-likelihood ratio of a bit that is known

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from ..code import Code, column_list
+from ..codes.code import Code, column_list
 from ..core.arguments import one_line
 from ..core.arrays import Array
 from ..core.field import Field, get_field
-from ..encoder import Encoder
+from ..encoding.encoder import Encoder
+from ..encoding.schedule import Schedule
 from ..errors import InputError
-from ..schedule import Schedule
 from . import channels
 from .channels import AWGN, BEC, BSC, Channel, Rayleigh
 from .decoders import Decoder, MinSum, SumProduct, decodable_graph

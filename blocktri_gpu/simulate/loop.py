@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core import batch
 from ..core.arrays import Array
-from ..dispatch import Runner
+from ..encoding.dispatch import Runner
 from ..errors import InputError
 from . import streams
 from .decoders import bounded, decode_batch, frame_shape

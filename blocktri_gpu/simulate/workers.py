@@ -16,7 +16,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..core.arguments import whole
-from ..dispatch import parse_device
+from ..cuda.devices import parse_device
 from ..errors import DeviceError, InputError
 from ..jit.workers import cores
 from .link import Link, setup_of

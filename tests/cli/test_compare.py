@@ -8,7 +8,7 @@ import pytest
 
 import blocktri_gpu as bt
 from blocktri_gpu import comparison, drawing
-from blocktri_gpu.factor import METHODS
+from blocktri_gpu.encoding.factor import METHODS
 from tests.support.matrices import HAMMING
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from blocktri_gpu.cli import reports, sample, talk
 from blocktri_gpu.cli.app import COMMANDS
-from blocktri_gpu.schedule.schedule import Cost
+from blocktri_gpu.encoding.schedule.schedule import Cost
 
 
 @pytest.mark.parametrize("name", COMMANDS)

@@ -9,9 +9,8 @@ import pytest
 import blocktri_gpu as bt
 from blocktri_gpu.cli.checkup import in_layout
 from blocktri_gpu.core.batch import LAYOUTS
+from tests.encoding.cuda.support import on_cpu, on_gpu
 from tests.support.arithmetic import Reference, random_messages
-
-from .support import on_cpu, on_gpu
 
 
 def batch_of(count=70, q=2):

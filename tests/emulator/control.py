@@ -20,13 +20,13 @@ _PATCHED = (
     *(f"cupy_backends.cuda.libs.{name}" for name in ("cublas", "cusparse")),
     "cupy",
 )
-_PROBING = ("blocktri_gpu.cuda", "blocktri_gpu.dispatch", "blocktri_gpu.simulate")
+_PROBING = "blocktri_gpu.simulate"
 
 
 def _forget_devices():
     """A real machine never changes under a process, so what has been cached about it must go."""
     for name, module in list(sys.modules.items()):
-        if name.startswith(_PROBING):
+        if name.startswith("blocktri_gpu.") and (name.startswith(_PROBING) or ".cuda" in name):
             for value in list(vars(module).values()):
                 if hasattr(type(value), "cache_clear") and value.__module__ == name:
                     value.cache_clear()

@@ -23,7 +23,7 @@ import numpy as np
 
 import blocktri_gpu as bt
 from blocktri_gpu import formats
-from blocktri_gpu.saved import _TYPES as SAVED_TYPES
+from blocktri_gpu.encoding.saved import _TYPES as SAVED_TYPES
 from tests.formats.samples import GF8, SAMPLES, saved
 from tests.support.arithmetic import interpret, random_messages
 from tests.support.matrices import HAMMING, digits

@@ -14,7 +14,7 @@ from llvmlite import binding, ir
 
 import blocktri_gpu as bt
 from blocktri_gpu.core.field import get_field
-from blocktri_gpu.cpu import engines, rows
+from blocktri_gpu.encoding.cpu import engines, rows
 from blocktri_gpu.jit import isa, lines, llvm
 from tests.support.arithmetic import Reference, assert_encodes, random_messages
 

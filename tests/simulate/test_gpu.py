@@ -15,7 +15,7 @@ from blocktri_gpu.simulate.graph import graph_of
 from blocktri_gpu.simulate.link import setup_of
 from blocktri_gpu.simulate.loop import CpuLoop
 from blocktri_gpu.simulate.streams import Frames
-from tests.cuda.compiler import ARCHITECTURES, report_of
+from tests.emulator.compiler import ARCHITECTURES, report_of
 
 from .common import EMPTY_ROW_AND_COLUMN, counts, regular_code, small_link
 

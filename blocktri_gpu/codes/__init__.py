@@ -1,0 +1,1 @@
+"""A code and its structure, and the ways to come by one."""

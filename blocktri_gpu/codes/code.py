@@ -1,0 +1,175 @@
+"""A linear code, given by its parity-check matrix H: the words x with H x = 0.
+
+The syndrome is a plain product with H. It shares nothing with the encoder, so it can check it.
+"""
+
+import os
+from typing import Any, NoReturn
+
+import numpy as np
+import numpy.typing as npt
+import scipy.sparse
+
+from ..core import batch
+from ..core.arrays import Array
+from ..core.field import get_field
+from ..errors import InputError
+
+_SYNDROME_TERMS = 1 << 22  # products held at once
+
+
+class Code:
+    """The code over GF(q) whose parity-check matrix is H.
+
+    H is nested lists, an array, a scipy sparse matrix, or a galois array, which brings its own
+    field. Otherwise q is 2 unless given. `punctured` lists columns that are not transmitted: it
+    matters to simulation only, and codewords always have all n symbols.
+    """
+
+    def __init__(
+        self,
+        H: Any,
+        q: int | None = None,
+        poly: int | None = None,
+        *,
+        punctured: npt.ArrayLike = (),
+    ) -> None:
+        if isinstance(H, str | os.PathLike):
+            raise InputError("Code takes a matrix, not text or a path. Use read_code for a file.")
+        own = batch.galois_field(H)
+        if own and q in (None, own[0]):
+            q, poly = own[0], own[1] if poly is None else poly
+        self._field = get_field(2 if q is None else q, poly)
+        if not scipy.sparse.issparse(H):
+            H = batch.host_array(H, "matrix H", self._field)
+        self._matrix = _canonical(H, self._field.q)
+        self._punctured = tuple(sorted(column_list(punctured, self.n, "punctured").tolist()))
+        self._words = batch.Words.of_code(self.n, self._field)
+
+    @property
+    def matrix(self) -> Any:
+        """H as a scipy CSR array of integers. Do not change it in place."""
+        return self._matrix
+
+    @property
+    def q(self) -> int:
+        """The size of the field."""
+        return self._field.q
+
+    @property
+    def poly(self) -> int:
+        """The field's polynomial with its leading term: 3 for GF(2), 0 for other prime fields."""
+        return self._field.poly
+
+    @property
+    def m(self) -> int:
+        """The number of checks, dependent ones included."""
+        return int(self._matrix.shape[0])
+
+    @property
+    def n(self) -> int:
+        """The length of a codeword."""
+        return int(self._matrix.shape[1])
+
+    @property
+    def punctured(self) -> tuple[int, ...]:
+        """The columns that are not transmitted."""
+        return self._punctured
+
+    def __repr__(self) -> str:
+        return f"<Code over {self._field}: {self.m} x {self.n}, {self._matrix.nnz} entries>"
+
+    def syndrome(self, x: Any) -> Any:
+        """Return H x for each word: (..., n) to (..., m), on the device that holds x."""
+        if batch.on_device(x):
+            return self._check_on_gpu(x, verdicts=False)
+        return self._map_syndromes(x, (self.m,), self._field.dtype, lambda s: s.T)
+
+    def is_codeword(self, x: Any) -> Any:
+        """Tell whether H x = 0 for each word: (..., n) to (...), on the device that holds x."""
+        if batch.on_device(x):
+            return self._check_on_gpu(x, verdicts=True)
+        return self._map_syndromes(x, (), np.dtype(bool), lambda s: ~s.any(axis=0))[()]
+
+    def _check_on_gpu(self, x: Any, verdicts: bool) -> Any:
+        from ..cuda.probe import require_gpus
+
+        require_gpus()
+        from .cuda import check
+
+        return check(self._matrix, self._words, x, verdicts)
+
+    def _map_syndromes(
+        self, x: Any, shape: tuple[int, ...], dtype: np.dtype[Any], summary: Any
+    ) -> Array:
+        words = batch.host_array(x, "word", self._field)
+        geometry = batch.describe(words.shape, words.dtype, self._words, "symbols")
+        batch.check_symbols(words, self._words)
+        H, field = self._matrix, self._field
+        result = np.empty((geometry.count, *shape), dtype)
+        # A binary product holds no terms, and bytes may wrap around, since 256 is even.
+        binary = H.astype(np.uint8) if self.q == 2 else None
+        held = self.n + self.m + (0 if self.q == 2 else H.nnz * field.degree)
+        step, done = max(1, _SYNDROME_TERMS // held), 0
+        for rows in batch.row_views(words, 1):
+            for start in range(0, len(rows), step):
+                part = np.ascontiguousarray(rows[start : start + step].T, field.dtype)
+                if binary is not None:
+                    sums = (binary @ part) & 1
+                else:
+                    terms = field.exp[field.log[H.data, None] + field.log[part][H.indices]]
+                    sums = field.sum_segments(terms, H.indptr)
+                result[done : done + part.shape[1]] = summary(sums)
+                done += part.shape[1]
+        return result.reshape(geometry.leading + shape)
+
+
+def column_list(columns: npt.ArrayLike, n: int, name: str) -> Array:
+    """Return an argument as distinct column numbers, in its own order, or refuse it by name."""
+    array = batch.host_array(columns, f"list {name}")
+    if array.ndim != 1 or array.dtype.kind == "b":
+        raise InputError(f"{name} must be a flat list of column numbers, such as [0, 2, 5].")
+    wrong = batch.outside_field(array, n)
+    if wrong.any():
+        raise InputError(
+            f"{name} lists {array[wrong.argmax()]}, but the columns are numbered 0 to {n - 1}."
+        )
+    array = array.astype(np.int64)
+    distinct, counts = np.unique(array, return_counts=True)
+    if len(distinct) < len(array):
+        raise InputError(f"{name} lists column {distinct[counts.argmax()]} twice. List it once.")
+    return array
+
+
+def _canonical(H: Any, q: int) -> Any:
+    """Return a private CSR copy with sorted columns and no stored zero."""
+    if H.ndim != 2 or H.shape[1] == 0:
+        raise InputError(
+            f"H has shape {H.shape}. It needs two axes, rows then columns, and at least one column."
+        )
+    if isinstance(H, np.ndarray):
+        rows, columns = np.nonzero(H)
+        values = H[rows, columns]
+    else:
+        entries = H.tocoo()
+        kept = entries.data != 0
+        rows, columns = entries.row[kept], entries.col[kept]
+        values = batch.host_array(entries.data[kept], "matrix H")
+    places = rows.astype(np.int64) * H.shape[1] + columns
+    order = np.argsort(places, kind="stable")
+    rows, columns, values = rows[order], columns[order], values[order]
+
+    def refuse(where: Array, fault: str) -> NoReturn:
+        first = where.argmax()
+        place = f"row {rows[first]}, column {columns[first]} (counted from 0)"
+        raise InputError(fault.format(place=place, value=values[first]))
+
+    if (repeated := np.diff(places[order]) == 0).any():
+        refuse(repeated, "H lists {place} twice. List each position once.")
+    if (wrong := batch.outside_field(values, q)).any():
+        refuse(
+            wrong,
+            f"H holds {{value}} at {{place}}, but the elements of GF({q}) are the whole numbers "
+            f"0 to {q - 1}. Correct it, or give the right field with q.",
+        )
+    return scipy.sparse.csr_array((values.astype(np.int64), (rows, columns)), shape=H.shape)

@@ -1,0 +1,146 @@
+"""Random codes with given degree distributions.
+
+Distributions are from the edge perspective: lambda[d] is the fraction of entries that lie in
+columns of weight d, and rho[d] the same for rows. Entries are uniform over the non-zero elements.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from ..core.arguments import whole_number
+from ..core.arrays import Array, owners_of, starts_of
+from ..core.field import get_field
+from ..errors import InputError
+from .code import Code
+
+MAX_ENTRIES = 200_000_000
+
+
+class Ensemble(NamedTuple):
+    q: int
+    columns: Mapping[int, float]
+    rows: Mapping[int, float]
+
+
+NAMED = {
+    "E2": Ensemble(
+        2, {2: 0.0739196, 3: 0.657891, 13: 0.268189}, {5: 0.390753, 6: 0.361589, 10: 0.247658}
+    ),
+    "E8": Ensemble(8, {2: 0.49978, 3: 0.17434, 4: 0.29967, 5: 0.02622}, {5: 0.81315, 6: 0.18685}),
+}
+
+
+def sample_code(ensemble: Any, n: int, seed: int | None = None, *, q: int | None = None) -> Code:
+    """Draw a code of length n with no repeated edge.
+
+    `ensemble` is "E2" or "E8" (the paper's), the column and row weights of a regular code such as
+    (3, 6), or a pair of distributions such as ({2: 0.4, 3: 0.6}, {6: 1.0}) that give the fraction
+    of edges by weight. Where the entries do not divide evenly, a few rows differ in weight by one.
+    """
+    default_q, columns, rows = _ensemble(ensemble)
+    field = get_field(default_q if q is None else q)
+    n = whole_number(n, "n")
+    if not 0 < n <= MAX_ENTRIES * _nodes_per_edge(columns):
+        raise InputError(f"n={n} is out of range. Use from 1 column to {MAX_ENTRIES:,} entries.")
+    if seed is not None and whole_number(seed, "seed") < 0:
+        raise InputError(f"seed={seed} is negative. Use 0 or more.")
+    # The bit generator's raw stream is fixed for ever; the Generator's methods are not.
+    draw = np.random.PCG64(seed).random_raw
+    column_weights = _weights(columns, n)
+    edges = int(column_weights.sum())
+    row_weights = _weights(rows, max(1, round(edges * _nodes_per_edge(rows))))
+    _absorb(row_weights, edges - int(row_weights.sum()))
+    if not _realisable(column_weights, row_weights):
+        raise InputError(
+            f"No {len(row_weights)} x {n} matrix has these weights without a repeated edge. "
+            "Use a larger n or smaller weights."
+        )
+    column = owners_of(starts_of(column_weights))
+    row = _wire(column, row_weights, draw)
+    values = 1 + (draw(edges) % np.uint64(field.q - 1)).astype(np.int64)
+    place = np.argsort(draw(n), kind="stable")
+    H = scipy.sparse.coo_array((values, (row, place[column])), shape=(len(row_weights), n))
+    return Code(H, field.q)
+
+
+def _ensemble(ensemble: Any) -> Ensemble:
+    if isinstance(ensemble, str) and ensemble.upper() in NAMED:
+        return NAMED[ensemble.upper()]
+    if isinstance(ensemble, tuple | list) and len(ensemble) == 2:
+        return Ensemble(2, _distribution(ensemble[0], "column"), _distribution(ensemble[1], "row"))
+    raise InputError(
+        f'The ensemble {ensemble!r} is unknown. Use "E2", "E8", a pair of weights such as (3, 6), '
+        "or a pair of distributions such as ({2: 0.4, 3: 0.6}, {6: 1.0})."
+    )
+
+
+def _distribution(given: Any, side: str) -> dict[int, float]:
+    pairs = given.items() if isinstance(given, Mapping) else [(given, 1.0)]
+    fractions = {whole_number(weight, f"A {side} weight"): share for weight, share in pairs}
+    for weight, share in fractions.items():
+        number = isinstance(share, int | float | np.number)
+        if not (1 <= weight <= MAX_ENTRIES and number and 0 <= share <= 1):
+            raise InputError(
+                f"The {side} distribution gives weight {weight} the fraction {share!r}. "
+                "Weights are 1 or more, and fractions lie between 0 and 1."
+            )
+    if abs((total := sum(fractions.values())) - 1) > 0.01:
+        raise InputError(f"The fractions of the {side} weights sum to {total:g}. Make that 1.")
+    return {weight: float(share / total) for weight, share in fractions.items()}
+
+
+def _nodes_per_edge(distribution: Mapping[int, float]) -> float:
+    return sum(share / weight for weight, share in distribution.items())
+
+
+def _weights(distribution: Mapping[int, float], nodes: int) -> Array:
+    """Share the nodes among the weights, rounding by largest remainder."""
+    weights = np.array(sorted(distribution))
+    shares = np.array([distribution[weight] / weight for weight in weights])
+    exact = nodes * shares / shares.sum()
+    counts = exact.astype(np.int64)
+    counts[np.argsort(counts - exact, kind="stable")[: nodes - counts.sum()]] += 1
+    return np.repeat(weights, counts)
+
+
+def _absorb(weights: Array, surplus: int) -> None:
+    """Add the surplus to the lightest of the sorted rows, or take a lack from the heaviest."""
+    each, rest = divmod(abs(surplus), len(weights))
+    ordered = weights if surplus > 0 else weights[::-1]
+    ordered += np.sign(surplus) * (each + (np.arange(len(weights)) < rest))
+
+
+def _realisable(column_weights: Array, row_weights: Array) -> bool:
+    """Apply the Gale-Ryser test."""
+    m = len(row_weights)
+    if row_weights.min() < 0 or column_weights.max() > m:
+        return False
+    at_least = np.cumsum(np.bincount(column_weights, minlength=m + 1)[::-1])[::-1][1:]
+    return bool((np.cumsum(np.sort(row_weights)[::-1]) <= np.cumsum(at_least)).all())
+
+
+def _wire(column: Array, row_weights: Array, draw: Any) -> Array:
+    """Match the sockets at random, then swap each repeated edge with a random other edge."""
+    edges, m = len(column), len(row_weights)
+    row = owners_of(starts_of(row_weights))[np.argsort(draw(edges), kind="stable")]
+    starts = starts_of(np.bincount(column))
+    keys = column.astype(np.int64) * m + row
+    order = np.argsort(keys, kind="stable")
+    pending = order[1:][np.diff(keys[order]) == 0].tolist()
+
+    def times(c: int, r: int) -> int:
+        return int(np.count_nonzero(row[starts[c] : starts[c + 1]] == r))
+
+    while pending:
+        edge, other = pending.pop(), int(draw()) % edges
+        if times(column[edge], row[edge]) == 1:
+            continue
+        # One new repeat is allowed, so that the fault can move where no single swap removes it.
+        if not times(column[edge], row[other]) or not times(column[other], row[edge]):
+            row[edge], row[other] = row[other], row[edge]
+            pending.append(other)
+        pending.append(edge)
+    return row

@@ -1,0 +1,14 @@
+"""The sizes that plans are made for. This needs neither cupy nor a GPU."""
+
+from typing import NamedTuple
+
+WARP = 32
+
+
+class Limits(NamedTuple):
+    """What a device reports. Sizes are in bytes."""
+
+    shared_per_block: int
+    shared_per_sm: int
+    threads_per_sm: int
+    sms: int

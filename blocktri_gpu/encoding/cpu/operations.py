@@ -1,0 +1,114 @@
+"""The schedule as the vector kernels run it, on slots of whole lines, one word in each lane."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array, owners_of, take_segments
+from ...jit import int64, lines, subroutine
+from ...jit.isa import ENTRY
+from ...jit.lines import LINE
+from ..schedule import Schedule
+
+_TERMS_AHEAD = 12
+
+
+class Operations(NamedTuple):
+    """Operation o takes the next `length[o]` terms."""
+
+    target: Array
+    length: Array
+    source: Array
+    coefficient: Array
+
+
+def operations_of(schedule: Schedule) -> Operations:
+    """Sort each level by length, so that the end of the loop over terms is easy to predict."""
+    length = np.diff(schedule.op_start)
+    order = np.lexsort((length, owners_of(schedule.level_start)))
+    terms = take_segments(schedule.op_start, order)[1]
+    return Operations(
+        schedule.target[order].astype(np.uint32),
+        length[order].astype(np.uint32),
+        np.append(schedule.source[terms], np.zeros(_TERMS_AHEAD, np.int32)).astype(np.uint32),
+        schedule.coefficient[terms],
+    )
+
+
+@subroutine
+def _term(isa: Any, address: int, coefficient: int) -> Any:
+    line = lines.load(isa, address)
+    return lines.multiply(isa, line, int64(isa.products.ctypes.data) + coefficient * ENTRY)
+
+
+@subroutine
+def _sum_line(isa: Any, operations: Operations, first: Any, last: Any, at: int, pitch: int) -> Any:
+    """Sum a range of terms, on the line that lies at `at` in slot 0."""
+    source, total = operations.source, lines.zero(isa)
+    if len(isa.products):
+        for t in range(first, last):
+            total = lines.xor(total, _term(isa, at + source[t] * pitch, operations.coefficient[t]))
+    else:
+        for t in range(first, last):
+            total = lines.xor(total, lines.load(isa, at + source[t] * pitch))
+    return total
+
+
+@subroutine
+def _sum_four_lines(
+    isa: Any, operations: Operations, first: Any, last: Any, at: int, pitch: int, result: int
+) -> None:
+    """The same on four lines at once, which keeps more loads in flight."""
+    a = b = c = d = lines.zero(isa)
+    for t in range(first, last):
+        slot = at + operations.source[t] * pitch
+        ahead = at + operations.source[t + np.uint64(_TERMS_AHEAD)] * pitch
+        for line in range(4):
+            lines.prefetch(ahead + line * LINE)
+        if len(isa.products):
+            factor = operations.coefficient[t]
+            a = lines.xor(a, _term(isa, slot, factor))
+            b = lines.xor(b, _term(isa, slot + LINE, factor))
+            c = lines.xor(c, _term(isa, slot + 2 * LINE, factor))
+            d = lines.xor(d, _term(isa, slot + 3 * LINE, factor))
+        else:
+            a = lines.xor(a, lines.load(isa, slot))
+            b = lines.xor(b, lines.load(isa, slot + LINE))
+            c = lines.xor(c, lines.load(isa, slot + 2 * LINE))
+            d = lines.xor(d, lines.load(isa, slot + 3 * LINE))
+    lines.store(result, a)
+    lines.store(result + LINE, b)
+    lines.store(result + 2 * LINE, c)
+    lines.store(result + 3 * LINE, d)
+
+
+@subroutine
+def sum_lines(
+    isa: Any,
+    operations: Operations,
+    first: Any,
+    last: Any,
+    slots: int,
+    pitch: int,
+    result: int,
+    size: int,
+) -> None:
+    """Sum a range of terms on the first `size` bytes of slots that lie `pitch` bytes apart."""
+    at = 0
+    while at + 3 * LINE < size:
+        _sum_four_lines(isa, operations, first, last, slots + at, pitch, result + at)
+        at += 4 * LINE
+    while at < size:
+        lines.store(result + at, _sum_line(isa, operations, first, last, slots + at, pitch))
+        at += LINE
+
+
+@subroutine
+def run(isa: Any, operations: Operations, slots: int) -> None:
+    """Run every operation on slots of one line."""
+    first = np.uint64(0)
+    for o in range(len(operations.target)):
+        last = first + operations.length[o]
+        total = _sum_line(isa, operations, first, last, slots, LINE)
+        lines.store(slots + operations.target[o] * LINE, total)
+        first = last

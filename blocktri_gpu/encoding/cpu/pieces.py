@@ -1,0 +1,70 @@
+"""Cutting a batch of any strides into pieces of bounded size."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.batch import Batch
+from ...jit.lines import LINE
+
+PIECE_BYTES = 4 << 20
+
+
+def is_plain(array: Array) -> bool:
+    flags = array.flags
+    return flags.c_contiguous and flags.aligned
+
+
+class Staging:
+    """One buffer for all the pieces of a batch, since fresh pages cost more than to encode."""
+
+    def __init__(self, dtype: np.dtype[Any]) -> None:
+        self._buffer = np.empty(0, dtype)
+
+    def take(self, *shape: int) -> Array:
+        """Return an empty array that a line of zeros follows."""
+        size = math.prod(shape)
+        if len(self._buffer) < size + LINE:
+            self._buffer = np.empty(size + LINE, self._buffer.dtype)
+        self._buffer[size : size + LINE] = 0
+        return self._buffer[:size].reshape(shape)
+
+
+class Rows:
+    """An array whose leading axes are indexed as one, without ever copying all of it."""
+
+    def __init__(self, array: Array, batch: Batch) -> None:
+        flat = (batch.count, *array.shape[len(batch.leading) :])
+        merges = len(batch.leading) < 2 or array.flags.c_contiguous
+        self._array = array.reshape(flat) if merges else array
+        self._leading = None if merges else batch.leading
+        self.is_plain = is_plain(array)  # then so is each piece of whole rows, and it is a view
+
+    def _index(self, piece: tuple[slice, slice]) -> Any:
+        rows, columns = piece
+        if self._leading is None:
+            return rows, ..., columns
+        return (*np.unravel_index(np.arange(rows.start, rows.stop), self._leading), ..., columns)
+
+    def __getitem__(self, piece: tuple[slice, slice]) -> Array:
+        return np.asarray(self._array[self._index(piece)])
+
+    def __setitem__(self, piece: tuple[slice, slice], values: Array) -> None:
+        self._array[self._index(piece)] = values
+
+
+def pieces(batch: Batch, length: int, multiple: int = 1) -> Iterator[tuple[slice, slice]]:
+    """Yield ranges of the leading axis and of the last one. Only a sliced batch is cut in both."""
+    sliced = batch.layout == "sliced"
+    size = batch.word_shape(length)[0] * batch.dtype.itemsize
+    if sliced:
+        multiple = 64
+    words = max(1, PIECE_BYTES // (size * multiple)) * multiple
+    width = min(batch.width, words)
+    for first in range(0, batch.count, words // width):
+        rows = slice(first, min(first + words // width, batch.count))
+        for column in range(0, batch.width, width):
+            yield rows, slice(column, column + width) if sliced else slice(None)

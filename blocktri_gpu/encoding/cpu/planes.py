@@ -1,0 +1,94 @@
+"""Packing rows of small symbols into planes, and back.
+
+A plane is as long as a row, and each of its bytes holds one symbol of several consecutive rows,
+the first row in the lowest bits. A tile has 64 planes.
+"""
+
+from typing import Any, NamedTuple
+
+from ...jit import lines, subroutine
+from ...jit.lines import LINE
+
+_BYTES_AHEAD = 2048
+
+
+class Sizes(NamedTuple):
+    q: int
+    bits: int  # that a symbol takes in a plane
+    share: int  # rows in a plane
+    message: int  # bytes in a row of the input
+    word: int  # bytes in a row of the output
+    pitch: int  # bytes from one plane to the next
+
+
+@subroutine
+def pack(isa: Any, sizes: Sizes, rows: int, count: int, planes: int, fetch: bool) -> int:
+    """Pack messages into planes. Return the bits that any symbol has set."""
+    size, share = sizes.message, sizes.share
+    seen, last, plane = lines.zero(isa), size - LINE if size > LINE else 0, planes
+    for first in range(0, count, share):
+        top, height = rows + first * size, share if count - first > share else count - first
+        ahead = top + share * size + _BYTES_AHEAD
+        for column in range(0, size, LINE):
+            at, packed = column if column < last else last, lines.zero(isa)
+            for row in range(height - 1, -1, -1):
+                if fetch:
+                    lines.prefetch(ahead)
+                ahead += LINE
+                line = lines.load(isa, top + row * size + at)
+                seen, packed = lines.either(seen, line), lines.push(packed, line, sizes.bits)
+            lines.store(plane + at, packed)
+        plane += sizes.pitch
+    return int(lines.union(seen))
+
+
+@subroutine
+def _pick(isa: Any, address: int, place: int, mask: int) -> Any:
+    return lines.pick(lines.load(isa, address), place, mask)
+
+
+@subroutine
+def unpack(isa: Any, sizes: Sizes, rows: int, count: int, planes: int) -> None:
+    size, mask = sizes.word, sizes.q - 1
+    last = size - LINE if size > LINE else 0
+    for row in range(count):
+        plane, place = planes + (row * sizes.bits >> 3) * sizes.pitch, row * sizes.bits & 7
+        out = rows + row * size
+        for at in range(0, last, LINE):
+            lines.store(out + at, _pick(isa, plane + at, place, mask))
+        lines.store(out + last, _pick(isa, plane + last, place, mask))
+
+
+@subroutine
+def stream_and_refill(
+    isa: Any, sizes: Sizes, rows: int, count: int, planes: int, coming: int, left: int
+) -> int:
+    """Unpack past the cache, and pack the next of `left` messages into each plane that is done.
+
+    Memory is thus read and written at once. Streaming takes whole aligned lines, of which some
+    hold the end of one row and the start of the next. Return the bits that the messages have set.
+    """
+    size, mask, seen = sizes.word, sizes.q - 1, 0
+    spare, out, line = planes - 2 * LINE, rows & -LINE, lines.zero(isa)
+    for row in range(count):
+        start, place = rows + row * size, row * sizes.bits & 7
+        plane = planes + (row * sizes.bits >> 3) * sizes.pitch
+        line = lines.splice(line, _pick(isa, plane + out - start, place, mask), start - out)
+        if out < rows:
+            lines.store(spare, line)
+            lines.copy(rows, spare + rows - out, out + LINE - rows)
+            out += LINE
+            line = _pick(isa, plane + out - start, place, mask)
+        while out + LINE <= start + size:
+            lines.stream(out, line)
+            if out - start < sizes.message:
+                lines.prefetch(coming + row * sizes.message + out - start)
+            out += LINE
+            line = _pick(isa, plane + out - start, place, mask)
+        if place + sizes.bits == 8:
+            first = row + 1 - sizes.share
+            height = sizes.share if left - first > sizes.share else left - first
+            seen |= pack(isa, sizes, coming + first * sizes.message, height, plane, False)
+    lines.store(spare, line)
+    lines.copy(out, spare, rows + count * size - out)
+    return seen

@@ -1,0 +1,265 @@
+"""One schedule on one GPU: its plans there, and the launches that encode a batch.
+
+    fused, slots in shared memory    encode_shared
+    fused, slots in global memory    batch_to_slots, encode_global by levels, slots_to_batch
+    sparse                           batch_to_slots, the product, and then the rest as above
+
+Everything is queued on the current stream. Slots in global memory are scratch of a bounded size,
+which the batch passes through in chunks of whole groups of tiles.
+"""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
+
+import cupy
+import numpy as np
+
+from ...core.field import Field
+from ...cuda import launch, probe
+from ...cuda.launch import Batch, upload
+from ...cuda.limits import WARP, Limits
+from ...errors import DeviceError
+from ..schedule import Schedule
+from ..schedule.schedule import field_of
+from . import message_part, plan, shaping, tables
+from .plan import SECTOR_TILES, GlobalPlan, SharedPlan
+
+SCRATCH_BYTES = 512 << 20
+TIMED_BYTES = 8 << 20  # of codewords: the first batch of this size decides the route
+
+_BLOCK = SECTOR_TILES * WARP
+_SECTOR = 4 * SECTOR_TILES
+
+_MOST_GROUPS = launch.MAX_GRID[1] // SECTOR_TILES
+# Past this many codewords, older cuSPARSE overflows its grid and silently returns zeros. Not every
+# cupy 14 works round that.
+_MOST_COLUMNS = 16 * launch.MAX_GRID[1]
+
+
+class Job(NamedTuple):
+    """`tiles` tiles of a batch. A message that is not in the field sets `refused`, if given."""
+
+    messages: Batch
+    codewords: Batch
+    layout: str
+    tiles: int
+    refused: Any
+
+    def part(self, first: int, tiles: int) -> "Job":
+        return self._replace(
+            messages=self.messages._replace(first_tile=first),
+            codewords=self.codewords._replace(first_tile=first),
+            tiles=min(tiles, self.tiles - first),
+        )
+
+
+def _describe(array: Any) -> Batch:
+    if array.shape[-1] > 1 and array.strides[-1] != array.itemsize:
+        raise ValueError("The kernels need a contiguous last axis.")
+    if array.ndim == 2:
+        return Batch(array.data.ptr, len(array), array.strides[0])
+    outer, inner, _ = array.strides
+    return Batch(array.data.ptr, len(array), outer, inner, array.shape[2] * array.itemsize)
+
+
+def _blocks(items: int, each: int) -> int:
+    return -(-items // each)
+
+
+class Route:
+    """One plan, loaded on the current device."""
+
+    def __init__(self, schedule: Schedule, sparse: bool, sliced: bool, limits: Limits) -> None:
+        self.field: Field = field_of(schedule)
+        self.k, self.n = len(schedule.inputs), schedule.n
+        self._defines, self._limits = launch.field_defines(self.field), limits
+        graph, self._matrix = shaping.graph_of(schedule), None
+        if sparse:
+            image, graph = message_part.separate(graph, self.field)
+            self._matrix = _sparse_matrix(image) if image.nnz else None
+            graph = graph if image.nnz else shaping.graph_of(schedule)
+        staged = not sliced and self._matrix is None
+        self.plan = plan.make_plan(graph, self.field, self.n, limits, sliced, staged)
+
+        program = self.plan.program
+        self._inputs = len(program.input_slots)
+        self._input_slots = upload(program.input_slots, np.uint32)
+        self._tables = upload(tables.build(self.field))
+        self._table_bytes = 4 * tables.shared_words(self.field)
+        # encode_shared fetches one step ahead, and so needs one step more.
+        spare = ((0, self.plan.lanes if isinstance(self.plan, SharedPlan) else 0), (0, 0))
+        self._coefficients = None
+        if self.field.q > 2:
+            form = tables.coefficients(self.field, program.coefficients)
+            self._coefficients = upload(np.pad(form, spare))
+        # The casts turn NONE into all ones.
+        if isinstance(self.plan, GlobalPlan):
+            self._operations = [upload(half, np.uint32) for half in np.hsplit(program.slots, 2)]
+            self._level_start = upload(program.step_start, np.uint32)
+            self._scratch_slots, self._scratch_inputs = program.slot_count, self._input_slots
+        else:
+            self._operations = [upload(np.pad(program.slots, spare), np.uint16)]
+            self._scratch_slots = self._inputs
+            self._scratch_inputs = upload(np.arange(self._inputs * sparse), np.uint32)
+
+    def run(self, job: Job) -> None:
+        if isinstance(self.plan, SharedPlan) and self._matrix is None:
+            self._run_shared(self.plan, job, job.layout)
+            return
+        group_bytes, most = _SECTOR * self._scratch_slots, _MOST_GROUPS
+        if self._matrix is not None:
+            words = SECTOR_TILES * tables.tile_rows(self.field)
+            group_bytes += words * sum(self._matrix.shape) * self._matrix.dtype.itemsize
+            most = min(most, _MOST_COLUMNS // words)
+        groups, done = max(1, min(SCRATCH_BYTES // group_bytes, most)), 0
+        while done < job.tiles:
+            part = job.part(done, groups * SECTOR_TILES)
+            try:
+                self._run_through_scratch(part)
+                done += part.tiles
+            except cupy.cuda.memory.OutOfMemoryError:
+                groups = _blocks(part.tiles, SECTOR_TILES) // 2
+                if not groups:
+                    raise
+
+    def _run_shared(self, chosen: SharedPlan, job: Job, input_layout: str) -> None:
+        layouts = {"INPUT": input_layout.upper(), "OUTPUT": job.layout.upper()}
+        launch.kernel("encode_shared.cu", "encode_shared", **self._defines, **layouts)(
+            min(_blocks(job.tiles, chosen.tiles), chosen.most_blocks),
+            chosen.tiles * chosen.team * WARP,
+            *(job.messages, job.codewords, job.tiles, self._inputs, self.n),
+            *(self._input_slots, chosen.staging_offset),
+            *(*self._operations, self._coefficients, chosen.steps, chosen.lanes, self._tables),
+            *(chosen.tiles, chosen.stride, job.refused),
+            shared=chosen.shared_bytes,
+        )
+
+    def _run_through_scratch(self, job: Job) -> None:
+        groups, slots = _blocks(job.tiles, SECTOR_TILES), self._scratch_slots
+        scratch = cupy.empty((groups, slots, SECTOR_TILES), np.uint32)
+        defines = {**self._defines, "LAYOUT": job.layout.upper()}
+        window = plan.transfer_window(self._limits, job.layout == "packed")
+        launch.kernel("transfer.cu", "batch_to_slots", **defines)(
+            (_blocks(self.k, window.columns), groups),
+            window.threads,
+            *(job.messages, self.k, self._scratch_inputs, scratch, slots),
+            *(window.columns, window.stride, job.refused),
+            shared=window.shared_bytes,
+        )
+        if self._matrix is not None:
+            self._multiply(self._matrix, scratch, job.tiles)
+        if isinstance(self.plan, SharedPlan):
+            inputs = _describe(scratch)  # which is a sliced batch, one plane a group
+            self._run_shared(self.plan, job._replace(messages=inputs, refused=None), "sliced")
+            return
+        run_levels = launch.kernel("encode_global.cu", "encode_global", **self._defines)
+        # A block that has large tables to load takes more operations, to repay that.
+        block_operations = 4 * WARP + self._table_bytes // _SECTOR
+        for first, end, operations in self.plan.launches:
+            run_levels(
+                (_blocks(operations, block_operations), groups),
+                _BLOCK,
+                *(scratch, slots, *self._operations, self._coefficients),
+                *(self._level_start, first, end, self._tables),
+                shared=self._table_bytes,
+            )
+        launch.kernel("transfer.cu", "slots_to_batch", **defines)(
+            (_blocks(self.n, window.columns), groups),
+            window.threads,
+            *(job.codewords, self.n, scratch, slots, window.columns, window.stride),
+            shared=window.shared_bytes,
+        )
+
+    def _multiply(self, matrix: Any, scratch: Any, tiles: int) -> None:
+        """Fill the slots of the sums from the slots of the message."""
+        defines = {**self._defines, "REAL": "float" if matrix.dtype == np.float32 else "double"}
+        groups, slots, _ = scratch.shape
+        k, count = self.k, self._inputs - self.k
+        digits = cupy.empty((tiles * tables.tile_rows(self.field), matrix.shape[1]), matrix.dtype)
+        launch.kernel("message_part.cu", "slots_to_digits", **defines)(
+            (_blocks(k, _BLOCK), tiles), _BLOCK, scratch, slots, self._scratch_inputs, k, digits
+        )
+        with _cusparse_errors():
+            sums = (matrix @ digits.T).T  # Fortran order on both sides, so cupy copies neither
+        launch.kernel("message_part.cu", "sums_to_slots", **defines)(
+            (_blocks(count, _BLOCK), groups * SECTOR_TILES),
+            _BLOCK,
+            *(sums, tiles, scratch, slots, self._scratch_inputs[k:], count),
+        )
+
+
+@contextmanager
+def _cusparse_errors() -> Iterator[None]:
+    try:
+        yield
+    except (ImportError, OSError, RuntimeError) as error:
+        if launch.is_out_of_memory(error):
+            raise
+        raise DeviceError(
+            f"cuSPARSE does not work ({probe.reason(error)}). {probe.library_advice()} "
+            'Or use route="fused".'
+        ) from error
+
+
+def _sparse_matrix(image: Any) -> Any:
+    with _cusparse_errors(), launch.constants():
+        import cupyx.scipy.sparse
+
+        matrix = cupyx.scipy.sparse.csr_matrix(image)
+    matrix.has_canonical_format = True  # spares cupy a kernel and a wait to find that out
+    return matrix
+
+
+class Engine:
+    """Call it with its device current. Any number of threads and streams may share it."""
+
+    def __init__(self, schedule: Schedule, route: str, limits: Limits) -> None:
+        self._limits = limits
+        self._schedule, self._forced = schedule, None if route == "auto" else route
+        self._rows = tables.tile_rows(field_of(schedule))
+        self._routes: dict[tuple[str, bool], Route] = {}
+        self._lock = threading.RLock()
+        self._timings: dict[str, dict[str, float]] = {}  # milliseconds, by layout and route
+
+    def route(self, name: str, layout: str) -> Route:
+        key = name, layout == "sliced"
+        with self._lock:
+            if key not in self._routes:
+                self._routes[key] = Route(self._schedule, name == "sparse", key[1], self._limits)
+            return self._routes[key]
+
+    def _chosen(self, layout: str) -> str:
+        """Name the route that a batch in this layout takes now."""
+        times = self._timings.get(layout, {"fused": 0.0})
+        return self._forced or min(times, key=times.__getitem__)
+
+    def encode(self, messages: Any, codewords: Any, layout: str, refused: Any = None) -> None:
+        """Encode (count, length) or (count, length, W) arrays whose last axes are contiguous."""
+        source = _describe(messages)
+        tiles = _blocks(source.rows, self._rows)
+        if layout == "sliced":
+            tiles = source.rows * _blocks(source.width, 4)
+        job = Job(source, _describe(codewords), layout, tiles, refused)
+        if not self._forced and layout not in self._timings and codewords.nbytes >= TIMED_BYTES:
+            groups = _blocks(tiles * 4 * TIMED_BYTES // codewords.nbytes + 1, SECTOR_TILES)
+            self._time_routes(job.part(0, groups * SECTOR_TILES))
+        self.route(self._chosen(layout), layout).run(job)
+
+    def _time_routes(self, sample: Job) -> None:
+        def runner(name: str) -> Callable[[], None]:
+            route = self.route(name, sample.layout)
+            route.run(sample)  # the first run compiles and allocates
+            return lambda: route.run(sample)
+
+        with self._lock:
+            if sample.layout in self._timings:
+                return
+            times = {"fused": launch.milliseconds(runner("fused"))}
+            # The sparse route needs cuSPARSE and far more memory. Without them, it loses.
+            with suppress(DeviceError, MemoryError), launch.device_errors():
+                times["sparse"] = launch.milliseconds(runner("sparse"))
+            self._timings[sample.layout] = times
+            for name in times.keys() - {self._chosen(sample.layout)}:
+                del self._routes[name, sample.layout == "sliced"]

@@ -1,0 +1,153 @@
+"""How a code runs on a device with given limits: where its slots live, and who works on them.
+
+Slots live in shared memory if they fit. A tile then has one warp where an SM holds many tiles, and
+a team of warps where it holds few. The whole team moves the tile in and out, and as many of its
+lanes run the program as the program can keep busy. Otherwise slots live in global memory.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.field import Field
+from ...cuda.limits import WARP, Limits
+from . import placing, shaping, tables
+from .placing import Program
+from .shaping import Graph
+
+SECTOR_TILES = 8  # the tiles whose slots fill one 32-byte sector
+STAGING_SLACK = 256  # words past the message that misaligned rows can reach while staged
+
+_WANTED_WARPS = 24  # on each SM, to hide the latency of global memory
+_MOST_WARPS, _FEWEST_WARPS = 32, 4  # in a block
+_WAVES = 8  # of blocks: enough to even out the last one, and few enough to load tables seldom
+_MOST_SLOTS = 0xFFFF  # a packet names a slot in 16 bits
+_RESERVED_SHARED = 1024  # bytes that the driver keeps for each block
+_BUSY = 0.75  # more lanes are taken only while this share of them has work
+_GLOBAL_LANES = 512  # operations a level, below which a chain is worth a scan
+_THIN_LEVEL = 128  # operations; one block runs these sooner than a new launch starts
+
+
+class SharedPlan(NamedTuple):
+    program: Program
+    lanes: int  # that run the program, for each tile
+    team: int  # warps for each tile
+    tiles: int  # in a block
+    stride: int  # words from one tile to the next
+    staging_offset: int
+    shared_bytes: int
+    most_blocks: int  # in a launch; beyond that, a block takes several turns
+
+    @property
+    def steps(self) -> int:
+        return len(self.program.step_start) - 1
+
+
+class GlobalPlan(NamedTuple):
+    program: Program
+    launches: list[tuple[int, int, int]]  # first level, end level, operations in the first
+
+
+class Window(NamedTuple):
+    """The columns that one block moves between a batch and slots in global memory."""
+
+    columns: int
+    threads: int
+    stride: int
+    shared_bytes: int
+
+
+def transfer_window(limits: Limits, packed: bool) -> Window:
+    """The narrow window stays under 48 KB. Packed rows are short, and waste less in a wide one."""
+
+    def window(columns: int) -> Window:
+        stride = tile_stride(columns + STAGING_SLACK)
+        return Window(columns, columns // 4, stride, 4 * SECTOR_TILES * stride)
+
+    wide = window(2048)
+    return wide if packed and wide.shared_bytes <= limits.shared_per_block else window(1024)
+
+
+def make_plan(
+    graph: Graph, field: Field, n: int, limits: Limits, sliced: bool, staged: bool
+) -> SharedPlan | GlobalPlan:
+    """`staged` says that the inputs come in rows, and so pass through the staged form.
+
+    A block takes SECTOR_TILES tiles of a sliced batch, or it would use only part of each sector.
+    """
+    fewest_tiles = SECTOR_TILES if sliced else 1
+    return _in_shared(graph, field, n, limits, fewest_tiles, staged) or _in_global(graph, field, n)
+
+
+def tile_stride(words: int) -> int:
+    """Return a stride at which four neighbouring slots of eight tiles lie in 32 banks."""
+    return -(-words // WARP) * WARP + WARP // SECTOR_TILES
+
+
+def _staging_offset(input_slots: Array) -> int:
+    """Return the lowest offset at which no message symbol's slot lies past its own staged group."""
+    lead = input_slots // WARP - np.arange(len(input_slots)) // WARP
+    return max(0, int(lead.max())) * WARP
+
+
+def _in_shared(
+    graph: Graph, field: Field, n: int, limits: Limits, fewest_tiles: int, staged: bool
+) -> SharedPlan | None:
+    table_bytes = 4 * tables.shared_words(field)
+    room = min((limits.shared_per_block - table_bytes) // (4 * fewest_tiles), _MOST_SLOTS)
+    if tile_stride(n) > room:
+        return None
+
+    def blocks_per_sm(tiles: int, words: int) -> int:
+        needed = table_bytes + 4 * tiles * words + _RESERVED_SHARED
+        return max(1, limits.shared_per_sm // needed)
+
+    team = 1
+    while True:
+        tiles = max(fewest_tiles, _FEWEST_WARPS // team)
+        warps = tiles * team * blocks_per_sm(tiles, n + STAGING_SLACK)
+        if warps >= _WANTED_WARPS or tiles * team == _MOST_WARPS:
+            break
+        team *= 2
+
+    shaped, step, lanes = _widest_busy(graph, field, team * WARP)
+    program = placing.place(shaped, step, n, lanes)
+    offset = _staging_offset(program.input_slots) if staged else 0
+    staging_end = offset + len(program.input_slots) + STAGING_SLACK if staged else 0
+    stride = tile_stride(max(program.slot_count, staging_end))
+    if stride > room:
+        return None
+    while tiles * stride > room * fewest_tiles:
+        tiles //= 2
+    placing.spread_over_banks(program)
+    resident = min(blocks_per_sm(tiles, stride), limits.threads_per_sm // (tiles * team * WARP))
+    most_blocks = _WAVES * max(1, resident) * limits.sms
+    shared_bytes = table_bytes + 4 * tiles * stride
+    return SharedPlan(program, lanes, team, tiles, stride, offset, shared_bytes, most_blocks)
+
+
+def _widest_busy(graph: Graph, field: Field, lanes: int) -> tuple[Graph, Array, int]:
+    """Halve the lanes until the program keeps them busy, or one warp is left."""
+    while True:
+        shaped, root = shaping.split_rows(shaping.scan_chains(graph, field, lanes))
+        step = shaping.assign_steps(shaped, root, lanes)
+        if lanes == WARP or len(step) >= _BUSY * lanes * (step.max(initial=0) + 1):
+            return shaped, step, lanes
+        lanes //= 2
+
+
+def _in_global(graph: Graph, field: Field, n: int) -> GlobalPlan:
+    shaped, root = shaping.split_rows(shaping.scan_chains(graph, field, _GLOBAL_LANES))
+    # A bound on the width of a level is a bound on the partial sums that are alive.
+    step = shaping.assign_steps(shaped, root, max(n, _GLOBAL_LANES))
+    program = placing.place(shaped, step, n, WARP // SECTOR_TILES)
+    sizes = np.diff(program.step_start)
+    wide = sizes > _THIN_LEVEL
+    firsts = np.flatnonzero(wide | np.append(True, wide[:-1])[: len(wide)]).tolist()
+    ends = [*firsts[1:], len(sizes)]
+    launches = [
+        (first, end, int(sizes[first]) if wide[first] else 1)
+        for first, end in zip(firsts, ends, strict=False)
+    ]
+    return GlobalPlan(program, launches)

@@ -1,0 +1,131 @@
+"""The choice, for each call, between the CPU and the GPUs.
+
+An array on a GPU is encoded where it lives. A host array goes where `device` says. With "auto", a
+small one stays on the CPU, and the first large one times both sides, transfers included.
+"""
+
+import math
+from time import perf_counter
+from typing import TYPE_CHECKING, Any, Literal, get_args
+
+import numpy as np
+
+from ..core import batch
+from ..core.arrays import Array
+from ..cuda.devices import parse_device
+from ..errors import DeviceError, InputError
+from . import cpu
+from .schedule.schedule import Schedule, codewords_of, messages_of
+
+if TYPE_CHECKING:
+    from .cuda.backend import Backend
+
+Route = Literal["auto", "fused", "sparse"]
+
+# The CPU writes less than this in a few milliseconds, which cannot repay starting a GPU.
+LARGE_OUTPUT_BYTES = 64 << 20
+
+
+def check_route(route: object) -> None:
+    if not isinstance(route, str) or route not in get_args(Route):
+        raise InputError(f"route={route!r} is unknown. Use one of {', '.join(get_args(Route))}.")
+
+
+class Runner:
+    """Runs one schedule on the back end that suits each batch."""
+
+    def __init__(
+        self, schedule: Schedule, device: str, threads: int | None = None, route: str = "auto"
+    ) -> None:
+        self._kind, self._numbers = parse_device(device)
+        check_route(route)
+        self._schedule, self._route = schedule, route
+        self._messages = messages = messages_of(schedule)
+        self._codewords = codewords_of(schedule)
+        self._on_cpu = cpu.Backend(schedule, threads).encode
+        self._backend: Backend | None = None
+        self._gpu_wins: dict[str, bool] = {}
+        large = LARGE_OUTPUT_BYTES // messages.field.dtype.itemsize * messages.length // schedule.n
+        # A host array of fewer elements than this goes straight to the CPU.
+        self._small = {"cpu": math.inf, "auto": large, "cuda": 0}[self._kind]
+        if self._kind == "cuda":
+            self._gpu()
+
+    @property
+    def device(self) -> str:
+        """The device as it was named. "auto" becomes "cuda" if a GPU works, and else "cpu"."""
+        if self._kind == "auto":
+            from ..cuda.probe import has_gpu
+
+            return "cuda" if has_gpu() else "cpu"
+        return f"cuda:{','.join(map(str, self._numbers))}" if self._numbers else self._kind
+
+    def encode(self, u: Any, out: Any, layout: str) -> Any:
+        if type(u) is np.ndarray and u.size < self._small and (out is None or type(out) is type(u)):
+            return self._on_cpu(u, out, layout)
+        if batch.on_device(u):
+            return self._gpu_for(self._messages).encode_resident(u, out, layout)
+        if batch.on_device(out):
+            raise InputError(
+                "out is on a GPU, but the message is on the host. Put both in the same place."
+            )
+        u = batch.host_array(u, self._messages.noun, self._messages.field)
+        if self._kind == "cuda":
+            return self._gpu().encode_host(u, out, layout)
+        if u.size >= self._small and self._repays_transfer(u, layout):
+            try:
+                return self._gpu().encode_host(u, out, layout)
+            except DeviceError:  # the GPU has filled up, or this process is a fork
+                self._gpu_wins[layout] = False
+        return self._on_cpu(u, out, layout)
+
+    def extract(self, x: Any, layout: str) -> Any:
+        if batch.on_device(x):
+            return self._gpu_for(self._codewords).extract(x, layout)
+        return cpu.extract(x, self._schedule.inputs, self._codewords, layout)
+
+    def _gpu(self) -> "Backend":
+        """Return the CUDA back end, or raise the DeviceError that says why there is none."""
+        if self._backend is None:  # two threads may both build one, which does no harm
+            from ..cuda.probe import require_gpus
+
+            require_gpus(self._numbers)
+            from .cuda.backend import Backend
+
+            self._backend = Backend(self._schedule, self._numbers, self._route)
+        return self._backend
+
+    def _gpu_for(self, words: batch.Words) -> "Backend":
+        if self._kind == "cpu":
+            raise InputError(
+                f'The {words.noun} is on a GPU, but this encoder has device="cpu". '
+                'Use device="auto", or copy the array to the host.'
+            )
+        return self._gpu()
+
+    def _repays_transfer(self, u: Array, layout: str) -> bool:
+        geometry = batch.describe(u.shape, u.dtype, self._messages, layout)
+        if layout not in self._gpu_wins:
+            self._gpu_wins[layout] = self.device == "cuda" and self._race(geometry)
+        return self._gpu_wins[layout]
+
+    def _race(self, geometry: batch.Batch) -> bool:
+        """Time both sides on the smallest batch that counts as large."""
+        k, layout = self._messages.length, geometry.layout
+        if layout == "sliced":
+            shape = (k, max(1, int(self._small) // k))
+        else:
+            row = geometry.word_shape(k)[0]
+            shape = (max(1, int(self._small) // row), row)
+        sample = np.ones(shape, self._messages.field.dtype)
+
+        def seconds(encode: Any) -> float:
+            out = encode(sample, None, layout)  # compiles, plans and allocates
+            start = perf_counter()
+            encode(sample, out, layout)
+            return perf_counter() - start
+
+        try:
+            return seconds(self._gpu().encode_host) < seconds(self._on_cpu)
+        except DeviceError:
+            return False

@@ -1,0 +1,46 @@
+"""The default method: write the equations in each way that may pay, and keep the cheapest."""
+
+from typing import Any
+
+from ...codes.code import Code
+from ...core.arrays import Array
+from ..schedule.program import Program
+from ..schedule.schedule import Schedule, count
+from .dual_diagonal import dual_diagonal_form
+from .form import Form
+from .generator import parity_matrix
+from .message import place_message
+from .product import add_product
+from .result import Factorization
+from .two_pass import two_pass
+
+# Beyond these sizes a correction, or a generator matrix, cannot repay the time to try it.
+_CORRECTED_GAP, _CORRECTED_ROWS = 12, 4096
+_DENSE_TERMS_PER_ADDITION = 16
+
+_WIDE_ALLOWANCE = 1.02  # a few more additions are a small price for a fraction of the levels
+
+
+def auto(code: Code, message: Any) -> Factorization:
+    positions, form = place_message(code, message)
+    schedule, form = _sparse(code, positions, form)
+    parity = form.pivots.columns
+    if 0 < len(parity) * len(positions) <= _DENSE_TERMS_PER_ADDITION * count(schedule).additions:
+        dense = Program(code._field, code.n)
+        add_product(dense, parity, parity_matrix(schedule, parity), positions)
+        schedule = min(schedule, dense.schedule(positions), key=count)
+    return Factorization(schedule, form.table())
+
+
+def _sparse(code: Code, positions: Array, form: Form) -> tuple[Schedule, Form]:
+    H, field = code.matrix, code._field
+    if wide := dual_diagonal_form(H, field, form):
+        shallow = two_pass(H, field, wide).schedule(positions)
+        substitution = len(wide.entries.row) - 2 * wide.pivots.rank  # as if H were triangular
+        if count(shallow).additions <= _WIDE_ALLOWANCE * substitution:
+            return shallow, wide
+    schedule = two_pass(H, field, form).schedule(positions)
+    if 0 < form.pivots.gap <= _CORRECTED_GAP and 0 < form.coupled <= _CORRECTED_ROWS:
+        corrected = two_pass(H, field, form, correct=True).schedule(positions)
+        schedule = min(corrected, schedule, key=count)
+    return schedule, form

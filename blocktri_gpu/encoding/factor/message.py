@@ -1,0 +1,104 @@
+"""From the `message` argument to the message positions, and a triangulation that leaves them free.
+
+Positions can carry the message exactly when the other columns are a basis of H's column space.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...codes.code import Code, column_list
+from ...core.arrays import Array
+from ...errors import InputError
+from .fixed import cheapest_form, fixed_form, fixed_peelings, rank_bound
+from .form import Form
+from .free import free_form
+
+CHOICES = ("auto", "first", "last", "free")
+
+# Where the bound already refuses a larger set of columns, its exact rank is not worth the wait.
+_EXACT_RANK_COLUMNS = 10_000
+_REFINED_GAP = 8  # on a larger core a fresh peeling saves little, and adds levels and time
+
+
+def complement(n: int, columns: Array) -> Array:
+    rest = np.ones(n, bool)
+    rest[columns] = False
+    return np.flatnonzero(rest)
+
+
+def place_message(code: Code, message: Any) -> tuple[Array, Form]:
+    """Return the positions, in the message's order, and a form whose pivots are the others."""
+    H, field, m, n = code.matrix, code._field, code.m, code.n
+    listed = None if isinstance(message, str) else column_list(message, n, "message")
+    if listed is None and message not in CHOICES:
+        raise InputError(
+            f"message={message!r} is unknown. Use {', '.join(CHOICES)} or a list of positions."
+        )
+    choice = message if listed is None else "listed"
+
+    def positions(k: int) -> Array:
+        return listed if listed is not None else np.arange(k) + (n - k if choice == "last" else 0)
+
+    def attempt(k: int) -> Form | None:
+        parity = complement(n, positions(k))
+        if choice == "free" or len(parity) != n - k or rank_bound(H, parity) < n - k:
+            return None
+        form = fixed_form(H, field, parity)
+        return form if form.pivots.rank == n - k else None
+
+    # Most matrices have full rank, and then success proves it.
+    if m < n and (form := attempt(n - m)):
+        return positions(n - m), form
+    free = free_form(H, field)
+    k = n - free.pivots.rank
+    if k == 0:
+        raise InputError(_no_message(code))
+    if k != n - m and (form := attempt(k)):
+        return positions(k), form
+    if choice in ("auto", "free"):
+        return complement(n, free.pivots.columns), _refined(code, free)
+    raise InputError(_refusal(code, choice, positions(k), k))
+
+
+def _refined(code: Code, free: Form) -> Form:
+    """Peel the chosen columns afresh, which strips what only hangs on a block, as a tail does."""
+    if not 0 < free.gap.max(initial=0) <= _REFINED_GAP:
+        return free
+    peelings = fixed_peelings(code.matrix, np.sort(free.pivots.columns))
+    if len(peelings[0].spare) > free.pivots.gap:
+        return free
+    return min(free, cheapest_form(code.matrix, code._field, peelings), key=Form.overhead)
+
+
+def _no_message(code: Code) -> str:
+    advice = (
+        "It has more rows than columns: if the file holds H transposed, use transpose=True."
+        if code.m > code.n
+        else "Check the matrix and its field."
+    )
+    return (
+        f"H is {code.m} x {code.n} with rank {code.n}, so k = 0 and there is no message. {advice}"
+    )
+
+
+def _refusal(code: Code, choice: str, positions: Array, k: int) -> str:
+    rank = code.n - k
+    if len(positions) != k:
+        return (
+            f"message lists {len(positions)} positions, but this code takes k = {k} "
+            f"(n = {code.n}, rank {rank}). List {k}."
+        )
+    parity = complement(code.n, positions)
+    bound = rank_bound(code.matrix, parity)
+    quick = bound < rank and rank > _EXACT_RANK_COLUMNS
+    found = (
+        f"at most {bound}" if quick else fixed_form(code.matrix, code._field, parity).pivots.rank
+    )
+    columns, place = {"first": ("last", "come first"), "last": ("first", "come last")}.get(
+        choice, ("other", "take these positions")
+    )
+    return (
+        f"The {columns} {rank} columns have rank {found}, "
+        f'so the message cannot {place}. Use message="auto", or pass other positions.'
+    )

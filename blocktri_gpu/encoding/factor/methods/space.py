@@ -1,0 +1,141 @@
+"""The working space W: the rows that are in no block yet, and the columns that touch them.
+
+A block's columns are zero in the rows that remain, so taking blocks one after another gives
+
+    F_1  K_12  ...  K_1l  H_I1
+         F_2   ...  K_2l  H_I2
+               ...
+                    F_l   H_Il
+
+Dependent rows are dropped at the start. Then W has full row rank at every step.
+"""
+
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.csgraph import connected_components
+
+from ....codes.code import Code
+from ....core.arrays import Array
+from ....core.field import Field
+from ....jit import lean_kernel
+from ..blocks import Block
+from ..gap import close_gap
+from ..message import complement, place_message
+from ..peeling import Graph, peel
+
+
+class Part(NamedTuple):
+    """A submatrix of H, and the rows and columns of H that it holds."""
+
+    matrix: Any
+    rows: Array
+    columns: Array
+
+    def within(self, chosen: Array) -> "Part":
+        """Keep the rows of a mask, and the columns whose entries all lie in them."""
+        matrix, width = self.matrix[np.flatnonzero(chosen)], len(self.columns)
+        inside = np.bincount(matrix.indices, minlength=width)
+        whole = (inside > 0) & (inside == np.bincount(self.matrix.indices, minlength=width))
+        return Part(matrix[:, np.flatnonzero(whole)], self.rows[chosen], self.columns[whole])
+
+    def components(self) -> Array:
+        """Label the rows by connected component, in the order of each component's first row."""
+        m, nodes = len(self.rows), sum(self.matrix.shape)
+        starts = np.pad(self.matrix.indptr, (0, nodes - m), "edge")
+        graph = scipy.sparse.csr_array(
+            (self.matrix.data, self.matrix.indices + m, starts), shape=(nodes, nodes)
+        )
+        labels = connected_components(graph, directed=False)[1][:m]
+        _, first, labels = np.unique(labels, return_index=True, return_inverse=True)
+        return np.asarray(np.argsort(np.argsort(first))[labels])
+
+
+class WorkingSpace:
+    """W for a code. If `message` fixes the message positions, W holds only the other columns."""
+
+    def __init__(self, code: Code, message: Any) -> None:
+        H = code.matrix
+        self.code, self._fixed = code, None
+        if isinstance(message, str) and message in ("auto", "free"):
+            pivots, columns = close_gap(H, self.field, peel(Graph.of(H))), np.arange(code.n)
+            if pivots.rank == code.n:
+                place_message(code, "free")  # it refuses k = 0
+        else:
+            self._fixed, form = place_message(code, message)
+            pivots, columns = form.pivots, np.sort(form.pivots.columns)
+        rows = np.sort(pivots.rows)
+        self.W = Part(H[rows][:, columns], rows, columns)
+        self.entries_visited = 0
+        self.take([])
+
+    @property
+    def field(self) -> Field:
+        return self.code._field
+
+    @property
+    def has_rows(self) -> bool:
+        return len(self.W.rows) > 0
+
+    def take(self, blocks: Iterable[Block]) -> list[Block]:
+        """Remove the blocks' rows from W, with every column that this empties."""
+        blocks, stays = list(blocks), np.ones(self.code.m, bool)
+        for block in blocks:
+            stays[block.rows] = False
+        matrix, rows, columns = self.W
+        self.entries_visited += matrix.nnz
+        matrix = matrix[np.flatnonzero(stays[rows])]
+        used = np.flatnonzero(np.bincount(matrix.indices))
+        self.W = Part(matrix[:, used], rows[stays[rows]], columns[used])
+        return blocks
+
+    def message_positions(self, parity: Array) -> Array:
+        return complement(self.code.n, parity) if self._fixed is None else self._fixed
+
+
+def diagonal_blocks(space: WorkingSpace) -> list[Block]:
+    """Sub-step (a), for as long as it applies: the columns of weight 1 form a diagonal block."""
+    W, graph = space.W, Graph.of(space.W.matrix)
+    weight = np.diff(graph.column_start)
+    if not (weight == 1).any():
+        return []
+    m, n = W.matrix.shape
+    rounds, pivot = np.full(m, -1, np.int32), np.full(m, -1, np.int32)
+    _peel_rounds(graph, weight, rounds, pivot, np.empty(n, np.int32), np.empty(m, np.int32))
+    order = np.argsort(rounds, kind="stable")[np.count_nonzero(rounds < 0) :]
+    rows, columns = W.rows[order], W.columns[pivot[order]]
+    cuts = np.flatnonzero(np.diff(rounds[order], prepend=-1, append=-1)).tolist()
+    return space.take(Block("diagonal", rows[a:b], columns[a:b], 0) for a, b in pairwise(cuts))
+
+
+@lean_kernel
+def _peel_rounds(
+    graph: Graph, weight: Array, rounds: Array, pivot: Array, ready: Array, gone: Array
+) -> None:
+    """Give each row the round in which it leaves, and the last column that can be its pivot."""
+    queued = taken = removed = number = 0
+    for column in range(len(weight)):
+        if weight[column] == 1:
+            ready[queued] = column
+            queued += 1
+    while taken < queued:
+        first = removed
+        for column in ready[taken:queued]:
+            for row in graph.column_rows[
+                graph.column_start[column] : graph.column_start[column + 1]
+            ]:
+                if rounds[row] < 0:
+                    rounds[row], gone[removed] = number, row
+                    removed += 1
+                if rounds[row] == number and column > pivot[row]:
+                    pivot[row] = column
+        taken, number = queued, number + 1
+        for row in gone[first:removed]:
+            for column in graph.row_columns[graph.row_start[row] : graph.row_start[row + 1]]:
+                weight[column] -= 1
+                if weight[column] == 1:
+                    ready[queued] = column
+                    queued += 1

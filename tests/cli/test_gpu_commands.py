@@ -1,0 +1,178 @@
+"""blocktri doctor and blocktri bench."""
+
+import sys
+import tomllib
+
+import pytest
+
+import blocktri_gpu as bt
+from blocktri_gpu.cli import checkup, timings
+from blocktri_gpu.core.batch import LAYOUTS
+from blocktri_gpu.cuda import probe, sources
+from tests.cli.running import run
+from tests.encoding.cuda.support import on_cpu
+
+
+def saved(tmp_path, q=2):
+    on_cpu(q).save(tmp_path / "code.btri")
+    return tmp_path / "code.btri"
+
+
+@pytest.mark.parametrize(
+    ("machine", "status", "fix"),
+    [
+        ({"driver_version": 0}, "no-driver", "install its driver"),
+        ({"driver_version": 12040}, "version-mismatch", "cupy-cuda12x[ctk]"),
+        ({"driver_version": 11080}, "version-mismatch", "Update the driver."),
+        ({"devices": 0}, "no-device", "nvidia-smi"),
+    ],
+)
+def test_doctor_tells_the_causes_apart(gpu, emulator, monkeypatch, machine, status, fix):
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    emulator.configure(**machine)
+    report = run("doctor --json", status=0).json
+    assert report["ok"] and report["cuda"]["status"] == status and report["gpus"] == []
+    assert fix in run("doctor", status=0).out
+    assert fix in run("doctor --device cuda").refusal
+
+
+def test_doctor_sees_that_cupy_is_absent(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    outcome = run("doctor", status=0)
+    assert "cupy is not installed" in outcome.out and "cupy-cuda13x[ctk]" in outcome.out
+
+
+def test_doctor_sees_that_cupy_is_too_old(gpu, monkeypatch):
+    monkeypatch.setattr(gpu, "__version__", "13.6.0")
+    found = run("doctor --json", status=0).json["cuda"]
+    assert found["status"] == "version-mismatch" and "cupy 13.6.0" in found["cause"]
+
+
+def test_the_advice_names_the_extras_own_requirements(monkeypatch):
+    project = tomllib.loads((sources.FOLDER.parent / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    assert all(f'"{extras[name][0]}"' in probe.diagnose().fix for name in ("cuda12", "cuda13"))
+
+
+@pytest.mark.parametrize(
+    ("error", "fix"),
+    [
+        (ImportError("libcudart.so.13: cannot open shared object file"), "pip install"),
+        (PermissionError(13, "Permission denied", "/nonexistent/.cupy"), "CUPY_CACHE_DIR"),
+    ],
+)
+def test_doctor_sees_that_cupy_is_broken(gpu, monkeypatch, error, fix):
+    def runtime():
+        raise error
+
+    monkeypatch.setattr(probe, "_runtime", runtime)
+    found = run("doctor --json", status=0).json["cuda"]
+    assert found["status"] == "broken-cupy" and str(error) in found["cause"]
+    assert fix in found["fix"]
+
+
+def test_doctor_runs_every_kernel(gpu, emulator):
+    with emulator.counting() as counts:
+        report = run("doctor --json", status=0).json
+    (device,) = report["gpus"]
+    assert len(device["checks"]) == len(checkup.CASES)
+    assert all(check["passed"] for check in device["checks"])
+    files = list(sources.FOLDER.glob("*.cu*"))
+    kernels = sum(path.read_text().count("__global__") for path in files)
+    texts = "".join(path.read_text() for path in files)
+    ours = {launch.kernel for launch in counts.launches if f"{launch.kernel}(" in texts}
+    assert len(ours) == kernels == 13
+
+
+def test_doctor_notices_a_wrong_decoder(gpu, monkeypatch):
+    read = sources.read
+    monkeypatch.setattr(sources, "read", lambda name: read(name).replace("total +=", "total -="))
+    simulations = [case for case in checkup.CASES if isinstance(case, checkup.Simulation)]
+    monkeypatch.setattr(checkup, "CASES", simulations[:1])
+    assert "FAILS: not the CPU's counts: bit_errors" in run("doctor", status=1).out
+
+
+def test_doctor_still_reports_after_a_kernel_has_crashed(gpu, monkeypatch):
+    def fail(*_, **__):
+        raise gpu.cuda.runtime.CUDARuntimeError(700)
+
+    def crash(*_, **__):
+        monkeypatch.setattr(gpu.cuda.runtime, "getDeviceProperties", fail)  # the error is sticky
+        fail()
+
+    monkeypatch.setattr("blocktri_gpu.cuda.launch.Kernel.__call__", crash)
+    monkeypatch.setattr(checkup, "CASES", checkup.CASES[:1])
+    device = run("doctor --json", status=1).json["gpus"][0]
+    assert device["name"] and "cudaErrorIllegalAddress" in device["checks"][0]["fault"]
+
+
+def test_doctor_and_bench_notice_a_wrong_kernel(gpu, monkeypatch, tmp_path):
+    read = sources.read
+    monkeypatch.setattr(sources, "read", lambda name: read(name).replace("^= word", "|= word"))
+    monkeypatch.setattr(checkup, "CASES", checkup.CASES[:1])
+    assert "FAILS: not the CPU's result: encode from the host" in run("doctor", status=1).out
+    assert "wrong words" in run("bench --device cuda --count 40", saved(tmp_path)).refusal
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_bench_on_the_cpu(tmp_path, layout):
+    line = f"bench --device cpu --count 64 --layout {layout}"
+    encode, copy = run(f"{line} --json", saved(tmp_path), status=0).json["results"]
+    assert (encode["name"], copy["name"], encode["words"]) == ("cpu", "host copy", 64)
+    assert encode["gbit_s"] == pytest.approx(64 * on_cpu().k / encode["seconds"] / 1e9)
+    assert encode["time_over_copy"] == pytest.approx(encode["seconds"] / copy["seconds"])
+    assert "Gbit/s" in run(line, saved(tmp_path), status=0).out
+
+
+def test_bench_grows_the_batch_to_its_target(tmp_path, monkeypatch):
+    monkeypatch.setattr(timings, "_CPU_BYTES", 200 * 640)
+    monkeypatch.setattr(timings, "_LONG_RUN", 1e9)
+    report = run("bench --device cpu --json", saved(tmp_path), status=0).json
+    assert report["results"][0]["words"] == 640
+
+
+@pytest.mark.parametrize(("q", "layout"), [(2, "packed"), (2, "sliced"), (8, "symbols")])
+def test_bench_on_a_gpu(gpu, tmp_path, q, layout):
+    line = f"bench --device cuda --count 37 --layout {layout} --json"
+    report = run(line, saved(tmp_path, q), status=0).json
+    assert [row["name"] for row in report["results"]] == [
+        *("cpu", "host copy", "gpu fused", "gpu sparse", "gpu fused with transfers"),
+        *("dense generator", "device copy"),
+    ]
+    assert all(row["seconds"] > 0 for row in report["results"])
+    assert report["gpus"][0]["name"] and report["versions"]["numpy"]
+
+
+def test_bench_says_when_it_leaves_the_dense_product_out(gpu, tmp_path, monkeypatch):
+    monkeypatch.setattr(timings, "_DENSE_BYTES", 1000)
+    outcome = run("bench --device cuda --route fused --count 8", saved(tmp_path), status=0)
+    assert "no dense generator" in outcome.out and "gpu sparse" not in outcome.out
+
+
+def test_bench_leaves_out_the_rows_that_lack_a_library(gpu, tmp_path, monkeypatch):
+    def fmod(*_, **__):
+        raise ImportError('Failure finding "libcublasLt.so.13"')
+
+    monkeypatch.setitem(sys.modules, "cupyx.scipy.sparse", None)
+    monkeypatch.setattr(gpu, "fmod", fmod)
+    report = run("bench --device cuda --count 8 --json", saved(tmp_path), status=0).json
+    assert "cuSPARSE" in report["skipped"]["gpu sparse"]
+    assert "libcublasLt" in report["skipped"]["dense generator"]
+    assert len(report["results"]) == 5
+    assert "cuSPARSE" in run("bench --device cuda --route sparse", saved(tmp_path)).refusal
+
+
+def test_bench_does_not_pass_over_a_wrong_sparse_route(gpu, monkeypatch, tmp_path):
+    read = sources.read
+    monkeypatch.setattr(sources, "read", lambda name: read(name).replace("(u32)sum % P", "0"))
+    assert (
+        "sparse route gave wrong" in run("bench --device cuda --count 8", saved(tmp_path)).refusal
+    )
+
+
+def test_bench_refuses_bad_options(tmp_path):
+    bt.write_code(on_cpu(8).code, path := tmp_path / "code.alist")
+    assert "binary codes" in run("bench --layout packed", path).refusal
+    assert "unknown" in run("bench --layout rows", path).refusal
+    assert "--count" in run("bench --device cpu --count 1000000000000", path).refusal
