@@ -27,7 +27,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         # numba and BLAS read these as they load. BLAS would reserve memory for every core.
         os.environ.update(NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=folder, OPENBLAS_NUM_THREADS="1")
-        from tests.formats.fuzzing import TARGETS
+        from tests.files.matrices.fuzzing import TARGETS
 
         if unknown := set(arguments.targets) - set(TARGETS):
             parser.error(f"{unknown.pop()} is not one of {', '.join(TARGETS)}")
@@ -45,7 +45,7 @@ def main() -> int:
 
 
 def _outcome(target: str, number: int, folder: str) -> str:
-    from tests.formats.fuzzing import run_case
+    from tests.files.matrices.fuzzing import run_case
 
     signal.alarm(_PATIENCE * (5 if target == "saved-encoder" else 1))
     try:

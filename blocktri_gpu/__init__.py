@@ -9,18 +9,18 @@ from .errors import DeviceError, InputError
 _MODULES = {
     "Code": "codes.code",
     "Encoder": "encoding.encoder",
-    "FormatWarning": "formats",
-    "lift_code": "formats",
-    "read_code": "formats",
+    "FormatWarning": "files.matrices",
+    "lift_code": "files.matrices",
+    "read_code": "files.matrices",
     "sample_code": "codes.ensembles",
-    "write_code": "formats",
+    "write_code": "files.matrices",
 }
 
 if TYPE_CHECKING:
     from .codes.code import Code
     from .codes.ensembles import sample_code
     from .encoding.encoder import Encoder
-    from .formats import FormatWarning, lift_code, read_code, write_code
+    from .files.matrices import FormatWarning, lift_code, read_code, write_code
 else:
 
     def __getattr__(name: str) -> object:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
-from ..formats import write_code
+from ..files.matrices import write_code
 from . import export
 from .sources import PreparedSource, option
 from .targets import file_to_write, matrix_format

@@ -9,13 +9,13 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from .. import wordfiles
 from ..core.arrays import Array
 from ..core.batch import Layout
 from ..encoding.encoder import Encoder
 from ..encoding.saved import is_saved_encoder
 from ..encoding.schedule.schedule import messages_of
 from ..errors import InputError
+from ..files import words as wordfiles
 from . import streams, talk
 from .reports import Json, counted, report
 from .sources import EncoderSource, option

@@ -18,12 +18,12 @@ import blocktri_gpu as bt
 from ..core.arrays import Array
 from ..encoding.schedule.schedule import ARRAY_TYPES, Schedule
 from ..errors import InputError
-from ..formats import limits
-from ..formats.npy import render_header
-from ..formats.numpyfiles import write_npz
-from ..formats.printing import print_rows
-from ..formats.remarks import remarks
-from ..formats.writing import output_stream, separator_of, suffix_of
+from ..files.matrices import limits
+from ..files.matrices.numpyfiles import write_npz
+from ..files.matrices.printing import print_rows
+from ..files.matrices.remarks import remarks
+from ..files.matrices.writing import output_stream, separator_of, suffix_of
+from ..files.npy import render_header
 from . import talk
 from .targets import matrix_format
 

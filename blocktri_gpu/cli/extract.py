@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import wordfiles
 from ..codes.code import Code
 from ..core.arrays import Array
 from ..core.batch import Layout
 from ..encoding.encoder import Encoder
 from ..encoding.saved import is_saved_encoder
+from ..files import words as wordfiles
 from . import streams, talk
 from .reports import Json, counted, report
 from .sources import PreparedSource

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..codes.ensembles import sample_code
-from ..formats import write_code
+from ..files.matrices import write_code
 from . import summary, talk
 from .ensembles import parse_ensemble
 from .reports import Json, report

@@ -18,8 +18,8 @@ import typer
 
 import blocktri_gpu as bt
 
-from .. import formats
 from ..errors import InputError
+from ..files import matrices as formats
 from . import talk
 
 

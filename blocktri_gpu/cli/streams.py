@@ -10,14 +10,14 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import wordfiles
 from ..codes.code import Code
 from ..core.arrays import Array
 from ..core.batch import Layout, Words
 from ..core.output import is_stream
 from ..errors import InputError
-from ..formats.writing import suffix_of
-from ..wordfiles import PIPE, Form, Reader
+from ..files import words as wordfiles
+from ..files.matrices.writing import suffix_of
+from ..files.words import PIPE, Form, Reader
 from . import talk
 from .sources import option
 from .targets import FOREIGN_SUFFIXES, file_to_write

@@ -8,7 +8,7 @@ import numpy as np
 from ..codes.code import Code
 from ..core.arrays import Array
 from ..encoding.encoder import Encoder
-from ..wordfiles import Form
+from ..files.words import Form
 from .reports import counted
 
 _LISTED_RANGES = 6

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 from ..errors import InputError
-from ..formats.writing import output_format
+from ..files.matrices.writing import output_format
 
 STANDARD_OUTPUT = Path("/dev/stdout")
 

@@ -24,7 +24,7 @@ from typing import NamedTuple, TypeAlias
 from ..core.arguments import file_name
 from ..core.output import PathLike
 from ..errors import InputError
-from ..formats.decoding import encoding_of, plain_text
+from ..files.unicode import encoding_of, plain_text
 from .points import COUNTS, Curve, Point, combined
 
 VERSION = 1

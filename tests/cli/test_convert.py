@@ -13,8 +13,8 @@ import pytest
 
 import blocktri_gpu as bt
 from blocktri_gpu.cli import export
-from blocktri_gpu.formats import limits
-from tests.formats.samples import ALIST, GF8, KN
+from blocktri_gpu.files.matrices import limits
+from tests.files.matrices.samples import ALIST, GF8, KN
 from tests.support.arithmetic import Reference, assert_encodes, interpret, random_messages
 from tests.support.matrices import HAMMING, digits
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import blocktri_gpu as bt
-from blocktri_gpu import wordfiles
+from blocktri_gpu.files import words as wordfiles
 from tests.cli.codes import HAMMING, SINGULAR_END, listing, matrix_file, sampled_file
 from tests.cli.processes import finish, linux_only, start
 from tests.support.arithmetic import assert_encodes, random_messages

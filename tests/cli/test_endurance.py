@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import blocktri_gpu as bt
-from blocktri_gpu.wordfiles import batch_size
+from blocktri_gpu.files.words import batch_size
 from tests.cli.codes import listing, sampled_file
 from tests.cli.processes import finish, limit, linux_only, start, start_python
 

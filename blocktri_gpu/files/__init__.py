@@ -1,0 +1,1 @@
+"""Files of matrices and of words, and what their readers share."""

@@ -1,0 +1,261 @@
+"""MacKay's alist, and the non-binary alist whose header adds q and whose indices carry values.
+
+    n m [q]
+    largest column weight, largest row weight
+    n column weights
+    m row weights
+    n lists: the rows of each column, counted from 1
+    m lists: the columns of each row
+
+H is written twice, so a reading is accepted only if its two halves agree. That makes it safe to
+try in turn each way in which files lay out their lists. Padding may be 0 or 1, so only the weights
+say where a list ends.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from ...core.arrays import Array, owners_of, starts_of
+from ...errors import InputError
+from . import limits
+from .entries import Entries, Options, first_repeat
+from .numbers import Table
+from .text import Text
+
+
+@dataclass(frozen=True)
+class Half:
+    """What the header says of the column lists, or of the row lists."""
+
+    owner: str
+    member: str
+    weights: Array
+    members: int
+    stride: int = 1  # numbers in an entry
+    largest: int = 0
+
+
+class Lists(NamedTuple):
+    """The entries of the first `done` lists. `at` and `end` are offsets in the table."""
+
+    owners: Array
+    members: Array
+    at: Array
+    done: int
+    end: int
+
+
+def read_alist(text: Text, options: Options) -> Entries:
+    return _read(text, stride=1)
+
+
+def read_nb_alist(text: Text, options: Options) -> Entries:
+    return _read(text, stride=2)
+
+
+def read_weights(table: Table, start: int, n: int, m: int) -> tuple[Array, Array]:
+    """Return the n column weights and m row weights at an offset, checked against each other."""
+    limits.check_size(m, n, place=table.place(0))
+    weights = table.take(start, n + m, f"its {n} column weights and {m} row weights")
+    columns, rows = weights[:n], weights[n:]
+    wrong = (weights < 0) | np.concatenate([columns > m, rows > n])
+    if wrong.any():
+        i = int(wrong.argmax())
+        name = f"column {i + 1}" if i < n else f"row {i - n + 1}"
+        table.refuse(
+            start + i,
+            f"{name} has weight {weights[i]}, but the header declares {n} columns and {m} rows. "
+            "Correct the header or the weights.",
+        )
+    if columns.sum() != rows.sum():
+        table.refuse(
+            start,
+            f"the {n} column weights add up to {columns.sum()}, but the {m} row weights to "
+            f"{rows.sum()}. Correct the header or the weights.",
+        )
+    limits.check_size(m, n, int(rows.sum()), table.place(start))
+    return columns, rows
+
+
+def gather(table: Table, half: Half, bounds: Array, first: int = 1) -> Lists:
+    """Read the lists that start at `bounds`, whose members are counted from `first`."""
+    starts = starts_of(half.weights[: len(bounds) - 1])
+    owners = owners_of(starts)
+    at = (bounds[:-1] - half.stride * starts[:-1])[owners] + half.stride * np.arange(starts[-1])
+    members = table.values[at].astype(np.int64) - first
+    if (wrong := (members < 0) | (members >= half.members)).any():
+        i = wrong.argmax()
+        table.refuse(
+            at[i],
+            f"{half.owner} {owners[i] + first} lists {half.member} {members[i] + first}, but the "
+            f"header declares {half.members} {half.member}s, counted from {first}. "
+            "Correct the list or its weight.",
+        )
+    if (again := first_repeat(owners * np.int64(half.members) + members)) is not None:
+        table.refuse(
+            at[again],
+            f"{half.owner} {owners[again] + first} lists {half.member} {members[again] + first} "
+            "twice. List each position once.",
+        )
+    return Lists(owners, members, at, len(bounds) - 1, int(bounds[-1]))
+
+
+def check_weights(table: Table, lists: Lists, half: Half, weights: Array, at: int) -> None:
+    """Check the lists against the weights of their members, which stand at offset `at`."""
+    counts = np.bincount(lists.members, minlength=half.members)
+    if (wrong := counts != weights).any():
+        i = int(wrong.argmax())
+        table.refuse(
+            at + i,
+            f"weight number {i + 1} is {weights[i]}, but {counts[i]} {half.owner} lists name that "
+            f"{half.member}. Correct the weights or the lists.",
+        )
+
+
+def _read(text: Text, stride: int) -> Entries:
+    table, weights_at = text.table, stride + 3
+    n, m, *q, tallest, widest = table.take(0, weights_at, "its header").tolist()
+    column_weights, row_weights = read_weights(table, weights_at, n, m)
+    columns = Half("column", "row", column_weights, m, stride, tallest)
+    rows = Half("row", "column", row_weights, n, stride, widest)
+
+    # The fault to report is that of the likeliest layout among those that got furthest.
+    early: list[InputError] = []
+    late: list[InputError] = []
+    for first in _readings(table, columns, weights_at + n + m, early):
+        if first.done < n:
+            early.append(InputError(_ends_early(table, columns, first) + " Get a whole copy."))
+            continue
+        for second in _readings(table, rows, first.end, late):
+            try:
+                _compare(table, first, second, rows)
+                check_weights(table, first, columns, row_weights, weights_at + n)
+                warnings = _check_end(text, rows, first, second)
+            except InputError as fault:
+                late.append(fault)
+                continue
+            return Entries(
+                (m, n),
+                first.members,
+                first.owners,
+                table.values[first.at + 1] if q else None,
+                q=q[0] if q else None,
+                listed=True,
+                place=lambda i, at=first.at: table.place(at[i]),  # type: ignore[misc]
+                warnings=warnings,
+            )
+    raise (late or early)[0]
+
+
+def _readings(table: Table, half: Half, start: int, faults: list[InputError]) -> Iterator[Lists]:
+    """Yield the lists under each layout that fits, and note why the others do not."""
+    tried: list[Array] = []
+    for bounds in _layouts(table, half, start):
+        if not any(np.array_equal(bounds, other) for other in tried):
+            tried.append(bounds)
+            try:
+                _check_lengths(table, half, bounds)
+                yield gather(table, half, bounds)
+            except InputError as fault:
+                faults.append(fault)
+
+
+def _layouts(table: Table, half: Half, start: int) -> Iterator[Array]:
+    """Yield the offsets of the lists that the file holds, and of their end, likeliest first."""
+    total, count = len(table.values), len(half.weights)
+    row = int(np.searchsorted(table.starts, start))
+    if table.starts[row] == start:
+        # An empty list is either a line of padding or a blank line, which the table has not kept.
+        for has_line in (np.ones(count, bool), half.weights > 0):
+            lines = row + starts_of(has_line)
+            bounds = table.starts[lines[lines <= len(table)]].astype(np.int64)
+            done = len(bounds) - 1
+            cut = done and bounds[-1] == total
+            short = cut and total - bounds[-2] < half.stride * half.weights[done - 1]
+            yield bounds[:-1] if short else bounds
+    for lengths in (half.weights, np.maximum(half.weights, half.largest)):
+        bounds = start + half.stride * starts_of(lengths)
+        yield bounds[bounds <= total]
+
+
+def _check_lengths(table: Table, half: Half, bounds: Array) -> None:
+    lengths = np.diff(bounds)
+    needed = half.stride * half.weights[: len(lengths)]
+    wrong = lengths < needed
+    if not wrong.any():
+        spare = starts_of(lengths - needed)
+        owners = owners_of(spare)
+        padding = table.values[(bounds[1:] - spare[1:])[owners] + np.arange(spare[-1])]
+        # Only the index of a padding pair counts: files of exponents may pad with "0 -1".
+        is_index = (np.arange(spare[-1]) - spare[owners]) % half.stride == 0
+        is_full = (lengths == half.stride * half.largest)[owners]
+        wrong[owners[is_index & (padding != 0) & ~(is_full & (np.abs(padding) == 1))]] = True
+    if wrong.any():
+        i = int(wrong.argmax())
+        table.refuse(
+            bounds[i],
+            f"{half.owner} {i + 1} has weight {half.weights[i]}, which takes {needed[i]} numbers, "
+            f"but its list has {lengths[i]}. Correct the list or its weight.",
+        )
+
+
+def _same_entries(table: Table, first: Lists, second: Lists, rows: Half) -> bool:
+    """Compare whole halves by scipy's counting sort, which unlike a search takes linear time."""
+
+    def by_rows(lists: Lists, places: tuple[Array, Array]) -> list[Array]:
+        values = table.values[lists.at + 1] if rows.stride == 2 else np.ones(len(lists.at), bool)
+        H = scipy.sparse.csr_array((values, places), shape=(len(rows.weights), rows.members))
+        return [H.indptr, H.indices, H.data]
+
+    halves = by_rows(first, (first.members, first.owners)), by_rows(second, second[:2])
+    return all(map(np.array_equal, *halves))
+
+
+def _compare(table: Table, first: Lists, second: Lists, rows: Half) -> None:
+    """Check that the column lists hold every entry of the row lists."""
+    if _same_entries(table, first, second, rows):
+        return
+    keys = first.members * rows.members + first.owners
+    wanted = second.owners * np.int64(rows.members) + second.members
+    order = np.argsort(keys)
+    twin = order[np.searchsorted(keys[order], wanted).clip(max=len(keys) - 1)]
+    absent = keys[twin] != wanted
+    wrong = absent
+    if rows.stride == 2:
+        wrong = absent | (table.values[first.at[twin] + 1] != table.values[second.at + 1])
+    if wrong.any():
+        i = wrong.argmax()
+        row, column = second.owners[i] + 1, second.members[i] + 1
+        if absent[i]:
+            fault = f"lists column {column}, but column {column} does not list row {row}"
+        else:
+            here, there = table.values[[second.at[i] + 1, first.at[twin[i]] + 1]]
+            fault = f"has the value {here} in column {column}, but that column's list has {there}"
+        table.refuse(second.at[i], f"row {row} {fault}. Make the two halves of the file agree.")
+
+
+def _check_end(text: Text, rows: Half, first: Lists, second: Lists) -> list[str]:
+    table = text.table
+    if not rows.weights[second.done :].any():
+        if table.values[second.end :].any():
+            table.refuse(
+                second.end,
+                "more numbers follow the last row's list. If they are the values of a non-binary "
+                "matrix, write it as nb-alist; if not, remove them.",
+            )
+        return []
+    fault = _ends_early(table, rows, second)
+    if rows.stride == 2 and first.end == len(table.values) and text.body[-1:].isdigit():
+        raise InputError(f"{fault} Its last value may be cut short. Get a whole copy.")
+    return [f"{fault} H was taken from the column lists, which are whole and fit the row weights."]
+
+
+def _ends_early(table: Table, half: Half, lists: Lists) -> str:
+    return (
+        f"{table.place(len(table.values))}the file ends after {lists.done} of its "
+        f"{len(half.weights)} {half.owner} lists."
+    )

@@ -1,0 +1,116 @@
+"""Matrix Market: a banner, comments, the sizes, and then entries or whole columns.
+
+scipy has a reader, but it is native code that trusts the sizes, and it names no line in its errors.
+"""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import InputError
+from . import limits
+from .entries import Entries, Options, dense_entries
+from .numbers import quote
+from .text import Text
+
+_BANNER = re.compile(rb"(?i)%%?MatrixMarket([^\n]{0,200})")
+_USUAL = "'%%MatrixMarket matrix coordinate integer general'"
+_KINDS = (
+    ("matrix",),
+    ("coordinate", "array"),
+    ("integer", "unsigned-integer", "real", "double", "pattern"),
+    ("general", "symmetric"),
+)
+
+
+def is_market(text: Text) -> bool:
+    return bool(_BANNER.search(text.raw, 0, 1 << 16))
+
+
+def refuse_lost_banner(text: Text) -> None:
+    """Refuse bare sizes and entries, which would pass for a dense H of three columns."""
+    table = text.table
+    if len(table) < 4 or (table.widths != 3).any() or b"# Field:" in text.raw:
+        return
+    (*shape, count), places = table.row(0), table.values[3:].reshape(-1, 3)[:, :2]
+    if count == len(places) and ((places >= 1) & (places <= shape)).all():
+        table.refuse(
+            0,
+            "this looks like Matrix Market, but the banner is missing. Add the line "
+            f'{_USUAL}, or pass format="dense-text" if H has three columns.',
+        )
+
+
+def read_market(text: Text, options: Options) -> Entries:
+    banner = _BANNER.search(text.raw)
+    words = re.findall(r"[\w-]+", banner[1].decode("latin-1").lower())[:4] if banner else []
+    if len(words) < 4 or any(word not in kind for word, kind in zip(words, _KINDS, strict=True)):
+        raise InputError(
+            f"the Matrix Market banner is {quote(banner[0]) if banner else 'missing'}. Save H as "
+            f"{_USUAL}; array, real, pattern and symmetric are read too."
+        )
+    _, layout, kind, symmetry = words
+    m, n = text.table.take(0, 2, "its sizes").tolist()
+    limits.check_size(m, n, place=text.table.place(0))
+    symmetric = symmetry == "symmetric"
+    if symmetric and m != n:
+        text.table.refuse(0, f"a symmetric matrix cannot be {m} x {n}. Correct the banner.")
+    if layout == "array":
+        return _array(text, options, (m, n), symmetric)
+    return _coordinates(text, (m, n), 2 if kind == "pattern" else 3, symmetric)
+
+
+def _coordinates(text: Text, shape: tuple[int, int], width: int, symmetric: bool) -> Entries:
+    table = text.table
+    if table.widths[0] != 3:
+        table.refuse(0, "expected three sizes: rows, columns and entries.")
+    count = table.row(0)[2]
+    limits.check_size(*shape, count, table.place(0))
+    if (wrong := table.widths[1:] != width).any():
+        table.refuse(
+            table.starts[wrong.argmax() + 1],
+            f"an entry is {width} numbers on one line, but this line has "
+            f"{table.widths[wrong.argmax() + 1]}. Correct the line or the banner.",
+        )
+    _check_count(text, len(table) - 1, count)
+    body = table.values[3:].reshape(count, width)
+    if (wrong := ((body[:, :2] < 1) | (body[:, :2] > shape)).any(axis=1)).any():
+        row, column = body[wrong.argmax(), :2]
+        table.refuse(
+            3 + width * int(wrong.argmax()),
+            f"row {row}, column {column} is outside the {shape[0]} x {shape[1]} matrix. "
+            "Rows and columns are counted from 1.",
+        )
+    rows, columns, source = body[:, 0] - 1, body[:, 1] - 1, np.arange(count)
+    if symmetric:
+        off = np.flatnonzero(rows != columns)
+        rows, columns = np.append(rows, columns[off]), np.append(columns, rows[off])
+        source = np.append(source, off)
+    numbers = body[source, 2] if width == 3 else None
+    return Entries(
+        shape, rows, columns, numbers, place=lambda i: table.place(3 + width * source[i])
+    )
+
+
+def _array(text: Text, options: Options, shape: tuple[int, int], symmetric: bool) -> Entries:
+    table, (m, n) = text.table, shape
+    numbers = table.values[2:]
+    _check_count(text, len(numbers), n * (n + 1) // 2 if symmetric else m * n)
+    if symmetric:
+        matrix, upper = np.zeros(shape, np.int32), ~np.tri(n, k=-1, dtype=bool)
+        matrix[upper] = matrix.T[upper] = numbers
+        return dense_entries(matrix, options)
+    entries = dense_entries(numbers.reshape(n, m).T, options)
+    return replace(
+        entries, place=lambda i: table.place(2 + m * entries.columns[i] + entries.rows[i])
+    )
+
+
+def _check_count(text: Text, found: int, declared: int) -> None:
+    if found != declared:
+        text.table.refuse(
+            0,
+            f"the sizes call for {declared} entries, but {found} follow. "
+            "Correct the sizes, or get a whole copy of the file.",
+        )

@@ -1,0 +1,191 @@
+"""The whole numbers of a text, with the line of each. All text formats are read from this table.
+
+The text is scanned in blocks that fit in cache, so the time is linear and the scratch space fixed.
+"""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NoReturn
+
+import numpy as np
+
+from ...core.arrays import Array, starts_of
+from ...errors import InputError
+from . import limits
+
+SEPARATORS = b" \t,;\"'"
+NUMBER = re.compile(rb"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?")
+TO_SPACES = bytes.maketrans(SEPARATORS, b" " * len(SEPARATORS))
+
+_BLOCK = 1 << 18
+_LARGEST = (1 << 31) - 1
+# A spreadsheet's error, such as #N/A or #REF!, stands for a lost number and is no comment.
+_CELL_ERROR = rb"N/A\b|[A-Z/0\x80-\xff]{2,12}+(?:[!?](?! )|[,;\t]-?\d)"
+_COMMENT = re.compile(rb"(?:#(?!" + _CELL_ERROR + rb")|%(?<!\d%)|//|```)[^\n]*")
+_FRACTION = re.compile(rb"\.0*+(?:[eE]\+0++)?")
+_BREAK = re.compile(b"[\n" + SEPARATORS + b"]")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Row i is `values[starts[i]:starts[i + 1]]` and stands on line `lines[i]`. None is empty."""
+
+    values: Array
+    starts: Array
+    lines: Array
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @cached_property
+    def widths(self) -> Array:
+        return np.diff(self.starts)
+
+    def row(self, i: int) -> list[int]:
+        return list(self.values[self.starts[i] : self.starts[i + 1]].tolist())
+
+    def row_of(self, index: int) -> int:
+        """Return the row that holds a number. Past the end, that is the last row."""
+        return min(int(np.searchsorted(self.starts, index, "right")), len(self)) - 1
+
+    def place(self, index: int) -> str:
+        """Return the start of a message about a number."""
+        return f"line {self.lines[self.row_of(index)]}: "
+
+    def refuse(self, index: int, fault: str) -> NoReturn:
+        raise InputError(self.place(index) + fault)
+
+    def take(self, start: int, count: int, what: str) -> Array:
+        """Return `count` numbers, whatever their lines, in a type that sums cannot overflow."""
+        if start + count > len(self.values):
+            self.refuse(
+                len(self.values),
+                f"the file ends before the end of {what}. "
+                "Check the header, or get a whole copy of the file.",
+            )
+        return self.values[start : start + count].astype(np.int64)
+
+    def rectangle(self, first_row: int = 0, unit: str = "numbers") -> Array:
+        """Return the rows from `first_row` on as a matrix."""
+        widths = self.widths[first_row:]
+        if (wrong := widths != widths[0]).any():
+            i = int(wrong.argmax())
+            self.refuse(
+                self.starts[first_row + i],
+                f"this row has {widths[i]} {unit}, but line {self.lines[first_row]} has "
+                f"{widths[0]}. Give every row the same length.",
+            )
+        return self.values[self.starts[first_row] :].reshape(len(widths), -1)
+
+
+def strip_comments(text: bytes) -> bytes:
+    """Remove everything from #, % or // to the end of its line, and Markdown's fences."""
+    marked = any(mark in text for mark in (b"#", b"%", b"/", b"`"))
+    return _COMMENT.sub(b"", text) if marked else text
+
+
+def quote(word: bytes) -> str:
+    """Return a piece of a file, short and safe to print."""
+    text = word[:200].decode("utf-8", "replace").strip()
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def count_words(text: bytes) -> int:
+    inside = np.frombuffer(b" " + text.translate(TO_SPACES), np.uint8) > ord(" ")
+    return int(np.count_nonzero(inside[1:] > inside[:-1]))
+
+
+def scan_digits(text: bytes, first_line: int = 1) -> Table:
+    """Read a text in which every digit is a number of its own, as in 1011."""
+    if others := text.translate(None, b"0123456789\n" + SEPARATORS):
+        at = text.index(others[:1])
+        line, word = first_line + text.count(b"\n", 0, at), text[at : at + 200].split(b"\n")[0]
+        raise InputError(
+            f"line {line}: {quote(word)} is not made of digits. "
+            "Correct it, or start a comment with #."
+        )
+    text = text.translate(None, SEPARATORS)
+    ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
+    widths = np.diff(ends, prepend=-1, append=len(text)) - 1
+    filled = np.flatnonzero(widths)
+    values = np.frombuffer(text.replace(b"\n", b""), np.uint8) - np.uint8(ord("0"))
+    return Table(values, starts_of(widths[filled]), filled + first_line)
+
+
+def scan(text: bytes, first_line: int = 1) -> Table:
+    """Read a text that holds only numbers, separators and line ends."""
+    values, starts, lines = ([np.zeros(0, np.int32)] for _ in range(3))
+    offset, count, line, last_line = 0, 0, first_line, -1
+    while offset < len(text):
+        cut = _BREAK.search(text, offset + _BLOCK)
+        end = cut.end() if cut else len(text)
+        if end - offset > 2 * _BLOCK:
+            _refuse_word(text[offset : offset + 2 * _BLOCK].translate(TO_SPACES), line)
+        block = text[offset:end].translate(TO_SPACES)
+        chars = np.frombuffer(b" " + block + b" ", np.uint8)
+        inside = (chars != ord(" ")) & (chars != ord("\n"))
+        edges = np.flatnonzero(inside[1:] != inside[:-1]) + 1
+        begins, ends = edges[::2], edges[1::2]
+        values.append(_whole_numbers(block, chars, begins, ends, line))
+
+        newlines = np.flatnonzero(chars == ord("\n"))
+        firsts = np.concatenate([[0], np.searchsorted(begins, newlines), [len(begins)]])
+        filled = np.flatnonzero(np.diff(firsts))
+        filled = filled[filled + line != last_line]  # a row that the block before has opened
+        starts.append((firsts[filled] + count).astype(np.int32))
+        lines.append((filled + line).astype(np.int32))
+        last_line = int(filled[-1]) + line if len(filled) else last_line
+        offset, count, line = end, count + len(begins), line + len(newlines)
+        limits.check_numbers(count)
+    starts.append(np.array([count], np.int32))
+    return Table(np.concatenate(values), np.concatenate(starts), np.concatenate(lines))
+
+
+def _whole_numbers(block: bytes, chars: Array, begins: Array, ends: Array, line: int) -> Array:
+    fraction = _shared_fraction(block, len(begins))
+    others = (block.replace(fraction, b"") if fraction else block).translate(None, b"0123456789 \n")
+    negative, ends = chars[begins] == ord("-"), ends - len(fraction)
+    digits = ends - begins - negative
+    if len(others) == negative.sum() and ((digits > 0) & (digits < 10)).all():
+        values = np.zeros(len(begins), np.int32)
+        for place in range(digits.max(initial=0)):
+            digit = chars.take(ends - 1 - place, mode="clip") - np.uint8(ord("0"))
+            values += digit * (digits > place) * np.int32(10**place)
+        return np.where(negative, -values, values)
+    if others.translate(None, b"+-.eE"):
+        _refuse_word(block, line)
+    try:
+        reals = np.fromiter(map(float, block.split()), np.float64, len(begins))
+    except ValueError:
+        _refuse_word(block, line)
+    if ((np.abs(reals) > _LARGEST) | (reals != np.rint(reals))).any():
+        _refuse_word(block, line)
+    return reals.astype(np.int32)
+
+
+def _shared_fraction(block: bytes, words: int) -> bytes:
+    """Return the .0 or .000e+00 in which every word ends, if any. Then float() can be spared."""
+    if b"." not in block or block.count(b".") != words or not (found := _FRACTION.search(block)):
+        return b""
+    ended = block.replace(b"\n", b" ") + b" "
+    return found[0] if ended.count(found[0] + b" ") == words else b""
+
+
+def _refuse_word(block: bytes, first_line: int) -> NoReturn:
+    for line, text in enumerate(block.split(b"\n"), first_line):
+        for word in filter(None, text.split(b" ")):
+            if not NUMBER.fullmatch(word):
+                fault = "is not a number. " + (
+                    "Write one row a line with no brackets, as savetxt and writematrix do"
+                    if b"[" in text
+                    else "Correct it, or start a comment with #"
+                )
+            elif abs(float(word)) > _LARGEST or len(word) >= _BLOCK:
+                fault = "is too large for a size, an index or an element. Separate the numbers"
+            elif not float(word).is_integer():
+                fault = "is not a whole number. Write integers, without thousands separators"
+            else:
+                continue
+            raise InputError(f"line {line}: {quote(word)} {fault}.")
+    raise AssertionError("a block was refused although every word in it is a whole number")

@@ -1,0 +1,81 @@
+"""The ways in which words are stored.
+
+    npy      a numpy array of shape (..., length)
+    text     one word a line: bare digits if binary, else numbers between spaces
+    csv      one word a line, with commas
+    raw      one unbroken stream of bits, d to a symbol of GF(2^d); other fields as in `bytes`
+    packed   binary only: as `raw`, but each word starts on a new byte
+    bytes    one symbol a byte, or two bytes above GF(256)
+
+With the bit order "msb", the top bit of a byte comes first, and so does the top bit of a symbol.
+With "lsb", the bottom bit of both does. Two-byte symbols are big-endian and little-endian in turn.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...core.batch import Layout
+from ...core.field import Field
+from ...errors import InputError
+from ..matrices.writing import suffix_of
+
+FORMATS = ("npy", "text", "csv", "raw", "packed", "bytes")
+BIT_ORDERS = ("msb", "lsb")
+PIPE = Path("-")
+
+_SUFFIXES = {".npy": "npy", ".txt": "text", ".csv": "csv", ".bin": "raw", ".raw": "raw"}
+
+
+@dataclass(frozen=True)
+class Form:
+    """A format, as it applies to one field."""
+
+    format: str
+    field: Field
+    bit_order: str = "msb"
+
+    def __post_init__(self) -> None:
+        if self.format == "packed" and self.field.q != 2:
+            raise InputError(
+                f"The format packed is for binary codes, but this code is over {self.field}. "
+                "Use raw or bytes."
+            )
+
+    @property
+    def is_text(self) -> bool:
+        return self.format in ("text", "csv")
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether the file is nothing but bits, so that its content cannot say what they mean."""
+        return self.format in ("raw", "packed", "bytes")
+
+    @property
+    def symbol_bits(self) -> int:
+        """The room that a symbol takes in a bare format."""
+        dense = self.format != "bytes" and self.field.p == 2
+        return self.field.degree if dense else 8 * self.field.dtype.itemsize
+
+    @property
+    def layout(self) -> Layout:
+        """The layout of batches that is closest to the file's own."""
+        return "packed" if self.is_bare and self.symbol_bits == 1 else "symbols"
+
+    def word_bits(self, length: int) -> int:
+        """The room that a word takes in a bare format."""
+        return -(-length // 8) * 8 if self.format == "packed" else length * self.symbol_bits
+
+    def __str__(self) -> str:
+        if not self.is_bare:
+            return self.format
+        bits = self.symbol_bits
+        if bits == 8:
+            return f"{self.format}, one symbol a byte"
+        end = "most" if self.bit_order == "msb" else "least"
+        size = "1 bit" if bits == 1 else f"{bits} bits"
+        return f"{self.format}, {size} a symbol, {end} significant bit first"
+
+
+def format_by_name(path: Path) -> str | None:
+    """Return the format that a file's name announces, if any."""
+    return _SUFFIXES.get(suffix_of(path))

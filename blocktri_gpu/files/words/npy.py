@@ -1,0 +1,85 @@
+"""Words in a .npy array, read a batch at a time."""
+
+import math
+import tempfile
+from collections.abc import Iterator
+from typing import NoReturn
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.batch import all_symbols, describe, outside_field
+from ...errors import InputError
+from ..npy import LONGEST_HEADER, Header, parse_header
+from .source import Source
+
+
+def read_header(source: Source) -> Header:
+    """Read the header, and refuse an array that is not a batch of the code's words."""
+    head = source.input.peek(LONGEST_HEADER)
+    try:
+        header = parse_header(head)
+        # A flat array is a run of words, whose length is judged at its end.
+        shape = (source.words.length,) if len(header.shape) == 1 else header.shape
+        describe(shape, header.dtype, source.words, "symbols")
+    except InputError as error:
+        source.input.refuse(str(error).replace("The symbols layout needs", "It needs"))
+    source.input.read(header.end)
+    return header
+
+
+def read(source: Source, header: Header) -> Iterator[Array]:
+    """Yield batches of symbols."""
+    field, done = source.words.field, 0
+    scattered = header.order == "F" and len(header.shape) > 1 and all(header.shape)
+    for values in (_gather if scattered else _follow)(source, header):
+        if not all_symbols(values, field.q):
+            first = int(outside_field(values, field.q).argmax())
+            source.refuse_symbol(values[first], f"index {_index(done + first, header.shape)}")
+        done += len(values)
+        if values.dtype.kind == "b":
+            values = values.view(np.uint8) != 0  # a file can hold any byte where a bool belongs
+        yield source.whole_words(values.astype(field.dtype, copy=False), f"shape {header.shape}")
+    if source.input.peek(1):
+        source.input.refuse(
+            "more data follows the array. If several arrays were saved into one file, join them "
+            "into one array."
+        )
+
+
+def _index(flat: int, shape: tuple[int, ...]) -> list[int]:
+    """Unlike numpy.unravel_index, this serves a damaged header's enormous shape too."""
+    return [flat // math.prod(shape[axis + 1 :]) % size for axis, size in enumerate(shape)]
+
+
+def _follow(source: Source, header: Header) -> Iterator[Array]:
+    """Yield the values in the order of the file, a batch at a time."""
+    left, size = math.prod(header.shape), header.dtype.itemsize
+    while left:
+        count = min(left, source.rows * source.words.length)
+        data = source.input.read(count * size)
+        if len(data) < count * size:
+            _refuse_end(source, header, left * size - len(data))
+        left -= count
+        yield np.frombuffer(data, header.dtype)
+
+
+def _gather(source: Source, header: Header) -> Iterator[Array]:
+    """Yield the values of a Fortran-order file in C order. Each word is spread over all of it."""
+    leading, count = header.shape[:-1], math.prod(header.shape[:-1])
+    with tempfile.TemporaryFile() as copy:  # a pipe cannot be mapped, and a file might shrink
+        for values in _follow(source, header):
+            copy.write(values.data)
+        copy.flush()
+        for start in range(0, count, source.rows):
+            # Mapping it anew releases the pages of the batch before.
+            array = np.memmap(copy, header.dtype, "r", shape=header.shape, order="F")
+            rows = np.unravel_index(np.arange(start, min(count, start + source.rows)), leading)
+            yield np.asarray(array[rows]).ravel()
+
+
+def _refuse_end(source: Source, header: Header, missing: int) -> NoReturn:
+    source.input.refuse(
+        f"it ends {missing} bytes before the end of its array of shape {header.shape}. "
+        "Copy or save it again."
+    )
