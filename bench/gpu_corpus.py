@@ -14,7 +14,7 @@ import sys
 import numpy as np
 
 import blocktri_gpu as bt
-from blocktri_gpu.cli.checkup import in_layout
+from blocktri_gpu.tools.checkup import in_layout
 from tests.emulator.compiler import ARCHITECTURES, report_of, variants
 from tests.support.arithmetic import assert_encodes, random_messages
 

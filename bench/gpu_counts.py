@@ -20,11 +20,11 @@ from pathlib import Path
 import numpy as np
 
 import blocktri_gpu as bt
-from blocktri_gpu.cli.checkup import in_layout
 from blocktri_gpu.cli.reports import facts
 from blocktri_gpu.core.batch import LAYOUTS
 from blocktri_gpu.encoding.cuda import plan, tables
 from blocktri_gpu.encoding.saved import is_saved_encoder
+from blocktri_gpu.tools.checkup import in_layout
 from tests.emulator import install
 from tests.emulator.compiler import ARCHITECTURES, report_of
 from tests.encoding.cuda.support import busy_lanes

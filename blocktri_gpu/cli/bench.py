@@ -23,7 +23,8 @@ def command(
     On a GPU it times both routes, with and without transfers, and a dense generator product.
     Every batch is checked before its time counts.
     """
-    from . import checkup, summary, timings
+    from ..tools import checkup
+    from . import summary, timings
 
     encoder = source.encoder()
     code, device = encoder.code, encoder.device

@@ -4,7 +4,8 @@ import numpy as np
 import typer
 
 from ..errors import InputError
-from . import streams, talk
+from . import talk
+from . import word_flags as streams
 from .reports import Json, counted, report
 from .sources import CodeSource
 

@@ -11,11 +11,11 @@ import typer
 
 from ..codes.code import Code
 from ..codes.ensembles import sample_code
-from ..comparison import Comparison, Result, compare, means, warm_up
 from ..core.figures import image_format, save_figure
 from ..cuda.devices import parse_device
 from ..encoding.factor import METHODS
 from ..errors import InputError
+from ..tools.comparison import Comparison, Result, compare, means, warm_up
 from . import summary, talk
 from .ensembles import looks_like_ensemble, parse_ensemble
 from .reports import Json, counted, report, table
@@ -149,7 +149,7 @@ def _sample_tables(
     # Drawn first, so that a bad length is refused before the work on the others.
     firsts = [sample_code(ensemble, n, seeds[0], q=subject.q) for n in lengths]
     if plot:
-        from .. import drawing
+        from ..tools import drawing
 
         image_format(plot)
         check_output(plot)

@@ -26,7 +26,7 @@ def command(
     """
     from ..cuda import probe
     from ..cuda.devices import parse_device
-    from . import checkup
+    from ..tools import checkup
 
     kind, numbers = parse_device(device)
     if kind == "cuda":

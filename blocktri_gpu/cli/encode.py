@@ -16,7 +16,8 @@ from ..encoding.saved import is_saved_encoder
 from ..encoding.schedule.schedule import messages_of
 from ..errors import InputError
 from ..files import words as wordfiles
-from . import streams, talk
+from . import talk
+from . import word_flags as streams
 from .reports import Json, counted, report
 from .sources import EncoderSource, option
 from .summary import message_is_first, stream_facts

@@ -11,7 +11,8 @@ from ..core.batch import Layout
 from ..encoding.encoder import Encoder
 from ..encoding.saved import is_saved_encoder
 from ..files import words as wordfiles
-from . import streams, talk
+from . import talk
+from . import word_flags as streams
 from .reports import Json, counted, report
 from .sources import PreparedSource
 from .summary import stream_facts

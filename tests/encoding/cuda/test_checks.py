@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from blocktri_gpu.cli.checkup import in_layout
 from blocktri_gpu.cuda import sources
+from blocktri_gpu.tools.checkup import in_layout
 
 from .support import backend_for, random_schedule, symbols_for
 

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .codes.code import Code
-from .codes.ensembles import sample_code
-from .encoding.encoder import Encoder
-from .errors import InputError
+from ..codes.code import Code
+from ..codes.ensembles import sample_code
+from ..encoding.encoder import Encoder
+from ..errors import InputError
 
 _BATCH_SYMBOLS = 1 << 23
 _BATCH_TERMS = 1 << 30  # keeps a dense generator's batch short
