@@ -17,6 +17,8 @@ ORDER = [
         "codes",
         "files",
         "encoding",
+        "channel",
+        "decoding",
         "simulate",
         "tools",
         "cli",

@@ -11,11 +11,11 @@ from typing import Annotated, Any
 import typer
 
 from .. import simulate as sim
+from ..channel.channels import Channel
 from ..core.arguments import one_line
 from ..cuda.devices import parse_device
+from ..decoding.decoders import Decoder, decodable_graph
 from ..errors import InputError
-from ..simulate.channels import Channel
-from ..simulate.decoders import Decoder, decodable_graph
 from ..simulate.link import curve_of
 from ..simulate.points import DEFAULT_STOP
 from ..simulate.results import check_destination

@@ -4,8 +4,8 @@ link = Link(code, AWGN(), MinSum(scale=0.825, schedule="layered"))
 plot(run(link, [1.0, 1.5, 2.0], Stop(frame_errors=100), output="runs.csv"), "runs.png")
 """
 
-from .channels import AWGN, BEC, BSC, Rayleigh
-from .decoders import MinSum, SumProduct
+from ..channel.channels import AWGN, BEC, BSC, Rayleigh
+from ..decoding.decoders import MinSum, SumProduct
 from .link import Link, Named
 from .plotting import plot
 from .points import Point, Stop

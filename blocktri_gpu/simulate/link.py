@@ -11,19 +11,19 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
+from ..channel import channels
+from ..channel.channels import AWGN, BEC, BSC, Channel, Rayleigh
+from ..channel.streams import STREAM_VERSION
 from ..codes.code import Code, column_list
 from ..core.arguments import one_line
 from ..core.arrays import Array
 from ..core.field import Field, get_field
+from ..decoding.decoders import Decoder, MinSum, SumProduct, decodable_graph
+from ..decoding.graph import Graph
 from ..encoding.encoder import Encoder
 from ..encoding.schedule import Schedule
 from ..errors import InputError
-from . import channels
-from .channels import AWGN, BEC, BSC, Channel, Rayleigh
-from .decoders import Decoder, MinSum, SumProduct, decodable_graph
-from .graph import Graph
 from .points import Curve
-from .streams import STREAM_VERSION
 
 # The built-in kinds of each part, and the arguments of a function that stands in for them.
 _PARTS: dict[str, tuple[tuple[type, ...], tuple[str, ...]]] = {

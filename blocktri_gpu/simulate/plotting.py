@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..channel.channels import BEC, BSC, Channel, Modulated, channel_named
 from ..core.arguments import file_name
 from ..core.figures import COLOURS, image_format, save_figure
 from ..core.output import PathLike
 from ..errors import InputError
-from .channels import BEC, BSC, Channel, Modulated, channel_named
 from .points import Point
 
 if TYPE_CHECKING:
@@ -129,7 +129,7 @@ def _draw(axes: Any, curve: list[Point], rate: str, colour: str, marker: str) ->
 
 
 def _draw_theory(ber: Any, fer: Any, row: list[list[Point]]) -> dict[str, Any]:
-    from .theory import capacity_limit, uncoded_ber
+    from ..channel.theory import capacity_limit, uncoded_ber
 
     links: dict[tuple[Channel, float], None] = {}
     for curve in row:

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ..channel.channels import BEC, BSC, noise_level
+from ..channel.streams import Frames
 from ..core.arguments import whole
 from ..core.output import PathLike
 from ..errors import InputError
-from .channels import BEC, BSC, noise_level
 from .link import Link, Named, curve_of, setup_of
 from .points import DEFAULT_STOP, Point, Stop, extended, reached
 from .results import ResultsFile
-from .streams import Frames
 from .workers import Pool, check_placement, open_pool
 
 _TASK_SECONDS = 0.4  # long enough to hide the cost of a task, short enough for Ctrl-C

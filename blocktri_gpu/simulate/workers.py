@@ -15,14 +15,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ..channel.streams import Frames
 from ..core.arguments import whole
 from ..cuda.devices import parse_device
 from ..errors import DeviceError, InputError
 from ..jit.workers import cores
+from .cpu_loop import CpuLoop
 from .link import Link, setup_of
-from .loop import CpuLoop
 from .points import Outcome
-from .streams import Frames
 
 _TRIAL = Frames(0, 0.1, 0, 1)  # at a level of noise that every channel has
 
@@ -64,7 +64,7 @@ class Job:
 
     def _loop(self, gpu: int | None) -> Any:
         if gpu not in self._loops and gpu is not None:
-            from .gpu import GpuLoop
+            from .cuda_loop import GpuLoop
 
             self._loops[gpu] = GpuLoop(self._link, gpu)
         elif gpu not in self._loops:  # two threads may both build one, which does no harm

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..channel.channels import Channel
+from ..channel.streams import Frames
 from ..codes.ensembles import sample_code
 from ..core.arrays import Array
 from ..core.batch import LAYOUTS, Layout
 from ..cuda.limits import Limits
+from ..decoding.decoders import Decoder
 from ..encoding.encoder import Encoder
 from ..simulate import AWGN, BSC, Link, MinSum, Rayleigh, SumProduct
-from ..simulate.channels import Channel
-from ..simulate.decoders import Decoder
-from ..simulate.loop import CpuLoop
-from ..simulate.streams import Frames
+from ..simulate.cpu_loop import CpuLoop
 
 _WORDS = 72  # more than two tiles of any field, and the last one partly filled if binary
 _FRAMES = 12
@@ -128,7 +128,7 @@ def _gpu_fault(case: Case, number: int) -> str | None:
 
 
 def _simulation_fault(case: Simulation, number: int) -> str | None:
-    from ..simulate.gpu import GpuLoop
+    from ..simulate.cuda_loop import GpuLoop
 
     link = Link(_example(case.q, 96)[0], case.channel, case.decoder)
     frames = Frames(1, case.noise, 0, _FRAMES)

@@ -2,8 +2,7 @@ import pytest
 
 import blocktri_gpu as bt
 from tests.cli.conftest import blocktri as blocktri
-
-from .common import regular_code
+from tests.support.links import regular_code
 
 
 @pytest.fixture

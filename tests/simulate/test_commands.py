@@ -8,8 +8,8 @@ import pytest
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.cli.simulate_table import live_table
+from tests.support.links import regular_code, small_link
 
-from .common import regular_code, small_link
 from .test_results import STORED
 
 pytestmark = pytest.mark.usefixtures("matrix_file")

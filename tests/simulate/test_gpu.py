@@ -7,17 +7,16 @@ import pytest
 
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
+from blocktri_gpu.channel.streams import Frames
 from blocktri_gpu.core.field import get_field
 from blocktri_gpu.cuda import sources
-from blocktri_gpu.simulate import gpu_plan
-from blocktri_gpu.simulate.decoders import decode_batch
-from blocktri_gpu.simulate.graph import graph_of
+from blocktri_gpu.decoding.cuda import plan as gpu_plan
+from blocktri_gpu.decoding.decoders import decode_batch
+from blocktri_gpu.decoding.graph import graph_of
+from blocktri_gpu.simulate.cpu_loop import CpuLoop
 from blocktri_gpu.simulate.link import setup_of
-from blocktri_gpu.simulate.loop import CpuLoop
-from blocktri_gpu.simulate.streams import Frames
 from tests.emulator.compiler import ARCHITECTURES, report_of
-
-from .common import EMPTY_ROW_AND_COLUMN, counts, regular_code, small_link
+from tests.support.links import EMPTY_ROW_AND_COLUMN, counts, regular_code, small_link
 
 CHANNELS = [
     (sim.AWGN(), 2.0),
@@ -41,7 +40,7 @@ DECODERS = [
 
 
 def gpu_loop(link):
-    from blocktri_gpu.simulate.gpu import GpuLoop
+    from blocktri_gpu.simulate.cuda_loop import GpuLoop
 
     return GpuLoop(link, 0)
 
@@ -121,7 +120,7 @@ def test_a_removed_barrier_is_reported(gpu, emulator, monkeypatch, file, barrier
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 @pytest.mark.parametrize("q", [2, 64])
 def test_no_kernel_spills(module_gpu, monkeypatch, q, architecture):
-    from blocktri_gpu.simulate.gpu import defines_of
+    from blocktri_gpu.simulate.cuda_loop import defines_of
 
     # The report expects every kernel of the text, and a field compiles only its own decoder.
     read = sources.read
@@ -183,7 +182,7 @@ def test_no_product_can_be_fused_on_a_real_gpu(module_gpu, q, architecture):
     """The emulator never fuses, but NVIDIA's assembler may, unless a product is marked .rn."""
     from cupy_backends.cuda.libs import nvrtc
 
-    from blocktri_gpu.simulate.gpu import defines_of
+    from blocktri_gpu.simulate.cuda_loop import defines_of
 
     text = sources.assemble("simulate.cu", defines_of(get_field(q)))
     program = nvrtc.createProgram(text, "simulate.cu", (), ())

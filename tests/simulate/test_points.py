@@ -4,8 +4,7 @@ from scipy.stats import binomtest
 
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.simulate.link import curve_of
-
-from .common import uncoded
+from tests.support.links import uncoded
 
 CURVE = curve_of(sim.Link(uncoded(1000), sim.AWGN(), sim.SumProduct()), 0)
 

@@ -15,8 +15,7 @@ import pytest
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.cli import simulate as command
 from blocktri_gpu.simulate import running
-
-from .common import counts, small_link
+from tests.support.links import counts, small_link
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 

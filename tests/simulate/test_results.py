@@ -10,8 +10,7 @@ import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.simulate import running
 from blocktri_gpu.simulate.link import curve_of
-
-from .common import MIN_SUM, counts, regular_code, small_link
+from tests.support.links import MIN_SUM, counts, regular_code, small_link
 
 STORED = Path(__file__).with_name("results_version_1.csv")
 STOP = sim.Stop(frame_errors=60)

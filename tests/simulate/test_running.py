@@ -7,10 +7,10 @@ import pytest
 import blocktri_gpu as bt
 from bench import curves
 from blocktri_gpu import simulate as sim
-from blocktri_gpu.simulate import loop, running
+from blocktri_gpu.simulate import cpu_loop as loop
+from blocktri_gpu.simulate import running
 from tests.support import corpus
-
-from .common import MIN_SUM, counts, regular_code, small_link
+from tests.support.links import MIN_SUM, counts, regular_code, small_link
 
 FEW = sim.Stop(max_frames=100)
 

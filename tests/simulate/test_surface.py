@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from blocktri_gpu import simulate as sim
-
-from .common import MIN_SUM, regular_code, small_link
+from tests.support.links import MIN_SUM, regular_code, small_link
 
 DECODER = "decode schedule iterations early_stop"
 POSITIONAL = {

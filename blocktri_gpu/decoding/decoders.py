@@ -10,9 +10,10 @@ from ..core import batch
 from ..core.arguments import real, whole
 from ..core.arrays import Array
 from ..core.field import get_field
+from ..core.llr import CERTAIN
 from ..errors import InputError
-from . import binary, nonbinary
-from .graph import CERTAIN, Decoded, Graph, Rule, graph_of
+from .cpu import binary, nonbinary
+from .graph import Decoded, Graph, Rule, graph_of
 
 _MOST_STATE_BYTES = 16 << 30
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from blocktri_gpu.simulate import streams
-from blocktri_gpu.simulate.streams import Frames
+from blocktri_gpu.channel import streams
+from blocktri_gpu.channel.streams import Frames
 
 
 def philox(counter, key):

@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from ..channel import streams
+from ..channel.cpu.transmit import bits_of_symbols, likelihoods_of_bits, transmit
+from ..channel.streams import Frames
 from ..core import batch
 from ..core.arrays import Array
+from ..core.llr import CERTAIN
+from ..decoding.decoders import bounded, decode_batch, frame_shape
+from ..decoding.graph import Decoded
 from ..encoding.dispatch import Runner
 from ..errors import InputError
-from . import streams
-from .decoders import bounded, decode_batch, frame_shape
-from .graph import CERTAIN, Decoded
 from .link import Link, setup_of
 from .points import Outcome
-from .streams import Frames
-from .transmit import bits_of_symbols, likelihoods_of_bits, transmit
 
 _HELD_VALUES = 1 << 23  # ratios decoded in one call: many, since lanes run dry at the end of each
 _PIECE_VALUES = 1 << 18  # ratios made at a time, so that the steps meet in the cache

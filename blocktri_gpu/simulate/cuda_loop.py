@@ -6,18 +6,20 @@ from typing import Any
 import cupy
 import numpy as np
 
+from ..channel import channels
+from ..channel.channels import BEC, BSC, Modulated, Rayleigh
+from ..channel.streams import Frames
 from ..core.field import Field
+from ..core.llr import CERTAIN
 from ..cuda import launch
 from ..cuda.limits import WARP
+from ..decoding.cpu import binary, nonbinary
+from ..decoding.cuda.plan import plan_of
+from ..decoding.decoders import Decoder, frame_shape, rule_of
+from ..decoding.graph import Decoded
 from ..encoding.dispatch import Runner
-from . import binary, channels, nonbinary
-from .channels import BEC, BSC, Modulated, Rayleigh
-from .decoders import Decoder, frame_shape, rule_of
-from .gpu_plan import plan_of
-from .graph import CERTAIN, Decoded
 from .link import Link, setup_of
 from .points import Outcome
-from .streams import Frames
 
 _HELD_VALUES = 1 << 26  # ratios on the device at once
 # A GPU that drives a display kills a kernel after about 2 s, so there a launch updates at most so

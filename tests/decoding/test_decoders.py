@@ -6,9 +6,8 @@ import pytest
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
 from tests.support.arithmetic import Reference
+from tests.support.links import EMPTY_ROW_AND_COLUMN, regular_code
 from tests.support.matrices import HAMMING, digits
-
-from .common import EMPTY_ROW_AND_COLUMN, regular_code
 
 SCHEDULES = pytest.mark.parametrize("schedule", ["flooding", "layered"])
 
@@ -111,7 +110,8 @@ def test_sum_product_is_exhaustive_map_on_a_cycle_free_code(q, poly, tree, sched
 
 @SCHEDULES
 def test_the_transform_decoder_at_q_2_is_the_binary_decoder(schedule):
-    from blocktri_gpu.simulate import decoders, graph, nonbinary
+    from blocktri_gpu.decoding import decoders, graph
+    from blocktri_gpu.decoding.cpu import nonbinary
 
     code, decoder = regular_code(), sim.SumProduct(schedule=schedule, iterations=8)
     _, llr = noisy(code, 100, 0.8)

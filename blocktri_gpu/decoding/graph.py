@@ -7,8 +7,6 @@ import numpy as np
 from ..codes.code import Code
 from ..core.arrays import Array, starts_of
 
-CERTAIN = float(1 << 20)  # the log-likelihood ratio of a bit that is known
-
 
 class Graph(NamedTuple):
     """Edges are the entries of H, numbered along its rows."""

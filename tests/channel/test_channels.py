@@ -4,13 +4,12 @@ from scipy.special import erfc, logsumexp
 
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
-from blocktri_gpu.simulate import streams, theory
-from blocktri_gpu.simulate.streams import Frames
-from blocktri_gpu.simulate.transmit import transmit
+from blocktri_gpu.channel import streams, theory
+from blocktri_gpu.channel.cpu.transmit import transmit
+from blocktri_gpu.channel.streams import Frames
 from tests.support import corpus
+from tests.support.links import EMPTY_ROW_AND_COLUMN, MIN_SUM, regular_code, small_link, uncoded
 from tests.support.matrices import HAMMING
-
-from .common import EMPTY_ROW_AND_COLUMN, MIN_SUM, regular_code, small_link, uncoded
 
 
 def tail(square):

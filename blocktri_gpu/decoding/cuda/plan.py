@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, owners_of, starts_of
-from ..cuda.limits import WARP
-from .graph import Graph, Rule, heaviest_row
+from ...core.arrays import Array, owners_of, starts_of
+from ...cuda.limits import WARP
+from ..graph import Graph, Rule, heaviest_row
 
 _MOST_THREADS = 256
 _SHARED_FLOATS = (48 << 10) // 4  # every GPU gives a block this much without an opt-in

@@ -8,13 +8,13 @@ holds some of its bits, the log of the summed likelihoods of the labels that agr
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..jit import kernel
-from ..jit.elementary import exp_minus, log_ratio
-from ..jit.lanes import LANES, aligned, floats, smaller, vectors
-from . import channels, streams
-from .channels import BEC, BSC, Channel, Modulated, Rayleigh
-from .streams import Frames
+from ...core.arrays import Array
+from ...jit import kernel
+from ...jit.elementary import exp_minus, log_ratio
+from ...jit.lanes import LANES, aligned, floats, smaller, vectors
+from .. import channels, streams
+from ..channels import BEC, BSC, Channel, Modulated, Rayleigh
+from ..streams import Frames
 
 
 def bits_of_symbols(symbols: Array, p: int) -> Array:

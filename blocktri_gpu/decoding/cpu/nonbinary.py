@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import int64  # numba compiles a subroutine anew for each literal or narrower integer
 
-from ..core.arrays import Array
-from ..core.field import Field
-from ..jit import kernel, subroutine
-from ..jit.elementary import exp_minus
-from ..jit.lanes import (
+from ...core.arrays import Array
+from ...core.field import Field
+from ...jit import kernel, subroutine
+from ...jit.elementary import exp_minus
+from ...jit.lanes import (
     LANES,
     aligned,
     floats,
@@ -30,7 +30,7 @@ from ..jit.lanes import (
     vectors,
     where,
 )
-from .graph import Decoded, Graph, Rule, empty_result, heaviest_row
+from ..graph import Decoded, Graph, Rule, empty_result, heaviest_row
 
 FLOOR = 2.0**-24
 TINY = 2.0**-70  # beliefs stay above this, so that their products with messages are normal numbers

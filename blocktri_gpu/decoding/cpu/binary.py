@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..jit import kernel, subroutine
-from ..jit.elementary import exp_minus, flip, log_ratio
-from ..jit.lanes import (
+from ...core.arrays import Array
+from ...jit import kernel, subroutine
+from ...jit.elementary import exp_minus, flip, log_ratio
+from ...jit.lanes import (
     LANES,
     aligned,
     bits_of,
@@ -33,7 +33,7 @@ from ..jit.lanes import (
     vectors,
     where,
 )
-from .graph import Decoded, Graph, Rule, empty_result, heaviest_row
+from ..graph import Decoded, Graph, Rule, empty_result, heaviest_row
 
 SUM_PRODUCT_LIMIT = 40.0  # the product of two exp(-40) is still a normal float32
 MIN_SUM_LIMIT = 4096.0  # far under CERTAIN, so that no check overrules a known bit

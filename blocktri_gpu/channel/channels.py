@@ -16,8 +16,8 @@ import numpy as np
 
 from ..core.arguments import real, whole
 from ..core.arrays import Array
+from ..core.llr import CERTAIN
 from ..errors import InputError
-from .graph import CERTAIN
 
 QAM_ORDERS = (4, 16, 64, 256, 1024, 4096)
 _DECIBELS = 100  # beyond this, float32 cannot hold signal and noise together

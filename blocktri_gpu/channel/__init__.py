@@ -1,0 +1,1 @@
+"""From codewords to LLRs. A channel describes itself as plain data for cpu/ and cuda/."""
