@@ -99,9 +99,9 @@ def count(emulator, encoder, layout="symbols", words=None, limits=None):
 
 def compiler_figures(field, layout, slots_in):
     defines, name = {"Q": field.q, "P": field.p, "DEGREE": field.degree}, layout.upper()
-    files = {"encode_shared.cu": {"INPUT": name, "OUTPUT": name}}
+    files = {"encode/shared.cu": {"INPUT": name, "OUTPUT": name}}
     if slots_in == "global":
-        files = {"transfer.cu": {"LAYOUT": name}, "encode_global.cu": {}}
+        files = {"encode/transfer.cu": {"LAYOUT": name}, "encode/global.cu": {}}
     reports = [
         report
         for file, more in files.items()

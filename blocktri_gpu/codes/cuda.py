@@ -45,7 +45,9 @@ def check(matrix: Any, words: batch.Words, x: Any, verdicts: bool) -> Any:
                 result = cupy.empty(geometry.shape(m), field.dtype)
                 span = max(_SPAN, -(-m // launch.MAX_GRID[1]))
         symbol = f"u{8 * field.dtype.itemsize}"
-        launch.kernel("parity.cu", "check_words", **launch.field_defines(field), SYMBOL=symbol)(
+        launch.kernel(
+            "encode/parity.cu", "check_words", **launch.field_defines(field), SYMBOL=symbol
+        )(
             (min(-(-geometry.count // _WARPS), launch.MAX_GRID[0]), max(1, -(-m // span))),
             _BLOCK,
             *(resident.compact(array, field.dtype), geometry.count, n, m, span),

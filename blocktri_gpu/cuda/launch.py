@@ -42,7 +42,7 @@ _SHARED_WITHOUT_OPT_IN = 48 << 10
 
 
 class Batch(NamedTuple):
-    """The structure of the same name in kernels/layouts.cuh."""
+    """The structure of the same name in kernels/encode/layouts.cuh."""
 
     data: int
     rows: int

@@ -3,7 +3,7 @@
     exp(-x)  = 2^-k exp(r)                    k = round(x / ln 2),  r = k ln 2 - x
     ln(a/b)  = k ln 2 + 2 artanh(s)           s = (a - 2^k b) / (a + 2^k b),  |s| <= 1/5
 
-kernels/simulate_math.cuh repeats them operation by operation.
+kernels/common/math.cuh repeats them operation by operation.
 """
 
 from typing import Any

@@ -122,7 +122,7 @@ class GpuLoop:
         return found
 
     def _kernel(self, name: str) -> launch.Kernel:
-        return launch.kernel("simulate.cu", name, **defines_of(self._field))
+        return launch.kernel("channel/simulate.cu", name, **defines_of(self._field))
 
     def _channel_arguments(self, noise: float) -> tuple[int, int, int, float, int]:
         """Return the kind, as `Kind` in simulate.cu, depth, dimensions, strength and threshold."""

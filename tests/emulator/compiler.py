@@ -55,10 +55,10 @@ def variants(fields, all_layouts):
         layouts = ["SYMBOLS", "SLICED", "PACKED"][: 3 if field.q == 2 else 1 + all_layouts]
         for layout in layouts:
             for source in {layout, "SLICED"} if all_layouts else {layout}:
-                yield "encode_shared.cu", base | {"INPUT": source, "OUTPUT": layout}
-        yield "encode_global.cu", base
+                yield "encode/shared.cu", base | {"INPUT": source, "OUTPUT": layout}
+        yield "encode/global.cu", base
         if all_layouts or field.q in (2, 65521):
-            yield from (("transfer.cu", base | {"LAYOUT": layout}) for layout in layouts)
-            yield "message_part.cu", base | {"REAL": "float" if field.q < 256 else "double"}
-            yield "parity.cu", base | {"SYMBOL": f"u{8 * field.dtype.itemsize}"}
-    yield "extract.cu", {"Q": 2}
+            yield from (("encode/transfer.cu", base | {"LAYOUT": layout}) for layout in layouts)
+            yield "encode/message_part.cu", base | {"REAL": "float" if field.q < 256 else "double"}
+            yield "encode/parity.cu", base | {"SYMBOL": f"u{8 * field.dtype.itemsize}"}
+    yield "encode/extract.cu", {"Q": 2}

@@ -96,7 +96,7 @@ def test_a_run_gives_the_same_counts_on_either_device(module_gpu, q):
     assert counts(there) == counts(here) and here[0].frame_errors == 5
 
 
-DECODER_FILES = {"simulate_binary.cuh": 2, "simulate_field.cuh": 64}
+DECODER_FILES = {"decode/binary.cuh": 2, "decode/field.cuh": 64}
 BARRIERS = [
     (file, line.strip())
     for file in DECODER_FILES
@@ -127,7 +127,9 @@ def test_no_kernel_spills(module_gpu, monkeypatch, q, architecture):
     monkeypatch.setattr(
         sources, "read", lambda name: read(name) * (DECODER_FILES.get(name, q) == q)
     )
-    for kernel, report in report_of("simulate.cu", defines_of(get_field(q)), architecture).items():
+    for kernel, report in report_of(
+        "channel/simulate.cu", defines_of(get_field(q)), architecture
+    ).items():
         assert (report.spill_bytes, report.local_bytes) == (0, 0), kernel
 
 
@@ -184,8 +186,8 @@ def test_no_product_can_be_fused_on_a_real_gpu(module_gpu, q, architecture):
 
     from blocktri_gpu.simulate.cuda_loop import defines_of
 
-    text = sources.assemble("simulate.cu", defines_of(get_field(q)))
-    program = nvrtc.createProgram(text, "simulate.cu", (), ())
+    text = sources.assemble("channel/simulate.cu", defines_of(get_field(q)))
+    program = nvrtc.createProgram(text, "channel/simulate.cu", (), ())
     nvrtc.compileProgram(program, (*sources.OPTIONS, f"-arch=compute_{architecture}"))
     ptx = nvrtc.getPTX(program).decode()
     nvrtc.destroyProgram(program)

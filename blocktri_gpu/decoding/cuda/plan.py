@@ -17,7 +17,7 @@ _SHARED_FLOATS = (48 << 10) // 4  # every GPU gives a block this much without an
 
 
 class Plan(NamedTuple):
-    table: Array  # as `Checks` in kernels/simulate_checks.cuh reads it
+    table: Array  # as `Checks` in kernels/decode/checks.cuh reads it
     threads: int  # in a block
     near_parts: int  # of a block's working memory, which are in shared memory
     near_floats: int

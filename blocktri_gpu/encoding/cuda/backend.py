@@ -122,7 +122,7 @@ class Backend:
 
     def _extract_packed(self, codewords: Any, positions: Any, geometry: batch.Batch) -> Any:
         result = cupy.empty(geometry.shape(len(positions)), np.uint8)
-        launch.kernel("extract.cu", "extract_packed", Q=2)(
+        launch.kernel("encode/extract.cu", "extract_packed", Q=2)(
             (-(-result.shape[-1] // _EXTRACT_BLOCK), min(geometry.count, launch.MAX_GRID[1])),
             _EXTRACT_BLOCK,
             *(resident.compact(codewords, geometry.dtype), geometry.count, self._schedule.n),

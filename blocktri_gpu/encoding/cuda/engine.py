@@ -126,7 +126,7 @@ class Route:
 
     def _run_shared(self, chosen: SharedPlan, job: Job, input_layout: str) -> None:
         layouts = {"INPUT": input_layout.upper(), "OUTPUT": job.layout.upper()}
-        launch.kernel("encode_shared.cu", "encode_shared", **self._defines, **layouts)(
+        launch.kernel("encode/shared.cu", "encode_shared", **self._defines, **layouts)(
             min(_blocks(job.tiles, chosen.tiles), chosen.most_blocks),
             chosen.tiles * chosen.team * WARP,
             *(job.messages, job.codewords, job.tiles, self._inputs, self.n),
@@ -141,7 +141,7 @@ class Route:
         scratch = cupy.empty((groups, slots, SECTOR_TILES), np.uint32)
         defines = {**self._defines, "LAYOUT": job.layout.upper()}
         window = plan.transfer_window(self._limits, job.layout == "packed")
-        launch.kernel("transfer.cu", "batch_to_slots", **defines)(
+        launch.kernel("encode/transfer.cu", "batch_to_slots", **defines)(
             (_blocks(self.k, window.columns), groups),
             window.threads,
             *(job.messages, self.k, self._scratch_inputs, scratch, slots),
@@ -154,7 +154,7 @@ class Route:
             inputs = _describe(scratch)  # which is a sliced batch, one plane a group
             self._run_shared(self.plan, job._replace(messages=inputs, refused=None), "sliced")
             return
-        run_levels = launch.kernel("encode_global.cu", "encode_global", **self._defines)
+        run_levels = launch.kernel("encode/global.cu", "encode_global", **self._defines)
         # A block that has large tables to load takes more operations, to repay that.
         block_operations = 4 * WARP + self._table_bytes // _SECTOR
         for first, end, operations in self.plan.launches:
@@ -165,7 +165,7 @@ class Route:
                 *(self._level_start, first, end, self._tables),
                 shared=self._table_bytes,
             )
-        launch.kernel("transfer.cu", "slots_to_batch", **defines)(
+        launch.kernel("encode/transfer.cu", "slots_to_batch", **defines)(
             (_blocks(self.n, window.columns), groups),
             window.threads,
             *(job.codewords, self.n, scratch, slots, window.columns, window.stride),
@@ -178,12 +178,12 @@ class Route:
         groups, slots, _ = scratch.shape
         k, count = self.k, self._inputs - self.k
         digits = cupy.empty((tiles * tables.tile_rows(self.field), matrix.shape[1]), matrix.dtype)
-        launch.kernel("message_part.cu", "slots_to_digits", **defines)(
+        launch.kernel("encode/message_part.cu", "slots_to_digits", **defines)(
             (_blocks(k, _BLOCK), tiles), _BLOCK, scratch, slots, self._scratch_inputs, k, digits
         )
         with _cusparse_errors():
             sums = (matrix @ digits.T).T  # Fortran order on both sides, so cupy copies neither
-        launch.kernel("message_part.cu", "sums_to_slots", **defines)(
+        launch.kernel("encode/message_part.cu", "sums_to_slots", **defines)(
             (_blocks(count, _BLOCK), groups * SECTOR_TILES),
             _BLOCK,
             *(sums, tiles, scratch, slots, self._scratch_inputs[k:], count),

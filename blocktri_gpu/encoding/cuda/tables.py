@@ -1,4 +1,4 @@
-"""The tables of GF(q), and the form of the coefficients, as kernels/field.cuh reads them."""
+"""The tables of GF(q), and the form of the coefficients, as kernels/encode/field.cuh reads them."""
 
 import numpy as np
 

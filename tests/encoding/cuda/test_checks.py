@@ -10,8 +10,20 @@ from blocktri_gpu.tools.checkup import in_layout
 from .support import backend_for, random_schedule, symbols_for
 
 FILES = (
-    *("common.cuh", "field.cuh", "pieces.cuh", "layouts.cuh", "encode_shared.cu"),
-    *("encode_global.cu", "transfer.cu", "message_part.cu", "parity.cu", "extract.cu"),
+    *(
+        "common/types.cuh",
+        "encode/field.cuh",
+        "encode/pieces.cuh",
+        "encode/layouts.cuh",
+        "encode/shared.cu",
+    ),
+    *(
+        "encode/global.cu",
+        "encode/transfer.cu",
+        "encode/message_part.cu",
+        "encode/parity.cu",
+        "encode/extract.cu",
+    ),
 )
 BARRIER = r"__sync(?:threads|warp)\(\);"
 

@@ -3,7 +3,7 @@
 // Rows that follow each other without a gap are one run of bytes, and a piece may then hold the end
 // of one row and the start of the next. So only the two ends of a run touch a sector in part.
 #pragma once
-#include "common.cuh"
+#include "common/types.cuh"
 
 // Bytes `from` to `to` of the word at `address`; the others are zero and are not touched.
 INLINE u32 load_word(const u8* address, int from, int to) {

@@ -3,8 +3,8 @@
 //
 // `lanes` threads run the program for each tile: one warp, or several for a long code. In each step
 // a thread takes one operation, a packet of eight u16: the target, then up to seven sources.
-#include "field.cuh"
-#include "layouts.cuh"
+#include "encode/field.cuh"
+#include "encode/layouts.cuh"
 
 constexpr u32 NONE = 0xffff;
 

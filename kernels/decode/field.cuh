@@ -1,7 +1,7 @@
 // Sum-product over GF(2^p) by Walsh-Hadamard transform. A block decodes one frame at a time. A team
 // of lanes takes a check or a symbol, and shares out its Q values.
 #pragma once
-#include "simulate_checks.cuh"
+#include "decode/checks.cuh"
 
 constexpr u32 TEAM = Q < 32 ? Q : 32;
 

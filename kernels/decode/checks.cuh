@@ -1,7 +1,7 @@
 // H as the decoders see it. The rows of a level share no column, unless the schedule is flooding,
 // which has one level. Entry j of a row is in slot row_slot + j * stride.
 #pragma once
-#include "simulate_math.cuh"
+#include "common/math.cuh"
 
 struct Checks {
     u32 n, m, levels, slots, heaviest;

@@ -1,7 +1,7 @@
 // The arithmetic of blocktri_gpu/simulate/elementary.py and streams.py, operation by operation, so
 // that a GPU draws the same noise and reaches the same decisions as a CPU.
 #pragma once
-#include "common.cuh"
+#include "common/types.cuh"
 
 // The compiler may fuse a * b + c, which rounds once where the CPU rounds twice. It never fuses this.
 INLINE float times(float a, float b) { return __fmul_rn(a, b); }

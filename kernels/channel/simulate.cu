@@ -1,11 +1,11 @@
 // The simulation loop round the encoder: draw messages, transmit, decode, count.
 // The host defines the field, the type SYMBOL, and the constants that the CPU code uses.
 // Each step mirrors its namesake in blocktri_gpu/simulate/, where the mathematics is explained.
-#include "simulate_checks.cuh"
+#include "decode/checks.cuh"
 #if Q == 2
-#include "simulate_binary.cuh"
+#include "decode/binary.cuh"
 #else
-#include "simulate_field.cuh"
+#include "decode/field.cuh"
 #endif
 
 constexpr u32 VALUES = Q == 2 ? 1 : Q;  // that a decoder takes for each symbol

@@ -1,7 +1,7 @@
 // A sum of at most seven products coefficient * slot, for all the codewords of a tile at once.
 // blocktri_gpu/cuda/tables.py builds the tables and the form of the coefficients.
 #pragma once
-#include "common.cuh"
+#include "common/types.cuh"
 
 #if Q == 2
 

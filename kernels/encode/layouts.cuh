@@ -5,7 +5,7 @@
 // The staged words of 32 columns fill the same 32 words as their slots, so one warp turns either
 // form into the other with shuffles, and staging takes next to no memory of its own.
 #pragma once
-#include "pieces.cuh"
+#include "encode/pieces.cuh"
 
 enum Layout { SYMBOLS, PACKED, SLICED };
 

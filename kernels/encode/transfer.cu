@@ -1,6 +1,6 @@
 // Between a batch in LAYOUT and slots in global memory. A block takes one group of eight
 // tiles, blockIdx.y, and one window of columns, blockIdx.x.
-#include "layouts.cuh"
+#include "encode/layouts.cuh"
 
 INLINE Window window_of(u32 length, u32 window_columns) {
     const u32 first = blockIdx.x * window_columns;

@@ -1,5 +1,5 @@
 // Message bits out of packed codewords. A thread makes one byte, whose padding bits are zero.
-#include "common.cuh"
+#include "common/types.cuh"
 
 extern "C" __global__ void extract_packed(const u8* __restrict__ codewords, i64 count, u32 n,
                                           const u32* __restrict__ positions, u32 k, u8* messages) {

@@ -1,6 +1,6 @@
 // H x by the plain rule, from H's compressed rows. It shares no arithmetic with the encoder.
 // SYMBOL is the type of a symbol.
-#include "common.cuh"
+#include "common/types.cuh"
 
 INLINE u32 add(u32 a, u32 b) {
     if (P == 2) return a ^ b;

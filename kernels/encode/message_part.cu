@@ -2,7 +2,7 @@
 // digits, and its integer result back to slots. REAL is float, or double where float is not exact.
 //
 // The dense matrices are in Fortran order, one codeword a column. blockIdx.y is the tile.
-#include "common.cuh"
+#include "common/types.cuh"
 
 INLINE u64 word_index(u32 slot_count, u32 slot) {
     return ((u64)(blockIdx.y / SECTOR_TILES) * slot_count + slot) * SECTOR_TILES +

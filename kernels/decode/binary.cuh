@@ -1,7 +1,7 @@
 // Min-sum and sum-product for binary codes. A block decodes one frame at a time, and a thread takes
 // a check. Neighbouring rows have neighbouring slots, so a warp's messages are contiguous.
 #pragma once
-#include "simulate_checks.cuh"
+#include "decode/checks.cuh"
 
 constexpr u32 STRIDE = 32;
 
