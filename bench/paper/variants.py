@@ -15,7 +15,7 @@ from blocktri_gpu.encoding.factor.methods.backward import back_substitute
 from blocktri_gpu.encoding.factor.methods.block_triangular import blocks
 from blocktri_gpu.encoding.factor.methods.solvers import Solver, solve_atm, solve_atm_by_lu
 from blocktri_gpu.encoding.factor.methods.space import Part, WorkingSpace
-from blocktri_gpu.encoding.factor.peeling import Graph, peel
+from blocktri_gpu.encoding.factor.peeling import Pattern, peel
 
 _EDGE_SCALE = 12  # METIS takes whole weights
 
@@ -45,7 +45,7 @@ def with_metis(code: bt.Code, solver: Solver = solve_atm) -> Factorization:
 def kaji_with_late_gap_columns(code: bt.Code) -> Factorization:
     """Take the gap columns from those that peeling left over last, and not first."""
     space = WorkingSpace(code, "free")
-    W, peeling = space.W, peel(Graph.of(space.W.matrix))
+    W, peeling = space.W, peel(Pattern.of(space.W.matrix))
     pivots = close_gap(W.matrix, space.field, peeling._replace(spare=peeling.spare[::-1]))
     block = Block("atm", W.rows[pivots.rows], W.columns[pivots.columns], pivots.gap)
     return back_substitute(space, [block], solve_atm_by_lu)

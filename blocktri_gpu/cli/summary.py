@@ -8,7 +8,7 @@ import numpy as np
 from ..codes.code import Code
 from ..core.arrays import Array
 from ..encoding.encoder import Encoder
-from ..files.words import Form
+from ..files.words import WordFormat
 from .reports import counted
 
 _LISTED_RANGES = 6
@@ -38,7 +38,7 @@ def encoder_facts(encoder: Encoder) -> dict[str, Any]:
     }
 
 
-def stream_facts(encoder: Encoder, words: int, written: Form) -> dict[str, Any]:
+def stream_facts(encoder: Encoder, words: int, written: WordFormat) -> dict[str, Any]:
     return {"words": words, "k": encoder.k, "n": encoder.n, "output_format": written.format}
 
 

@@ -17,7 +17,7 @@ from ..core.output import is_stream
 from ..errors import InputError
 from ..files import words as wordfiles
 from ..files.matrices.writing import suffix_of
-from ..files.words import PIPE, Form, Reader
+from ..files.words import PIPE, Reader, WordFormat
 from . import talk
 from .sources import option
 from .targets import FOREIGN_SUFFIXES, file_to_write
@@ -80,10 +80,10 @@ class OutputFlags:
                 "End the name in .npy, .txt, .csv or .bin, or give --output-format."
             )
 
-    def form(self, code: Code, bit_order: str, otherwise: str) -> Form:
+    def form(self, code: Code, bit_order: str, otherwise: str) -> WordFormat:
         """Take the format from the flag, else from the file's name, else as given."""
         name = self.output_format or wordfiles.format_by_name(self.output) or otherwise
-        return Form(name, code._field, bit_order)
+        return WordFormat(name, code._field, bit_order)
 
     def progress(
         self, description: str, total: int | None
@@ -107,7 +107,7 @@ def follow(reader: Reader, layout: Layout, advance: Callable[[float], None]) -> 
         counted = reader.position
 
 
-def working_layout(*forms: Form) -> Layout:
+def working_layout(*forms: WordFormat) -> Layout:
     """Stay packed if either end is: packing the other end is cheaper than unpacking this one."""
     return "packed" if any(form.layout == "packed" for form in forms) else "symbols"
 

@@ -41,7 +41,7 @@ MAX_GRID = (2**31 - 1, 65535, 65535)
 _SHARED_WITHOUT_OPT_IN = 48 << 10
 
 
-class Batch(NamedTuple):
+class DeviceBatch(NamedTuple):
     """The structure of the same name in kernels/encode/layouts.cuh."""
 
     data: int
@@ -52,7 +52,7 @@ class Batch(NamedTuple):
     first_tile: int = 0
 
 
-_BATCH = np.dtype([(name, np.int64) for name in Batch._fields])
+_BATCH = np.dtype([(name, np.int64) for name in DeviceBatch._fields])
 
 
 class Kernel:
@@ -103,8 +103,8 @@ class Kernel:
                 and (value.size == 0 or value.device.id == self.device)
             ):
                 return value
-        elif parameter.type == "Batch":
-            if isinstance(value, Batch):
+        elif parameter.type == "DeviceBatch":
+            if isinstance(value, DeviceBatch):
                 return np.array(tuple(value), _BATCH)
         elif dtype is not None and dtype.kind in "fb":
             return dtype.type(value)

@@ -13,7 +13,7 @@ from ..core.field import get_field
 from ..core.llr import CERTAIN
 from ..errors import InputError
 from .cpu import binary, nonbinary
-from .graph import Decoded, Graph, Rule, graph_of
+from .graph import Decoded, Rule, TannerGraph, graph_of
 
 _MOST_STATE_BYTES = 16 << 30
 
@@ -103,7 +103,7 @@ def rule_of(decoder: Decoder) -> Rule:
     return Rule(*shape, decoder.schedule == "layered", decoder.iterations, bool(decoder.early_stop))
 
 
-def decodable_graph(code: Code, decoder: object) -> Graph:
+def decodable_graph(code: Code, decoder: object) -> TannerGraph:
     """Return the code's graph, or refuse a code that the decoder cannot serve."""
     if not isinstance(code, Code):
         raise InputError(f"Expected a Code, not {type(code).__name__}. Use read_code or Code(H).")
@@ -136,7 +136,7 @@ def bounded(values: Array, name: str) -> Array:
     return result
 
 
-def decode_batch(code: Code, graph: Graph, decoder: Decoder, llr: Array) -> Decoded:
+def decode_batch(code: Code, graph: TannerGraph, decoder: Decoder, llr: Array) -> Decoded:
     if code.q == 2:
         return binary.decode(graph, rule_of(decoder), llr)
     return nonbinary.decode(graph, get_field(code.q, code.poly), rule_of(decoder), llr)

@@ -8,7 +8,7 @@ from ..codes.code import Code
 from ..core.arrays import Array, starts_of
 
 
-class Graph(NamedTuple):
+class TannerGraph(NamedTuple):
     """Edges are the entries of H, numbered along its rows."""
 
     row_start: Array
@@ -37,14 +37,14 @@ class Decoded(NamedTuple):
     converged: Array
 
 
-def graph_of(code: Code) -> Graph:
+def graph_of(code: Code) -> TannerGraph:
     H = code.matrix
     column_start = starts_of(np.bincount(H.indices, minlength=code.n))
     arrays = H.indptr, H.indices, H.data, column_start, np.argsort(H.indices, kind="stable")
-    return Graph(*(np.array(array, np.int32) for array in arrays))
+    return TannerGraph(*(np.array(array, np.int32) for array in arrays))
 
 
-def heaviest_row(graph: Graph) -> int:
+def heaviest_row(graph: TannerGraph) -> int:
     return int(np.diff(graph.row_start).max(initial=1))
 
 

@@ -19,7 +19,7 @@ from ..core.arguments import one_line
 from ..core.arrays import Array
 from ..core.field import Field, get_field
 from ..decoding.decoders import Decoder, MinSum, SumProduct, decodable_graph
-from ..decoding.graph import Graph
+from ..decoding.graph import TannerGraph
 from ..encoding.encoder import Encoder
 from ..encoding.schedule import Schedule
 from ..errors import InputError
@@ -59,7 +59,7 @@ class Setup:
     """What a Link holds, for the loops. Users never see it."""
 
     code: Code
-    graph: Graph
+    graph: TannerGraph
     schedule: Schedule
     channel: Channel | Callable[..., Any]
     decoder: Decoder | Callable[..., Any]

@@ -11,7 +11,7 @@ enum Layout { SYMBOLS, PACKED, SLICED };
 
 // Symbols and packed: `count` rows, `outer` bytes apart.
 // Sliced: `count` planes, `outer` bytes apart, whose rows of `width` bytes are `inner` bytes apart.
-struct Batch {
+struct DeviceBatch {
     u8* data;
     i64 count, outer, inner, width;
     i64 first_tile;  // of this launch
@@ -80,7 +80,7 @@ struct Staging {
         return LAYOUT == PACKED ? (columns + 7) / 8 : BITS == 16 ? 2 * columns : columns;
     }
 
-    static INLINE Rows rows(const Batch& batch, const Tiles& tiles, Window window) {
+    static INLINE Rows rows(const DeviceBatch& batch, const Tiles& tiles, Window window) {
         const i64 first = (batch.first_tile + tiles.first) * ROWS;
         const u32 count = min((i64)(tiles.count * ROWS), batch.count - first);
         u8* start = batch.data + held(first * batch.outer + bytes(window.first));
@@ -212,7 +212,7 @@ INLINE void write_staged(const Rows& rows, const Tiles& tiles) {
 // Call visit(tile, column, address, bytes) for each slot of a sliced window. Neighbouring threads
 // take neighbouring tiles, which are neighbours in memory. Past the batch's end, `bytes` is zero.
 template <class Visit>
-INLINE void for_each_slice(const Batch& batch, const Tiles& tiles, Window window, Visit visit) {
+INLINE void for_each_slice(const DeviceBatch& batch, const Tiles& tiles, Window window, Visit visit) {
     const u32 tile = threadIdx.x % tiles.count;
     const u64 per_plane = (batch.width + 3) / 4, number = batch.first_tile + tiles.first + tile;
     const i64 plane = number / per_plane, byte = 4 * (number - plane * per_plane);
@@ -225,7 +225,7 @@ INLINE void for_each_slice(const Batch& batch, const Tiles& tiles, Window window
 // Put column c of the window into slot slot_of(c) of each tile. Missing codewords are zero.
 // The caller's barrier must follow before a slot is read.
 template <Layout LAYOUT, class SlotOf>
-INLINE void load_tiles(const Batch& batch, const Tiles& tiles, Window window, u32 offset,
+INLINE void load_tiles(const DeviceBatch& batch, const Tiles& tiles, Window window, u32 offset,
                        u32* refused, SlotOf slot_of) {
     if constexpr (LAYOUT == SLICED) {
         for_each_slice(batch, tiles, window, [&](u32* tile, u32 c, const u8* address, int bytes) {
@@ -246,7 +246,7 @@ INLINE void load_tiles(const Batch& batch, const Tiles& tiles, Window window, u3
 
 // Write slot c of each tile to column c of the window. The slots do not survive.
 template <Layout LAYOUT>
-INLINE void store_tiles(const Batch& batch, const Tiles& tiles, Window window) {
+INLINE void store_tiles(const DeviceBatch& batch, const Tiles& tiles, Window window) {
     if constexpr (LAYOUT == SLICED) {
         for_each_slice(batch, tiles, window, [&](const u32* tile, u32 c, u8* address, int bytes) {
             store_word(address, 0, bytes, tile[c]);

@@ -57,7 +57,7 @@ INLINE void run_steps(const uint4* operations, const uint4* coefficients, u32 st
 
 // The second bound allows 64 registers; without it the compiler aims at 32.
 extern "C" __global__ void __launch_bounds__(1024, 1)
-encode_shared(Batch messages, Batch codewords, i64 tile_count, u32 k, u32 n,
+encode_shared(DeviceBatch messages, DeviceBatch codewords, i64 tile_count, u32 k, u32 n,
               const u32* __restrict__ input_slots, u32 staging_offset, const uint4* operations,
               const uint4* coefficients, u32 steps, u32 lanes, const u32* field_tables,
               u32 block_tiles, u32 tile_stride, u32* refused) {

@@ -8,7 +8,7 @@ INLINE Window window_of(u32 length, u32 window_columns) {
 }
 
 extern "C" __global__ void __launch_bounds__(512, 2)
-batch_to_slots(Batch messages, u32 k, const u32* __restrict__ input_slots, u32* scratch,
+batch_to_slots(DeviceBatch messages, u32 k, const u32* __restrict__ input_slots, u32* scratch,
                u32 slot_count, u32 window_columns, u32 tile_stride, u32* refused) {
     extern __shared__ u32 shared[];
     const Tiles tiles = {shared, SECTOR_TILES, tile_stride, blockIdx.y * SECTOR_TILES};
@@ -31,7 +31,7 @@ batch_to_slots(Batch messages, u32 k, const u32* __restrict__ input_slots, u32* 
 }
 
 extern "C" __global__ void __launch_bounds__(512, 2)
-slots_to_batch(Batch codewords, u32 n, const u32* __restrict__ scratch, u32 slot_count,
+slots_to_batch(DeviceBatch codewords, u32 n, const u32* __restrict__ scratch, u32 slot_count,
                u32 window_columns, u32 tile_stride) {
     extern __shared__ u32 shared[];
     const Tiles tiles = {shared, SECTOR_TILES, tile_stride, blockIdx.y * SECTOR_TILES};

@@ -33,7 +33,7 @@ from ...jit.lanes import (
     vectors,
     where,
 )
-from ..graph import Decoded, Graph, Rule, empty_result, heaviest_row
+from ..graph import Decoded, Rule, TannerGraph, empty_result, heaviest_row
 
 SUM_PRODUCT_LIMIT = 40.0  # the product of two exp(-40) is still a normal float32
 MIN_SUM_LIMIT = 4096.0  # far under CERTAIN, so that no check overrules a known bit
@@ -49,7 +49,7 @@ class _State(NamedTuple):
     frame: Array  # in each lane
 
 
-def decode(graph: Graph, rule: Rule, llr: Array) -> Decoded:
+def decode(graph: TannerGraph, rule: Rule, llr: Array) -> Decoded:
     """Decode contiguous float32 ratios ln(P(0) / P(1)) of shape (frames, n)."""
     frames, n = llr.shape
     posterior = aligned((n, LANES))
@@ -67,7 +67,7 @@ def decode(graph: Graph, rule: Rule, llr: Array) -> Decoded:
 
 
 @subroutine
-def _min_sum(graph: Graph, rule: Rule, state: _State, keep: Any) -> None:
+def _min_sum(graph: TannerGraph, rule: Rule, state: _State, keep: Any) -> None:
     start, column = scalars(graph.row_start), scalars(graph.column)
     posterior, message = vectors(state.posterior), vectors(state.message)
     for row in range(len(graph.row_start) - 1):
@@ -99,7 +99,7 @@ def _include(even: Any, odd: Any, e: Any, place: int) -> Any:
 
 
 @subroutine
-def _sum_product(graph: Graph, rule: Rule, state: _State, keep: Any) -> None:
+def _sum_product(graph: TannerGraph, rule: Rule, state: _State, keep: Any) -> None:
     start, column = scalars(graph.row_start), scalars(graph.column)
     posterior, message = vectors(state.posterior), vectors(state.message)
     held = vectors(state.scratch)
@@ -131,7 +131,7 @@ def _sum_product(graph: Graph, rule: Rule, state: _State, keep: Any) -> None:
 
 
 @subroutine
-def _decide(graph: Graph, rule: Rule, state: _State) -> Any:
+def _decide(graph: TannerGraph, rule: Rule, state: _State) -> Any:
     """End an iteration. Return the lanes, as bits, that hold a tie or fail a check."""
     start, edges = scalars(graph.column_start), scalars(graph.column_edge)
     channel, posterior = vectors(state.channel), vectors(state.posterior)
@@ -158,7 +158,7 @@ def _decide(graph: Graph, rule: Rule, state: _State) -> Any:
 
 
 @kernel
-def _decode(graph: Graph, rule: Rule, state: _State, llr: Array, result: Decoded) -> None:
+def _decode(graph: TannerGraph, rule: Rule, state: _State, llr: Array, result: Decoded) -> None:
     frames, n = llr.shape
     channel, posterior = scalars(state.channel), scalars(state.posterior)
     ratios, words, signs = scalars(llr), scalars(result.words), scalars(state.signs)

@@ -30,7 +30,7 @@ from ...jit.lanes import (
     vectors,
     where,
 )
-from ..graph import Decoded, Graph, Rule, empty_result, heaviest_row
+from ..graph import Decoded, Rule, TannerGraph, empty_result, heaviest_row
 
 FLOOR = 2.0**-24
 TINY = 2.0**-70  # beliefs stay above this, so that their products with messages are normal numbers
@@ -50,13 +50,13 @@ class _State(NamedTuple):
     frame: Array
 
 
-def state_bytes(graph: Graph, q: int) -> int:
+def state_bytes(graph: TannerGraph, q: int) -> int:
     """Return the most memory that one call of `decode` takes for itself."""
     rows = len(graph.column_start) + 2 * len(graph.column) + 2 * heaviest_row(graph)
     return 4 * LANES * q * rows
 
 
-def decode(graph: Graph, field: Field, rule: Rule, likelihood: Array) -> Decoded:
+def decode(graph: TannerGraph, field: Field, rule: Rule, likelihood: Array) -> Decoded:
     """Decode contiguous float32 log-likelihoods of shape (frames, n, q)."""
     frames, n, q = likelihood.shape
     state = _State(
@@ -88,7 +88,7 @@ def _transform(values: Any, first: int, q: int) -> None:
 
 
 @subroutine
-def _believe(graph: Graph, state: _State, j: int, read: int, without: int) -> None:
+def _believe(graph: TannerGraph, state: _State, j: int, read: int, without: int) -> None:
     """Multiply the channel's distribution of symbol j by its messages, but for one edge."""
     q, belief = len(state.belief), vectors(state.belief)
     channel, messages = vectors(state.channel), vectors(state.messages)
@@ -106,7 +106,7 @@ def _believe(graph: Graph, state: _State, j: int, read: int, without: int) -> No
 
 
 @subroutine
-def _update_checks(graph: Graph, state: _State, read: int, write: int) -> None:
+def _update_checks(graph: TannerGraph, state: _State, read: int, write: int) -> None:
     q, belief, messages = len(state.belief), vectors(state.belief), vectors(state.messages)
     spectra, products = vectors(state.spectra), vectors(state.products)
     start, column, value = scalars(graph.row_start), scalars(graph.column), scalars(graph.value)
@@ -139,7 +139,7 @@ def _update_checks(graph: Graph, state: _State, read: int, write: int) -> None:
 
 
 @subroutine
-def _decide(graph: Graph, state: _State, read: int) -> None:
+def _decide(graph: TannerGraph, state: _State, read: int) -> None:
     belief, decision = vectors(state.belief), vectors(state.decision)
     for j in range(len(state.decision)):
         _believe(graph, state, j, read, int64(-1))
@@ -152,7 +152,7 @@ def _decide(graph: Graph, state: _State, read: int) -> None:
 
 
 @subroutine
-def _is_codeword(graph: Graph, state: _State, lane: int) -> bool:
+def _is_codeword(graph: TannerGraph, state: _State, lane: int) -> bool:
     start, column, value = scalars(graph.row_start), scalars(graph.column), scalars(graph.value)
     exp, log, decision = scalars(state.exp), scalars(state.log), scalars(state.decision)
     for j in range(len(state.decision)):
@@ -184,7 +184,9 @@ def _start(state: _State, fresh: int, read: int) -> None:
 
 
 @kernel
-def _decode(graph: Graph, rule: Rule, state: _State, likelihood: Array, result: Decoded) -> None:
+def _decode(
+    graph: TannerGraph, rule: Rule, state: _State, likelihood: Array, result: Decoded
+) -> None:
     frames, n, q = likelihood.shape
     channel, given, decision = scalars(state.channel), scalars(likelihood), scalars(state.decision)
     frame, iterations = scalars(state.frame), scalars(result.iterations)

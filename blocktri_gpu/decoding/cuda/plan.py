@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.arrays import Array, owners_of, starts_of
 from ...cuda.limits import WARP
-from ..graph import Graph, Rule, heaviest_row
+from ..graph import Rule, TannerGraph, heaviest_row
 
 _MOST_THREADS = 256
 _SHARED_FLOATS = (48 << 10) // 4  # every GPU gives a block this much without an opt-in
@@ -24,7 +24,7 @@ class Plan(NamedTuple):
     far_floats: int  # in global memory
 
 
-def row_levels(graph: Graph) -> Array:
+def row_levels(graph: TannerGraph) -> Array:
     free_from = np.zeros(len(graph.column_start) - 1, np.int64)
     levels = np.zeros(len(graph.row_start) - 1, np.int64)
     for row in range(len(levels)):
@@ -34,7 +34,7 @@ def row_levels(graph: Graph) -> Array:
     return levels
 
 
-def plan_of(graph: Graph, rule: Rule, q: int) -> Plan:
+def plan_of(graph: TannerGraph, rule: Rule, q: int) -> Plan:
     weights, heaviest = np.diff(graph.row_start), heaviest_row(graph)
     m, n = len(weights), len(graph.column_start) - 1
     levels = row_levels(graph) if rule.layered else np.zeros(m, np.int64)

@@ -18,7 +18,7 @@ import numpy as np
 
 from ...core.field import Field
 from ...cuda import launch, probe
-from ...cuda.launch import Batch, upload
+from ...cuda.launch import DeviceBatch, upload
 from ...cuda.limits import WARP, Limits
 from ...errors import DeviceError
 from ..schedule import Schedule
@@ -41,8 +41,8 @@ _MOST_COLUMNS = 16 * launch.MAX_GRID[1]
 class Job(NamedTuple):
     """`tiles` tiles of a batch. A message that is not in the field sets `refused`, if given."""
 
-    messages: Batch
-    codewords: Batch
+    messages: DeviceBatch
+    codewords: DeviceBatch
     layout: str
     tiles: int
     refused: Any
@@ -55,13 +55,13 @@ class Job(NamedTuple):
         )
 
 
-def _describe(array: Any) -> Batch:
+def _describe(array: Any) -> DeviceBatch:
     if array.shape[-1] > 1 and array.strides[-1] != array.itemsize:
         raise ValueError("The kernels need a contiguous last axis.")
     if array.ndim == 2:
-        return Batch(array.data.ptr, len(array), array.strides[0])
+        return DeviceBatch(array.data.ptr, len(array), array.strides[0])
     outer, inner, _ = array.strides
-    return Batch(array.data.ptr, len(array), outer, inner, array.shape[2] * array.itemsize)
+    return DeviceBatch(array.data.ptr, len(array), outer, inner, array.shape[2] * array.itemsize)
 
 
 def _blocks(items: int, each: int) -> int:

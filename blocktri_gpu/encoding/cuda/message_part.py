@@ -13,10 +13,10 @@ import scipy.sparse
 
 from ...core.arrays import owners_of
 from ...core.field import Field
-from .shaping import Graph, from_terms
+from .shaping import Dataflow, from_terms
 
 
-def separate(graph: Graph, field: Field) -> tuple[Any, Graph]:
+def separate(graph: Dataflow, field: Field) -> tuple[Any, Dataflow]:
     """Return the image of the message part, and the graph that remains."""
     k, owner = len(graph.inputs), owners_of(graph.start)
     symbol = np.full(graph.values, -1)

@@ -16,13 +16,13 @@ import numpy as np
 from ... import jit
 from ...core.arrays import Array, owners_of, starts_of
 from ...cuda.limits import WARP
-from .shaping import FAN_IN, Graph
+from .shaping import FAN_IN, Dataflow
 
 BANKS = 32
 NONE = -1
 
 
-class Program(NamedTuple):
+class LaneProgram(NamedTuple):
     """Row r of `slots` is the target and then the sources of one lane's operation, or NONE."""
 
     input_slots: Array
@@ -81,7 +81,7 @@ def _bank_counts(columns: Array, n: int, warps: int) -> Array:
     return np.bincount(cells, minlength=warps * BANKS).astype(np.int32).reshape(warps, BANKS)
 
 
-def place(graph: Graph, step: Array, n: int, multiple: int) -> Program:
+def place(graph: Dataflow, step: Array, n: int, multiple: int) -> LaneProgram:
     """Lay the operations out step by step, each step padded to a multiple of `multiple` rows."""
     sizes = np.bincount(step)
     step_start = starts_of(-(-sizes // multiple) * multiple)
@@ -110,7 +110,9 @@ def place(graph: Graph, step: Array, n: int, multiple: int) -> Program:
     count = _allocate(table, step_start, slot, writer, banks, n)
     unread = graph.inputs[slot[graph.inputs] == NONE]
     slot[unread] = count + np.arange(len(unread))
-    return Program(slot[graph.inputs], step_start, slot[table], coefficients, count + len(unread))
+    return LaneProgram(
+        slot[graph.inputs], step_start, slot[table], coefficients, count + len(unread)
+    )
 
 
 @jit.kernel
@@ -146,6 +148,6 @@ def _spread(slots: Array, coefficients: Array, load: Array) -> None:
                     coefficients[row, j] = held
 
 
-def spread_over_banks(program: Program) -> None:
+def spread_over_banks(program: LaneProgram) -> None:
     """Reorder each operation's terms in place. The steps must be whole warps."""
     _spread(program.slots, program.coefficients, np.zeros((FAN_IN + 1, BANKS), np.int64))

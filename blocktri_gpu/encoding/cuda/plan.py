@@ -13,8 +13,8 @@ from ...core.arrays import Array
 from ...core.field import Field
 from ...cuda.limits import WARP, Limits
 from . import placing, shaping, tables
-from .placing import Program
-from .shaping import Graph
+from .placing import LaneProgram
+from .shaping import Dataflow
 
 SECTOR_TILES = 8  # the tiles whose slots fill one 32-byte sector
 STAGING_SLACK = 256  # words past the message that misaligned rows can reach while staged
@@ -30,7 +30,7 @@ _THIN_LEVEL = 128  # operations; one block runs these sooner than a new launch s
 
 
 class SharedPlan(NamedTuple):
-    program: Program
+    program: LaneProgram
     lanes: int  # that run the program, for each tile
     team: int  # warps for each tile
     tiles: int  # in a block
@@ -45,7 +45,7 @@ class SharedPlan(NamedTuple):
 
 
 class GlobalPlan(NamedTuple):
-    program: Program
+    program: LaneProgram
     launches: list[tuple[int, int, int]]  # first level, end level, operations in the first
 
 
@@ -70,7 +70,7 @@ def transfer_window(limits: Limits, packed: bool) -> Window:
 
 
 def make_plan(
-    graph: Graph, field: Field, n: int, limits: Limits, sliced: bool, staged: bool
+    graph: Dataflow, field: Field, n: int, limits: Limits, sliced: bool, staged: bool
 ) -> SharedPlan | GlobalPlan:
     """`staged` says that the inputs come in rows, and so pass through the staged form.
 
@@ -92,7 +92,7 @@ def _staging_offset(input_slots: Array) -> int:
 
 
 def _in_shared(
-    graph: Graph, field: Field, n: int, limits: Limits, fewest_tiles: int, staged: bool
+    graph: Dataflow, field: Field, n: int, limits: Limits, fewest_tiles: int, staged: bool
 ) -> SharedPlan | None:
     table_bytes = 4 * tables.shared_words(field)
     room = min((limits.shared_per_block - table_bytes) // (4 * fewest_tiles), _MOST_SLOTS)
@@ -127,7 +127,7 @@ def _in_shared(
     return SharedPlan(program, lanes, team, tiles, stride, offset, shared_bytes, most_blocks)
 
 
-def _widest_busy(graph: Graph, field: Field, lanes: int) -> tuple[Graph, Array, int]:
+def _widest_busy(graph: Dataflow, field: Field, lanes: int) -> tuple[Dataflow, Array, int]:
     """Halve the lanes until the program keeps them busy, or one warp is left."""
     while True:
         shaped, root = shaping.split_rows(shaping.scan_chains(graph, field, lanes))
@@ -137,7 +137,7 @@ def _widest_busy(graph: Graph, field: Field, lanes: int) -> tuple[Graph, Array, 
         lanes //= 2
 
 
-def _in_global(graph: Graph, field: Field, n: int) -> GlobalPlan:
+def _in_global(graph: Dataflow, field: Field, n: int) -> GlobalPlan:
     shaped, root = shaping.split_rows(shaping.scan_chains(graph, field, _GLOBAL_LANES))
     # A bound on the width of a level is a bound on the partial sums that are alive.
     step = shaping.assign_steps(shaped, root, max(n, _GLOBAL_LANES))

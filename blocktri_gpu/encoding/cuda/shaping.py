@@ -21,7 +21,7 @@ from ..schedule import Schedule
 FAN_IN = 7  # with its target, an operation fills one 16-byte packet
 
 
-class Graph(NamedTuple):
+class Dataflow(NamedTuple):
     """Operations in an order in which they can run. Values are numbered as a schedule's slots."""
 
     inputs: Array
@@ -35,16 +35,16 @@ class Graph(NamedTuple):
         return len(self.inputs) + len(self.target)
 
 
-def make_graph(*arrays: Array) -> Graph:
+def make_graph(*arrays: Array) -> Dataflow:
     """Return a graph whose arrays all have one type, so that each kernel is compiled once."""
-    return Graph(*(np.array(array, np.int32) for array in arrays))
+    return Dataflow(*(np.array(array, np.int32) for array in arrays))
 
 
-def graph_of(s: Schedule) -> Graph:
+def graph_of(s: Schedule) -> Dataflow:
     return make_graph(s.inputs, s.target, s.op_start, s.source, s.coefficient)
 
 
-def from_terms(inputs: Array, target: Array, terms: list[tuple[Array, Array, Array]]) -> Graph:
+def from_terms(inputs: Array, target: Array, terms: list[tuple[Array, Array, Array]]) -> Dataflow:
     """Build a graph from its targets, in order, and lists of (target, source, coefficient)."""
     owner, source, coefficient = (np.concatenate(part) for part in zip(*terms, strict=True))
     place = np.empty(len(inputs) + len(target), np.int32)
@@ -55,7 +55,7 @@ def from_terms(inputs: Array, target: Array, terms: list[tuple[Array, Array, Arr
 
 
 @jit.kernel
-def _measure(g: Graph, level: Array, height: Array) -> None:
+def _measure(g: Dataflow, level: Array, height: Array) -> None:
     for o in range(len(g.target)):
         deepest = 0
         for t in range(g.start[o], g.start[o + 1]):
@@ -66,7 +66,7 @@ def _measure(g: Graph, level: Array, height: Array) -> None:
             height[g.source[t]] = max(height[g.source[t]], height[g.target[o]] + 1)
 
 
-def measure(graph: Graph) -> tuple[Array, Array]:
+def measure(graph: Dataflow) -> tuple[Array, Array]:
     """Return, for each value, the longest path of operations up to it, and the longest after it."""
     level, height = np.zeros((2, graph.values), np.int32)
     _measure(graph, level, height)
@@ -75,7 +75,7 @@ def measure(graph: Graph) -> tuple[Array, Array]:
 
 @jit.kernel
 def _pair_links(
-    g: Graph, level: Array, height: Array, bound: int, link: Array, free: Array, partner: Array
+    g: Dataflow, level: Array, height: Array, bound: int, link: Array, free: Array, partner: Array
 ) -> None:
     """Find each operation's deepest term, and pair neighbours on paths longer than `bound`.
 
@@ -98,7 +98,9 @@ def _pair_links(
             free[value] = o
 
 
-def _halve_chains(graph: Graph, field: Field, level: Array, height: Array, bound: int) -> Graph:
+def _halve_chains(
+    graph: Dataflow, field: Field, level: Array, height: Array, bound: int
+) -> Dataflow:
     ops = len(graph.target)
     link, partner = np.full((2, ops), -1, np.int32)
     _pair_links(graph, level, height, bound, link, np.full(graph.values, -1, np.int32), partner)
@@ -133,7 +135,7 @@ def _halve_chains(graph: Graph, field: Field, level: Array, height: Array, bound
     return from_terms(graph.inputs, target, [(owner, source, coefficient), sums, carried])
 
 
-def scan_chains(graph: Graph, field: Field, lanes: int) -> Graph:
+def scan_chains(graph: Dataflow, field: Field, lanes: int) -> Dataflow:
     """Shorten the paths that keep `lanes` lanes from being busy, for as long as that pays."""
     level, height = measure(graph)
     bound = max(8, len(graph.target) // lanes)
@@ -147,7 +149,7 @@ def scan_chains(graph: Graph, field: Field, lanes: int) -> Graph:
 
 
 @jit.kernel
-def _build_trees(g: Graph, order: Array, level: Array, out: Graph, root: Array) -> None:
+def _build_trees(g: Dataflow, order: Array, level: Array, out: Dataflow, root: Array) -> None:
     """Sum the earliest terms first, as Huffman's code does, so that late ones are near the root."""
     made, written, values = 0, 0, len(g.inputs) + len(g.target)
     for o in range(len(g.target)):
@@ -178,7 +180,7 @@ def _build_trees(g: Graph, order: Array, level: Array, out: Graph, root: Array) 
             values, left, take = values + 1, left - take + 1, FAN_IN
 
 
-def split_rows(graph: Graph) -> tuple[Graph, Array]:
+def split_rows(graph: Dataflow) -> tuple[Dataflow, Array]:
     """Give every operation at most FAN_IN terms. Also return the value that each one is part of."""
     weights = np.diff(graph.start)
     extra = int((np.maximum(weights - 2, 0) // (FAN_IN - 1)).sum())
@@ -188,7 +190,9 @@ def split_rows(graph: Graph) -> tuple[Graph, Array]:
     arrival = np.where(weights[owner] > FAN_IN, level[graph.source], 0)
     order = np.argsort(owner.astype(np.int64) << 32 | arrival, kind="stable")
     ops, terms = len(weights) + extra, len(owner) + extra
-    out = Graph(graph.inputs, *(np.zeros(size, np.int32) for size in (ops, ops + 1, terms, terms)))
+    out = Dataflow(
+        graph.inputs, *(np.zeros(size, np.int32) for size in (ops, ops + 1, terms, terms))
+    )
     root = np.zeros(ops, np.int32)
     _build_trees(graph, order, np.zeros(out.values, np.int32), out, root)
     return out, root
@@ -219,7 +223,7 @@ def _list_schedule(rank: Array, waiting: _Waiting, lanes: int, queue: Array, ste
         done, now = done + taken, now + 1
 
 
-def assign_steps(graph: Graph, root: Array, lanes: int) -> Array:
+def assign_steps(graph: Dataflow, root: Array, lanes: int) -> Array:
     """Give each operation a step of at most `lanes`, the most urgent first.
 
     The others, which have slack, fill the lanes that remain. The parts of one row are equally

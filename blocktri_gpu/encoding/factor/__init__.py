@@ -7,7 +7,7 @@ from ...codes.code import Code
 from ...errors import InputError
 from .auto import auto
 from .gap import close_gap
-from .peeling import Graph, peel
+from .peeling import Pattern, peel
 from .result import Factorization
 
 __all__ = ["METHODS", "Factorization", "factorize", "rank"]
@@ -39,4 +39,4 @@ def factorize(code: Code, method: str, message: Any) -> Factorization:
 
 
 def rank(code: Code) -> int:
-    return close_gap(code.matrix, code._field, peel(Graph.of(code.matrix))).rank
+    return close_gap(code.matrix, code._field, peel(Pattern.of(code.matrix))).rank

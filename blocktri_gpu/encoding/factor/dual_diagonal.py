@@ -12,7 +12,7 @@ import numpy as np
 from ...core.field import Field
 from .form import Form
 from .gap import Pivots, phi
-from .peeling import Graph, peel_rows
+from .peeling import Pattern, peel_rows
 
 _LARGEST_GAP = 4096
 
@@ -24,7 +24,7 @@ def dual_diagonal_form(H: Any, field: Field, form: Form) -> Form | None:
     if not form.pivots.gap < gap <= min(_LARGEST_GAP, form.coupled // 2):
         return None
     rows, light = form.pivots.rows, form.pivots.columns[~heavy]
-    paths = peel_rows(Graph.of(H[rows][:, light]))
+    paths = peel_rows(Pattern.of(H[rows][:, light]))
     if len(paths.spare):
         return None
     pivots = Pivots(

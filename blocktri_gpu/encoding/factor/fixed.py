@@ -8,7 +8,7 @@ from ...core.arrays import Array
 from ...core.field import Field
 from .form import Form
 from .gap import close_gap
-from .peeling import Graph, Peeling, peel, peel_rows
+from .peeling import Pattern, Peeling, peel, peel_rows
 
 _MOST_TRIES = 8
 _ENTRIES_TRIED = 50_000
@@ -29,7 +29,7 @@ def fixed_form(H: Any, field: Field, parity: Array) -> Form:
 
 def fixed_peelings(H: Any, parity: Array) -> list[Peeling]:
     """Try a few peelings within the parity columns. Return those with the fewest spare columns."""
-    graph = Graph.of(H[:, parity])
+    graph = Pattern.of(H[:, parity])
     tries = min(_MOST_TRIES, 1 + _ENTRIES_TRIED // max(len(graph.row_columns), 1))
     peelings: list[Peeling] = []
     for way, seed in ((way, seed) for seed in range(tries) for way in (peel_rows, peel)):

@@ -11,7 +11,7 @@ from typing import Any
 from ...core.field import Field
 from .form import Form
 from .gap import close_gap
-from .peeling import Graph, peel
+from .peeling import Pattern, peel
 
 _MOST_TRIES = 16
 _ENTRIES_TRIED = 100_000
@@ -19,7 +19,7 @@ _ENTRIES_TRIED = 100_000
 
 def free_form(H: Any, field: Field) -> Form:
     """Keep the best of a few seeded peelings. Its pivots are the parity symbols."""
-    graph, best = Graph.of(H), None
+    graph, best = Pattern.of(H), None
     for seed in range(min(_MOST_TRIES, 1 + _ENTRIES_TRIED // max(H.nnz, 1))):
         form = Form(H, close_gap(H, field, peel(graph, seed)))
         if best is None or form.overhead() < best.overhead():

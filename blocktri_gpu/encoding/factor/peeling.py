@@ -30,7 +30,7 @@ class Peeling(NamedTuple):
     spare: Array
 
 
-class Graph(NamedTuple):
+class Pattern(NamedTuple):
     """The positions of a matrix's entries, by rows and by columns."""
 
     row_start: Array
@@ -39,13 +39,13 @@ class Graph(NamedTuple):
     column_rows: Array
 
     @staticmethod
-    def of(H: Any) -> "Graph":
+    def of(H: Any) -> "Pattern":
         by_column = H.tocsc()
         arrays = H.indptr, H.indices, by_column.indptr, by_column.indices
-        return Graph(*(array.astype(np.int32) for array in arrays))
+        return Pattern(*(array.astype(np.int32) for array in arrays))
 
-    def transposed(self) -> "Graph":
-        return Graph(self.column_start, self.column_rows, self.row_start, self.row_columns)
+    def transposed(self) -> "Pattern":
+        return Pattern(self.column_start, self.column_rows, self.row_start, self.row_columns)
 
 
 class _Space(NamedTuple):
@@ -70,7 +70,7 @@ class _Choices(NamedTuple):
     heaviest: Array  # the entry of each column that was last chosen
 
 
-def peel(graph: Graph, seed: int = 0) -> Peeling:
+def peel(graph: Pattern, seed: int = 0) -> Peeling:
     """Peel columns of weight 1. The seed breaks ties, in the same way on every machine."""
     m, n = len(graph.row_start) - 1, len(graph.column_start) - 1
     weight, entries = np.diff(graph.column_start), len(graph.row_columns)
@@ -103,7 +103,7 @@ def peel(graph: Graph, seed: int = 0) -> Peeling:
     )
 
 
-def peel_rows(graph: Graph, seed: int = 0) -> Peeling:
+def peel_rows(graph: Pattern, seed: int = 0) -> Peeling:
     """Peel rows of weight 1 and set columns aside: often the better way for a square matrix."""
     columns, rows, spare, deferred = peel(graph.transposed(), seed)
     return Peeling(rows[::-1], columns[::-1], deferred, spare)
@@ -125,7 +125,7 @@ def _root(parent: Array, row: int) -> int:
 
 
 @subroutine
-def _join(graph: Graph, space: _Space, choices: _Choices, change: int) -> int:
+def _join(graph: Pattern, space: _Space, choices: _Choices, change: int) -> int:
     """Join the two rows that a change left in its column. Return the size of their component."""
     root, column, size = -1, choices.changed[change], choices.size
     for e in range(graph.column_start[column], graph.column_start[column + 1]):
@@ -141,7 +141,7 @@ def _join(graph: Graph, space: _Space, choices: _Choices, change: int) -> int:
 
 
 @subroutine
-def _heaviest_row(graph: Graph, space: _Space, choices: _Choices, column: int) -> int:
+def _heaviest_row(graph: Pattern, space: _Space, choices: _Choices, column: int) -> int:
     """Return the column's first row in W of the most entries.
 
     Rows only leave, so the search goes on from its last find while it meets that row's equal.
@@ -165,13 +165,13 @@ def _heaviest_row(graph: Graph, space: _Space, choices: _Choices, column: int) -
 
 
 @subroutine
-def _length(graph: Graph, row: int) -> int:
+def _length(graph: Pattern, row: int) -> int:
     return int64(graph.row_start[row + 1] - graph.row_start[row])
 
 
 @lean_kernel
 def _peel(
-    graph: Graph, space: _Space, choices: _Choices, visit: Array, most: int
+    graph: Pattern, space: _Space, choices: _Choices, visit: Array, most: int
 ) -> tuple[int, int]:
     columns, head, link = space.columns, choices.head, choices.link
     removed = spares = changes = filed = queued = taken = top = 0

@@ -1,6 +1,6 @@
 """Files and pipes of messages or codewords, read and written one batch at a time."""
 
-from .form import BIT_ORDERS, FORMATS, PIPE, Form, format_by_name
+from .form import BIT_ORDERS, FORMATS, PIPE, WordFormat, format_by_name
 from .reading import Reader, batch_size, read_words
 from .writing import Writer, write_words
 
@@ -8,8 +8,8 @@ __all__ = [
     "BIT_ORDERS",
     "FORMATS",
     "PIPE",
-    "Form",
     "Reader",
+    "WordFormat",
     "Writer",
     "batch_size",
     "format_by_name",

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.batch import all_symbols
-from .form import Form
+from .form import WordFormat
 from .source import Source
 
 _REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
@@ -126,7 +126,7 @@ def _join(symbols: Array, bits: int, bit_order: str) -> Array:
     return octets.ravel()[: -(-len(symbols) * bits // 8)]
 
 
-def render(batch: Array, form: Form, length: int) -> Array | bytes:
+def render(batch: Array, form: WordFormat, length: int) -> Array | bytes:
     """Return a batch in the form's layout as bytes. All but the last hold a multiple of 8 words."""
     if form.layout == "symbols":
         return _join(batch.ravel(), form.symbol_bits, form.bit_order)
@@ -135,7 +135,7 @@ def render(batch: Array, form: Form, length: int) -> Array | bytes:
     return batch if form.bit_order == "msb" else batch.tobytes().translate(_REVERSED)
 
 
-def warn_of_phantoms(name: str, form: Form, length: int, count: int) -> None:
+def warn_of_phantoms(name: str, form: WordFormat, length: int, count: int) -> None:
     """Warn if the zeros that fill the last byte will be read back as further words."""
     word_bits = form.word_bits(length)
     if extra := -count * word_bits % 8 // word_bits:

@@ -27,7 +27,7 @@ _SUFFIXES = {".npy": "npy", ".txt": "text", ".csv": "csv", ".bin": "raw", ".raw"
 
 
 @dataclass(frozen=True)
-class Form:
+class WordFormat:
     """A format, as it applies to one field."""
 
     format: str

@@ -20,7 +20,7 @@ from ...errors import InputError
 from ..npy import MAGIC as NPY_MAGIC
 from ..unicode import encoding_of
 from . import bare, npy, text
-from .form import PIPE, Form, format_by_name
+from .form import PIPE, WordFormat, format_by_name
 from .source import Input, Source
 
 _HEAD = 512  # bytes by which a format is recognised
@@ -95,7 +95,7 @@ def read_words(
     """Open a file, or standard input for "-", to be read `rows` words at a time."""
     with ExitStack() as stack:
         file, size = _open(path, stack)
-        form = Form(format or _detect(file, path), words.field, bit_order)
+        form = WordFormat(format or _detect(file, path), words.field, bit_order)
         if form.is_bare:
             _doubt(file, form, format is not None)
         yield Reader(Source(file, form, words, rows, pad), size)
@@ -132,7 +132,7 @@ def _detect(file: Input, path: Path) -> str:
     return "text"
 
 
-def _doubt(file: Input, form: Form, stated: bool) -> None:
+def _doubt(file: Input, form: WordFormat, stated: bool) -> None:
     """Warn where bare bits look very much like another format."""
     head = file.peek(_HEAD)
     if head.startswith(NPY_MAGIC):

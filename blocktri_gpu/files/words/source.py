@@ -9,7 +9,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.batch import Words
 from ...errors import InputError
-from .form import Form
+from .form import WordFormat
 
 
 class Input:
@@ -49,7 +49,7 @@ class Source:
     """Words on their way in. `pad` is None where a short word can only be a fault."""
 
     input: Input
-    form: Form
+    form: WordFormat
     words: Words
     rows: int  # in a full batch; a multiple of 8, so that a batch is whole bytes
     pad: bool | None

@@ -16,7 +16,7 @@ from ...core.arrays import Array
 from ...core.batch import all_symbols, outside_field
 from ...errors import InputError
 from ..matrices.numbers import NUMBER, quote, scan, scan_digits
-from .form import Form
+from .form import WordFormat
 from .source import Source
 from .textlines import SEPARATORS, pieces
 
@@ -190,7 +190,7 @@ def _warn(message: str) -> None:
     warnings.warn(message, stacklevel=2)
 
 
-def render(batch: Array, form: Form) -> Array | bytes:
+def render(batch: Array, form: WordFormat) -> Array | bytes:
     """Return a batch of symbols as lines of text."""
     if form.format == "text" and form.field.q == 2:
         lines = np.empty((len(batch), batch.shape[1] + 1), np.uint8)

@@ -16,14 +16,14 @@ from ...core.output import compressing, is_gzip, is_stream, whole_file
 from ...errors import InputError
 from ..npy import render_header
 from . import bare, text
-from .form import PIPE, Form
+from .form import PIPE, WordFormat
 from .reading import converted
 
 
 class Writer:
     """Takes batches in order. All but the last must hold a multiple of 8 words."""
 
-    def __init__(self, stream: BinaryIO, form: Form, length: int) -> None:
+    def __init__(self, stream: BinaryIO, form: WordFormat, length: int) -> None:
         self._stream, self._length = stream, length
         self.form, self.count = form, 0
 
@@ -43,7 +43,7 @@ class Writer:
 @contextmanager
 def write_words(
     path: Path,
-    form: Form,
+    form: WordFormat,
     length: int,
     leading: tuple[int, ...] | None = None,
     before_commit: Callable[[], None] = lambda: None,
@@ -69,7 +69,7 @@ def write_words(
         before_commit()
 
 
-def _standard_output(form: Form) -> BinaryIO:
+def _standard_output(form: WordFormat) -> BinaryIO:
     if sys.stdout is None:
         raise InputError("Standard output is closed. Name a file with output=.")
     if sys.stdout.isatty() and not form.is_text:
@@ -82,7 +82,7 @@ def _standard_output(form: Form) -> BinaryIO:
 
 @contextmanager
 def _array(
-    stream: BinaryIO, form: Form, length: int, leading: tuple[int, ...] | None, can_seek: bool
+    stream: BinaryIO, form: WordFormat, length: int, leading: tuple[int, ...] | None, can_seek: bool
 ) -> Iterator[Writer]:
     """A .npy file states its count first, so an unknown count is filled in or waited for."""
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from blocktri_gpu.encoding.factor.peeling import Graph, peel, peel_rows
+from blocktri_gpu.encoding.factor.peeling import Pattern, peel, peel_rows
 from tests.encoding.factor.test_free import digest
 
 
@@ -17,7 +17,7 @@ def scattered(seed):
 def test_a_peeling_is_a_permutation_with_a_triangle(way):
     for seed in range(200):
         H = scattered(seed)
-        rows, columns, deferred, spare = way(Graph.of(scipy.sparse.csr_array(H)), seed % 3)
+        rows, columns, deferred, spare = way(Pattern.of(scipy.sparse.csr_array(H)), seed % 3)
         T = H[rows][:, columns]
         assert T.diagonal().all() and not np.tril(T, -1).any()
         assert sorted([*rows, *deferred]) == list(range(H.shape[0]))
@@ -26,6 +26,6 @@ def test_a_peeling_is_a_permutation_with_a_triangle(way):
 
 def test_ties_are_broken_as_ever():
     """The free choice of message positions rests on this order."""
-    graphs = [Graph.of(scipy.sparse.csr_array(scattered(seed))) for seed in range(200)]
+    graphs = [Pattern.of(scipy.sparse.csr_array(scattered(seed))) for seed in range(200)]
     peelings = [peel(graph, seed % 3) for seed, graph in enumerate(graphs)]
     assert digest(*(part for peeling in peelings for part in peeling)) == "dde6e0a741e0"

@@ -6,7 +6,7 @@ import numpy as np
 
 from blocktri_gpu.core.batch import Words
 from blocktri_gpu.core.field import get_field
-from blocktri_gpu.files.words import Form, read_words, write_words
+from blocktri_gpu.files.words import WordFormat, read_words, write_words
 
 ROWS = 8  # the smallest batch, so that small files span several
 
@@ -21,7 +21,7 @@ def load(path, length, q=2, *, layout="symbols", **options):
 
 
 def save(path, words, q, format, bit_order="msb", leading=None):
-    form = Form(format, get_field(q), bit_order)
+    form = WordFormat(format, get_field(q), bit_order)
     with write_words(path, form, words.shape[1], leading) as writer:
         for start in range(0, len(words), ROWS):
             writer.write(words[start : start + ROWS])

@@ -13,13 +13,13 @@ from ..blocks import Block
 from ..fixed import fixed_form
 from ..form import Form
 from ..gap import Pivots, close_gap
-from ..peeling import Graph, peel
+from ..peeling import Pattern, peel
 from .space import Part, WorkingSpace
 
 
 def triangulate(B: Part, field: Field) -> Pivots:
     """Return the largest non-singular ATM that B holds, in B's own numbering."""
-    return close_gap(B.matrix, field, peel(Graph.of(B.matrix)))
+    return close_gap(B.matrix, field, peel(Pattern.of(B.matrix)))
 
 
 def atm(B: Part, field: Field) -> Block | None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ....core.arrays import Array, owners_of
 from ....jit import int64, lean_kernel, subroutine
-from ..peeling import Graph, peel
+from ..peeling import Pattern, peel
 
 _PASSES = 8
 _PATIENCE = 64  # moves without a better state that end a pass, and a quarter of part 1 more
@@ -31,7 +31,7 @@ class _State(NamedTuple):
     zero: Array  # for each side, the head of gain 0
 
 
-def growth_order(graph: Graph, seed: int = 0) -> Array:
+def growth_order(graph: Pattern, seed: int = 0) -> Array:
     """Rank the rows so that each completes a column with those before it, wherever one can."""
     m, peeling = len(graph.row_start) - 1, peel(graph, seed)
     step = np.full(len(graph.column_start) - 1, m)
@@ -41,7 +41,7 @@ def growth_order(graph: Graph, seed: int = 0) -> Array:
     return np.argsort(np.argsort(needed_at, kind="stable"))
 
 
-def refine(graph: Graph, guess: Array, size: int, *, both: bool) -> tuple[int, Array]:
+def refine(graph: Pattern, guess: Array, size: int, *, both: bool) -> tuple[int, Array]:
     """Improve a mask of the rows of part 1, and bring it to `size` rows.
 
     Maximise the columns that lie wholly in part 1, or with `both` those wholly in either part,
@@ -87,7 +87,7 @@ def _unlink(state: _State, row: int) -> None:
 
 
 @subroutine
-def _start(graph: Graph, state: _State) -> tuple[int, int]:
+def _start(graph: Pattern, state: _State) -> tuple[int, int]:
     """File every row under its gain. Return the score and the size of part 1."""
     m, score, size = len(state.side), 0, 0
     for head in range(m, len(state.after)):
@@ -111,7 +111,7 @@ def _start(graph: Graph, state: _State) -> tuple[int, int]:
 
 
 @subroutine
-def _move(graph: Graph, state: _State, row: int, step: int) -> None:
+def _move(graph: Pattern, state: _State, row: int, step: int) -> None:
     _unlink(state, row)
     state.locked[row] = 1
     state.side[row] += step
@@ -132,7 +132,7 @@ def _move(graph: Graph, state: _State, row: int, step: int) -> None:
 
 
 @lean_kernel
-def _improve(graph: Graph, state: _State, wanted: int, patience: int) -> int:
+def _improve(graph: Pattern, state: _State, wanted: int, patience: int) -> int:
     """Run one pass, and return the best score at the wanted size."""
     score, size = _start(graph, state)
     free_inside, free_outside = size, len(state.side) - size

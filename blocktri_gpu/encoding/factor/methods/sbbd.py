@@ -14,7 +14,7 @@ import numpy as np
 from ....core.arrays import Array
 from ....core.field import Field
 from ..blocks import Block
-from ..peeling import Graph
+from ..peeling import Pattern
 from .atm import atm, finest_blocks, triangulate
 from .partition import growth_order, refine
 from .space import Part, WorkingSpace
@@ -29,7 +29,7 @@ _REPAIRS = 16  # for each seed
 
 def widest_first_part(W: Part) -> Callable[[int], Array]:
     """Make B_1 as wide as possible: grow it from one row, shrink it from all, keep the better."""
-    graph = Graph.of(W.matrix)
+    graph = Pattern.of(W.matrix)
     order = growth_order(graph)
 
     def rows_of(m_1: int) -> Array:
@@ -63,7 +63,7 @@ def bisect(W: Part, field: Field) -> tuple[Part, Part] | None:
         return W.within(first), W.within(~first)
     if m == 1 or len(W.columns) == m:  # a square matrix has no column to spare for the border
         return None
-    graph = Graph.of(W.matrix)
+    graph = Pattern.of(W.matrix)
     for seed in range(_BISECTIONS):
         first = refine(graph, growth_order(graph, seed) < m // 2, m // 2, both=True)[1]
         for _ in range(_REPAIRS):
@@ -77,7 +77,7 @@ def bisect(W: Part, field: Field) -> tuple[Part, Part] | None:
     return None
 
 
-def _repair(graph: Graph, side: Array, rows: Array) -> None:
+def _repair(graph: Pattern, side: Array, rows: Array) -> None:
     """Give each row that lacks a pivot the cut column that takes the fewest moves to make whole.
 
     Random matrices seldom need this, but 5G's base graph 1 is not halved without it.

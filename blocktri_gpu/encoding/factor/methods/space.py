@@ -25,7 +25,7 @@ from ....jit import lean_kernel
 from ..blocks import Block
 from ..gap import close_gap
 from ..message import complement, place_message
-from ..peeling import Graph, peel
+from ..peeling import Pattern, peel
 
 
 class Part(NamedTuple):
@@ -61,7 +61,7 @@ class WorkingSpace:
         H = code.matrix
         self.code, self._fixed = code, None
         if isinstance(message, str) and message in ("auto", "free"):
-            pivots, columns = close_gap(H, self.field, peel(Graph.of(H))), np.arange(code.n)
+            pivots, columns = close_gap(H, self.field, peel(Pattern.of(H))), np.arange(code.n)
             if pivots.rank == code.n:
                 place_message(code, "free")  # it refuses k = 0
         else:
@@ -98,7 +98,7 @@ class WorkingSpace:
 
 def diagonal_blocks(space: WorkingSpace) -> list[Block]:
     """Sub-step (a), for as long as it applies: the columns of weight 1 form a diagonal block."""
-    W, graph = space.W, Graph.of(space.W.matrix)
+    W, graph = space.W, Pattern.of(space.W.matrix)
     weight = np.diff(graph.column_start)
     if not (weight == 1).any():
         return []
@@ -113,7 +113,7 @@ def diagonal_blocks(space: WorkingSpace) -> list[Block]:
 
 @lean_kernel
 def _peel_rounds(
-    graph: Graph, weight: Array, rounds: Array, pivot: Array, ready: Array, gone: Array
+    graph: Pattern, weight: Array, rounds: Array, pivot: Array, ready: Array, gone: Array
 ) -> None:
     """Give each row the round in which it leaves, and the last column that can be its pivot."""
     queued = taken = removed = number = 0

@@ -11,7 +11,7 @@ from bench.paper.variants import metis, with_metis
 from blocktri_gpu.encoding.factor.methods import block_triangular
 from blocktri_gpu.encoding.factor.methods.partition import growth_order, refine
 from blocktri_gpu.encoding.factor.methods.space import WorkingSpace
-from blocktri_gpu.encoding.factor.peeling import Graph
+from blocktri_gpu.encoding.factor.peeling import Pattern
 
 from .support import assert_contract, prepare
 
@@ -34,7 +34,7 @@ def planted(seed):
 @pytest.mark.parametrize("size", [1, 30, 59, 117])
 def test_refining_gives_the_size_and_counts_truly(size, both):
     H = bt.sample_code("E2", 200, seed=size).matrix
-    graph, guess = Graph.of(H), np.arange(118) < size
+    graph, guess = Pattern.of(H), np.arange(118) < size
     for start in guess, np.ones(118, bool), np.zeros(118, bool):
         score, first = refine(graph, start, size, both=both)
         assert (first.sum(), score) == (size, uncut(H, first, both))
@@ -43,7 +43,7 @@ def test_refining_gives_the_size_and_counts_truly(size, both):
 
 def test_our_bisection_cuts_about_as_few_columns_as_metis():
     W = WorkingSpace(bt.sample_code((3, 6), 1000, seed=1), "free").W
-    graph = Graph.of(W.matrix)
+    graph = Pattern.of(W.matrix)
     ours = refine(graph, growth_order(graph) < 250, 250, both=True)[0]
     assert ours >= 0.95 * uncut(W.matrix, metis(W)(250), True)
 
