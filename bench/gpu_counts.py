@@ -22,6 +22,7 @@ import numpy as np
 import blocktri_gpu as bt
 from blocktri_gpu.cli.reports import facts
 from blocktri_gpu.core.batch import LAYOUTS
+from blocktri_gpu.core.field import field_of
 from blocktri_gpu.encoding.cuda import plan, tables
 from blocktri_gpu.encoding.saved import is_saved_encoder
 from blocktri_gpu.tools.checkup import in_layout
@@ -52,7 +53,7 @@ def count(emulator, encoder, layout="symbols", words=None, limits=None):
 
     from blocktri_gpu.encoding.cuda.backend import Backend
 
-    code, field = encoder.code, encoder.code._field
+    code, field = encoder.code, field_of(encoder.code)
     words = words or TILES * tables.tile_rows(field)
     gpu = Backend(encoder.schedule, (), "fused", limits)
     given = in_layout(random_messages(encoder, words), code.q, layout)
@@ -137,7 +138,7 @@ def main():
         figures = count(emulator, encoder, options.layout, options.count)
     except (bt.InputError, Unavailable) as error:
         parser.exit(2, f"error: {error}\n")
-    figures |= compiler_figures(encoder.code._field, options.layout, figures["slots_in"])
+    figures |= compiler_figures(field_of(encoder.code), options.layout, figures["slots_in"])
     rounded = {k: round(v, 3) if isinstance(v, float) else v for k, v in figures.items()}
     print(json.dumps(figures, indent=2) if options.json else facts(rounded))
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, ceil_div, round_up
 from ..jit import kernel, subroutine
 from ..jit.elementary import flip, log_ratio
 from ..jit.lanes import (
@@ -53,7 +53,7 @@ def draw(frames: Frames, purpose: int, width: int) -> Array:
 
     NOISE is standard normal, FADING is Rayleigh with mean square 1, and the rest are words.
     """
-    out = aligned((frames.size, -(-width // _GROUP) * _GROUP), np.int32)
+    out = aligned((frames.size, round_up(width, _GROUP)), np.int32)
     _fill(*frames.key, purpose, frames.first, out)
     return out.view(np.float32 if purpose in (NOISE, FADING) else np.uint32)
 
@@ -61,7 +61,7 @@ def draw(frames: Frames, purpose: int, width: int) -> Array:
 def draw_symbols(frames: Frames, bits: int, width: int) -> Array:
     """Return uniform message symbols. Each takes one bit, byte or half of a word."""
     taken = 1 if bits == 1 else 8 if bits <= 8 else 16
-    words = draw(frames, MESSAGE, -(-width * taken // 32))
+    words = draw(frames, MESSAGE, ceil_div(width * taken, 32))
     if bits == 1:
         return np.unpackbits(words.view(np.uint8), axis=1, count=width, bitorder="little")
     return np.asarray(words.view(f"u{taken // 8}")[:, :width] & ((1 << bits) - 1))

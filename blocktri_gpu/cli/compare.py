@@ -11,6 +11,7 @@ import typer
 
 from ..codes.code import Code
 from ..codes.ensembles import sample_code
+from ..core.field import field_of
 from ..core.figures import image_format, save_figure
 from ..cuda.devices import parse_device
 from ..encoding.factor import METHODS
@@ -187,7 +188,7 @@ def _table(
     data = summary.code_facts(code) | {"seeds": seeds and list(seeds)}
     data |= {"methods": results, "refused": refusals}
 
-    head = f"{title}: {code.m} x {code.n} over {code._field}"
+    head = f"{title}: {code.m} x {code.n} over {field_of(code)}"
     if seeds:
         head += f", means of {counted(len(seeds), 'sample')}"
     counts = ["add"] if code.q == 2 else ["add", "multiply"]

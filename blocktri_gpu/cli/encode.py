@@ -9,8 +9,9 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from ..core.arrays import Array
+from ..core.arrays import Array, ceil_div
 from ..core.batch import Layout
+from ..core.field import field_of
 from ..encoding.encoder import Encoder
 from ..encoding.saved import is_saved_encoder
 from ..encoding.schedule.schedule import messages_of
@@ -103,12 +104,12 @@ def _random_messages(encoder: Encoder, count: int, seed: int, layout: Layout) ->
 
     They come from the bit generator's raw stream, which numpy keeps the same in every release.
     """
-    field, k, rows = encoder.code._field, encoder.k, wordfiles.batch_size(encoder.n)
-    size = -(-k // 8) if field.q == 2 else k
+    field, k, rows = field_of(encoder.code), encoder.k, wordfiles.batch_size(encoder.n)
+    size = ceil_div(k, 8) if field.q == 2 else k
     dtype = np.dtype(field.dtype if field.p == 2 else np.uint64).newbyteorder("<")
     draw = np.random.PCG64(seed).random_raw
     for start in range(0, count, rows):
-        raw = draw((min(rows, count - start), -(-size * dtype.itemsize // 8)))
+        raw = draw((min(rows, count - start), ceil_div(size * dtype.itemsize, 8)))
         values = raw.astype("<u8", copy=False).view(dtype)[:, :size]
         if field.q == 2:
             values[:, -1] &= 0xFF << -k % 8 & 0xFF

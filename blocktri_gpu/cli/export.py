@@ -16,6 +16,7 @@ import scipy.sparse
 import blocktri_gpu as bt
 
 from ..core.arrays import Array
+from ..core.field import field_of
 from ..encoding.schedule.schedule import ARRAY_TYPES, Schedule
 from ..errors import InputError
 from ..files.matrices import limits
@@ -62,13 +63,13 @@ def _generator_rows(encoder: "bt.Encoder") -> Iterator[Array]:
     with talk.progress("Making the generator", encoder.k) as advance:
         for top in range(0, encoder.k, step):
             count = min(step, encoder.k - top)
-            yield encoder.encode(np.eye(count, encoder.k, top, encoder.code._field.dtype))
+            yield encoder.encode(np.eye(count, encoder.k, top, field_of(encoder.code).dtype))
             advance(count)
 
 
 def _npy_generator(encoder: "bt.Encoder", path: Path) -> None:
     with output_stream(path) as stream:
-        stream.write(render_header((encoder.k, encoder.n), encoder.code._field.dtype))
+        stream.write(render_header((encoder.k, encoder.n), field_of(encoder.code).dtype))
         for rows in _generator_rows(encoder):
             stream.write(rows.tobytes())
 

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from ..codes.ensembles import sample_code
+from ..core.field import field_of
 from ..files.matrices import write_code
 from . import summary, talk
 from .ensembles import parse_ensemble
@@ -49,6 +50,6 @@ def command(
             "ENSEMBLE gives the columns' weights first, as in 3,6."
         )
     name = name_of(target)
-    talk.say(f"Drew a {code.m} x {n} matrix over {code._field} with --seed {seed} into {name}.")
+    talk.say(f"Drew a {code.m} x {n} matrix over {field_of(code)} with --seed {seed} into {name}.")
     if as_json:
         report(summary.code_facts(code) | {"seed": seed}, "", True)

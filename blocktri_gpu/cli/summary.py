@@ -7,6 +7,7 @@ import numpy as np
 
 from ..codes.code import Code
 from ..core.arrays import Array
+from ..core.field import field_of
 from ..encoding.encoder import Encoder
 from ..files.words import WordFormat
 from .reports import counted
@@ -43,7 +44,7 @@ def stream_facts(encoder: Encoder, words: int, written: WordFormat) -> dict[str,
 
 
 def code_lines(code: Code) -> dict[str, str]:
-    H, field = code.matrix, code._field
+    H, field = code.matrix, field_of(code)
     polynomial = f", polynomial {code.poly}" if field.degree > 1 else ""
     lines = {
         "field": f"{field}{polynomial}",

@@ -16,7 +16,8 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ..core import batch
-from ..core.arrays import Array
+from ..core.arrays import Array, ceil_div, round_up
+from ..core.field import field_of
 from ..cuda.devices import parse_device
 from ..encoding import cpu
 from ..encoding.dispatch import Runner
@@ -58,7 +59,7 @@ class Trial:
 
     def __init__(self, encoder: Encoder, layout: str, count: int | None) -> None:
         self.encoder, self.layout, self.count = encoder, cast(batch.Layout, layout), count
-        self.field = encoder.code._field
+        self.field = field_of(encoder.code)
         self.words = messages_of(encoder.schedule)
         self.skipped: dict[str, str] = {}
         self._sliced_bits = self.field.q == 2 and layout == "sliced"
@@ -69,9 +70,9 @@ class Trial:
     def messages(self, count: int) -> Array:
         k, random = self.encoder.k, np.random.default_rng(1)
         if self._sliced_bits:
-            return random.integers(0, 256, (k, -(-count // 8)), np.uint8)
+            return random.integers(0, 256, (k, ceil_div(count, 8)), np.uint8)
         if self.layout == "packed":
-            return random.integers(0, 256, (count, -(-k // 8)), np.uint8)
+            return random.integers(0, 256, (count, ceil_div(k, 8)), np.uint8)
         shape = (k, count) if self.layout == "sliced" else (count, k)
         return random.integers(0, self.field.q, shape, self.field.dtype)
 
@@ -88,7 +89,7 @@ class Trial:
             work = prepare(count)
             clock(work)
             if self.count or count >= most or _wall_seconds(partial(clock, work)) > _LONG_RUN:
-                return -(-count // 8) * 8 if self._sliced_bits else count, work
+                return round_up(count, 8) if self._sliced_bits else count, work
             count = min(4 * count, most)
 
     def words_in(self, size: int) -> int:

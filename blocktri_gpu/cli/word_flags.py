@@ -13,6 +13,7 @@ import typer
 from ..codes.code import Code
 from ..core.arrays import Array
 from ..core.batch import Layout, Words
+from ..core.field import field_of
 from ..core.output import is_stream
 from ..errors import InputError
 from ..files import words as wordfiles
@@ -83,7 +84,7 @@ class OutputFlags:
     def form(self, code: Code, bit_order: str, otherwise: str) -> WordFormat:
         """Take the format from the flag, else from the file's name, else as given."""
         name = self.output_format or wordfiles.format_by_name(self.output) or otherwise
-        return WordFormat(name, code._field, bit_order)
+        return WordFormat(name, field_of(code), bit_order)
 
     def progress(
         self, description: str, total: int | None

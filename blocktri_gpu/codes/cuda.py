@@ -9,6 +9,7 @@ import cupy
 import numpy as np
 
 from ..core import batch
+from ..core.arrays import ceil_div
 from ..cuda import launch, resident
 
 _BLOCK, _WARPS = 128, 4
@@ -43,12 +44,12 @@ def check(matrix: Any, words: batch.Words, x: Any, verdicts: bool) -> Any:
                 result, span = cupy.empty(geometry.leading, np.bool_), max(m, 1)
             else:
                 result = cupy.empty(geometry.shape(m), field.dtype)
-                span = max(_SPAN, -(-m // launch.MAX_GRID[1]))
+                span = max(_SPAN, ceil_div(m, launch.MAX_GRID[1]))
         symbol = f"u{8 * field.dtype.itemsize}"
         launch.kernel(
             "encode/parity.cu", "check_words", **launch.field_defines(field), SYMBOL=symbol
         )(
-            (min(-(-geometry.count // _WARPS), launch.MAX_GRID[0]), max(1, -(-m // span))),
+            (min(ceil_div(geometry.count, _WARPS), launch.MAX_GRID[0]), max(1, ceil_div(m, span))),
             _BLOCK,
             *(resident.compact(array, field.dtype), geometry.count, n, m, span),
             *_load(matrix, words),

@@ -1,11 +1,20 @@
 """The array type and the index arithmetic that every layer uses."""
 
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import numpy.typing as npt
 
 Array: TypeAlias = npt.NDArray[Any]
+Whole = TypeVar("Whole", int, Array)
+
+
+def ceil_div(a: Whole, b: int) -> Whole:
+    return -(-a // b)
+
+
+def round_up(a: Whole, multiple: int) -> Whole:
+    return ceil_div(a, multiple) * multiple
 
 
 def starts_of(lengths: Array) -> Array:

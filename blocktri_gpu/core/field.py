@@ -7,7 +7,7 @@ only be irreducible, so logarithms are taken to the smallest primitive element, 
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import numpy.typing as npt
@@ -113,6 +113,23 @@ def get_field(q: int = 2, poly: int | None = None) -> Field:
         f"poly={poly} does not define GF({q}), because it {fault}. "
         f"Leave out poly to use {_default_polynomial(p, degree)}."
     )
+
+
+class OverField(Protocol):
+    """Whatever states its field, as a Code and a Schedule do."""
+
+    @property
+    def q(self) -> int: ...
+
+    @property
+    def poly(self) -> int: ...
+
+
+def field_of(thing: OverField) -> Field:
+    return _stated_field(thing.q, thing.poly)
+
+
+_stated_field = lru_cache(get_field)
 
 
 def _prime_power(q: int) -> tuple[int, int]:

@@ -10,7 +10,7 @@ from ..channel import streams
 from ..channel.cpu.transmit import bits_of_symbols, likelihoods_of_bits, transmit
 from ..channel.streams import Frames
 from ..core import batch
-from ..core.arrays import Array
+from ..core.arrays import Array, ceil_div
 from ..core.llr import CERTAIN
 from ..decoding.decoders import bounded, decode_batch, frame_shape
 from ..decoding.graph import Decoded
@@ -77,7 +77,7 @@ class CpuLoop:
     def _own_channel(self, channel: Callable[..., Any], frames: Frames) -> Array:
         """Call a user's channel on fixed blocks, so that its noise does not depend on grouping."""
         setup, size, parts = self._setup, _OWN_CHANNEL_BLOCK, []
-        for block in range(frames.first // size, -(-(frames.first + frames.size) // size)):
+        for block in range(frames.first // size, ceil_div(frames.first + frames.size, size)):
             words = self._codewords(frames._replace(first=block * size, size=size))
             bits = bits_of_symbols(words[:, setup.sent], self._p)
             rng = np.random.Generator(np.random.PCG64([*frames.key, block]))

@@ -9,6 +9,7 @@ import numpy as np
 from ..channel import channels
 from ..channel.channels import BEC, BSC, Modulated, Rayleigh
 from ..channel.streams import Frames
+from ..core.arrays import ceil_div
 from ..core.field import Field
 from ..core.llr import CERTAIN
 from ..cuda import launch
@@ -138,4 +139,4 @@ class GpuLoop:
 
 def _grid(array: Any) -> tuple[int, int]:
     """Give each frame enough blocks for a thread to take about eight of its elements."""
-    return len(array), min(launch.MAX_GRID[1], -(-array.size // len(array) // (8 * _THREADS)))
+    return len(array), min(launch.MAX_GRID[1], ceil_div(array.size // len(array), 8 * _THREADS))

@@ -16,7 +16,7 @@ from ..channel.channels import AWGN, BEC, BSC, Channel, Rayleigh
 from ..channel.streams import STREAM_VERSION
 from ..codes.code import Code, column_list
 from ..core.arguments import one_line
-from ..core.arrays import Array
+from ..core.arrays import Array, round_up
 from ..core.field import Field, get_field
 from ..decoding.decoders import Decoder, MinSum, SumProduct, decodable_graph
 from ..decoding.graph import TannerGraph
@@ -85,7 +85,7 @@ class Setup:
     def rate(self) -> float:
         p = self.field.degree
         unit = channels.depth(self.channel) * channels.dimensions(self.channel)
-        return len(self.counted) * p / (-(-len(self.sent) * p // unit) * unit)
+        return len(self.counted) * p / (round_up(len(self.sent) * p, unit))
 
     @property
     def own_parts(self) -> list[Callable[..., Any]]:

@@ -11,6 +11,7 @@ from ..channel.streams import Frames
 from ..codes.ensembles import sample_code
 from ..core.arrays import Array
 from ..core.batch import LAYOUTS, Layout
+from ..core.field import field_of
 from ..cuda.limits import Limits
 from ..decoding.decoders import Decoder
 from ..encoding.encoder import Encoder
@@ -64,7 +65,7 @@ CASES: tuple[Case | Simulation, ...] = (
 @cache
 def _example(q: int, n: int = 300) -> tuple[Encoder, Array]:
     encoder = Encoder(sample_code((3, 6), n=n, seed=1, q=q), device="cpu")
-    dtype = encoder.code._field.dtype
+    dtype = field_of(encoder.code).dtype
     return encoder, np.random.default_rng(q).integers(0, q, (_WORDS, encoder.k), dtype)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..codes.code import Code
 from ..codes.ensembles import sample_code
+from ..core.field import field_of
 from ..encoding.encoder import Encoder
 from ..errors import InputError
 
@@ -97,7 +98,7 @@ def _run(encoder: Encoder, timed: bool) -> float | None:
     """Encode a batch and check its last word. If timed, return the Gbit/s of message."""
     code, terms = encoder.code, max(len(encoder.schedule.source), 1)
     count = 64 * max(1, min(_BATCH_SYMBOLS // code.n, _BATCH_TERMS // terms) // 64) if timed else 1
-    u = np.random.default_rng(0).integers(0, code.q, (count, encoder.k), code._field.dtype)
+    u = np.random.default_rng(0).integers(0, code.q, (count, encoder.k), field_of(code).dtype)
     x = encoder.encode(u)
     if not (code.is_codeword(x[-1]) and np.array_equal(encoder.extract(x[-1]), u[-1])):
         raise AssertionError(f"{encoder.method} gave a wrong codeword")

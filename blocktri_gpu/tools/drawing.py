@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ..core.arrays import Array
+from ..core.arrays import Array, ceil_div
+from ..core.field import field_of
 from ..core.figures import COLOURS
 from ..encoding.encoder import Encoder
 from ..encoding.factor.blocks import KINDS, BlockTable
@@ -31,7 +32,7 @@ def blocks_figure(encoder: Encoder) -> Figure:
     height = float(np.clip(_WIDTH * m / n, 1.5, _WIDTH))
     figure = Figure(figsize=(_WIDTH + 0.8, height + 1.3), layout="constrained")
     axes = figure.subplots()
-    title = f"{code.m} x {n} over {code._field}, method {encoder.method}"
+    title = f"{code.m} x {n} over {field_of(code)}, method {encoder.method}"
     axes.set(xlim=(0, n), ylim=(m, 0), title=title, xlabel="column, permuted", ylabel="row")
     axes.locator_params(integer=True)
     keys: list[Any] = _mark_blocks(axes, table)
@@ -44,7 +45,7 @@ def blocks_figure(encoder: Encoder) -> Figure:
     entries = code.matrix.tocoo()
     row = np.argsort(np.append(table.rows, complement(code.m, table.rows)))[entries.row]
     column = np.argsort(np.append(table.columns, encoder.message_positions))[entries.col]
-    across, down = -(-n // _CELLS), -(-m // _CELLS)
+    across, down = ceil_div(n, _CELLS), ceil_div(m, _CELLS)
     y, x = np.divmod(np.unique(row // down * _CELLS + column // across), _CELLS)
     side = float(np.clip(0.6 * 72 * min(_WIDTH / n, height / m), 0.6, 12))  # points
     x, y = (x + 0.5) * across, (y + 0.5) * down

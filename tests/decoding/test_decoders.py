@@ -5,6 +5,7 @@ import pytest
 
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
+from blocktri_gpu.core.field import field_of
 from tests.support.arithmetic import Reference
 from tests.support.links import EMPTY_ROW_AND_COLUMN, regular_code
 from tests.support.matrices import HAMMING, digits
@@ -117,7 +118,7 @@ def test_the_transform_decoder_at_q_2_is_the_binary_decoder(schedule):
     _, llr = noisy(code, 100, 0.8)
     likelihood = np.stack([0 * llr, -llr], axis=2).astype(np.float32)
     found = nonbinary.decode(
-        graph.graph_of(code), code._field, decoders.rule_of(decoder), likelihood
+        graph.graph_of(code), field_of(code), decoders.rule_of(decoder), likelihood
     )
     assert all(map(np.array_equal, found, decoder.decode(code, llr)))
 

@@ -8,7 +8,7 @@ holds some of its bits, the log of the summed likelihoods of the labels that agr
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, ceil_div, round_up
 from ...jit import kernel
 from ...jit.elementary import exp_minus, log_ratio
 from ...jit.lanes import LANES, aligned, floats, smaller, vectors
@@ -43,7 +43,7 @@ def transmit(channel: Channel, rate: float, frames: Frames, symbols: Array, p: i
     if isinstance(channel, BSC | BEC):
         return likelihoods_of_bits(_discrete(channel, frames, bits), p)
     depth = channels.depth(channel)
-    width = -(-bits.shape[1] // depth)
+    width = ceil_div(bits.shape[1], depth)
     noise = streams.draw(frames, streams.NOISE, width)
     gains = _gains(channel, rate, frames, width)
     if depth == 1:
@@ -74,7 +74,7 @@ def _gains(channel: Modulated, rate: float, frames: Frames, width: int) -> Array
     if not isinstance(channel, Rayleigh):
         return np.full((1, width), gain)
     shared = channels.dimensions(channel)
-    fades = streams.draw(frames, streams.FADING, -(-width // shared))
+    fades = streams.draw(frames, streams.FADING, ceil_div(width, shared))
     return np.repeat(fades * gain, shared, axis=1)
 
 
@@ -89,7 +89,7 @@ def _antipodal(bits: Array, gains: Array, noise: Array, llr: Array) -> None:
 
 def _demodulate(levels: Array, received: Array, gains: Array, symbols: int, p: int) -> Array:
     frames, width = received.shape
-    lanes = -(-frames // LANES) * LANES
+    lanes = round_up(frames, LANES)
     y, gain, table = (
         aligned((width, lanes)),
         aligned((width, lanes)),

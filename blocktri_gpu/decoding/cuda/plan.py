@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, owners_of, starts_of
+from ...core.arrays import Array, ceil_div, owners_of, starts_of
 from ...cuda.limits import WARP
 from ..graph import Rule, TannerGraph, heaviest_row
 
@@ -56,7 +56,7 @@ def plan_of(graph: TannerGraph, rule: Rule, q: int) -> Plan:
 
     team = 1 if q == 2 else min(q, WARP)
     wanted = team * m // (len(level_start) - 1)
-    threads = min(_MOST_THREADS, max(1, -(-wanted // WARP)) * WARP)
+    threads = min(_MOST_THREADS, max(1, ceil_div(wanted, WARP)) * WARP)
     if q == 2:
         parts = [n, slots, 0 if rule.min_sum else 3 * heaviest * threads]
     else:

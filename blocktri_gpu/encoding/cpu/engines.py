@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, ceil_div
 from ...core.batch import Layout
+from ...core.field import field_of
 from ...jit import workers
 from ...jit.isa import arithmetic
 from ...jit.lines import LINE
 from ...jit.tables import tables_of
-from ..schedule.schedule import Schedule, field_of
+from ..schedule.schedule import Schedule
 from . import plain, rows, sliced
 from .operations import Operations, operations_of
 from .sliced_plan import sliced_plan
@@ -82,14 +83,14 @@ class _Rows(Engine):
         if tiles or threads == 1 or 2 * count <= tile:
             return max(1, tiles) * tile
         # Of few tiles, each thread takes as many, which need not be full.
-        units = -(-count // (tile * threads)) * threads
+        units = ceil_div(count, tile * threads) * threads
         step = self._plan.sizes.share if self._plan.kind == rows.PLANES else LINE
         return _share(count, units, step)
 
     def _call(self, messages: Array, words: Array, threads: int) -> tuple[Any, Any, int]:
         span = self._span(len(words), threads)
         arguments = *self._fixed, messages, words, span, words.nbytes >= _STREAMING_BYTES
-        return rows.encode_rows, arguments, -(-len(words) // span)
+        return rows.encode_rows, arguments, ceil_div(len(words), span)
 
     def encode(self, messages: Array, words: Array, threads: int) -> bool:
         # A row that is shorter than a line spills into the next, which may be another thread's.
@@ -113,23 +114,25 @@ class _Sliced(Engine):
         messages, words = messages.view(np.uint8), words.view(np.uint8)
         planes, _, width = words.shape
         # Several units for each thread even out the load, but narrow tiles would cost more.
-        fewest, most = -(-threads // planes), -(-4 * threads // planes)
+        fewest, most = ceil_div(threads, planes), ceil_div(4 * threads, planes)
         stripes = fewest * max(1, min(most, width // self._tile) // fewest)
-        stripes = 1 if threads == 1 or self._whole else min(stripes, -(-width // _NARROW_STRIPE))
+        stripes = (
+            1 if threads == 1 or self._whole else min(stripes, ceil_div(width, _NARROW_STRIPE))
+        )
         stripe = _share(width, stripes, LINE)
-        tile = _share(stripe, -(-stripe // self._tile), LINE)
+        tile = _share(stripe, ceil_div(stripe, self._tile), LINE)
         if self._whole:
             streaming = words.nbytes >= _STREAMING_BYTES
         else:  # short pieces of rows are slow to fetch, even from the last cache
             streaming = 4 * words.nbytes >= _STREAMING_BYTES and width > 2 * LINE
         tiling = sliced.Tiling(tile, stripe, self._whole, streaming)
         arguments = self._isa, self._plan, messages, words, tiling
-        return sliced.encode_sliced, arguments, planes * -(-width // stripe)
+        return sliced.encode_sliced, arguments, planes * ceil_div(width, stripe)
 
 
 def _share(total: int, parts: int, step: int) -> int:
     """Return the least multiple of `step` of which `parts` make up the total."""
-    return -(-total // (parts * step)) * step
+    return ceil_div(total, parts * step) * step
 
 
 def _widest_tile(slots: int) -> int:
@@ -149,7 +152,7 @@ class _Plain(Engine):
             planes, steps = 1, (len(words), 1, messages.shape[1], words.shape[1])
         fixed = tables_of(field_of(self._schedule)), self._operations, self._schedule.inputs
         arguments = *fixed, messages.reshape(planes, -1), words.reshape(planes, -1), steps
-        return plain.encode_plain, arguments, planes * -(-steps[0] // plain.TILE)
+        return plain.encode_plain, arguments, planes * ceil_div(steps[0], plain.TILE)
 
 
 class Engines:

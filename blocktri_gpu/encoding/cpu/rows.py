@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, ceil_div
+from ...core.field import field_of
 from ...jit import int64, lean_kernel, lines, subroutine, workers
 from ...jit.lines import LINE
 from ...jit.transposes import BLOCK, exchange_bits, rows_to_slots, slots_to_rows
-from ..schedule.schedule import Schedule, field_of
+from ..schedule.schedule import Schedule
 from .operations import Operations, run
 from .planes import Sizes, pack, stream_and_refill, unpack
 
@@ -45,8 +46,8 @@ def row_plan(kind: int, schedule: Schedule) -> RowPlan:
         padded = np.concatenate([symbols, pad_bits, rest])
         return np.array(padded.reshape(-1, groups).T[::-1], np.uint32, order="C")
 
-    message, word = -(-len(inputs) // groups), -(-n // groups)
-    pitch = (-(-word // LINE) | 1) * LINE  # odd, to use every cache set
+    message, word = ceil_div(len(inputs), groups), ceil_div(n, groups)
+    pitch = (ceil_div(word, LINE) | 1) * LINE  # odd, to use every cache set
     sizes = Sizes(schedule.q, bits, 8 // bits, message, word, pitch)
     return RowPlan(kind, slots, sizes, table(inputs), table(np.arange(n)))
 

@@ -7,7 +7,7 @@ import cupy
 import numpy as np
 
 from ...core import batch
-from ...core.arrays import Array
+from ...core.arrays import Array, ceil_div
 from ...cuda import launch, probe, resident
 from ...cuda.limits import Limits
 from ...errors import InputError
@@ -123,7 +123,7 @@ class Backend:
     def _extract_packed(self, codewords: Any, positions: Any, geometry: batch.Batch) -> Any:
         result = cupy.empty(geometry.shape(len(positions)), np.uint8)
         launch.kernel("encode/extract.cu", "extract_packed", Q=2)(
-            (-(-result.shape[-1] // _EXTRACT_BLOCK), min(geometry.count, launch.MAX_GRID[1])),
+            (ceil_div(result.shape[-1], _EXTRACT_BLOCK), min(geometry.count, launch.MAX_GRID[1])),
             _EXTRACT_BLOCK,
             *(resident.compact(codewords, geometry.dtype), geometry.count, self._schedule.n),
             *(positions, len(positions), result),

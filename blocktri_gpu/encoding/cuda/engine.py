@@ -16,13 +16,13 @@ from typing import Any, NamedTuple
 import cupy
 import numpy as np
 
-from ...core.field import Field
+from ...core.arrays import ceil_div
+from ...core.field import Field, field_of
 from ...cuda import launch, probe
 from ...cuda.launch import DeviceBatch, upload
 from ...cuda.limits import WARP, Limits
 from ...errors import DeviceError
 from ..schedule import Schedule
-from ..schedule.schedule import field_of
 from . import message_part, plan, shaping, tables
 from .plan import SECTOR_TILES, GlobalPlan, SharedPlan
 
@@ -62,10 +62,6 @@ def _describe(array: Any) -> DeviceBatch:
         return DeviceBatch(array.data.ptr, len(array), array.strides[0])
     outer, inner, _ = array.strides
     return DeviceBatch(array.data.ptr, len(array), outer, inner, array.shape[2] * array.itemsize)
-
-
-def _blocks(items: int, each: int) -> int:
-    return -(-items // each)
 
 
 class Route:
@@ -120,14 +116,14 @@ class Route:
                 self._run_through_scratch(part)
                 done += part.tiles
             except cupy.cuda.memory.OutOfMemoryError:
-                groups = _blocks(part.tiles, SECTOR_TILES) // 2
+                groups = ceil_div(part.tiles, SECTOR_TILES) // 2
                 if not groups:
                     raise
 
     def _run_shared(self, chosen: SharedPlan, job: Job, input_layout: str) -> None:
         layouts = {"INPUT": input_layout.upper(), "OUTPUT": job.layout.upper()}
         launch.kernel("encode/shared.cu", "encode_shared", **self._defines, **layouts)(
-            min(_blocks(job.tiles, chosen.tiles), chosen.most_blocks),
+            min(ceil_div(job.tiles, chosen.tiles), chosen.most_blocks),
             chosen.tiles * chosen.team * WARP,
             *(job.messages, job.codewords, job.tiles, self._inputs, self.n),
             *(self._input_slots, chosen.staging_offset),
@@ -137,12 +133,12 @@ class Route:
         )
 
     def _run_through_scratch(self, job: Job) -> None:
-        groups, slots = _blocks(job.tiles, SECTOR_TILES), self._scratch_slots
+        groups, slots = ceil_div(job.tiles, SECTOR_TILES), self._scratch_slots
         scratch = cupy.empty((groups, slots, SECTOR_TILES), np.uint32)
         defines = {**self._defines, "LAYOUT": job.layout.upper()}
         window = plan.transfer_window(self._limits, job.layout == "packed")
         launch.kernel("encode/transfer.cu", "batch_to_slots", **defines)(
-            (_blocks(self.k, window.columns), groups),
+            (ceil_div(self.k, window.columns), groups),
             window.threads,
             *(job.messages, self.k, self._scratch_inputs, scratch, slots),
             *(window.columns, window.stride, job.refused),
@@ -159,14 +155,14 @@ class Route:
         block_operations = 4 * WARP + self._table_bytes // _SECTOR
         for first, end, operations in self.plan.launches:
             run_levels(
-                (_blocks(operations, block_operations), groups),
+                (ceil_div(operations, block_operations), groups),
                 _BLOCK,
                 *(scratch, slots, *self._operations, self._coefficients),
                 *(self._level_start, first, end, self._tables),
                 shared=self._table_bytes,
             )
         launch.kernel("encode/transfer.cu", "slots_to_batch", **defines)(
-            (_blocks(self.n, window.columns), groups),
+            (ceil_div(self.n, window.columns), groups),
             window.threads,
             *(job.codewords, self.n, scratch, slots, window.columns, window.stride),
             shared=window.shared_bytes,
@@ -179,12 +175,12 @@ class Route:
         k, count = self.k, self._inputs - self.k
         digits = cupy.empty((tiles * tables.tile_rows(self.field), matrix.shape[1]), matrix.dtype)
         launch.kernel("encode/message_part.cu", "slots_to_digits", **defines)(
-            (_blocks(k, _BLOCK), tiles), _BLOCK, scratch, slots, self._scratch_inputs, k, digits
+            (ceil_div(k, _BLOCK), tiles), _BLOCK, scratch, slots, self._scratch_inputs, k, digits
         )
         with _cusparse_errors():
             sums = (matrix @ digits.T).T  # Fortran order on both sides, so cupy copies neither
         launch.kernel("encode/message_part.cu", "sums_to_slots", **defines)(
-            (_blocks(count, _BLOCK), groups * SECTOR_TILES),
+            (ceil_div(count, _BLOCK), groups * SECTOR_TILES),
             _BLOCK,
             *(sums, tiles, scratch, slots, self._scratch_inputs[k:], count),
         )
@@ -238,12 +234,12 @@ class Engine:
     def encode(self, messages: Any, codewords: Any, layout: str, refused: Any = None) -> None:
         """Encode (count, length) or (count, length, W) arrays whose last axes are contiguous."""
         source = _describe(messages)
-        tiles = _blocks(source.rows, self._rows)
+        tiles = ceil_div(source.rows, self._rows)
         if layout == "sliced":
-            tiles = source.rows * _blocks(source.width, 4)
+            tiles = source.rows * ceil_div(source.width, 4)
         job = Job(source, _describe(codewords), layout, tiles, refused)
         if not self._forced and layout not in self._timings and codewords.nbytes >= TIMED_BYTES:
-            groups = _blocks(tiles * 4 * TIMED_BYTES // codewords.nbytes + 1, SECTOR_TILES)
+            groups = ceil_div(tiles * 4 * TIMED_BYTES // codewords.nbytes + 1, SECTOR_TILES)
             self._time_routes(job.part(0, groups * SECTOR_TILES))
         self.route(self._chosen(layout), layout).run(job)
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import jit
-from ...core.arrays import Array, owners_of, starts_of
+from ...core.arrays import Array, owners_of, round_up, starts_of
 from ...cuda.limits import WARP
 from .shaping import FAN_IN, Dataflow
 
@@ -84,7 +84,7 @@ def _bank_counts(columns: Array, n: int, warps: int) -> Array:
 def place(graph: Dataflow, step: Array, n: int, multiple: int) -> LaneProgram:
     """Lay the operations out step by step, each step padded to a multiple of `multiple` rows."""
     sizes = np.bincount(step)
-    step_start = starts_of(-(-sizes // multiple) * multiple)
+    step_start = starts_of(round_up(sizes, multiple))
     # A warp takes as long as its heaviest operation, so equal weights go together.
     order = np.lexsort((-np.diff(graph.start), step))
     row = np.empty(len(step), np.int64)

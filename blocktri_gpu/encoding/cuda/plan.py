@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, round_up
 from ...core.field import Field
 from ...cuda.limits import WARP, Limits
 from . import placing, shaping, tables
@@ -82,7 +82,7 @@ def make_plan(
 
 def tile_stride(words: int) -> int:
     """Return a stride at which four neighbouring slots of eight tiles lie in 32 banks."""
-    return -(-words // WARP) * WARP + WARP // SECTOR_TILES
+    return round_up(words, WARP) + WARP // SECTOR_TILES
 
 
 def _staging_offset(input_slots: Array) -> int:

@@ -18,7 +18,7 @@ import cupyx
 import numpy as np
 
 from ...core import batch
-from ...core.arrays import Array
+from ...core.arrays import Array, ceil_div
 from ...cuda import launch
 from . import tables
 from .engine import Engine
@@ -91,7 +91,7 @@ class Pipeline:
         """Fill `codewords`. When memory runs out, halve the chunks, and at last use one lane."""
         self._messages = messages
         self._pending += _flatten(messages, codewords, 1 + (self._geometry.layout == "sliced"))
-        self._size = min(self._size, -(-codewords.nbytes // len(devices)))
+        self._size = min(self._size, ceil_div(codewords.nbytes, len(devices)))
         lanes = [(device, lane) for lane in range(LANES) for device in devices]
         while self._pending:
             try:

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from ...codes.code import Code
+from ...core.field import field_of
 from ...errors import InputError
 from .auto import auto
 from .gap import close_gap
@@ -39,4 +40,4 @@ def factorize(code: Code, method: str, message: Any) -> Factorization:
 
 
 def rank(code: Code) -> int:
-    return close_gap(code.matrix, code._field, peel(Pattern.of(code.matrix))).rank
+    return close_gap(code.matrix, field_of(code), peel(Pattern.of(code.matrix))).rank

@@ -4,6 +4,7 @@ from typing import Any
 
 from ...codes.code import Code
 from ...core.arrays import Array
+from ...core.field import field_of
 from ..schedule.program import Program
 from ..schedule.schedule import Schedule, count
 from .dual_diagonal import dual_diagonal_form
@@ -26,14 +27,14 @@ def auto(code: Code, message: Any) -> Factorization:
     schedule, form = _sparse(code, positions, form)
     parity = form.pivots.columns
     if 0 < len(parity) * len(positions) <= _DENSE_TERMS_PER_ADDITION * count(schedule).additions:
-        dense = Program(code._field, code.n)
+        dense = Program(field_of(code), code.n)
         add_product(dense, parity, parity_matrix(schedule, parity), positions)
         schedule = min(schedule, dense.schedule(positions), key=count)
     return Factorization(schedule, form.table())
 
 
 def _sparse(code: Code, positions: Array, form: Form) -> tuple[Schedule, Form]:
-    H, field = code.matrix, code._field
+    H, field = code.matrix, field_of(code)
     if wide := dual_diagonal_form(H, field, form):
         shallow = two_pass(H, field, wide).schedule(positions)
         substitution = len(wide.entries.row) - 2 * wide.pivots.rank  # as if H were triangular

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, owners_of, take_segments
+from ...core.arrays import Array, owners_of, round_up, take_segments
 from ...core.field import Field
 from . import vectors
 from .parts import separate_parts
@@ -66,7 +66,7 @@ def schur_complement(
     for columns of T gives those of V T^-1, times T's diagonal.
     """
     n, gap = H.shape[1], len(peeling.deferred)
-    step = -(-n // _ROWS_AT_ONCE) * _ROWS_AT_ONCE
+    step = round_up(n, _ROWS_AT_ONCE)
     if weights is None and gap > step:
         # Each deferred row takes both a value and a lane, so a tall H would cost m^2 at once.
         result, per_word = vectors.zeros(field, len(wanted), gap), 64 // field.lane_bits

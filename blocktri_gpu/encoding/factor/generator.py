@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...core.arrays import Array
-from ..schedule.schedule import Schedule, field_of
+from ...core.field import field_of
+from ..schedule.schedule import Schedule
 from . import vectors
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...codes.code import Code, column_list
 from ...core.arrays import Array
+from ...core.field import field_of
 from ...errors import InputError
 from .fixed import cheapest_form, fixed_form, fixed_peelings, rank_bound
 from .form import Form
@@ -29,7 +30,7 @@ def complement(n: int, columns: Array) -> Array:
 
 def place_message(code: Code, message: Any) -> tuple[Array, Form]:
     """Return the positions, in the message's order, and a form whose pivots are the others."""
-    H, field, m, n = code.matrix, code._field, code.m, code.n
+    H, field, m, n = code.matrix, field_of(code), code.m, code.n
     listed = None if isinstance(message, str) else column_list(message, n, "message")
     if listed is None and message not in CHOICES:
         raise InputError(
@@ -68,7 +69,7 @@ def _refined(code: Code, free: Form) -> Form:
     peelings = fixed_peelings(code.matrix, np.sort(free.pivots.columns))
     if len(peelings[0].spare) > free.pivots.gap:
         return free
-    return min(free, cheapest_form(code.matrix, code._field, peelings), key=Form.overhead)
+    return min(free, cheapest_form(code.matrix, field_of(code), peelings), key=Form.overhead)
 
 
 def _no_message(code: Code) -> str:
@@ -93,7 +94,7 @@ def _refusal(code: Code, choice: str, positions: Array, k: int) -> str:
     bound = rank_bound(code.matrix, parity)
     quick = bound < rank and rank > _EXACT_RANK_COLUMNS
     found = (
-        f"at most {bound}" if quick else fixed_form(code.matrix, code._field, parity).pivots.rank
+        f"at most {bound}" if quick else fixed_form(code.matrix, field_of(code), parity).pivots.rank
     )
     columns, place = {"first": ("last", "come first"), "last": ("first", "come last")}.get(
         choice, ("other", "take these positions")

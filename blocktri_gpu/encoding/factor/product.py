@@ -6,7 +6,7 @@ once, as a shorter pattern plus one term, and each row then takes one term for e
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, ceil_div
 from ..schedule.program import Program
 
 _MAX_PATTERNS = 1 << 12
@@ -34,7 +34,7 @@ def add_product(program: Program, targets: Array, matrix: Array, sources: Array)
 
 def _patterns(matrix: Array, q: int, width: int) -> Array:
     """Return each group of each row as a base-q number, in an array of shape (groups, rows)."""
-    patterns = np.zeros((len(matrix), -(-matrix.shape[1] // width)), np.uint16)
+    patterns = np.zeros((len(matrix), ceil_div(matrix.shape[1], width)), np.uint16)
     for place in range(width):
         digit = matrix[:, place::width]
         patterns[:, : digit.shape[1]] += digit.astype(np.uint16) * q**place

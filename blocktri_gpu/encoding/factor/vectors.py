@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, ceil_div
 from ...core.field import Field
 from ...errors import InputError
 from ...jit import int64, lean_kernel, subroutine
@@ -41,7 +41,7 @@ class Equations(NamedTuple):
 
 
 def zeros(field: Field, vectors: int, lanes: int) -> Array:
-    words = -(-lanes * field.lane_bits // 64)
+    words = ceil_div(lanes * field.lane_bits, 64)
     if vectors * words * 8 > MAX_DENSE_BYTES:
         raise InputError(
             f"H is too far from triangular: its dense core would be {vectors} x {lanes}, over "

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...core.arrays import Array, divides, owners_of, read_only, within
 from ...core.batch import Words
-from ...core.field import Field, get_field
+from ...core.field import field_of
 from ...errors import InputError
 
 ARRAY_TYPES = {
@@ -71,10 +71,6 @@ class Schedule:
     def depth(self) -> int:
         """The number of levels."""
         return len(self.level_start) - 1
-
-
-def field_of(schedule: Schedule) -> Field:
-    return get_field(schedule.q, schedule.poly)
 
 
 def messages_of(schedule: Schedule) -> Words:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, ceil_div
 from ...core.batch import all_symbols
 from .form import WordFormat
 from .source import Source
@@ -110,7 +110,7 @@ def _split(octets: Array, bits: int, bit_order: str) -> Array:
     for i, j, shift in _overlaps(bits, bit_order):
         symbols[:, i] |= _shifted(groups[:, j], shift)
     symbols &= (1 << bits) - 1
-    return symbols.ravel()[: -(-8 * len(octets) // bits)]
+    return symbols.ravel()[: ceil_div(8 * len(octets), bits)]
 
 
 def _join(symbols: Array, bits: int, bit_order: str) -> Array:
@@ -123,7 +123,7 @@ def _join(symbols: Array, bits: int, bit_order: str) -> Array:
     octets = np.zeros((len(groups), bits), np.uint8)
     for i, j, shift in _overlaps(bits, bit_order):
         octets[:, j] |= _shifted(groups[:, i], -shift).astype(np.uint8, copy=False)
-    return octets.ravel()[: -(-len(symbols) * bits // 8)]
+    return octets.ravel()[: ceil_div(len(symbols) * bits, 8)]
 
 
 def render(batch: Array, form: WordFormat, length: int) -> Array | bytes:

@@ -14,6 +14,7 @@ With "lsb", the bottom bit of both does. Two-byte symbols are big-endian and lit
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...core.arrays import round_up
 from ...core.batch import Layout
 from ...core.field import Field
 from ...errors import InputError
@@ -63,7 +64,7 @@ class WordFormat:
 
     def word_bits(self, length: int) -> int:
         """The room that a word takes in a bare format."""
-        return -(-length // 8) * 8 if self.format == "packed" else length * self.symbol_bits
+        return round_up(length, 8) if self.format == "packed" else length * self.symbol_bits
 
     def __str__(self) -> str:
         if not self.is_bare:

@@ -13,7 +13,7 @@ from typing import BinaryIO, cast
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, ceil_div
 from ...core.batch import Layout, Words
 from ...core.output import is_gzip
 from ...errors import InputError
@@ -55,7 +55,7 @@ class Reader:
 
     def _leading(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         words = self._source.words
-        count = -(-math.prod(shape) // words.length)
+        count = ceil_div(math.prod(shape), words.length)
         if len(shape) > 1 or count == 1:
             return shape[:-1]
         if count and (self._source.pad or shape[0] % words.length == 0):

@@ -6,10 +6,10 @@ import numpy as np
 
 import blocktri_gpu as bt
 from blocktri_gpu.core.arrays import starts_of
-from blocktri_gpu.core.field import get_field
+from blocktri_gpu.core.field import field_of, get_field
 from blocktri_gpu.cuda.limits import Limits
 from blocktri_gpu.encoding.cuda.placing import NONE
-from blocktri_gpu.encoding.schedule.schedule import Schedule, field_of, validate
+from blocktri_gpu.encoding.schedule.schedule import Schedule, validate
 
 # Devices on which a short code takes one warp for each tile, a team of warps, and global memory.
 DEVICES = {

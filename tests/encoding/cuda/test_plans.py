@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from blocktri_gpu.core.field import get_field
+from blocktri_gpu.core.field import field_of, get_field
 from blocktri_gpu.cuda.limits import Limits
 from blocktri_gpu.encoding.cuda import message_part, plan, shaping
 from blocktri_gpu.encoding.cuda.placing import NONE
 from blocktri_gpu.encoding.cuda.plan import GlobalPlan, SharedPlan
-from blocktri_gpu.encoding.schedule.schedule import Schedule, field_of
+from blocktri_gpu.encoding.schedule.schedule import Schedule
 from tests.support.arithmetic import Reference, interpret
 
 from .support import DEVICES, busy_lanes, on_cpu, random_schedule, schedule_from, symbols_for

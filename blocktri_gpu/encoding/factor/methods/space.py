@@ -20,7 +20,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ....codes.code import Code
 from ....core.arrays import Array
-from ....core.field import Field
+from ....core.field import Field, field_of
 from ....jit import lean_kernel
 from ..blocks import Block
 from ..gap import close_gap
@@ -74,7 +74,7 @@ class WorkingSpace:
 
     @property
     def field(self) -> Field:
-        return self.code._field
+        return field_of(self.code)
 
     @property
     def has_rows(self) -> bool:
