@@ -1,9 +1,63 @@
-"""The two errors that the library raises on purpose."""
+"""The errors that the library raises on purpose, and the options that their texts name.
+
+An option is message="last" to a program and --message last on the command line. So a text marks
+each with `option`, and the error keeps the marks for the command to spell in its own way:
+
+    raise InputError(f"{option('threads', 0)} is too few. Leave out {option('threads')}.")
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+_EDGE, _MIDDLE = "\ufdd0", "\ufdd1"  # code points that Unicode keeps for a program's own use
 
 
-class InputError(ValueError):
+class Option(NamedTuple):
+    name: str
+    value: str | None  # as Python writes it; None where the option is only named
+
+    def __str__(self) -> str:
+        return self.name if self.value is None else f"{self.name}={self.value}"
+
+
+def option(name: str, value: object = ...) -> str:
+    """Mark a keyword argument, with or without a value, for the text of an error or a warning."""
+    if value is ...:
+        return f"{_EDGE}{name}{_EDGE}"
+    quoted = f'"{value}"' if isinstance(value, str) else value
+    return f"{_EDGE}{name}{_MIDDLE}{quoted}{_EDGE}"
+
+
+def parts_of(marked: str) -> tuple[str | Option, ...]:
+    """Split a text into its prose and its options."""
+    parts: list[str | Option] = []
+    for place, piece in enumerate(marked.split(_EDGE)):
+        name, has_value, value = piece.partition(_MIDDLE)
+        parts.append(Option(name, value if has_value else None) if place % 2 else piece)
+    return tuple(parts)
+
+
+def spelt(marked: str, spell: Callable[[Option], str] = str) -> str:
+    """Write out a text's options, by default as Python's keywords."""
+    return "".join(spell(part) if isinstance(part, Option) else part for part in parts_of(marked))
+
+
+class Advice(Exception):
+    """An error or a warning whose text may name options. To quote it in another, use `marked`."""
+
+    def __init__(self, text: object = "", *details: object) -> None:
+        super().__init__(spelt(text) if isinstance(text, str) else text, *details)
+        self._marked = str(text)
+
+
+def marked(error: BaseException | str) -> str:
+    """Return the text of any error, with the options that it names still marked."""
+    return error._marked if isinstance(error, Advice) else str(error)
+
+
+class InputError(Advice, ValueError):
     """A matrix, message, file or option is wrong. The text gives the cause and the way out."""
 
 
-class DeviceError(RuntimeError):
+class DeviceError(Advice, RuntimeError):
     """A GPU was asked for and cannot do the work."""

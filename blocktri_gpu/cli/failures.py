@@ -47,7 +47,7 @@ def _explain(error: BaseException) -> str:
     if isinstance(error, KeyboardInterrupt):
         return str(error) or "Interrupted."
     if isinstance(error, InputError | DeviceError):
-        return talk.with_flags(str(error))
+        return talk.with_flags(error)
     if isinstance(error, MemoryError) or any(sign in str(error) for sign in _SIGNS_OF_NO_MEMORY):
         return _NO_MEMORY
     if isinstance(error, BrokenPipeError):

@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from ..errors import Option, marked, spelt
+
 _PATIENCE = 0.5  # seconds before progress appears, so that quick jobs neither flicker nor load rich
 
 _KEYWORD = re.compile(
@@ -33,8 +35,18 @@ def speak_for(flags: Iterable[str], typed: Iterable[str]) -> None:
     _verbatim[:] = [word for word in typed if "=" in word and not word.startswith("-")]
 
 
-def with_flags(text: str) -> str:
+def _as_flag(named: Option) -> str:
+    flag = _flags.get(named.name)
+    if not flag:
+        return str(named)
+    if named.value == "False":
+        return f"no {flag}"
+    return flag if named.value in (None, "True") else f"{flag} {str(named.value).strip(chr(34))}"
+
+
+def with_flags(advice: BaseException | str) -> str:
     """Reword the library's advice: message="last" is --message last on the command line."""
+    text = spelt(marked(advice), _as_flag)
     # A file may be called n=96.alist.
     quoted = [match.span() for word in _verbatim for match in re.finditer(re.escape(word), text)]
 
@@ -52,7 +64,7 @@ def with_flags(text: str) -> str:
     return _KEYWORD.sub(replace, text)
 
 
-def warn(text: str) -> None:
+def warn(text: Warning | str) -> None:
     say(f"warning: {with_flags(text)}")
 
 
@@ -61,7 +73,7 @@ def plain_warnings() -> Iterator[None]:
     """Show each warning as one line, without the source code that raised it."""
 
     def show(message: Warning | str, *details: Any, **more: Any) -> None:
-        warn(str(message))
+        warn(message)
 
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)

@@ -121,7 +121,7 @@ class Trial:
         except WrongWords:
             raise
         except DeviceError as error:
-            self.skipped[name] = talk.with_flags(str(error))
+            self.skipped[name] = talk.with_flags(error)
 
 
 def on_cpu(trial: Trial, threads: int | None) -> list[Row]:
