@@ -63,6 +63,7 @@ def test_the_public_names():
         "m",
         "n",
         "punctured",
+        "lift",
         "syndrome",
         "is_codeword",
     }

@@ -14,6 +14,7 @@ from ..core import batch
 from ..core.arrays import Array
 from ..core.field import get_field
 from ..errors import InputError
+from .circulants import Circulants, find_circulants
 
 _SYNDROME_TERMS = 1 << 22  # products held at once
 
@@ -25,6 +26,10 @@ class Code:
     field. Otherwise q is 2 unless given. `punctured` lists columns that are not transmitted: it
     matters to simulation only, and codewords always have all n symbols.
     """
+
+    # Defaults on the class, so that a pickle which lacks them still loads.
+    _outer_checks = 0
+    _circulants: Circulants | None = None
 
     def __init__(
         self,
@@ -76,6 +81,15 @@ class Code:
         """The columns that are not transmitted."""
         return self._punctured
 
+    @property
+    def lift(self) -> int:
+        """The size Z of the circulants in H as it stands, or 1 if it has none.
+
+        It is the largest Z for which every Z x Z block is a sum of scaled cyclic shifts. Dense rows
+        that a standard adds to its LDPC matrix, as in ccsds-c2, do not count.
+        """
+        return circulants_of(self).size
+
     def __repr__(self) -> str:
         return f"<Code over {self._field}: {self.m} x {self.n}, {self._matrix.nnz} entries>"
 
@@ -122,6 +136,36 @@ class Code:
                 result[done : done + part.shape[1]] = summary(sums)
                 done += part.shape[1]
         return result.reshape(geometry.leading + shape)
+
+
+def with_outer_checks(code: Code, count: int) -> Code:
+    """Return this code with the last `count` rows of H marked as outer checks.
+
+    Codewords satisfy them, and `syndrome` reports them. But they are too dense to decode with, so
+    they are no part of the Tanner graph: decoders, `lift` and `girth` leave them out.
+    """
+    if not 0 <= count <= code.m:
+        raise InputError(f"A code with {code.m} checks cannot have {count} outer checks.")
+    marked = Code(code.matrix, code.q, code.poly or None, punctured=code.punctured)
+    marked._outer_checks = count
+    return marked
+
+
+def outer_checks(code: Code) -> int:
+    """Return how many of the last rows of H are outer checks."""
+    return code._outer_checks
+
+
+def decoding_checks(code: Code) -> scipy.sparse.csr_array:
+    """Return the rows of H that decoders use: all but the outer checks."""
+    return code.matrix[: code.m - code._outer_checks] if code._outer_checks else code.matrix
+
+
+def circulants_of(code: Code) -> Circulants:
+    """Return the circulants of `decoding_checks(code)`, which are found once."""
+    if code._circulants is None:
+        code._circulants = find_circulants(decoding_checks(code))
+    return code._circulants
 
 
 def column_list(columns: npt.ArrayLike, n: int, name: str) -> Array:
