@@ -92,7 +92,7 @@ _BUSY = """
 import hashlib, os, signal, sys, threading
 del os.O_TMPFILE  # as on other systems, where the draft has a name
 from blocktri_gpu.cli.failures import guarded
-from blocktri_gpu.output import whole_file
+from blocktri_gpu.core.output import whole_file
 
 def in_a_kernel():
     threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGTERM)).start()

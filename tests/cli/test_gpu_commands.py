@@ -79,7 +79,7 @@ def test_doctor_runs_every_kernel(gpu, emulator):
     (device,) = report["gpus"]
     assert len(device["checks"]) == len(checkup.CASES)
     assert all(check["passed"] for check in device["checks"])
-    files = list(sources.FOLDER.glob("*.cu*"))
+    files = list(sources.FOLDER.rglob("*.cu*"))
     kernels = sum(path.read_text().count("__global__") for path in files)
     texts = "".join(path.read_text() for path in files)
     ours = {launch.kernel for launch in counts.launches if f"{launch.kernel}(" in texts}

@@ -60,7 +60,7 @@ def test_an_open_descriptor_is_written_and_not_replaced(old):
 @linux_only
 def test_a_read_only_file_is_not_replaced(tmp_path):
     (tmp_path / "file").touch(0o444)
-    script = "from blocktri_gpu.output import whole_file\nwith whole_file('file'): pass"
+    script = "from blocktri_gpu.core.output import whole_file\nwith whole_file('file'): pass"
     _, _, talk = finish(start_python("-c", script, before=OBEY_PERMISSIONS, cwd=tmp_path))
     assert "the file is read-only" in talk[-1]
 
