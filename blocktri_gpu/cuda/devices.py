@@ -2,7 +2,7 @@
 
 import re
 
-from ..errors import InputError
+from ..errors import InputError, option
 
 
 def parse_device(device: object) -> tuple[str, tuple[int, ...]]:
@@ -10,11 +10,11 @@ def parse_device(device: object) -> tuple[str, tuple[int, ...]]:
     name = device if isinstance(device, str) else ""
     if not re.fullmatch(r"auto|cpu|cuda(:[0-9]{1,6}(, ?[0-9]{1,6})*)?", name):
         raise InputError(
-            f'device={device!r} is unknown. Use "auto", "cpu", "cuda", one GPU such as "cuda:1", '
-            'or several such as "cuda:0,1".'
+            f'{option("device", device)} is unknown. Use "auto", "cpu", "cuda", one GPU such as '
+            '"cuda:1", or several such as "cuda:0,1".'
         )
     kind, _, listed = name.partition(":")
     numbers = tuple(map(int, listed.split(","))) if listed else ()
     if len(set(numbers)) < len(numbers):
-        raise InputError(f"device={device!r} lists a GPU twice. List each once.")
+        raise InputError(f"{option('device', device)} lists a GPU twice. List each once.")
     return kind, numbers

@@ -10,7 +10,7 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cupy
 import numpy as np
@@ -18,8 +18,9 @@ import numpy.typing as npt
 
 from ..core.arrays import Array
 from ..core.field import Field
-from ..errors import DeviceError
+from ..errors import DeviceError, option
 from . import probe, sources
+from .arrays import DeviceArray, Pointer
 from .limits import Limits
 
 _SPELLINGS = {
@@ -67,7 +68,7 @@ class Kernel:
         self._opted_in = False
 
     def __call__(
-        self, grid: int | tuple[int, ...], block: int, *arguments: Any, shared: int = 0
+        self, grid: int | tuple[int, ...], block: int, *arguments: object, shared: int = 0
     ) -> None:
         """Queue a launch on the current stream. An empty grid does nothing."""
         if len(arguments) != len(self._parameters):
@@ -88,7 +89,7 @@ class Kernel:
         if math.prod(sizes):
             self._raw(sizes, (block,), values, shared_mem=shared)
 
-    def _convert(self, parameter: sources.Parameter, value: Any) -> Any:
+    def _convert(self, parameter: sources.Parameter, value: object) -> object:
         dtype = _TYPES.get(parameter.type)
         if parameter.pointer and value is None:
             return np.uint64(0)
@@ -116,6 +117,24 @@ class Kernel:
 
 def current_device() -> int:
     return int(cupy.cuda.runtime.getDevice())
+
+
+@contextmanager
+def on_device(number: int) -> Iterator[None]:
+    """Work on a GPU, with cupy's errors turned into DeviceError. Use this, not cupy's `Device`.
+
+    Making a GPU current opens a context on it, which takes memory and fails if the GPU is full. So
+    the thread goes back to its former GPU only if it had a context there.
+    """
+    with device_errors():
+        former, was_open = current_device(), cupy.cuda.driver.ctxGetCurrent()
+        if number != former or not was_open:
+            cupy.cuda.runtime.setDevice(number)
+        try:
+            yield
+        finally:
+            if was_open and number != former:
+                cupy.cuda.runtime.setDevice(former)
 
 
 def kernel(file: str, name: str, **defines: object) -> Kernel:
@@ -146,13 +165,14 @@ def limits(device: int) -> Limits:
     )
 
 
-def allocate_outside_pool(size: int) -> Any:
+def allocate_outside_pool(size: int) -> Pointer:
     try:
         memory = cupy.cuda.Memory(size)
     except cupy.cuda.runtime.CUDARuntimeError:
         cupy.get_default_memory_pool().free_all_blocks()  # it may hold all that is unused
         memory = cupy.cuda.Memory(size)
-    return cupy.cuda.MemoryPointer(memory, 0)
+    pointer: Pointer = cupy.cuda.MemoryPointer(memory, 0)
+    return pointer
 
 
 @contextmanager
@@ -167,10 +187,11 @@ def constants() -> Iterator[None]:
     cupy.cuda.get_current_stream().synchronize()
 
 
-def upload(array: Array, dtype: npt.DTypeLike | None = None) -> Any:
+def upload(array: Array, dtype: npt.DTypeLike | None = None) -> DeviceArray:
     """Copy a constant to the current device."""
     with constants():
-        return cupy.asarray(np.ascontiguousarray(array, dtype))
+        constant: DeviceArray = cupy.asarray(np.ascontiguousarray(array, dtype))
+    return constant
 
 
 def milliseconds(work: Callable[[], object]) -> float:
@@ -191,18 +212,18 @@ def _status(error: BaseException) -> int | None:
 
 def is_out_of_memory(error: BaseException) -> bool:
     """Tell whether cupy's pool, an allocation past it, or the loading of a kernel lacked memory."""
+    if isinstance(error, DeviceError) and error.__cause__:
+        return is_out_of_memory(error.__cause__)
     pool_failed = isinstance(error, cupy.cuda.memory.OutOfMemoryError)
     return pool_failed or _status(error) == probe.OUT_OF_MEMORY
 
 
 def _advice(error: BaseException) -> str:
-    # cupy returns to the thread's current GPU after using another, and CUDA then opens that too.
-    hide = "If the busy GPU is not the one you chose, hide it with CUDA_VISIBLE_DEVICES."
+    cpu = option("device", "cpu")
     if _status(error) == probe.UNAVAILABLE:
-        return f'Another process may hold a GPU. Wait for it, or use device="cpu". {hide}'
+        return f"Another process may hold the GPU. Wait for it, or use {cpu}."
     if is_out_of_memory(error):
-        free = 'Free some GPU memory, pass a smaller batch, or use device="cpu".'
-        return f"{free} {hide}" if _status(error) else free  # the pool's errors have no code
+        return f"Free some GPU memory, pass a smaller batch, or use {cpu}."
     if _status(error) == probe.NOT_INITIALISED:
         return probe.FORK_ADVICE
     if _status(error) is not None:

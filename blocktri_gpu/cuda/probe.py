@@ -9,9 +9,9 @@ import importlib.util
 import os
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from types import ModuleType
 
-from ..errors import DeviceError
+from ..errors import DeviceError, option
 
 # Values of cudaError_t.
 OUT_OF_MEMORY = 2
@@ -78,11 +78,11 @@ def _numbers(release: str) -> list[int]:
     return [int(part) for part in release.split(".")[:2]]
 
 
-def _runtime() -> Any:
+def _runtime() -> ModuleType:
     try:
         return importlib.import_module("cupy_backends.cuda.api.runtime")
     except ImportError:  # the short cut is private to cupy, and may need cupy's own set-up
-        return importlib.import_module("cupy").cuda.runtime
+        return importlib.import_module("cupy.cuda.runtime")
 
 
 def reason(error: BaseException) -> str:
@@ -146,7 +146,9 @@ def require_gpus(numbers: tuple[int, ...] = ()) -> None:
     """Raise DeviceError unless CUDA works and each of the numbered GPUs exists."""
     found = _diagnosis_of(os.getpid())
     if found.status != "ok":
-        raise DeviceError(f'No GPU can be used. {found.cause} {found.fix} Or use device="cpu".')
+        raise DeviceError(
+            f"No GPU can be used. {found.cause} {found.fix} Or use {option('device', 'cpu')}."
+        )
     if numbers and max(numbers) >= found.devices:
         present = ", ".join(f"cuda:{number}" for number in range(found.devices))
         raise DeviceError(f"There is no cuda:{max(numbers)}. This machine has {present}.")

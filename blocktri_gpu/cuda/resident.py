@@ -6,8 +6,8 @@ work before ours, and the call waits for ours before it returns.
 """
 
 import sys
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -17,6 +17,10 @@ import numpy as np
 from ..core import batch
 from ..errors import InputError
 from . import launch
+from .arrays import DeviceArray, ForeignArray
+
+# PyTorch's stream 0 is CUDA's legacy stream, but cupy can be set to take 0 for the thread's own.
+_LEGACY_STREAM = 1
 
 
 class _StreamHandle(NamedTuple):
@@ -30,7 +34,7 @@ def _is_tensor(value: object) -> bool:
     return isinstance(value, getattr(sys.modules.get("torch"), "Tensor", ()))
 
 
-def device_of(value: Any) -> int:
+def device_of(value: ForeignArray) -> int:
     if isinstance(value, cupy.ndarray):
         return int(value.device.id)
     if hasattr(value, "__dlpack_device__"):
@@ -42,38 +46,41 @@ def device_of(value: Any) -> int:
 
 
 @contextmanager
-def working_on(*values: Any) -> Iterator[None]:
-    """Make the device and the stream of the first array current."""
-    with launch.device_errors(), cupy.cuda.Device(device_of(values[0])):
-        stream = cupy.cuda.get_current_stream()
-        tensors = all(map(_is_tensor, values))
-        if tensors:
-            pointer = sys.modules["torch"].cuda.current_stream(values[0].device).cuda_stream
-            stream = cupy.cuda.Stream.null
-            if pointer:
-                stream = cupy.cuda.Stream.from_external(_StreamHandle(pointer))
+def working_on(*values: ForeignArray) -> Iterator[None]:
+    """Make the device of the first array current, and the stream that the work belongs on."""
+    device, tensors = device_of(values[0]), list(map(_is_tensor, values))
+    with launch.on_device(device), ExitStack() as entered:
+        stream = cupys = cupy.cuda.get_current_stream()
+        if any(tensors):
+            # PyTorch keeps a current device of its own, and exports no tensor of another.
+            torch = sys.modules["torch"]
+            entered.enter_context(torch.cuda.device(device))
+            pointer = torch.cuda.current_stream(device).cuda_stream or _LEGACY_STREAM
+            stream = cupy.cuda.Stream.from_external(_StreamHandle(pointer))
+            if not all(tensors):
+                stream.wait_event(cupys.record())
         with stream:
             yield
-        if not tensors and not all(isinstance(value, cupy.ndarray) for value in values):
+        if not all(tensors) and not all(isinstance(value, cupy.ndarray) for value in values):
             stream.synchronize()
 
 
-def borrow(value: Any, noun: str) -> Any:
+def borrow(value: ForeignArray, noun: str) -> DeviceArray:
     """Return a cupy view of an array, ready to use on the current stream."""
-    if isinstance(value, cupy.ndarray):
-        return value
+    exported = hasattr(value, "__dlpack__") and not isinstance(value, cupy.ndarray)
     try:
-        return cupy.from_dlpack(value) if hasattr(value, "__dlpack__") else cupy.asarray(value)
+        view: DeviceArray = cupy.from_dlpack(value) if exported else cupy.asarray(value)
     except cupy.cuda.runtime.CUDARuntimeError:
         raise  # the GPU's fault, and not the array's
     except (BufferError, RuntimeError, TypeError, ValueError) as error:
         raise InputError(
             f"The {noun} cannot be shared with cupy: {str(error).rstrip('.')}. "
-            "Pass a plain array of integers."
+            "Pass a plain array of numbers."
         ) from error
+    return view
 
 
-def is_read_only(value: Any) -> bool:
+def is_read_only(value: ForeignArray) -> bool:
     """Tell whether an array's library forbids writing to it, as JAX does."""
     if isinstance(value, cupy.ndarray) or _is_tensor(value):
         return False
@@ -86,7 +93,7 @@ def _has_own_namespace(value: object) -> bool:
     return not known and hasattr(value, "__array_namespace__")
 
 
-def results_for(like: Any) -> AbstractContextManager[Any]:
+def results_for(like: ForeignArray) -> AbstractContextManager[object]:
     """Allocate, within the block, arrays that `hand_back` will give to the library of `like`.
 
     JAX releases an array while kernels that read it are still queued on its own stream. cupy's pool
@@ -97,7 +104,7 @@ def results_for(like: Any) -> AbstractContextManager[Any]:
     return cupy.cuda.using_allocator(launch.allocate_outside_pool)  # type: ignore[no-any-return]
 
 
-def hand_back(result: Any, like: Any) -> Any:
+def hand_back(result: DeviceArray, like: ForeignArray) -> ForeignArray:
     """Return a result as an array of the caller's library, where that takes DLPack."""
     if _is_tensor(like):
         return sys.modules["torch"].from_dlpack(result)
@@ -107,8 +114,8 @@ def hand_back(result: Any, like: Any) -> Any:
 
 
 @cache
-def _find_stray() -> Any:
-    return cupy.ElementwiseKernel(
+def _find_stray() -> Callable[[DeviceArray, int, DeviceArray], object]:
+    return cupy.ElementwiseKernel(  # type: ignore[no-any-return]
         "T value, float64 q",
         "raw uint64 first",
         "double v = (double)value;"
@@ -122,7 +129,7 @@ def can_stray(dtype: np.dtype[Any], q: int) -> bool:
     return dtype.kind != "b" and (dtype.kind != "u" or np.iinfo(dtype).max >= q)
 
 
-def check_symbols(array: Any, words: batch.Words) -> None:
+def check_symbols(array: DeviceArray, words: batch.Words) -> None:
     """Refuse the first value, in C order, that is not in the field. Only its place comes back."""
     if not array.size or not can_stray(array.dtype, words.field.q):
         return
@@ -134,14 +141,14 @@ def check_symbols(array: Any, words: batch.Words) -> None:
         batch.refuse_symbol(array[index].get()[()], index, words)
 
 
-def compact(array: Any, dtype: np.dtype[Any]) -> Any:
+def compact(array: DeviceArray, dtype: np.dtype[Any]) -> DeviceArray:
     """Return the array, or a copy on its device, in C order and of the given type."""
     if array.dtype == np.bool_:  # any byte but 0 is True, and the kernels take only 1
-        array = (array.view(np.uint8) != 0).view(np.uint8)
+        array = cupy.not_equal(array.view(np.uint8), 0).view(np.uint8)
     return array.astype(dtype, order="C", copy=False)
 
 
-def rows_of(array: Any, shape: tuple[int, ...]) -> Any | None:
+def rows_of(array: DeviceArray, shape: tuple[int, ...]) -> DeviceArray | None:
     """Return a view of this flat shape with a contiguous last axis, if there plainly is one."""
     if array.flags.c_contiguous:
         return array.reshape(shape)
@@ -150,7 +157,7 @@ def rows_of(array: Any, shape: tuple[int, ...]) -> Any | None:
     return array if array.shape == shape else array[None] if (1, *array.shape) == shape else None
 
 
-def overlaps_itself(array: Any) -> bool:
+def overlaps_itself(array: DeviceArray) -> bool:
     """Tell whether two elements may share an address, as in a broadcast array."""
     reach = array.itemsize
     for stride, count in sorted(zip(map(abs, array.strides), array.shape, strict=True)):
@@ -160,10 +167,10 @@ def overlaps_itself(array: Any) -> bool:
     return False
 
 
-def overlap(a: Any, b: Any) -> bool:
+def overlap(a: DeviceArray, b: DeviceArray) -> bool:
     """Compare addresses, since two views that came through DLPack do not know their common base."""
 
-    def extent(array: Any) -> tuple[int, int]:
+    def extent(array: DeviceArray) -> tuple[int, int]:
         reach = [(n - 1) * stride for n, stride in zip(array.shape, array.strides, strict=True)]
         low = array.data.ptr + sum(min(step, 0) for step in reach)
         return low, low + sum(map(abs, reach)) + array.itemsize

@@ -1,5 +1,8 @@
 """Arrays that live on a GPU."""
 
+import contextlib
+import os
+import subprocess
 import sys
 import types
 
@@ -198,13 +201,22 @@ def library(cupy, kind):
         with stream:
             return kind(convert(array), stream)
 
+    @contextlib.contextmanager
+    def device(number):
+        former, cuda.current = cuda.current, number
+        yield
+        cuda.current = former
+
+    cuda = types.SimpleNamespace(
+        current=0,
+        device=device,
+        current_stream=lambda device: types.SimpleNamespace(cuda_stream=stream.ptr),
+    )
     return types.SimpleNamespace(
         Tensor=kind,
         asarray=lambda array: make(cupy.asarray, array),
         from_dlpack=lambda array: make(cupy.from_dlpack, Exported(array, current(cupy))),
-        cuda=types.SimpleNamespace(
-            current_stream=lambda device: types.SimpleNamespace(cuda_stream=stream.ptr)
-        ),
+        cuda=cuda,
     )
 
 
@@ -279,6 +291,52 @@ def test_pytorchs_current_stream_does_the_work(gpu, emulator, monkeypatch):
         valid = encoder.code.is_codeword(result)
     assert {launch.stream for launch in counts.launches} == {given.stream.ptr}
     assert type(result) is Exported and np.array_equal(result.get(), x) and valid.get().all()
+
+
+class Tensor(Exported):
+    """It refuses what PyTorch's `__dlpack__` refuses."""
+
+    def __dlpack__(self, **request):
+        if sys.modules["torch"].cuda.current != self.device.id:
+            raise BufferError("The tensor is not on the current device")
+        if request["stream"] == 2:
+            raise BufferError("The per-thread default stream is not supported")
+        return super().__dlpack__(**request)
+
+
+def test_a_tensor_need_not_be_on_pytorchs_current_device(gpu, emulator, monkeypatch):
+    emulator.configure(devices=2)
+    encoder, (u, x) = on_gpu(), batch_of()
+    with gpu.cuda.Device(1):
+        monkeypatch.setitem(sys.modules, "torch", torch := library(gpu, Tensor))
+        given = torch.asarray(u)
+    result = encoder.encode(given)
+    back, valid = encoder.extract(result), encoder.code.is_codeword(result)
+    assert torch.cuda.current == gpu.cuda.Device().id == 0
+    with gpu.cuda.Device(1):
+        assert np.array_equal(result.get(), x) and np.array_equal(back.get(), u)
+        assert valid.get().all()
+
+
+def encode_on_pytorchs_default_stream():
+    import cupy
+
+    from tests.emulator import install
+
+    sys.modules["torch"] = torch = library(cupy, Tensor)
+    torch.cuda.current_stream = lambda device: types.SimpleNamespace(cuda_stream=0)
+    encoder, (u, x) = on_gpu(), batch_of()
+    for out in (None, cupy.zeros(x.shape, np.uint8)):
+        with install().counting() as counts:
+            result = encoder.encode(torch.asarray(u), out=out)
+        assert {launch.stream for launch in counts.launches} == {1}
+        assert np.array_equal(result.get(), x)
+
+
+def test_pytorchs_default_stream_is_not_cupys_per_thread_one(emulator):
+    script = f"import {__name__} as t; t.encode_on_pytorchs_default_stream()"
+    variables = os.environ | {"CUPY_CUDA_PER_THREAD_DEFAULT_STREAM": "1"}
+    subprocess.run([sys.executable, "-c", script], env=variables, check=True)
 
 
 @pytest.mark.parametrize("kind", [BufferError, RuntimeError])

@@ -85,6 +85,11 @@ class Emulator:
         if findings:
             raise AssertionError("\n".join(["The emulator found:", *findings]))
 
+    @property
+    def contexts(self):
+        """The devices on which a context has been opened since the emulator was switched on."""
+        return set(self._machine.contexts) if self._machine else set()
+
     def expect(self, *kinds):
         """A block that must cause a finding of one of these kinds. Yields the list of them."""
         return self.report.expect(kinds)

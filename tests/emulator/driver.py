@@ -24,7 +24,8 @@ class Driver:
         return error
 
     def ctxGetCurrent(self):
-        return self._machine.thread.device + 1
+        thread = self._machine.thread
+        return thread.device + 1 if thread.has_context else 0
 
     def ctxGetDevice(self):
         return self._machine.thread.device

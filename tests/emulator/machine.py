@@ -12,6 +12,7 @@ from .streams import Timeline
 
 class _Thread(threading.local):
     device = 0
+    has_context = False
     raw_call = None  # the grid, block and arguments of the raw kernel that is being launched
     watches_pools = False
 
@@ -23,6 +24,7 @@ class Machine:
         self.timeline = Timeline(self.memory)
         self.thread = _Thread()
         self.peers = set()  # (device, the device whose memory it may use)
+        self.contexts = set()  # the devices that have one
         self.started_in = None  # the process that first used CUDA
         self._lock = threading.RLock()
         self._depth = 0
@@ -76,7 +78,13 @@ class Machine:
 
         self._cupy, self._pool_hook = cupy, Hook()
 
+    def open_context(self):
+        """The runtime opens one on the current device as soon as anything needs it."""
+        self.thread.has_context = True
+        self.contexts.add(self.thread.device)
+
     def stream(self, handle):
+        self.open_context()
         return self.timeline.stream(handle, self.thread.device)
 
     def current_stream(self):
@@ -102,7 +110,8 @@ class Machine:
 
     def reset(self):
         """Finish all work, so that the next test starts from a quiet machine."""
-        self.thread.device = 0
+        self.thread.device, self.thread.has_context = 0, False
+        self.contexts.clear()
         self.peers.clear()
         with contextlib.suppress(Finding), self.serving():  # it is on the report
             self.timeline.finish()

@@ -54,9 +54,11 @@ class Runtime:
 
     def _ensure_context(self):
         self.getDevice()
+        self._machine.open_context()
 
     def setDevice(self, device):
         self._machine.thread.device = self._valid(device)
+        self._machine.open_context()
 
     def deviceGetAttribute(self, attrib, device):
         if attrib not in self._attributes:
@@ -90,6 +92,7 @@ class Runtime:
     # Memory
 
     def memGetInfo(self):
+        self._ensure_context()
         total = self._machine.settings.memory
         return max(0, total - self._memory.used[self.getDevice()]), total
 
@@ -99,7 +102,7 @@ class Runtime:
         return size and self._memory.allocate(size, self.getDevice()).base
 
     def hostAlloc(self, size, flags):
-        self.getDevice()
+        self._ensure_context()
         return size and self._memory.allocate(size, None).base
 
     def hostRegister(self, ptr, size, flags):
@@ -171,6 +174,7 @@ class Runtime:
     # Streams and events
 
     def streamCreateWithPriority(self, flags=0, priority=0):
+        self._ensure_context()
         handle = next(self._timeline.handles)
         self._timeline.streams[handle] = Stream(
             f"stream {handle:#x}", self.getDevice(), not flags & NON_BLOCKING, priority=priority
@@ -222,6 +226,7 @@ class Runtime:
         return self._timeline.events[handle]
 
     def eventCreateWithFlags(self, flags=0):
+        self._ensure_context()
         handle = next(self._timeline.handles)
         self._timeline.events[handle] = Event(self.getDevice(), not flags & DISABLE_TIMING)
         return handle

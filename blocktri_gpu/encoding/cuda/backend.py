@@ -50,11 +50,11 @@ class Backend:
             out = np.empty(shape, geometry.dtype)
         target = batch.host_out(out, shape, geometry.dtype)
         if out.size:
-            with launch.device_errors():
+            devices = self._devices or (launch.current_device(),)
+            # This thread frees what the lanes allocate, for which CUDA opens its current GPU.
+            with launch.on_device(devices[0]):
                 Pipeline(self.engine, self._messages, geometry).run(
-                    u.copy() if np.may_share_memory(u, out) else u,
-                    target,
-                    self._devices or (launch.current_device(),),
+                    u.copy() if np.may_share_memory(u, out) else u, target, devices
                 )
         return out  # type: ignore[no-any-return]
 

@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cupy
 import cupyx
@@ -20,6 +20,7 @@ import numpy as np
 from ...core import batch
 from ...core.arrays import Array, ceil_div
 from ...cuda import launch
+from ...cuda.arrays import Stream
 from . import tables
 from .engine import Engine
 
@@ -65,9 +66,10 @@ def _cut(chunk: Chunk, size: int, tile_rows: int) -> list[Chunk]:
 
 
 @cache
-def _stream(process: int, device: int, lane: int) -> Any:
+def _stream(process: int, device: int, lane: int) -> Stream:
     """Streams are kept, because cupy's pool reuses memory only on the stream that first had it."""
-    return cupy.cuda.Stream(non_blocking=True)
+    stream: Stream = cupy.cuda.Stream(non_blocking=True)
+    return stream
 
 
 @cache
@@ -97,8 +99,7 @@ class Pipeline:
             try:
                 self._run_lanes(lanes)
             except Exception as error:
-                # With no chunk left, it was the return to the caller's GPU that failed.
-                if not launch.is_out_of_memory(error) or not self._pending:
+                if not launch.is_out_of_memory(error):
                     raise
                 failed = self._pending[0].codewords.nbytes
                 smallest = _cut(self._pending[0], 0, tables.tile_rows(self._words.field))[0]
@@ -137,7 +138,7 @@ class Pipeline:
 
     def _drain(self, device: int, lane: int, chunk: Chunk | None) -> None:
         try:
-            with cupy.cuda.Device(device), _stream(os.getpid(), device, lane) as stream:
+            with launch.on_device(device), _stream(os.getpid(), device, lane) as stream:
                 while chunk:
                     self._encode(chunk, stream)
                     chunk = self._take()
@@ -148,7 +149,7 @@ class Pipeline:
                     self._pending.appendleft(chunk)
             raise
 
-    def _encode(self, chunk: Chunk, stream: Any) -> None:
+    def _encode(self, chunk: Chunk, stream: Stream) -> None:
         geometry = self._geometry
         if not geometry.holds_bits and not batch.all_symbols(chunk.messages, self._words.field.q):
             batch.check_symbols(self._messages, self._words)  # names the first of the whole batch

@@ -122,26 +122,29 @@ def test_a_long_code_uses_the_shared_memory_that_there_is(gpu, emulator, kilobyt
 def test_the_named_gpus_do_the_work(gpu, emulator, name, used, route):
     emulator.configure(devices=2)
     encoder = on_gpu(device=name, route=route)
+    gpu.cuda.Device(0).use()
     with emulator.counting() as counts:
         assert encodes(encoder, 200)
     assert {launch.device for launch in counts.launches} == used
     assert encoder.device == name and gpu.cuda.Device().id == 0
 
 
-@pytest.mark.parametrize("status", [2, 46], ids=["full", "taken"])
 @pytest.mark.parametrize("count", [5, 2000])
-def test_a_current_gpu_that_cannot_be_opened_is_explained(
-    gpu, emulator, small_chunks, monkeypatch, status, count
-):
-    class Device(gpu.cuda.Device):
-        def __exit__(self, *details):  # returns to cuda:0, which makes a context there
-            super().__exit__(*details)
-            raise gpu.cuda.runtime.CUDARuntimeError(status)
-
+def test_no_context_is_opened_on_a_gpu_that_was_not_named(emulator, small_chunks, count):
     emulator.configure(devices=2)
-    monkeypatch.setattr(gpu.cuda, "Device", Device)
-    with pytest.raises(bt.DeviceError, match="CUDA_VISIBLE_DEVICES"):
-        encodes(on_gpu(device="cuda:1"), count)
+    assert encodes(on_gpu(device="cuda:1"), count)
+    assert emulator.contexts == {1}
+
+
+@pytest.mark.parametrize(("status", "advice"), [(2, "Free some"), (46, "Another process")])
+def test_a_gpu_that_cannot_be_opened_is_explained(gpu, monkeypatch, status, advice):
+    def refuse(device):
+        raise gpu.cuda.runtime.CUDARuntimeError(status)
+
+    monkeypatch.setattr(gpu.cuda.driver, "ctxGetCurrent", lambda: 0)
+    monkeypatch.setattr(gpu.cuda.runtime, "setDevice", refuse)
+    with pytest.raises(bt.DeviceError, match=advice):
+        encodes(on_gpu(), 5)
 
 
 def test_an_array_is_encoded_where_it_lives(gpu, emulator):

@@ -1,0 +1,59 @@
+"""A GPU is believed only after it has given the CPU's result. This needs no cupy.
+
+Whatever owns a plan keeps a `Trust`, and calls `require` before each use. The first call on each
+device compares a small sample, and the later ones only look the verdict up. A `Mismatch` is a
+DeviceError, so it reaches a user who insisted on a GPU. Who may choose catches it, calls
+`warn_of_fallback` and takes the CPU.
+"""
+
+import os
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Hashable
+from pathlib import Path
+
+from ..errors import Advice, DeviceError, marked, option
+
+_PACKAGE = str(Path(__file__).parents[1]) + os.sep
+
+
+class Mismatch(DeviceError):
+    """A GPU ran without an error, and gave another result than the CPU."""
+
+
+class FallbackWarning(Advice, UserWarning):
+    """The CPU does work that was meant for a GPU."""
+
+
+class Trust:
+    """The verdicts on one object's plans. Any number of threads may share it."""
+
+    def __init__(self) -> None:
+        self._verdicts: dict[Hashable, bool] = {}
+        self._locks: dict[Hashable, threading.Lock] = {}
+
+    def require(self, device: int, plan: Hashable, what: str, agrees: Callable[[], bool]) -> None:
+        """Raise Mismatch unless the device gives the CPU's `what`, such as "codewords".
+
+        `agrees` makes the comparison, once. If it raises, nothing is remembered.
+        """
+        key = os.getpid(), device, plan
+        if key not in self._verdicts:
+            with self._locks.setdefault(key, threading.Lock()):
+                if key not in self._verdicts:
+                    self._verdicts[key] = agrees()
+        if not self._verdicts[key]:
+            raise Mismatch(
+                f"In a check on first use, cuda:{device} gave other {what} than the CPU. "
+                f"Run blocktri doctor, and report what it prints. {option('device', 'cpu')} "
+                "keeps off the GPU."
+            )
+
+
+def warn_of_fallback(doing: str, error: DeviceError) -> None:
+    """Say, at the user's own line, that `doing`, such as "Encoding", has moved to the CPU."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(FallbackWarning(f"{doing} on the CPU. {marked(error)}"), stacklevel=level)
