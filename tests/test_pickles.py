@@ -1,0 +1,95 @@
+"""The first release's pickles load, and new ones name no private module."""
+
+import copy
+import gzip
+import pickle
+import pickletools
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import blocktri_gpu as bt
+from blocktri_gpu.codes.code import outer_checks, with_outer_checks
+from blocktri_gpu.core.pickling import portable
+from tests.support.matrices import HAMMING
+from tests.support.specimens import PROTOCOLS, behaviour, specimens
+
+STORED = Path(__file__).parent / "fixtures" / "pickles-1"
+PUBLIC = {"blocktri_gpu", "blocktri_gpu.simulate"}
+LATER = {"links", "channels", "decoders", "decoded", "classes", "more functions", "points"}
+
+
+@pytest.fixture(scope="module")
+def things():
+    return {name: group for name, group in specimens().items() if name not in LATER}
+
+
+def stored(protocol):
+    return gzip.decompress((STORED / f"protocol-{protocol}.pickle.gz").read_bytes())
+
+
+def our_modules(data):
+    """A module's name is the first word of GLOBAL's argument, or from protocol 4 a string."""
+    texts = (text for _, text, _ in pickletools.genops(data) if isinstance(text, str))
+    return {text.split()[0] for text in texts if text.startswith("blocktri_gpu")}
+
+
+def assert_alike(copies, things):
+    for name, group in things.items():
+        assert behaviour(copies[name]) == behaviour(group), name
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_the_first_releases_pickles_load(protocol, things):
+    assert "blocktri_gpu.code" in our_modules(stored(protocol))
+    loaded = pickle.loads(stored(protocol))
+    assert_alike(loaded, things)
+    assert our_modules(pickle.dumps({name: loaded[name] for name in things})) <= PUBLIC
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_new_pickles_name_only_public_modules(protocol, things):
+    data = pickle.dumps(things, protocol)
+    assert our_modules(data) <= PUBLIC
+    assert_alike(pickle.loads(data), things)
+
+
+@pytest.mark.parametrize("age", ["old", "new"])
+def test_a_process_that_has_imported_nothing_loads_them(age, things):
+    script = "import pickle, sys; print(pickle.load(sys.stdin.buffer)['encoders'])"
+    data = stored(4) if age == "old" else pickle.dumps(things)
+    done = subprocess.run([sys.executable, "-c", script], input=data, capture_output=True)
+    assert done.stdout.decode().strip() == str(things["encoders"]), done.stderr.decode()
+
+
+def test_what_was_found_about_a_code_is_left_out_and_what_was_said_is_kept():
+    code = with_outer_checks(bt.Code(HAMMING), 1)
+    before = pickle.dumps(code)
+    assert code.lift == 1
+    assert pickle.dumps(code) == before
+    assert outer_checks(pickle.loads(before)) == outer_checks(copy.deepcopy(code)) == 1
+
+
+class Hamming(bt.Code):
+    def __init__(self, name):
+        super().__init__(HAMMING)
+        self._name = name
+
+
+def test_a_users_subclass_keeps_its_attributes():
+    code = pickle.loads(pickle.dumps(Hamming("mine")))
+    assert (type(code), code._name) == (Hamming, "mine")
+    assert np.array_equal(code.matrix.toarray(), HAMMING)
+
+
+def test_a_class_that_could_not_be_found_again_is_refused():
+    with pytest.raises(TypeError, match="KINDS"):
+        portable()(type("Unlisted", (), {}))
+
+
+def test_a_module_that_never_was_is_still_missing():
+    with pytest.raises(ModuleNotFoundError):
+        pickle.loads(b"cblocktri_gpu.nothing\nCode\n.")
