@@ -1,9 +1,15 @@
 """Encode any binary or non-binary LDPC code from its parity-check matrix, in batches."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from ._pickles import OldModules
+from ._pickles import restore as _restore  # noqa: F401  # pickles call it by this name
 from .errors import DeviceError, InputError
+
+sys.meta_path.append(OldModules())
+DeviceError.__module__ = InputError.__module__ = __name__
 
 # The rest is imported on first use, so that the command answers without waiting for numba.
 _MODULES = {
@@ -27,6 +33,7 @@ else:
         if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         globals()[name] = getattr(import_module(f".{_MODULES[name]}", __name__), name)
+        globals()[name].__module__ = __name__  # the path that a pickle names
         return globals()[name]
 
     def __dir__() -> list[str]:

@@ -50,7 +50,9 @@ def _named(name: str) -> type:
     if name.startswith("_"):  # Python probes modules for such names
         raise AttributeError(name)
     home = import_module(f".{KINDS.get(name, '')}", __package__)
-    found: type = getattr(home, name, None) or getattr(import_module(".simulate", __package__), name)
+    if not hasattr(home, name):
+        home = import_module(".simulate", __package__)
+    found: type = getattr(home, name)
     return found
 
 

@@ -11,6 +11,7 @@ ORDER = [
     *(
         "_version",
         "errors",
+        "_pickles",
         "core",
         "jit",
         "cuda",

@@ -13,12 +13,22 @@ import scipy.sparse
 from ..core import batch
 from ..core.arrays import Array
 from ..core.field import get_field
+from ..core.pickling import State, portable
 from ..errors import InputError
 from .circulants import Circulants, find_circulants
 
 _SYNDROME_TERMS = 1 << 22  # products held at once
 
 
+def _from_first_release(state: State) -> State:
+    if "_matrix" not in state or "H" in state:
+        return state
+    (q, poly), _ = state.pop("_field"), state.pop("_words")
+    H, punctured = state.pop("_matrix"), state.pop("_punctured")
+    return state | {"H": H, "q": q, "poly": poly, "punctured": punctured}
+
+
+@portable("blocktri_gpu", upgrade=_from_first_release)
 class Code:
     """The code over GF(q) whose parity-check matrix is H.
 
@@ -27,7 +37,6 @@ class Code:
     matters to simulation only, and codewords always have all n symbols.
     """
 
-    # Defaults on the class, so that a pickle which lacks them still loads.
     _outer_checks = 0
     _circulants: Circulants | None = None
 
@@ -89,6 +98,10 @@ class Code:
         that a standard adds to its LDPC matrix, as in ccsds-c2, do not count.
         """
         return circulants_of(self).size
+
+    def _pickled(self) -> State:
+        arguments = {"H": self.matrix, "q": self.q, "poly": self.poly, "punctured": self.punctured}
+        return arguments | {"_outer_checks": self._outer_checks}
 
     def __repr__(self) -> str:
         return f"<Code over {self._field}: {self.m} x {self.n}, {self._matrix.nnz} entries>"

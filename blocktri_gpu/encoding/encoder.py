@@ -10,15 +10,22 @@ from ..core.arguments import whole_number
 from ..core.arrays import Array, read_only
 from ..core.batch import Layout
 from ..core.output import PathLike
+from ..core.pickling import portable
 from ..cuda.devices import parse_device
 from ..errors import InputError
 from . import saved
 from .dispatch import Route, Runner, check_route
-from .factor import factorize
-from .factor.blocks import Block
+from .factor import Factorization, factorize
+from .factor.blocks import Block, BlockTable
 from .schedule.schedule import Cost, Schedule, count
 
+# Code, method and the fields of a Factorization; then device, threads and route.
+_State = tuple[
+    tuple[Code, str, tuple[Schedule, tuple[Array, ...], Cost | None]], tuple[str, int | None, str]
+]
 
+
+@portable("blocktri_gpu")
 class Encoder:
     """A systematic encoder for a code. One object may serve many threads at once.
 
@@ -68,11 +75,14 @@ class Encoder:
         """Write the code, the message positions and the schedule to one file."""
         saved.save(self._prepared, path)
 
-    def __getstate__(self) -> tuple[saved.Saved, tuple[str, int | None, str]]:
-        return self._prepared, self._options
+    def __getstate__(self) -> _State:
+        schedule, blocks, paper_cost = self._prepared.factorization
+        return (self.code, self.method, (schedule, tuple(blocks), paper_cost)), self._options
 
-    def __setstate__(self, state: tuple[saved.Saved, tuple[str, int | None, str]]) -> None:
-        self._prepared, self._options = state
+    def __setstate__(self, state: _State) -> None:
+        (code, method, (schedule, blocks, paper_cost)), self._options = state
+        factorization = Factorization(schedule, BlockTable(*blocks), paper_cost)
+        self._prepared = saved.Saved(code, method, factorization)
         self._blocks: tuple[Block, ...] | None = None
         self._positions = read_only(self.schedule.inputs, np.intp)
         self._runner = Runner(self.schedule, *self._options)

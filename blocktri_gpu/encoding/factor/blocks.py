@@ -6,11 +6,13 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 
 from ...core.arrays import Array, read_only, starts_of
+from ...core.pickling import portable
 
 Kind = Literal["diagonal", "cycle", "atm"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
 
+@portable()
 class Block(NamedTuple):
     """One square block: the rows and columns of H that form it.
 

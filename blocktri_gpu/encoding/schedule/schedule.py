@@ -15,6 +15,7 @@ import numpy as np
 from ...core.arrays import Array, divides, owners_of, read_only, within
 from ...core.batch import Words
 from ...core.field import field_of
+from ...core.pickling import portable
 from ...errors import InputError
 
 ARRAY_TYPES = {
@@ -27,6 +28,7 @@ ARRAY_TYPES = {
 }
 
 
+@portable()
 class Cost(NamedTuple):
     """The field operations that one codeword takes."""
 
@@ -34,6 +36,7 @@ class Cost(NamedTuple):
     multiplications: int
 
 
+@portable()
 @dataclass(frozen=True, eq=False, repr=False)
 class Schedule:
     """Flat, read-only arrays that take message symbols to codeword symbols."""
@@ -51,9 +54,6 @@ class Schedule:
     def __post_init__(self) -> None:
         for name, dtype in ARRAY_TYPES.items():
             object.__setattr__(self, name, read_only(getattr(self, name), dtype))
-
-    def __reduce__(self) -> tuple[type["Schedule"], tuple[object, ...]]:
-        return Schedule, (self.q, self.poly, self.n, *(getattr(self, a) for a in ARRAY_TYPES))
 
     def __repr__(self) -> str:
         return f"<Schedule: {len(self.target)} operations in {self.depth} levels>"
