@@ -15,6 +15,7 @@ from ..core.arrays import Array
 from ..cuda.devices import parse_device
 from ..errors import DeviceError, InputError
 from . import cpu
+from .circulant import LazyPlan
 from .schedule.schedule import Schedule, codewords_of, messages_of
 
 if TYPE_CHECKING:
@@ -32,14 +33,19 @@ def check_route(route: object) -> None:
 
 
 class Runner:
-    """Runs one schedule on the back end that suits each batch."""
+    """Runs one schedule, or the circulant plan of its code, on the back end that suits a batch."""
 
     def __init__(
-        self, schedule: Schedule, device: str, threads: int | None = None, route: str = "auto"
+        self,
+        schedule: Schedule,
+        device: str,
+        threads: int | None = None,
+        route: str = "auto",
+        circulant: LazyPlan | None = None,
     ) -> None:
         self._kind, self._numbers = parse_device(device)
         check_route(route)
-        self._schedule, self._route = schedule, route
+        self._schedule, self._route, self._circulant = schedule, route, circulant
         self._messages = messages = messages_of(schedule)
         self._codewords = codewords_of(schedule)
         self._on_cpu = cpu.Backend(schedule, threads).encode

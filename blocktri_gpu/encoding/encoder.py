@@ -14,6 +14,7 @@ from ..core.pickling import portable
 from ..cuda.devices import parse_device
 from ..errors import InputError
 from . import saved
+from .circulant import LazyPlan
 from .dispatch import Route, Runner, check_route
 from .factor import Factorization, factorize
 from .factor.blocks import Block, BlockTable
@@ -85,7 +86,8 @@ class Encoder:
         self._prepared = saved.Saved(code, method, factorization)
         self._blocks: tuple[Block, ...] | None = None
         self._positions = read_only(self.schedule.inputs, np.intp)
-        self._runner = Runner(self.schedule, *self._options)
+        self._circulant = LazyPlan(self.code, self._positions)
+        self._runner = Runner(self.schedule, *self._options, self._circulant)
 
     def __repr__(self) -> str:
         return f"<Encoder over GF({self.code.q}): n = {self.n}, k = {self.k}, {self.method}>"
