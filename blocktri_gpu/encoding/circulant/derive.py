@@ -8,8 +8,9 @@ With s the message part of each block row, the parity blocks p of the triangle a
 Dependent rows make Phi tall, and any left inverse gives g. For a dual diagonal that is one shift,
 and for a dense core a sum of many. The positions fix the codeword, so it equals the schedule's.
 
-A staircase has one term that does not wrap around: c[i] = y[i - 1] with c[0] = 0, for its last block
-y. Take c as the gap. If the rows give y = c + t, then c[i] = c[i - 1] + t[i - 1]: a prefix sum.
+A staircase has one term that does not wrap around: c[i] = y[i - 1] with c[0] = 0, for its last
+block y. Take c as the gap. If the rows give y = c + t, then c[i] = c[i - 1] + t[i - 1]: a prefix
+sum.
 """
 
 import math

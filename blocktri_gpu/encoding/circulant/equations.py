@@ -34,7 +34,7 @@ class Equations:
             alike[element].append(source)
         for element, sources in alike.items():
             if len(sources) > 1 and element.bit_count() > 2:  # a (u + v) is cheaper than a u + a v
-                terms[self.define({source: 1 for source in sources})] = element
+                terms[self.define(dict.fromkeys(sources, 1))] = element
                 for source in sources:
                     del terms[source]
         if value is None:
