@@ -60,6 +60,7 @@ def count(emulator, encoder, layout="symbols", words=None, limits=None):
     expected = encoder.encode(given, layout=layout)
     u, x = cupy.asarray(given), cupy.empty(expected.shape, expected.dtype)
     chosen = gpu.engine().route("fused", layout).plan
+    gpu.encode_resident(u[:1] if layout != "sliced" else u, None, layout)  # the first-use check
     with emulator.counting() as counts:
         gpu.encode_resident(u, x, layout)
     if not np.array_equal(x.get(), expected):

@@ -170,7 +170,7 @@ def on_gpu(trial: Trial, numbers: tuple[int, ...], route: str) -> list[Row]:
         trial.verify(f"The {name} route", np.array_equal(cupy.asnumpy(x), on_host(u, None, layout)))
         return partial(runners[name].encode, given, x, layout)
 
-    with launch.device_errors(), cupy.cuda.Device(numbers[0]):
+    with launch.on_device(numbers[0]):
         most = trial.words_in(min(_GPU_BYTES, cupy.cuda.Device().mem_info[0] // 8))
         count, work = trial.grow(partial(prepare, routes[0], cupy.asarray), clock, most)
         x: Any = work()

@@ -124,7 +124,7 @@ class Code:
         require_gpus()
         from .cuda import check
 
-        return check(self._matrix, self._words, x, verdicts)
+        return check(self, x, verdicts)
 
     def _map_syndromes(
         self, x: Any, shape: tuple[int, ...], dtype: np.dtype[Any], summary: Any

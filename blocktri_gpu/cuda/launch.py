@@ -10,7 +10,7 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, SupportsFloat
 
 import cupy
 import numpy as np
@@ -108,7 +108,8 @@ class Kernel:
             if isinstance(value, DeviceBatch):
                 return np.array(tuple(value), _BATCH)
         elif dtype is not None and dtype.kind in "fb":
-            return dtype.type(value)
+            if isinstance(value, SupportsFloat):
+                return dtype.type(value)
         elif dtype is not None and isinstance(value, int | np.integer):
             return dtype.type(int(value))  # raises OverflowError, where a numpy integer would wrap
         wanted = f"a contiguous {parameter.type} array on its device" * parameter.pointer

@@ -13,6 +13,10 @@ import warnings
 from collections.abc import Callable, Hashable
 from pathlib import Path
 
+import numpy as np
+
+from ..core.arrays import Array, ceil_div
+from ..core.batch import Words
 from ..errors import Advice, DeviceError, marked, option
 
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
@@ -34,7 +38,7 @@ class Trust:
         self._locks: dict[Hashable, threading.Lock] = {}
 
     def require(self, device: int, plan: Hashable, what: str, agrees: Callable[[], bool]) -> None:
-        """Raise Mismatch unless the device gives the CPU's `what`, such as "codewords".
+        """Raise Mismatch unless the device gives the CPU's `what`, such as "words".
 
         `agrees` makes the comparison, once. If it raises, nothing is remembered.
         """
@@ -45,10 +49,21 @@ class Trust:
                     self._verdicts[key] = agrees()
         if not self._verdicts[key]:
             raise Mismatch(
-                f"In a check on first use, cuda:{device} gave other {what} than the CPU. "
+                f"In a comparison with the CPU on first use, cuda:{device} gave wrong {what}. "
                 f"Run blocktri doctor, and report what it prints. {option('device', 'cpu')} "
                 "keeps off the GPU."
             )
+
+
+def sample(words: Words, layout: str, count: int) -> Array:
+    """Return at least `count` random words in a layout, the same ones each time."""
+    q, length = words.field.q, words.length
+    shape: tuple[int, ...] = (count, length)
+    if layout == "packed":
+        shape, q = (count, ceil_div(length, 8)), 256
+    elif layout == "sliced":
+        shape, q = ((1, length, ceil_div(count, 8)), 256) if q == 2 else ((1, length, count), q)
+    return np.random.default_rng(0).integers(0, q, shape, words.field.dtype)
 
 
 def warn_of_fallback(doing: str, error: DeviceError) -> None:

@@ -5,15 +5,18 @@ small one stays on the CPU, and the first large one times both sides, transfers 
 """
 
 import math
+from collections.abc import Callable
 from time import perf_counter
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 
 from ..core import batch
 from ..core.arrays import Array
+from ..cuda.arrays import ForeignArray
 from ..cuda.devices import parse_device
-from ..errors import DeviceError, InputError
+from ..cuda.trust import Mismatch, warn_of_fallback
+from ..errors import DeviceError, InputError, option
 from . import cpu
 from .circulant import LazyPlan
 from .schedule.schedule import Schedule, codewords_of, messages_of
@@ -29,7 +32,9 @@ LARGE_OUTPUT_BYTES = 64 << 20
 
 def check_route(route: object) -> None:
     if not isinstance(route, str) or route not in get_args(Route):
-        raise InputError(f"route={route!r} is unknown. Use one of {', '.join(get_args(Route))}.")
+        raise InputError(
+            f"{option('route', route)} is unknown. Use one of {', '.join(get_args(Route))}."
+        )
 
 
 class Runner:
@@ -66,26 +71,29 @@ class Runner:
             return "cuda" if has_gpu() else "cpu"
         return f"cuda:{','.join(map(str, self._numbers))}" if self._numbers else self._kind
 
-    def encode(self, u: Any, out: Any, layout: str) -> Any:
+    def encode(self, u: ForeignArray, out: ForeignArray, layout: str) -> ForeignArray:
         if type(u) is np.ndarray and u.size < self._small and (out is None or type(out) is type(u)):
             return self._on_cpu(u, out, layout)
         if batch.on_device(u):
             return self._gpu_for(self._messages).encode_resident(u, out, layout)
         if batch.on_device(out):
             raise InputError(
-                "out is on a GPU, but the message is on the host. Put both in the same place."
+                f"{option('out')} is on a GPU, but the message is on the host. "
+                "Put both in the same place."
             )
         u = batch.host_array(u, self._messages.noun, self._messages.field)
         if self._kind == "cuda":
             return self._gpu().encode_host(u, out, layout)
-        if u.size >= self._small and self._repays_transfer(u, layout):
-            try:
+        try:
+            if u.size >= self._small and self._repays_transfer(u, layout):
                 return self._gpu().encode_host(u, out, layout)
-            except DeviceError:  # the GPU has filled up, or this process is a fork
-                self._gpu_wins[layout] = False
+        except DeviceError as error:
+            self._gpu_wins[layout] = False
+            if isinstance(error, Mismatch):  # a full GPU, or a forked process, is no news
+                warn_of_fallback("Encoding", error)
         return self._on_cpu(u, out, layout)
 
-    def extract(self, x: Any, layout: str) -> Any:
+    def extract(self, x: ForeignArray, layout: str) -> ForeignArray:
         if batch.on_device(x):
             return self._gpu_for(self._codewords).extract(x, layout)
         return cpu.extract(x, self._schedule.inputs, self._codewords, layout)
@@ -98,14 +106,16 @@ class Runner:
             require_gpus(self._numbers)
             from .cuda.backend import Backend
 
-            self._backend = Backend(self._schedule, self._numbers, self._route)
+            self._backend = Backend(
+                self._schedule, self._numbers, self._route, fall_back=self._kind == "auto"
+            )
         return self._backend
 
     def _gpu_for(self, words: batch.Words) -> "Backend":
         if self._kind == "cpu":
             raise InputError(
-                f'The {words.noun} is on a GPU, but this encoder has device="cpu". '
-                'Use device="auto", or copy the array to the host.'
+                f"The {words.noun} is on a GPU, but this encoder has {option('device', 'cpu')}. "
+                f"Use {option('device', 'auto')}, or copy the array to the host."
             )
         return self._gpu()
 
@@ -125,13 +135,10 @@ class Runner:
             shape = (max(1, int(self._small) // row), row)
         sample = np.ones(shape, self._messages.field.dtype)
 
-        def seconds(encode: Any) -> float:
+        def seconds(encode: Callable[[Array, Array | None, str], Array]) -> float:
             out = encode(sample, None, layout)  # compiles, plans and allocates
             start = perf_counter()
             encode(sample, out, layout)
             return perf_counter() - start
 
-        try:
-            return seconds(self._gpu().encode_host) < seconds(self._on_cpu)
-        except DeviceError:
-            return False
+        return seconds(self._gpu().encode_host) < seconds(self._on_cpu)

@@ -12,7 +12,9 @@ from ..codes.ensembles import sample_code
 from ..core.arrays import Array
 from ..core.batch import LAYOUTS, Layout
 from ..core.field import field_of
+from ..cuda.arrays import DeviceArray
 from ..cuda.limits import Limits
+from ..cuda.trust import Mismatch
 from ..decoding.decoders import Decoder
 from ..encoding.encoder import Encoder
 from ..simulate import AWGN, BSC, Link, MinSum, Rayleigh, SumProduct
@@ -95,9 +97,17 @@ def check_cpu() -> Check:
     return _attempt("GF(2) symbols", _cpu_fault)
 
 
+def _gives(step: Callable[[], Array], expected: Array) -> bool:
+    try:
+        return np.array_equal(step(), expected)
+    except Mismatch:  # its advice is to run this very command
+        return False
+
+
 def _gpu_fault(case: Case, number: int) -> str | None:
     import cupy
 
+    from ..codes.cuda import check
     from ..cuda import launch
     from ..encoding.cuda.backend import Backend
 
@@ -112,19 +122,24 @@ def _gpu_fault(case: Case, number: int) -> str | None:
     gpu = Backend(encoder.schedule, (number,), case.route, limits)
     u = in_layout(symbols, case.q, case.layout)
     x = encoder.encode(u, layout=case.layout)
-    with cupy.cuda.Device(number):
-        results = {
-            "encode from the host": (gpu.encode_host(u, None, case.layout), x),
-            "encode": (gpu.encode_resident(cupy.asarray(u), None, case.layout).get(), x),
-        }
-        if case.q == 2:
-            results["extract"] = gpu.extract(cupy.asarray(x), case.layout).get(), u
-        if case.layout == "symbols":
-            x = x.copy()
-            x[::2, 0] = x[::2, 0] == 0
-            for check in (code.syndrome, code.is_codeword):
-                results[check.__name__] = check(cupy.asarray(x)).get(), check(x)
-    wrong = [name for name, pair in results.items() if not np.array_equal(*pair)]
+
+    def there(call: Callable[..., DeviceArray], words: Array, *more: object) -> Array:
+        return call(cupy.asarray(words), *more).get()
+
+    steps: dict[str, tuple[Callable[[], Array], Array]] = {
+        "encode from the host": (partial(gpu.encode_host, u, None, case.layout), x),
+        "encode": (partial(there, gpu.encode_resident, u, None, case.layout), x),
+    }
+    if case.q == 2:
+        steps["extract"] = partial(there, gpu.extract, x, case.layout), u
+    if case.layout == "symbols":
+        y = x.copy()
+        y[::2, 0] = y[::2, 0] == 0
+        for verdicts, on_cpu in ((False, code.syndrome), (True, code.is_codeword)):
+            on_gpu = partial(check, code, verdicts=verdicts, insist=True)
+            steps[on_cpu.__name__] = partial(there, on_gpu, y), on_cpu(y)
+    with launch.on_device(number):
+        wrong = [name for name, step in steps.items() if not _gives(*step)]
     return f"not the CPU's result: {', '.join(wrong)}" if wrong else None
 
 

@@ -34,6 +34,7 @@ def test_words_stay_on_the_device_and_on_the_callers_stream(gpu, emulator, layou
     u, x = (in_layout(words, 2, layout) for words in batch_of())
     with gpu.cuda.Stream(non_blocking=True) as stream:
         given = gpu.asarray(u)
+        encoder.extract(encoder.encode(given, layout=layout), layout=layout)
         with emulator.counting() as counts:
             result = encoder.encode(given, layout=layout)
             back = encoder.extract(result, layout=layout)

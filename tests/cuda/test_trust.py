@@ -18,7 +18,7 @@ def test_a_mismatch_is_remembered_and_an_error_is_not():
     with pytest.raises(ZeroDivisionError):
         trust.require(1, "a", "words", lambda: 1 / 0)
     for verdict in (False, True):
-        with pytest.raises(DeviceError, match=r"cuda:1 gave other words.*blocktri doctor"):
+        with pytest.raises(DeviceError, match=r"cuda:1 gave wrong words.*blocktri doctor"):
             trust.require(1, "a", "words", lambda verdict=verdict: verdict)
 
 

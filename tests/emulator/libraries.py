@@ -16,6 +16,7 @@ from .transfers import Rows
 _DTYPES = {0: "f4", 1: "f8", 3: "i1", 4: "c8", 5: "c16", 10: "i4"}  # by cudaDataType
 _INDICES = {2: "i4", 3: "i8"}  # by cusparseIndexType_t
 _COLUMN_ORDER = 1
+_CUSPARSE_VERSION = 12510  # for a cupy that is not linked against one
 
 
 def _dtype(code):
@@ -96,10 +97,16 @@ class _Library:
 
 
 class Cusparse(_Library):
-    destroySpMat = destroyDnMat = destroyDnVec = _Library.destroy
+    destroySpMat = destroyDnMat = destroyDnVec = destroyMatDescr = _Library.destroy
+    createMatDescr = _Library.create  # it needs no GPU, but cupy 14.3 loads the driver for it
+
+    def setMatType(self, descriptor, value):
+        """Only the older interface reads a descriptor, and no product here goes through that."""
+
+    setMatIndexBase = setMatType
 
     def getVersion(self, handle):
-        return self._module.get_build_version()
+        return self._module.get_build_version() or _CUSPARSE_VERSION
 
     def createCsr(self, rows, cols, nnz, indptr, indices, data, offsets, index, base, kind):
         parts = (

@@ -8,7 +8,7 @@ from .findings import Unsupported
 from .libraries import Cublas, Cusparse
 from .runtime import Runtime
 
-CUPY_VERSION = "14.2.0"
+CUPY_RELEASES = ("14.2", "14.3")
 _MOST_DEVICES = 16
 _STAND_INS = {"runtime": Runtime, "driver": Driver, "cublas": Cublas, "cusparse": Cusparse}
 # These need no driver, so the real ones serve.
@@ -46,8 +46,9 @@ def _needs_a_device(library, name, function):
 
 
 def _patch_cupy(cupy, machine):
-    if cupy.__version__ != CUPY_VERSION:
-        raise ImportError(f"The emulator needs cupy {CUPY_VERSION}, not {cupy.__version__}.")
+    if cupy.__version__.rpartition(".")[0] not in CUPY_RELEASES:
+        known = " or ".join(CUPY_RELEASES)
+        raise ImportError(f"The emulator needs cupy {known}, not {cupy.__version__}.")
     cupy.cuda.compiler._use_ptx = True
     # CUB's kernels come compiled. Without them cupy builds its own reductions from source.
     cupy._core.set_routine_accelerators([])

@@ -1,16 +1,17 @@
 """What an Encoder asks of the GPUs: encode a host or a resident batch, and extract messages."""
 
 import os
-from typing import Any
 
 import cupy
 import numpy as np
 
 from ...core import batch
 from ...core.arrays import Array, ceil_div
-from ...cuda import launch, probe, resident
+from ...cuda import launch, probe, resident, trust
+from ...cuda.arrays import DeviceArray, ForeignArray
 from ...cuda.limits import Limits
-from ...errors import InputError
+from ...errors import InputError, option
+from .. import cpu
 from ..schedule.schedule import Schedule, codewords_of, messages_of
 from .engine import Engine
 from .streaming import Pipeline
@@ -22,27 +23,36 @@ class Backend:
     """`devices` lists the GPUs to use. With none listed, host batches take the current one.
 
     `limits` replaces what the devices report, so that a short code can take a long code's kernels.
+    With `fall_back`, the CPU serves arrays on a GPU that has failed its comparison on first use.
     """
 
     def __init__(
-        self, schedule: Schedule, devices: tuple[int, ...], route: str, limits: Limits | None = None
+        self,
+        schedule: Schedule,
+        devices: tuple[int, ...],
+        route: str,
+        limits: Limits | None = None,
+        *,
+        fall_back: bool = False,
     ) -> None:
         self._schedule = schedule
         self._messages, self._codewords = messages_of(schedule), codewords_of(schedule)
         self._devices, self._route, self._limits = devices, route, limits
         # By process and device: a forked child must touch nothing of its parent's, locks included.
         self._engines: dict[tuple[int, int], Engine] = {}
-        self._positions: dict[tuple[int, int], Any] = {}
+        self._positions: dict[tuple[int, int], DeviceArray] = {}
+        self._fall_back, self._trust = fall_back, trust.Trust()
+        self._cpu = cpu.Backend(schedule, 1)
 
     def engine(self) -> Engine:
         """Return the engine of the current device."""
         key = os.getpid(), launch.current_device()
         if key not in self._engines:
             limits = self._limits or launch.limits(key[1])
-            self._engines.setdefault(key, Engine(self._schedule, self._route, limits))
+            self._engines.setdefault(key, Engine(self._schedule, self._route, limits, self._cpu))
         return self._engines[key]
 
-    def encode_host(self, u: Array, out: Any, layout: str) -> Array:
+    def encode_host(self, u: Array, out: Array | None, layout: str) -> Array:
         probe.require_gpus(self._devices)
         geometry = batch.describe(u.shape, u.dtype, self._messages, layout)
         shape = geometry.shape(self._schedule.n)
@@ -56,13 +66,14 @@ class Backend:
                 Pipeline(self.engine, self._messages, geometry).run(
                     u.copy() if np.may_share_memory(u, out) else u, target, devices
                 )
-        return out  # type: ignore[no-any-return]
+        return out
 
-    def encode_resident(self, u: Any, out: Any, layout: str) -> Any:
+    def encode_resident(self, u: ForeignArray, out: ForeignArray, layout: str) -> ForeignArray:
         device = self._admit(u, self._messages)
         if out is not None and not (batch.on_device(out) and resident.device_of(out) == device):
             raise InputError(
-                f"The message is on cuda:{device}, but out is not. Put both in the same place."
+                f"The message is on cuda:{device}, but {option('out')} is not. "
+                "Put both in the same place."
             )
         with resident.working_on(u) if out is None else resident.working_on(u, out):
             messages = resident.borrow(u, self._messages.noun)
@@ -75,14 +86,18 @@ class Backend:
                 result = resident.borrow(out, "out array")
             batch.check_out(result, shape, geometry.dtype)
             if resident.is_read_only(out):
-                raise InputError("out is read-only. Leave it out, and use the result.")
+                raise InputError(f"{option('out')} is read-only. Leave it out, and use the result.")
             if resident.overlaps_itself(result):
-                raise InputError("Elements of out share their memory. Pass a plain array.")
+                raise InputError(
+                    f"Elements of {option('out')} share their memory. Pass a plain array."
+                )
             if result.size:
                 self._encode_arrays(messages, result, geometry)
             return resident.hand_back(result, u) if out is None else out
 
-    def _encode_arrays(self, messages: Any, result: Any, geometry: batch.Batch) -> None:
+    def _encode_arrays(
+        self, messages: DeviceArray, result: DeviceArray, geometry: batch.Batch
+    ) -> None:
         words, flat = self._messages, geometry.flat_shape(self._messages.length)
         doubtful = not geometry.holds_bits and resident.can_stray(messages.dtype, words.field.q)
         source = resident.rows_of(messages, flat) if messages.dtype == geometry.dtype else None
@@ -95,48 +110,72 @@ class Backend:
         direct = None if resident.overlap(messages, result) else resident.rows_of(result, flat)
         target = cupy.empty(flat, geometry.dtype) if direct is None else direct
         refused = cupy.zeros(1, np.uint32) if doubtful else None
-        self.engine().encode(source, target, geometry.layout, refused)
+        try:
+            self.engine().encode(source, target, geometry.layout, refused)
+        except trust.Mismatch as error:
+            self._give_way("Encoding", error)
+            on_host = self._cpu.encode(messages.get(), None, geometry.layout)
+            cupy.copyto(target, cupy.asarray(on_host.reshape(flat)))
         if refused is not None and refused.get()[0]:
             resident.check_symbols(messages, words)
         if direct is None:
             cupy.copyto(result, target.reshape(result.shape))
 
-    def extract(self, x: Any, layout: str) -> Any:
-        self._admit(x, self._codewords)
+    def _give_way(self, doing: str, error: trust.Mismatch) -> None:
+        if not self._fall_back:
+            raise error
+        trust.warn_of_fallback(doing, error)
+
+    def extract(self, x: ForeignArray, layout: str) -> ForeignArray:
+        device = self._admit(x, self._codewords)
         with resident.working_on(x):
             codewords = resident.borrow(x, self._codewords.noun)
             geometry = batch.describe(codewords.shape, codewords.dtype, self._codewords, layout)
             if not geometry.holds_bits:
                 resident.check_symbols(codewords, self._codewords)
-            key = os.getpid(), launch.current_device()
-            if key not in self._positions:
-                self._positions[key] = launch.upload(self._schedule.inputs, np.uint32)
-            positions = self._positions[key]
-            with resident.results_for(x):
-                if layout == "packed":
-                    result = self._extract_packed(codewords, positions, geometry)
-                else:
-                    result = codewords.take(positions, axis=-2 if layout == "sliced" else -1)
-                result = resident.compact(result, geometry.dtype)
+            try:
+                self._trust.require(device, layout, "messages", lambda: self._extracts(layout))
+                with resident.results_for(x):
+                    result = resident.compact(self._extract(codewords, layout), geometry.dtype)
+            except trust.Mismatch as error:
+                self._give_way("Extracting", error)
+                with resident.results_for(x):
+                    result = cupy.asarray(self._extract_on_cpu(codewords.get(), layout))
             return resident.hand_back(result, x)
 
-    def _extract_packed(self, codewords: Any, positions: Any, geometry: batch.Batch) -> Any:
-        result = cupy.empty(geometry.shape(len(positions)), np.uint8)
+    def _extracts(self, layout: str) -> bool:
+        words = trust.sample(self._codewords, layout, 5)
+        found = self._extract(cupy.asarray(words), layout).get()
+        return np.array_equal(found, self._extract_on_cpu(words, layout))
+
+    def _extract_on_cpu(self, words: Array, layout: str) -> Array:
+        return cpu.extract(words, self._schedule.inputs, self._codewords, layout)
+
+    def _extract(self, codewords: DeviceArray, layout: str) -> DeviceArray:
+        key = os.getpid(), launch.current_device()
+        if key not in self._positions:
+            self._positions[key] = launch.upload(self._schedule.inputs, np.uint32)
+        positions = self._positions[key]
+        if layout != "packed":
+            return codewords.take(positions, axis=-2 if layout == "sliced" else -1)
+        count, width = codewords.size // codewords.shape[-1], ceil_div(len(positions), 8)
+        result: DeviceArray = cupy.empty((*codewords.shape[:-1], width), np.uint8)
         launch.kernel("encode/extract.cu", "extract_packed", Q=2)(
-            (ceil_div(result.shape[-1], _EXTRACT_BLOCK), min(geometry.count, launch.MAX_GRID[1])),
+            (ceil_div(width, _EXTRACT_BLOCK), min(count, launch.MAX_GRID[1])),
             _EXTRACT_BLOCK,
-            *(resident.compact(codewords, geometry.dtype), geometry.count, self._schedule.n),
+            *(resident.compact(codewords, codewords.dtype), count, self._schedule.n),
             *(positions, len(positions), result),
         )
         return result
 
-    def _admit(self, array: Any, words: batch.Words) -> int:
+    def _admit(self, array: ForeignArray, words: batch.Words) -> int:
         probe.require_gpus(self._devices)
         device = resident.device_of(array)
         if self._devices and device not in self._devices:
             own = ",".join(map(str, self._devices))
             raise InputError(
-                f'The {words.noun} is on cuda:{device}, but this encoder has device="cuda:{own}". '
-                'Move the array, or use device="cuda", which works wherever the array is.'
+                f"The {words.noun} is on cuda:{device}, but this encoder has "
+                f"{option('device', f'cuda:{own}')}. Move the array, or use "
+                f"{option('device', 'cuda')}, which works wherever the array is."
             )
         return device

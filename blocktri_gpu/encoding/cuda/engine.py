@@ -9,25 +9,29 @@ which the batch passes through in chunks of whole groups of tiles.
 """
 
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import NamedTuple
 
 import cupy
 import numpy as np
+import scipy.sparse
 
 from ...core.arrays import ceil_div
 from ...core.field import Field, field_of
-from ...cuda import launch, probe
+from ...cuda import launch, probe, trust
+from ...cuda.arrays import DeviceArray
 from ...cuda.launch import DeviceBatch, upload
 from ...cuda.limits import WARP, Limits
-from ...errors import DeviceError
-from ..schedule import Schedule
+from ...errors import DeviceError, option
+from .. import cpu
+from ..schedule.schedule import Schedule, messages_of
 from . import message_part, plan, shaping, tables
 from .plan import SECTOR_TILES, GlobalPlan, SharedPlan
 
 SCRATCH_BYTES = 512 << 20
-TIMED_BYTES = 8 << 20  # of codewords: the first batch of this size decides the route
+TIMED_BYTES = 8 << 20  # of codewords: the first host batch of this size decides the route
 
 _BLOCK = SECTOR_TILES * WARP
 _SECTOR = 4 * SECTOR_TILES
@@ -45,7 +49,7 @@ class Job(NamedTuple):
     codewords: DeviceBatch
     layout: str
     tiles: int
-    refused: Any
+    refused: DeviceArray | None
 
     def part(self, first: int, tiles: int) -> "Job":
         return self._replace(
@@ -55,7 +59,7 @@ class Job(NamedTuple):
         )
 
 
-def _describe(array: Any) -> DeviceBatch:
+def _describe(array: DeviceArray) -> DeviceBatch:
     if array.shape[-1] > 1 and array.strides[-1] != array.itemsize:
         raise ValueError("The kernels need a contiguous last axis.")
     if array.ndim == 2:
@@ -168,7 +172,7 @@ class Route:
             shared=window.shared_bytes,
         )
 
-    def _multiply(self, matrix: Any, scratch: Any, tiles: int) -> None:
+    def _multiply(self, matrix: scipy.sparse.csr_array, scratch: DeviceArray, tiles: int) -> None:
         """Fill the slots of the sums from the slots of the message."""
         defines = {**self._defines, "REAL": "float" if matrix.dtype == np.float32 else "double"}
         groups, slots, _ = scratch.shape
@@ -195,11 +199,12 @@ def _cusparse_errors() -> Iterator[None]:
             raise
         raise DeviceError(
             f"cuSPARSE does not work ({probe.reason(error)}). {probe.library_advice()} "
-            'Or use route="fused".'
+            f"Or use {option('route', 'fused')}."
         ) from error
 
 
-def _sparse_matrix(image: Any) -> Any:
+def _sparse_matrix(image: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
+    """Return cupy's matrix of the same interface."""
     with _cusparse_errors(), launch.constants():
         import cupyx.scipy.sparse
 
@@ -208,16 +213,30 @@ def _sparse_matrix(image: Any) -> Any:
     return matrix
 
 
-class Engine:
-    """Call it with its device current. Any number of threads and streams may share it."""
+def _job(messages: DeviceArray, codewords: DeviceArray, layout: str, rows: int) -> Job:
+    source = _describe(messages)
+    tiles = ceil_div(source.rows, rows)
+    if layout == "sliced":
+        tiles = source.rows * ceil_div(source.width, 4)
+    return Job(source, _describe(codewords), layout, tiles, None)
 
-    def __init__(self, schedule: Schedule, route: str, limits: Limits) -> None:
-        self._limits = limits
+
+class Engine:
+    """Call it with its device current. Any number of threads and streams may share it.
+
+    Batches are (count, length) or (count, length, W) arrays whose last axes are contiguous.
+    The first use of each plan is compared with `reference`.
+    """
+
+    def __init__(
+        self, schedule: Schedule, route: str, limits: Limits, reference: cpu.Backend
+    ) -> None:
+        self._limits, self._reference = limits, reference
         self._schedule, self._forced = schedule, None if route == "auto" else route
         self._rows = tables.tile_rows(field_of(schedule))
         self._routes: dict[tuple[str, bool], Route] = {}
-        self._lock = threading.RLock()
-        self._timings: dict[str, dict[str, float]] = {}  # milliseconds, by layout and route
+        self._lock, self._trust = threading.RLock(), trust.Trust()
+        self._winners: dict[str, str] = {}  # the faster route, by layout
 
     def route(self, name: str, layout: str) -> Route:
         key = name, layout == "sliced"
@@ -226,36 +245,56 @@ class Engine:
                 self._routes[key] = Route(self._schedule, name == "sparse", key[1], self._limits)
             return self._routes[key]
 
-    def _chosen(self, layout: str) -> str:
-        """Name the route that a batch in this layout takes now."""
-        times = self._timings.get(layout, {"fused": 0.0})
-        return self._forced or min(times, key=times.__getitem__)
+    def encode(
+        self,
+        messages: DeviceArray,
+        codewords: DeviceArray,
+        layout: str,
+        refused: DeviceArray | None = None,
+    ) -> None:
+        """Queue the work. Only the first use of a plan waits for the device."""
+        job = _job(messages, codewords, layout, self._rows)._replace(refused=refused)
+        self._trusted(self._forced or self._winners.get(layout, "fused"), layout).run(job)
 
-    def encode(self, messages: Any, codewords: Any, layout: str, refused: Any = None) -> None:
-        """Encode (count, length) or (count, length, W) arrays whose last axes are contiguous."""
-        source = _describe(messages)
-        tiles = ceil_div(source.rows, self._rows)
-        if layout == "sliced":
-            tiles = source.rows * ceil_div(source.width, 4)
-        job = Job(source, _describe(codewords), layout, tiles, refused)
-        if not self._forced and layout not in self._timings and codewords.nbytes >= TIMED_BYTES:
-            groups = ceil_div(tiles * 4 * TIMED_BYTES // codewords.nbytes + 1, SECTOR_TILES)
-            self._time_routes(job.part(0, groups * SECTOR_TILES))
-        self.route(self._chosen(layout), layout).run(job)
+    def _trusted(self, name: str, layout: str) -> Route:
+        route = self.route(name, layout)
+        agrees = partial(self._agrees, route, layout)
+        self._trust.require(launch.current_device(), (name, layout), "words", agrees)
+        return route
 
-    def _time_routes(self, sample: Job) -> None:
-        def runner(name: str) -> Callable[[], None]:
-            route = self.route(name, sample.layout)
-            route.run(sample)  # the first run compiles and allocates
-            return lambda: route.run(sample)
+    def _agrees(self, route: Route, layout: str) -> bool:
+        """Compare a whole tile, and the start of another."""
+        messages = trust.sample(messages_of(self._schedule), layout, self._rows + 1)
+        expected = self._reference.encode(messages, None, layout)
+        # A kernel that writes nothing must not pass on what the pool's memory held before.
+        given, found = cupy.asarray(messages), cupy.asarray(~expected)
+        route.run(_job(given, found, layout, self._rows))
+        return np.array_equal(found.get(), expected)
+
+    def time_routes(self, messages: DeviceArray, codewords: DeviceArray, layout: str) -> None:
+        """Let the first large batch choose the route. This waits, so only host batches call it."""
+        if self._forced or layout in self._winners or codewords.nbytes < TIMED_BYTES:
+            return
+        job = _job(messages, codewords, layout, self._rows)
+        groups = ceil_div(job.tiles * 4 * TIMED_BYTES // codewords.nbytes + 1, SECTOR_TILES)
+        sample = job.part(0, groups * SECTOR_TILES)
+
+        def milliseconds(name: str) -> float:
+            work = partial(self._trusted(name, layout).run, sample)
+            work()  # the first run allocates
+            return launch.milliseconds(work)
 
         with self._lock:
-            if sample.layout in self._timings:
+            if layout in self._winners:
                 return
-            times = {"fused": launch.milliseconds(runner("fused"))}
-            # The sparse route needs cuSPARSE and far more memory. Without them, it loses.
-            with suppress(DeviceError, MemoryError), launch.device_errors():
-                times["sparse"] = launch.milliseconds(runner("sparse"))
-            self._timings[sample.layout] = times
-            for name in times.keys() - {self._chosen(sample.layout)}:
-                del self._routes[name, sample.layout == "sliced"]
+            times = {"fused": milliseconds("fused")}
+            try:
+                with launch.device_errors():
+                    times["sparse"] = milliseconds("sparse")
+            except trust.Mismatch:
+                raise
+            except (DeviceError, MemoryError):
+                pass  # the sparse route needs cuSPARSE and far more memory; without them, it loses
+            self._winners[layout] = min(times, key=times.__getitem__)
+            if self._winners[layout] == "fused":
+                self._routes.pop(("sparse", layout == "sliced"), None)

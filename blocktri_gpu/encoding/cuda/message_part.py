@@ -6,8 +6,6 @@ message part times the digits of the messages, taken mod p, gives the digits of 
 sparse matrices hold floats, in which integers are exact below 2^24, or 2^53 in double precision.
 """
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse
 
@@ -16,7 +14,7 @@ from ...core.field import Field
 from .shaping import Dataflow, from_terms
 
 
-def separate(graph: Dataflow, field: Field) -> tuple[Any, Dataflow]:
+def separate(graph: Dataflow, field: Field) -> tuple[scipy.sparse.csr_array, Dataflow]:
     """Return the image of the message part, and the graph that remains."""
     k, owner = len(graph.inputs), owners_of(graph.start)
     symbol = np.full(graph.values, -1)

@@ -158,6 +158,7 @@ class Pipeline:
         np.copyto(sent, chunk.messages, casting="unsafe")
         try:
             messages.set(sent, stream)
+            self._engine().time_routes(messages, codewords, geometry.layout)
             self._engine().encode(messages, codewords, geometry.layout)
             codewords.get(stream, out=received, blocking=False)
         finally:

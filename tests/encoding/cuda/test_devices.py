@@ -82,8 +82,10 @@ def test_scratch_shrinks_to_the_memory_that_is_left(gpu, emulator):
 
 def test_a_sparse_product_never_has_more_columns_than_cusparse_can_take(gpu, emulator, monkeypatch):
     monkeypatch.setattr("blocktri_gpu.encoding.cuda.engine._MOST_COLUMNS", 600)
+    encoder = on_gpu(route="sparse")
+    assert encodes(encoder, 1)
     with emulator.counting() as counts:
-        x = on_gpu(route="sparse").encode(gpu.asarray(u := random_messages(on_cpu(), 1100)))
+        x = encoder.encode(gpu.asarray(u := random_messages(on_cpu(), 1100)))
     assert [32 * launch.grid[1] for launch in counts.only("digits").launches] == [512, 512, 96]
     assert np.array_equal(x.get(), on_cpu().encode(u))
 
@@ -178,6 +180,16 @@ def test_the_first_large_batch_times_both_routes(gpu, emulator, monkeypatch, win
     with emulator.counting() as counts:
         assert encodes(encoder, 600) and len(timed) == 2
     assert bool(counts.only("digits").launches) == (winner == "sparse")
+
+
+def test_a_large_batch_on_the_gpu_does_not_wait_to_time_the_routes(gpu, emulator, monkeypatch):
+    monkeypatch.setattr("blocktri_gpu.encoding.cuda.engine.TIMED_BYTES", 1000)
+    encoder, u = on_gpu(), gpu.zeros((64, 13), np.uint8)
+    encoder.encode(u[:33], layout="packed")
+    monkeypatch.setattr("blocktri_gpu.cuda.launch.milliseconds", pytest.fail)
+    with emulator.counting() as counts:
+        encoder.encode(u, layout="packed")
+    assert len(counts.launches) == 1 and not counts.copies
 
 
 def test_without_cusparse_the_fused_route_wins(gpu, monkeypatch):
