@@ -19,12 +19,15 @@ _MODULES = {
     "lift_code": "files.matrices",
     "read_code": "files.matrices",
     "sample_code": "codes.ensembles",
+    "standard_code": "codes.standards",
+    "standard_codes": "codes.standards",
     "write_code": "files.matrices",
 }
 
 if TYPE_CHECKING:
     from .codes.code import Code
     from .codes.ensembles import sample_code
+    from .codes.standards import standard_code, standard_codes
     from .encoding.encoder import Encoder
     from .files.matrices import FormatWarning, lift_code, read_code, write_code
 else:
@@ -49,5 +52,7 @@ __all__ = [
     "lift_code",
     "read_code",
     "sample_code",
+    "standard_code",
+    "standard_codes",
     "write_code",
 ]

@@ -54,6 +54,7 @@ def test_the_public_names():
 
     assert public(bt) == {
         *("Code", "Encoder", "sample_code", "read_code", "write_code", "lift_code"),
+        *("standard_code", "standard_codes"),
         *("InputError", "DeviceError", "FormatWarning"),
     }
     assert all(getattr(bt, name).__doc__ for name in public(bt))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from ..codes.code import Code
+from ..codes.code import Code, outer_checks, with_outer_checks
 from ..core.arrays import Array, divides, owners_of, within
 from ..core.output import PathLike, check_path, whole_file
 from ..errors import InputError
@@ -62,6 +62,8 @@ def save(saved: Saved, path: PathLike) -> None:
         "paper_cost": paper_cost and [int(count) for count in paper_cost],
         "lengths": dict(zip(_TYPES, map(len, arrays), strict=True)),
     }
+    if outer_checks(code):
+        header["outer_checks"] = outer_checks(code)
     text, digest = json.dumps(header).encode(), hashlib.sha256()
     parts = [np.asarray(a, kind).tobytes() for a, kind in zip(arrays, _TYPES.values(), strict=True)]
     with whole_file(path) as stream:
@@ -133,6 +135,7 @@ def _header(text: bytes) -> Any:
         additions, multiplications = (0, 0) if cost is None else cost
         numbers = [header["q"], header["poly"], header["n"], additions, multiplications]
         numbers += [header["lengths"][name] for name in _TYPES]
+        numbers.append(header.setdefault("outer_checks", 0))
         valid = isinstance(header["method"], str) and all(
             type(x) is int and x >= 0 for x in numbers
         )
@@ -148,7 +151,8 @@ def _code(header: Any, arrays: dict[str, Array]) -> Code:
     _require(sound and within(columns, header["n"]), "H has an index out of range")
     shape = len(starts) - 1, header["n"]
     H = scipy.sparse.coo_array((values, (owners_of(starts), columns)), shape=shape)
-    return Code(H, header["q"], header["poly"], punctured=arrays["punctured"])
+    code = Code(H, header["q"], header["poly"], punctured=arrays["punctured"])
+    return with_outer_checks(code, header["outer_checks"]) if header["outer_checks"] else code
 
 
 def _check_blocks(blocks: BlockTable, code: Code, schedule: Schedule) -> None:
