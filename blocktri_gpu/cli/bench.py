@@ -4,7 +4,6 @@ from typing import Annotated, Any
 
 from ..errors import InputError
 from . import talk
-from .doctor import environment
 from .reports import Json, facts, report, table
 from .sources import EncoderSource, option
 
@@ -23,22 +22,20 @@ def command(
     On a GPU it times both routes, with and without transfers, and a dense generator product.
     Every batch is checked before its time counts.
     """
-    from ..tools import checkup
-    from . import summary, timings
+    from ..tools import checkup, timings
+    from ..tools.machine import environment
+    from . import summary
 
     encoder = source.encoder()
     code, device = encoder.code, encoder.device
     trial = timings.Trial(encoder, layout, count)
-    gpus = []
+    gpus = [checkup.describe_gpu(number) for number in timings.gpu_numbers(device)]
     try:
         with talk.progress("Timing"):
-            rows = timings.on_cpu(trial, source.threads)
-            if device != "cpu":
-                numbers = timings.gpu_numbers(device)
-                gpus = [checkup.describe_gpu(number) for number in numbers]
-                rows += timings.on_gpu(trial, numbers, source.route)
+            rows = timings.measure(trial, source.threads, source.route)
     except MemoryError:
         raise InputError("The batch does not fit in memory. Give a smaller --count.") from None
+    skipped = {name: talk.with_flags(reason) for name, reason in trial.skipped.items()}
     data: dict[str, Any] = {
         **summary.code_facts(code),
         "k": encoder.k,
@@ -48,7 +45,7 @@ def command(
         "device": device,
         "threads": source.threads,
         "results": rows,
-        "skipped": trial.skipped,
+        "skipped": skipped,
         **environment(),
         "gpus": gpus,
     }
@@ -56,7 +53,7 @@ def command(
         "code": f"n = {code.n}, k = {encoder.k}, GF({code.q}), {layout} layout",
         "cpu": data["cpu"],
         **{gpu["device"]: gpu["name"] for gpu in gpus},
-        **{f"no {name}": reason for name, reason in trial.skipped.items()},
+        **{f"no {name}": reason for name, reason in skipped.items()},
     }
     cells = [
         (r.name, r.words, f"{r.seconds * 1e3:.3f}", f"{r.gbit_s:.4g}", f"{r.time_over_copy:.2f}")

@@ -15,7 +15,7 @@ from ..core.field import field_of
 from ..core.figures import image_format, save_figure
 from ..cuda.devices import parse_device
 from ..encoding.factor import METHODS
-from ..errors import InputError
+from ..errors import InputError, marked
 from ..tools.comparison import Comparison, Result, compare, means, warm_up
 from . import summary, talk
 from .ensembles import looks_like_ensemble, parse_ensemble
@@ -99,7 +99,7 @@ def command(
         place = message_place(message, code.n)
         found = compare(code, names, place, timed=timed, device=device, threads=threads)
         if not found.results:
-            raise InputError(_reworded(found.refusals[names[0]]))
+            raise InputError(found.refusals[names[0]])
         return found
 
     if subject.is_ensemble:
@@ -119,11 +119,6 @@ def command(
             tables = [_table(str(subject.path), code, [run(code, True)])]
     text = "\n\n".join(text for _, text in tables)
     report([data for data, _ in tables], f"{text}\n\n{_KEY.format(device=device)}", as_json)
-
-
-def _reworded(refusal: str) -> str:
-    """This command has no --method, so advice gives the bare name."""
-    return re.sub(r'method="(.*?)"', r"\1", refusal)
 
 
 def _methods(text: str | None) -> list[str]:
@@ -169,7 +164,8 @@ def _sample_tables(
                 try:
                     found[n].append(run(code, seed in seeds[:_TIMED_SAMPLES]))
                 except InputError as error:
-                    raise InputError(f"{title} with --n {n} --seed {seed}: {error}") from None
+                    where = f"{title} with --n {n} --seed {seed}"
+                    raise InputError(f"{where}: {marked(error)}") from None
                 advance(n)
     if plot:
         results = {n: [sample.results for sample in found[n]] for n in lengths}
@@ -184,7 +180,7 @@ def _table(
     """Return one table, as data and as text."""
     results = means([sample.results for sample in found]) if seeds else found[0].results
     refusals = {name: why for sample in found[::-1] for name, why in sample.refusals.items()}
-    refusals = {name: _reworded(why) for name, why in refusals.items()}
+    refusals = {name: talk.with_flags(why) for name, why in refusals.items()}
     data = summary.code_facts(code) | {"seeds": seeds and list(seeds)}
     data |= {"methods": results, "refused": refusals}
 

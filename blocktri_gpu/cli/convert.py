@@ -7,11 +7,10 @@ import typer
 
 from ..errors import InputError
 from ..files.matrices import write_code
-from . import export
+from ..files.matrices.writing import suffix_of
+from . import talk
 from .sources import PreparedSource, option
 from .targets import file_to_write, matrix_format
-
-_EXPORTS = {"generator": export.generator_writer, "schedule": export.schedule_writer}
 
 
 def command(
@@ -49,8 +48,21 @@ def command(
         matrix_format(path, written_as)  # refuses a wrong format before the work starts
         code = source.code()
         write_code(code, path, format=matrix_format(path, written_as, code.q))
-    elif exported in _EXPORTS:
-        write = _EXPORTS[exported](path, written_as)
-        write(source.encoder())
+    elif exported == "generator":
+        from ..encoding.export import write_generator
+
+        _generator_format(path, written_as)
+        encoder = source.encoder()
+        format = _generator_format(path, written_as, encoder.code.q)
+        write_generator(encoder, path, format, talk.progress)
+    elif exported == "schedule":
+        from ..encoding.export import schedule_format, write_schedule
+
+        format = schedule_format(path, written_as)
+        write_schedule(source.encoder().schedule, path, format)
     else:
         raise InputError(f"--export {exported} is unknown. Use generator or schedule.")
+
+
+def _generator_format(path: Path, asked: str | None, q: int = 2) -> str:
+    return "npy" if (asked or suffix_of(path)) in ("npy", ".npy") else matrix_format(path, asked, q)

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 import numpy.typing as npt
 
-from ..errors import InputError
+from ..errors import InputError, option
 from .arguments import whole_number
 from .arrays import Array, read_only
 
@@ -40,7 +40,7 @@ class Field:
     def __repr__(self) -> str:
         return f"GF({self.q})"
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return get_field, (self.q, self.poly)
 
     @property
@@ -99,7 +99,9 @@ def get_field(q: int = 2, poly: int | None = None) -> Field:
         poly = whole_number(poly, "poly")
     if degree == 1:
         if poly and not p <= poly < 2 * p:
-            raise InputError(f"GF({q}) is a prime field and takes no polynomial. Leave out poly.")
+            raise InputError(
+                f"GF({q}) is a prime field and takes no polynomial. Leave out {option('poly')}."
+            )
         return _build(p, 1, 3 if p == 2 else 0)
     if poly is None:
         return _build(p, degree, _default_polynomial(p, degree))
@@ -110,8 +112,8 @@ def get_field(q: int = 2, poly: int | None = None) -> Field:
     else:
         return _build(p, degree, poly)
     raise InputError(
-        f"poly={poly} does not define GF({q}), because it {fault}. "
-        f"Leave out poly to use {_default_polynomial(p, degree)}."
+        f"{option('poly', poly)} does not define GF({q}), because it {fault}. "
+        f"Leave out {option('poly')} to use {_default_polynomial(p, degree)}."
     )
 
 
@@ -139,7 +141,7 @@ def _prime_power(q: int) -> tuple[int, int]:
             if p**degree == q:
                 return p, degree
     raise InputError(
-        f"q={q} is not the size of a supported field. "
+        f"{option('q', q)} is not the size of a supported field. "
         f"Use a prime power from 2 to {MAX_ORDER}, such as 2, 31 or 64."
     )
 

@@ -12,7 +12,10 @@ from ..codes.ensembles import sample_code
 from ..core.arrays import Array
 from ..core.batch import LAYOUTS, Layout
 from ..core.field import field_of
+from ..core.progress import Advance, Progress
+from ..cuda import probe
 from ..cuda.arrays import DeviceArray
+from ..cuda.devices import parse_device
 from ..cuda.limits import Limits
 from ..cuda.trust import Mismatch
 from ..decoding.decoders import Decoder
@@ -170,7 +173,7 @@ def describe_gpu(number: int) -> dict[str, Any]:
         }
 
 
-def check_gpu(number: int, advance: Callable[[int], object]) -> list[Check]:
+def check_gpu(number: int, advance: Advance) -> list[Check]:
     checks = []
     for case in CASES:
         if isinstance(case, Simulation):
@@ -179,3 +182,28 @@ def check_gpu(number: int, advance: Callable[[int], object]) -> list[Check]:
             checks.append(_attempt(str(case), partial(_gpu_fault, case, number)))
         advance(1)
     return checks
+
+
+class Findings(NamedTuple):
+    cpu: Check
+    cuda: probe.Diagnosis
+    gpus: list[dict[str, Any]]  # as `describe_gpu` gives them, each with its "checks"
+    passed: bool
+
+
+def examine(device: str, progress: Progress) -> Findings:
+    """Check the CPU, and every GPU that `device` names or, with "auto", that there is."""
+    kind, numbers = parse_device(device)
+    if kind == "cuda":
+        probe.require_gpus(numbers)
+    found = probe.diagnose()
+    devices = () if kind == "cpu" else numbers or range(found.devices)
+    # Asked first, since after a kernel has crashed CUDA may refuse every call of the process.
+    gpus = [describe_gpu(number) for number in devices]
+    with progress("Checking", len(CASES) * len(devices) + 1) as advance:
+        cpu = check_cpu()
+        advance(1)
+        for gpu, number in zip(gpus, devices, strict=True):
+            gpu["checks"] = check_gpu(number, advance)
+    passed = all(check.passed for check in (cpu, *(c for gpu in gpus for c in gpu["checks"])))
+    return Findings(cpu, found, gpus, passed)

@@ -12,7 +12,8 @@ from ..codes.code import Code
 from ..codes.ensembles import sample_code
 from ..core.field import field_of
 from ..encoding.encoder import Encoder
-from ..errors import InputError
+from ..encoding.factor import METHODS
+from ..errors import InputError, marked, option
 
 _BATCH_SYMBOLS = 1 << 23
 _BATCH_TERMS = 1 << 30  # keeps a dense generator's batch short
@@ -40,20 +41,26 @@ class Result(NamedTuple):
 
 class Comparison(NamedTuple):
     results: dict[str, Result]
-    refusals: dict[str, str]  # why each of the other methods cannot serve the matrix
+    refusals: dict[str, str]  # why each other method cannot serve the matrix, with options marked
 
 
 def compare(
-    code: Code, methods: Iterable[str], message: Any = "free", *, timed: bool = False, **where: Any
+    code: Code,
+    methods: Iterable[str],
+    message: str | Sequence[int] = "free",
+    *,
+    timed: bool = False,
+    device: str = "cpu",
+    threads: int | None = None,
 ) -> Comparison:
-    """Prepare each method, and check a word against H. `where` is `device` and `threads`."""
+    """Prepare each method, and check a word against H."""
     comparison = Comparison({}, {})
     for method in methods:
         start = perf_counter()
         try:
-            encoder = Encoder(code, method, message, **{"device": "cpu", **where})
+            encoder = Encoder(code, method, message, device, threads)
         except InputError as error:
-            comparison.refusals[method] = str(error)
+            comparison.refusals[method] = _for_a_comparison(error)
             continue
         seconds = perf_counter() - start
         comparison.results[method] = Result(
@@ -66,6 +73,14 @@ def compare(
             _run(encoder, timed),
         )
     return comparison
+
+
+def _for_a_comparison(refusal: InputError) -> str:
+    """Nobody chose the method here, so advice to use another gives its bare name."""
+    text = marked(refusal)
+    for method in METHODS:
+        text = text.replace(option("method", method), method)
+    return text
 
 
 def warm_up(methods: Iterable[str]) -> None:

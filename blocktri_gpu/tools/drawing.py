@@ -5,6 +5,8 @@ from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -35,7 +37,7 @@ def blocks_figure(encoder: Encoder) -> Figure:
     title = f"{code.m} x {n} over {field_of(code)}, method {encoder.method}"
     axes.set(xlim=(0, n), ylim=(m, 0), title=title, xlabel="column, permuted", ylabel="row")
     axes.locator_params(integer=True)
-    keys: list[Any] = _mark_blocks(axes, table)
+    keys = _mark_blocks(axes, table)
     keys.append(axes.axvspan(rank, n, color=_SHADE, zorder=0, label=f"message, k = {encoder.k}"))
     if rank < code.m:
         label = f"dependent rows: {m - rank}"
@@ -53,13 +55,13 @@ def blocks_figure(encoder: Encoder) -> Figure:
     return figure
 
 
-def _mark_blocks(axes: Any, table: BlockTable) -> list[Any]:
+def _mark_blocks(axes: Axes, table: BlockTable) -> list[Artist]:
     """Shade each block by its kind, and rule off the gap of each ATM. Return the legend's keys."""
 
     def corners(*points: tuple[Array, Array]) -> Any:
         return np.transpose(points, (2, 0, 1))
 
-    keys: list[Any] = []
+    keys: list[Artist] = []
     for number, (kind, colour) in enumerate(zip(KINDS, COLOURS, strict=False)):
         chosen = table.kind == number
         a, b = table.start[:-1][chosen], table.start[1:][chosen]

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import blocktri_gpu as bt
-from blocktri_gpu.cli import export
+from blocktri_gpu.encoding import export
 from blocktri_gpu.files.matrices import limits
 from tests.files.matrices.samples import ALIST, GF8, KN
 from tests.support.arithmetic import Reference, assert_encodes, interpret, random_messages

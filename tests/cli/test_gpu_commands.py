@@ -6,10 +6,9 @@ import tomllib
 import pytest
 
 import blocktri_gpu as bt
-from blocktri_gpu.cli import timings
 from blocktri_gpu.core.batch import LAYOUTS
 from blocktri_gpu.cuda import probe, sources
-from blocktri_gpu.tools import checkup
+from blocktri_gpu.tools import checkup, timings
 from tests.cli.running import run
 from tests.encoding.cuda.support import on_cpu
 

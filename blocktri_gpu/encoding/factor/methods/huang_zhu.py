@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....errors import InputError
+from ....errors import InputError, option
 from ..blocks import Block
 from ..result import Factorization
 from .backward import back_substitute
@@ -29,6 +29,6 @@ def factorize(space: WorkingSpace) -> Factorization:
         column = int(np.argmax(weights > 2))
         raise InputError(
             "Huang and Zhu's method is for cycle codes, whose columns have at most 2 entries, but "
-            f'column {column} has {weights[column]}. Use method="block-triangular".'
+            f"column {column} has {weights[column]}. Use {option('method', 'block-triangular')}."
         )
     return back_substitute(space, blocks(space))

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from ....core.arrays import Array, owners_of
-from ....errors import InputError
+from ....errors import InputError, option
 from ...schedule import Cost
 from ...schedule.program import Program
 from .. import vectors
@@ -37,7 +37,7 @@ def require_room(name: str, rows: int, columns: int) -> None:
     if rows * columns > MAX_DENSE_ENTRIES:
         raise InputError(
             f"This method would store {name} as a dense {rows} x {columns} matrix, and the limit "
-            f'is {MAX_DENSE_ENTRIES:,} entries. Use method="auto".'
+            f"is {MAX_DENSE_ENTRIES:,} entries. Use {option('method', 'auto')}."
         )
 
 

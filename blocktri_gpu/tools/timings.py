@@ -23,8 +23,7 @@ from ..encoding import cpu
 from ..encoding.dispatch import Runner
 from ..encoding.encoder import Encoder
 from ..encoding.schedule.schedule import messages_of
-from ..errors import DeviceError
-from . import talk
+from ..errors import DeviceError, marked
 
 _CPU_BYTES, _GPU_BYTES = 64 << 20, 512 << 20  # of output, past the largest caches
 _LONG_RUN = 0.1  # seconds; a batch stops growing once a run takes this long
@@ -33,6 +32,7 @@ _DENSE, _DENSE_BYTES = "dense generator", 1 << 30
 
 Work = Callable[[], object]
 Clock = Callable[[Work], float]
+Encode = Callable[[Array, None, batch.Layout], Array]
 
 
 class Row(NamedTuple):
@@ -61,7 +61,7 @@ class Trial:
         self.encoder, self.layout, self.count = encoder, cast(batch.Layout, layout), count
         self.field = field_of(encoder.code)
         self.words = messages_of(encoder.schedule)
-        self.skipped: dict[str, str] = {}
+        self.skipped: dict[str, str] = {}  # reasons, with their options marked
         self._sliced_bits = self.field.q == 2 and layout == "sliced"
         u = self.messages(64)
         geometry = batch.describe(u.shape, u.dtype, self.words, layout)
@@ -121,10 +121,18 @@ class Trial:
         except WrongWords:
             raise
         except DeviceError as error:
-            self.skipped[name] = talk.with_flags(error)
+            self.skipped[name] = marked(error)
 
 
-def on_cpu(trial: Trial, threads: int | None) -> list[Row]:
+def measure(trial: Trial, threads: int | None, route: str) -> list[Row]:
+    """Time the CPU, and then the encoder's GPUs if it has any."""
+    rows = _on_cpu(trial, threads)
+    if numbers := gpu_numbers(trial.encoder.device):
+        rows += _on_gpu(trial, numbers, route)
+    return rows
+
+
+def _on_cpu(trial: Trial, threads: int | None) -> list[Row]:
     encoder, layout = trial.encoder, trial.layout
     encode = cpu.Backend(encoder.schedule, threads).encode
 
@@ -140,6 +148,8 @@ def on_cpu(trial: Trial, threads: int | None) -> list[Row]:
 
 
 def gpu_numbers(device: str) -> tuple[int, ...]:
+    if device == "cpu":
+        return ()
     from ..cuda.launch import current_device
 
     return parse_device(device)[1] or (current_device(),)
@@ -151,7 +161,7 @@ def _event_seconds(work: Work) -> float:
     return milliseconds(work) / 1e3
 
 
-def on_gpu(trial: Trial, numbers: tuple[int, ...], route: str) -> list[Row]:
+def _on_gpu(trial: Trial, numbers: tuple[int, ...], route: str) -> list[Row]:
     """Time resident batches on the first GPU, and host batches on all that are listed."""
     import cupy
 
@@ -163,7 +173,7 @@ def on_gpu(trial: Trial, numbers: tuple[int, ...], route: str) -> list[Row]:
     routes = ("fused", "sparse") if route == "auto" else (route,)
     runners = {name: Runner(encoder.schedule, device, route=name) for name in routes}
 
-    def prepare(name: str, move: Callable[[Array], Any], count: int) -> Work:
+    def prepare(name: str, move: Callable[[Array], object], count: int) -> Work:
         u = trial.messages(count)
         given = move(u)
         x = runners[name].encode(given, None, layout)
@@ -188,7 +198,7 @@ def on_gpu(trial: Trial, numbers: tuple[int, ...], route: str) -> list[Row]:
         return [*rows, copy]
 
 
-def _dense_product(trial: Trial, on_host: Any, most: int, copy: Row) -> Row:
+def _dense_product(trial: Trial, on_host: Encode, most: int, copy: Row) -> Row:
     """Time digits @ generator mod p. It gets its input as floats and makes only the parity."""
     import cupy
 

@@ -5,28 +5,26 @@ so x = u G. G is mostly dense, so it is made, and where possible written, a few 
 """
 
 import json
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 import scipy.sparse
 
-import blocktri_gpu as bt
-
+from ..codes.code import Code
 from ..core.arrays import Array
 from ..core.field import field_of
-from ..encoding.schedule.schedule import ARRAY_TYPES, Schedule
-from ..errors import InputError
-from ..files.matrices import limits
+from ..core.progress import Progress, silent
+from ..errors import InputError, option
+from ..files.matrices import limits, write_code
 from ..files.matrices.numpyfiles import write_npz
 from ..files.matrices.printing import print_rows
 from ..files.matrices.remarks import remarks
 from ..files.matrices.writing import output_stream, separator_of, suffix_of
 from ..files.npy import render_header
-from . import talk
-from .targets import matrix_format
+from .encoder import Encoder
+from .schedule.schedule import ARRAY_TYPES, Schedule
 
 SCHEDULE_VERSION = 1
 
@@ -34,69 +32,64 @@ _SYMBOLS_AT_ONCE = 1 << 24
 _SCHEDULE_SUFFIXES = {".npz": "npz", ".json": "json", ".txt": "text"}
 
 
-def generator_writer(path: Path, to: str | None) -> Callable[["bt.Encoder"], None]:
-    if (to or suffix_of(path)) in ("npy", ".npy"):
-        return partial(_npy_generator, path=path)
-    if matrix_format(path, to) == "dense-text":
-        return partial(_text_generator, path=path)
-    return partial(_sparse_generator, path=path, to=to)
+def write_generator(encoder: Encoder, path: Path, format: str, progress: Progress = silent) -> None:
+    """Write G as "npy", or in any format of `write_code`."""
+    code, parts = encoder.code, _generator_rows(encoder, progress)
+    if format == "npy":
+        with output_stream(path) as stream:
+            stream.write(render_header((encoder.k, encoder.n), field_of(code).dtype))
+            for rows in parts:
+                stream.write(rows.tobytes())
+    elif format == "dense-text":
+        with output_stream(path) as stream:
+            stream.write(remarks(code, "#"))
+            for rows in parts:
+                print_rows(stream, rows, separator_of(path))
+    else:
+        write_code(Code(_sparse(encoder, parts, path), code.q, code.poly), path, format=format)
 
 
-def schedule_writer(path: Path, to: str | None) -> Callable[["bt.Encoder"], None]:
-    writers = {"npz": _npz_schedule, "json": _json_schedule, "text": _listing}
-    name = to or _SCHEDULE_SUFFIXES.get(suffix_of(path))
-    if name not in writers:
+def schedule_format(path: Path, asked: str | None) -> str:
+    """Return the format that was asked for, or else that of the file's suffix."""
+    name = asked or _SCHEDULE_SUFFIXES.get(suffix_of(path), "")
+    if name not in _SCHEDULE_SUFFIXES.values():
         raise InputError(
             f"{path}: a schedule is written as .npz, .json or .txt. "
-            "Use one of these suffixes, or --output-format npz, json or text."
+            f"Use one of these suffixes, or {option('output_format')} npz, json or text."
         )
-
-    def write(encoder: "bt.Encoder") -> None:
-        with output_stream(path) as stream:
-            writers[name](encoder.schedule, stream)
-
-    return write
+    return name
 
 
-def _generator_rows(encoder: "bt.Encoder") -> Iterator[Array]:
+def write_schedule(schedule: Schedule, path: Path, format: str) -> None:
+    write = {"npz": _npz_schedule, "json": _json_schedule, "text": _listing}[format]
+    with output_stream(path) as stream:
+        write(schedule, stream)
+
+
+def _generator_rows(encoder: Encoder, progress: Progress) -> Iterator[Array]:
     step = max(1, _SYMBOLS_AT_ONCE // encoder.n)
-    with talk.progress("Making the generator", encoder.k) as advance:
+    with progress("Making the generator", encoder.k) as advance:
         for top in range(0, encoder.k, step):
             count = min(step, encoder.k - top)
             yield encoder.encode(np.eye(count, encoder.k, top, field_of(encoder.code).dtype))
             advance(count)
 
 
-def _npy_generator(encoder: "bt.Encoder", path: Path) -> None:
-    with output_stream(path) as stream:
-        stream.write(render_header((encoder.k, encoder.n), field_of(encoder.code).dtype))
-        for rows in _generator_rows(encoder):
-            stream.write(rows.tobytes())
-
-
-def _text_generator(encoder: "bt.Encoder", path: Path) -> None:
-    with output_stream(path) as stream:
-        stream.write(remarks(encoder.code, "#"))
-        for rows in _generator_rows(encoder):
-            print_rows(stream, rows, separator_of(path))
-
-
-def _sparse_generator(encoder: "bt.Encoder", path: Path, to: str | None) -> None:
-    code, parts, entries = encoder.code, [], 0
-    format = matrix_format(path, to, code.q)
-    for rows in _generator_rows(encoder):
+def _sparse(encoder: Encoder, parts: Iterator[Array], path: Path) -> scipy.sparse.csr_array:
+    kept, entries = [], 0
+    for rows in parts:
         entries += int(np.count_nonzero(rows))
         if entries > limits.MAX_ENTRIES:
             raise InputError(
                 f"{path}: the {encoder.k} x {encoder.n} generator has more than "
                 f"{limits.MAX_ENTRIES} entries, the limit of sparse formats. "
-                "Write it as .npy, or use --export schedule, which is far smaller."
+                f"Write it as .npy, or use {option('export', 'schedule')}, which is far smaller."
             )
-        parts.append(scipy.sparse.csr_array(rows))
-    bt.write_code(bt.Code(scipy.sparse.vstack(parts), code.q, code.poly), path, format=format)
+        kept.append(scipy.sparse.csr_array(rows))
+    return scipy.sparse.vstack(kept)
 
 
-def _contents(schedule: Schedule) -> dict[str, Any]:
+def _contents(schedule: Schedule) -> dict[str, int | Array]:
     names = ("q", "poly", "n", "slots", "outputs", *ARRAY_TYPES)
     return {"schedule_version": SCHEDULE_VERSION} | {a: getattr(schedule, a) for a in names}
 
