@@ -7,14 +7,14 @@ sum of the messages, and a single wrong word anywhere spoils it.
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 import blocktri_gpu as bt
 from blocktri_gpu.core.arrays import Array
 from blocktri_gpu.core.batch import LAYOUTS, Layout
-from tests.support.arithmetic import Reference
+
+from . import arithmetic
 
 LARGE = 64 << 20  # bytes of output: more than a core's caches hold
 
@@ -88,8 +88,7 @@ def check(
     words = _witnesses(words, layout, code.n, code.q)
     if words.shape[1] != code.n or not np.array_equal(words[:, positions], messages):
         raise WrongWords(f"{code}, {layout} layout: the words do not hold their messages")
-    arithmetic: Any = Reference
-    if (words >= code.q).any() or arithmetic(code.q, code.poly).syndrome(code.matrix, words).any():
+    if (words >= code.q).any() or arithmetic.syndrome(code, words).any():
         raise WrongWords(f"{code}, {layout} layout: the words do not satisfy H")
 
 

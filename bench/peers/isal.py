@@ -6,15 +6,13 @@ made here they serve the smaller fields too.
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 import blocktri_gpu as bt
 from blocktri_gpu.core.arrays import Array
-from tests.support.arithmetic import Reference
 
-from .. import Unavailable
+from .. import Unavailable, arithmetic
 from . import native
 from .entry import Entry, Peer, Staged, need_room
 from .generator import Generator
@@ -57,9 +55,8 @@ def _own_tables(P: Array) -> Array:
 
 def _tables(q: int, poly: int) -> Array:
     """Return, for each element, its products with 0, 1, ..., 15 and with 0, 16, ..., 240."""
-    arithmetic: Any = Reference
     halves = np.concatenate([np.arange(16), 16 * np.arange(16)]) % q
-    return np.asarray(arithmetic(q, poly).mul(np.arange(q)[:, None], halves), np.uint8)
+    return np.asarray(arithmetic.product(q, poly, np.arange(q)[:, None], halves), np.uint8)
 
 
 def _rows(count: int, width: int) -> tuple[Array, Array]:

@@ -12,9 +12,8 @@ import scipy.sparse
 
 import blocktri_gpu as bt
 from blocktri_gpu.core.arrays import Array
-from tests.support.arithmetic import Reference
 
-from .. import install
+from .. import arithmetic, install
 from .entry import Entry, Peer, Staged, need_binary, need_room
 from .generator import Generator, cached
 
@@ -31,10 +30,9 @@ def _numpy(code: bt.Code, G: Generator) -> Iterator[Entry]:
     """A float32 product, modulo 2. Over GF(2^p) each entry of P becomes a p x p binary block."""
     p = code.q.bit_length() - 1
     need_room(4 * G.m * G.k * p * p, "its float32 generator")
-    arithmetic: Any = Reference
     elements, shifts = np.arange(code.q), np.arange(p)
     bits = (elements[:, None] >> shifts & 1).astype(np.float32)
-    blocks = bits[arithmetic(code.q, code.poly).mul(elements[:, None], 1 << shifts)]
+    blocks = bits[arithmetic.product(code.q, code.poly, elements[:, None], 1 << shifts)]
     if p == 1:
         P = G.symbols().astype(np.float32).T
     else:  # rows by (message symbol, bit), columns by (bit, parity symbol)

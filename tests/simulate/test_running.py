@@ -5,11 +5,9 @@ import numpy as np
 import pytest
 
 import blocktri_gpu as bt
-from bench import curves
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.simulate import cpu_loop as loop
 from blocktri_gpu.simulate import running
-from tests.support import corpus
 from tests.support.links import MIN_SUM, counts, regular_code, small_link
 
 FEW = sim.Stop(max_frames=100)
@@ -167,15 +165,3 @@ def test_memory_does_not_grow_with_the_frames(monkeypatch):
 def test_bad_arguments_are_refused(attempt, fault):
     with pytest.raises(bt.InputError, match=fault):
         attempt()
-
-
-PUBLISHED = curves.references() if corpus.MANIFEST else []
-
-
-@corpus.each(
-    "curve", {curves.name_of(c): c for c in PUBLISHED if c["channel"] != curves.NOT_JUDGED}
-)
-def test_a_point_of_each_published_curve(curve):
-    published = next(p for p in curve["points"] if p["frame_errors"] < 0.3 * p["frames"])
-    (point,) = sim.run(curves.link_of(curve), published["noise"], sim.Stop(frame_errors=100))
-    assert curves.p_value(published, point) > curves.SIGNIFICANCE

@@ -1,4 +1,4 @@
-"""A short run of the fuzzer. `python -m bench.fuzz` makes a long one."""
+"""A short run of the fuzzer. `python -m tests.fuzz` makes a long one."""
 
 import struct
 from collections import Counter

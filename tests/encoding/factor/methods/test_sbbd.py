@@ -7,9 +7,8 @@ import pytest
 import scipy.sparse
 
 import blocktri_gpu as bt
-from bench.paper.variants import metis, with_metis
 from blocktri_gpu.encoding.factor.methods import block_triangular
-from blocktri_gpu.encoding.factor.methods.partition import growth_order, refine
+from blocktri_gpu.encoding.factor.methods.partition import refine
 from blocktri_gpu.encoding.factor.methods.space import WorkingSpace
 from blocktri_gpu.encoding.factor.peeling import Pattern
 
@@ -41,13 +40,6 @@ def test_refining_gives_the_size_and_counts_truly(size, both):
     assert refine(graph, guess, size, both=both)[0] >= uncut(H, guess, both)
 
 
-def test_our_bisection_cuts_about_as_few_columns_as_metis():
-    W = WorkingSpace(bt.sample_code((3, 6), 1000, seed=1), "free").W
-    graph = Pattern.of(W.matrix)
-    ours = refine(graph, growth_order(graph) < 250, 250, both=True)[0]
-    assert ours >= 0.95 * uncut(W.matrix, metis(W)(250), True)
-
-
 @pytest.mark.parametrize("seed", range(3))
 def test_a_hidden_block_is_found(seed):
     code, hidden = planted(seed)
@@ -74,7 +66,6 @@ def test_another_partitioner_may_return_an_empty_part():
     space = WorkingSpace(code, "free")
     found = block_triangular.blocks(space, lambda W: lambda m_1: np.zeros(len(W.rows), bool))
     assert len(next(found).rows) == code.m
-    assert len(with_metis(code).blocks.rows) == code.m
 
 
 @pytest.mark.parametrize(("ensemble", "least"), [((3, 6), 2), ((3, 24), 3), ("E8", 2)])

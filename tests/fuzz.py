@@ -19,7 +19,7 @@ _PATIENCE = 60  # seconds for one input, or five times that where kernels may ha
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(prog="python -m bench.fuzz", description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m tests.fuzz", description=__doc__)
     parser.add_argument("targets", nargs="*", help="formats, or saved-encoder; by default all")
     parser.add_argument("--count", type=int, default=7000, help="inputs for each target")
     parser.add_argument("--first", type=int, default=0, help="the number of the first input")
@@ -52,7 +52,7 @@ def _outcome(target: str, number: int, folder: str) -> str:
         return str(run_case(target, number, folder))
     except Exception:
         traceback.print_exc()
-        print(f"To repeat: python -m bench.fuzz {target} --first {number} --count 1", flush=True)
+        print(f"To repeat: python -m tests.fuzz {target} --first {number} --count 1", flush=True)
         return "failed"
     finally:
         signal.alarm(0)
