@@ -33,7 +33,11 @@ def entries() -> Iterator[Entry]:
         for size in sorted(SETS):
             n, k = graph.columns * size, graph.message_columns * size
             build = partial(mother_code, number, size)
-            yield Entry(f"nr-bg{number}-z{size}", "5G NR", n, k, build, PUNCTURED_BLOCKS * size)
+            yield Entry(name_of(number, size), "5G NR", n, k, build, PUNCTURED_BLOCKS * size)
+
+
+def name_of(base_graph: int, size: int) -> str:
+    return f"nr-bg{base_graph}-z{size}"
 
 
 def mother_code(base_graph: int, size: int) -> Code:

@@ -1,0 +1,197 @@
+"""The rate matcher: y = x[sent], where x is the codeword of a message with some symbols fixed at 0.
+
+Leaving a column out of `sent` punctures it, listing it twice repeats it, and the order interleaves.
+"""
+
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import numpy.typing as npt
+
+from ...codes.code import Code, column_list
+from ...codes.standards import standard_code
+from ...core import batch
+from ...core.arrays import Array, read_only
+from ...core.batch import Layout
+from ...core.field import field_of
+from ...errors import InputError, option
+from ..dispatch import Runner
+from ..encoder import Encoder
+from ..schedule.schedule import Schedule
+from .combining import Combiner
+from .nr import CodeBlock, code_block
+from .pruning import pruned
+from .sender import Sender
+
+
+class RateMatcher:
+    """Which symbols of a code are sent, in what order and how often, and which are shortened.
+
+    Args:
+        code: A Code, or an Encoder, whose message positions and device are then used.
+        sent: The columns in sending order. They may repeat. `code.punctured` is not consulted.
+        shorten: Message columns that are fixed at 0 and not sent.
+    """
+
+    def __init__(
+        self, code: Code | Encoder, sent: npt.ArrayLike, shorten: npt.ArrayLike = ()
+    ) -> None:
+        if not isinstance(code, Code | Encoder):
+            raise InputError(
+                f"RateMatcher takes a Code or an Encoder, not a {type(code).__name__}. "
+                "Make one with standard_code(name), read_code(path) or Code(H)."
+            )
+        columns = _sent_columns(sent, code.n)
+        shortened = np.sort(column_list(shorten, code.n, "shorten"))
+        if len(both := np.intersect1d(columns, shortened)):
+            raise InputError(f"Column {both[0]} is both sent and shortened. Choose one.")
+        encoder = code if isinstance(code, Encoder) else Encoder(code)
+        if len(parity := np.setdiff1d(shortened, encoder.message_positions)):
+            raise InputError(
+                f"Column {parity[0]} holds parity, and only message symbols can be shortened. "
+                "Shorten other columns, or place the message with the encoder's "
+                f"{option('message', 'last')} or a list of positions."
+            )
+        if len(shortened) == encoder.k:
+            raise InputError("Every message symbol is shortened. Leave at least one.")
+        self._encoder, self._sent, self._shortened = encoder, read_only(columns, np.intp), shortened
+        self._block: CodeBlock | None = None
+
+    @classmethod
+    def nr(
+        cls,
+        k: int,
+        n: int,
+        rv: int = 0,
+        bits_per_symbol: int = 1,
+        base_graph: int | None = None,
+        buffer: int | None = None,
+        *,
+        device: str = "auto",
+        threads: int | None = None,
+    ) -> Self:
+        """Return one 5G code block of TS 38.212, which sends k bits as n. k includes any CRC.
+
+        Args:
+            rv: The redundancy version, 0 to 3.
+            bits_per_symbol: Qm, for the bit interleaver. 1 leaves the order as it is.
+            base_graph: 1 or 2. By default the standard's choice for k at the rate k / n.
+            buffer: Ncb, the length of a limited circular buffer.
+            device, threads: As for `Encoder`.
+        """
+        block = code_block(k, n, rv, bits_per_symbol, base_graph, buffer)
+        return cls._of_block(
+            block, Encoder(standard_code(block.mother), device=device, threads=threads)
+        )
+
+    @classmethod
+    def _of_block(cls, block: CodeBlock, encoder: Encoder) -> Self:
+        match = cls(encoder, block.sent, block.fillers)
+        match._block = block
+        return match
+
+    def __getstate__(self) -> tuple[Encoder, Array, Array, CodeBlock | None]:
+        return self._encoder, self._sent, self._shortened, self._block
+
+    def __setstate__(self, state: tuple[Encoder, Array, Array, CodeBlock | None]) -> None:
+        self._encoder, sent, self._shortened, self._block = state
+        self._sent = read_only(sent, np.intp)
+
+    def __repr__(self) -> str:
+        of = self._block.mother if self._block else f"{self.code.n} over {field_of(self.code)}"
+        return f"<RateMatcher: k = {self.k}, n = {self.n} of {of}>"
+
+    @property
+    def code(self) -> Code:
+        """The whole code, which a decoder takes."""
+        return self._encoder.code
+
+    @property
+    def k(self) -> int:
+        """The length of a message, without the shortened symbols."""
+        return self._encoder.k - len(self._shortened)
+
+    @property
+    def n(self) -> int:
+        """The number of symbols sent."""
+        return len(self._sent)
+
+    @property
+    def sent(self) -> Array:
+        """The column of the code that each sent symbol comes from."""
+        return self._sent
+
+    def encode(self, u: Any, *, out: Any = None, layout: Layout = "symbols") -> Any:
+        """Return the symbols to send: (..., k) to (..., n). Arrays are as for `Encoder.encode`."""
+        return self._sender.encode(u, out, layout)
+
+    def recover(self, received: Any) -> Any:
+        """Return the LLRs of the whole word: (..., n) to (..., code.n), on the same device.
+
+        Repeats add, a symbol that was not sent gets 0, and a shortened one infinity. The sum of
+        the results for several transmissions of one message combines them. Over GF(q), pass either
+        log-likelihoods of the shape (..., n, q), or the LLRs of the symbols' bits.
+        """
+        if batch.on_device(received):
+            from ...cuda.probe import require_gpus
+
+            require_gpus()
+            from .cuda import combine
+
+            return combine(self._combiner, received)
+        return self._combiner.combine(batch.host_array(received, "array received"), np)
+
+    def extract(self, words: Any, *, layout: Layout = "symbols") -> Any:
+        """Return the messages in whole words, as from a decoder: (..., code.n) to (..., k)."""
+        return self._whole_words.extract(words, layout)
+
+    @cached_property
+    def _sender(self) -> Sender:
+        return Sender(self._pruned(self._sent), messages_of(self), self.n, *self._encoder._options)
+
+    @cached_property
+    def _whole_words(self) -> Runner:
+        return Runner(self._pruned(np.arange(self.code.n)), *self._encoder._options)
+
+    @cached_property
+    def _combiner(self) -> Combiner:
+        return Combiner(self.code.n, self._sent, self._shortened, field_of(self.code))
+
+    def _pruned(self, columns: Array) -> Schedule:
+        return pruned(self._encoder.schedule, columns, self._shortened)
+
+
+def nr_matcher(block: CodeBlock, encoder: Encoder) -> RateMatcher:
+    """Return the matcher of a code block, given an encoder of its mother code."""
+    return RateMatcher._of_block(block, encoder)
+
+
+def encoder_of(match: RateMatcher) -> Encoder:
+    return match._encoder
+
+
+def block_of(match: RateMatcher) -> CodeBlock | None:
+    """Return the 5G code block that the matcher was made for, if it was made for one."""
+    return match._block
+
+
+def messages_of(match: RateMatcher) -> batch.Words:
+    rule = f"k = {match.k}"
+    if shortened := len(match._shortened):
+        rule += f", without its {shortened} {'fillers' if match._block else 'shortened symbols'}"
+    return batch.Words("message", match.k, rule, field_of(match.code))
+
+
+def frames_of(match: RateMatcher) -> batch.Words:
+    """Describe the words as they are sent."""
+    return batch.Words.of_code(match.n, field_of(match.code))
+
+
+def _sent_columns(sent: npt.ArrayLike, n: int) -> Array:
+    columns = batch.host_array(sent, "list sent")
+    # Columns may repeat here, so it is the distinct ones that must pass as a list of columns.
+    column_list(np.unique(columns) if columns.ndim == 1 else columns, n, "sent")
+    if not len(columns):
+        raise InputError("sent is empty. List the columns to send, in their order.")
+    return columns.astype(np.intp)

@@ -1,0 +1,75 @@
+"""Running a pruned schedule, and cutting its words down to the symbols that are sent."""
+
+from typing import Any
+
+import numpy as np
+
+from ...core import batch
+from ...core.arrays import Array
+from ...core.batch import Batch, Words
+from ...cuda.devices import parse_device
+from ...errors import InputError
+from ..cpu.pieces import PIECE_BYTES, Rows, Staging, pieces
+from ..dispatch import LARGE_OUTPUT_BYTES, Runner
+from ..schedule.schedule import Schedule
+
+_TILE = 256  # words, enough to fill the lanes of the vector kernels
+
+
+class Sender:
+    """Gives the first n symbols of each of the schedule's words."""
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        messages: Words,
+        n: int,
+        device: str,
+        threads: int | None,
+        route: str,
+    ) -> None:
+        self.schedule, self.messages, self.n = schedule, messages, n
+        self.runner = Runner(schedule, device, threads, route)
+        self._kind = parse_device(device)[0]
+
+    def encode(self, u: Any, out: Any, layout: str) -> Any:
+        if batch.on_device(u):
+            from ...cuda.probe import require_gpus
+
+            require_gpus()
+            from .cuda import encode
+
+            return encode(self, u, out, layout)
+        u = batch.host_array(u, self.messages.noun, self.messages.field)
+        geometry = batch.describe(u.shape, u.dtype, self.messages, layout)
+        if self.schedule.n == self.n or batch.on_device(out):  # the runner refuses such an out
+            return self.runner.encode(u, out, layout)
+        if out is None:
+            out = np.empty(geometry.shape(self.n), geometry.dtype)
+        target = batch.host_out(out, geometry.shape(self.n), geometry.dtype)
+        if target.nbytes <= PIECE_BYTES or self._may_use_gpu(target.nbytes):
+            target[...] = self.cut(self.runner.encode(u, None, layout), geometry)
+            return out
+        try:
+            self._fill(u.copy() if np.may_share_memory(u, target) else u, target, geometry)
+        except InputError:
+            batch.check_symbols(u, self.messages)  # names the place in the batch, not in a piece
+            raise
+        return out
+
+    def cut(self, words: Array, geometry: Batch) -> Array:
+        """Return a view, on any device, without the tails."""
+        return words[(..., *map(slice, geometry.word_shape(self.n)))]
+
+    def _may_use_gpu(self, size: int) -> bool:
+        large = self._kind == "cuda" or size >= LARGE_OUTPUT_BYTES
+        return large and self.runner.device != "cpu"
+
+    def _fill(self, u: Array, out: Array, geometry: Batch) -> None:
+        """Encode a piece at a time, so that the tails never reach main memory."""
+        source, target, staging = Rows(u, geometry), Rows(out, geometry), Staging(geometry.dtype)
+        length = geometry.word_shape(self.schedule.n)[0]
+        for piece in pieces(geometry, self.schedule.n, _TILE):
+            messages = source[piece]
+            words = staging.take(len(messages), length, *messages.shape[2:])
+            target[piece] = self.cut(self.runner.encode(messages, words, geometry.layout), geometry)

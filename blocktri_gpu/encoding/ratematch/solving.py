@@ -1,0 +1,39 @@
+"""Whole words from sent symbols that hold no error.
+
+With S the columns that are sent and U those neither sent nor shortened, H_U x_U = -H_S x_S. That is
+the encoder's own problem, with U for the parity. Columns of U that get no pivot are left at zero.
+If there is one, two messages are sent as the same symbols.
+"""
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.field import field_of
+from ..dispatch import Runner
+from ..factor.fixed import fixed_form
+from ..factor.two_pass import two_pass
+from ..schedule.program import Program
+from .matcher import RateMatcher
+
+
+class Solver:
+    def __init__(self, match: RateMatcher) -> None:
+        code, field = match.code, field_of(match.code)
+        known, self._first = np.unique(match.sent, return_index=True)
+        unknown = np.setdiff1d(np.arange(code.n), np.concatenate([known, match._shortened]))
+        program, self.undetermined = Program(field, code.n), len(unknown)
+        if len(unknown):
+            form = fixed_form(code.matrix, field, unknown)
+            program = two_pass(code.matrix, field, form)
+            self.undetermined -= form.pivots.rank
+        self._match, self._runner = match, Runner(program.schedule(known), "cpu")
+
+    def words(self, frames: Array) -> Array:
+        """Return a whole word for each frame. It is a codeword that is sent so, if any is."""
+        return np.asarray(self._runner.encode(frames.take(self._first, axis=1), None, "symbols"))
+
+    def is_valid(self, frames: Array) -> Array:
+        """Tell which frames are sent for some message. A plain product with H gives the verdict."""
+        words, match = self.words(frames), self._match
+        agrees = (words.take(match.sent, axis=1) == frames).all(axis=1)
+        return np.asarray(agrees & match.code.is_codeword(words))
