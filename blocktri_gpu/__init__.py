@@ -16,6 +16,7 @@ _MODULES = {
     "Code": "codes.code",
     "Encoder": "encoding.encoder",
     "FormatWarning": "files.matrices",
+    "RateMatcher": "encoding.ratematch.matcher",
     "lift_code": "files.matrices",
     "read_code": "files.matrices",
     "sample_code": "codes.ensembles",
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from .codes.ensembles import sample_code
     from .codes.standards import standard_code, standard_codes
     from .encoding.encoder import Encoder
+    from .encoding.ratematch.matcher import RateMatcher
     from .files.matrices import FormatWarning, lift_code, read_code, write_code
 else:
 
@@ -49,6 +51,7 @@ __all__ = [
     "Encoder",
     "FormatWarning",
     "InputError",
+    "RateMatcher",
     "lift_code",
     "read_code",
     "sample_code",

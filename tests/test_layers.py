@@ -54,7 +54,7 @@ def test_the_public_names():
 
     assert public(bt) == {
         *("Code", "Encoder", "sample_code", "read_code", "write_code", "lift_code"),
-        *("standard_code", "standard_codes"),
+        *("standard_code", "standard_codes", "RateMatcher"),
         *("InputError", "DeviceError", "FormatWarning"),
     }
     assert all(getattr(bt, name).__doc__ for name in public(bt))
@@ -68,6 +68,16 @@ def test_the_public_names():
         "lift",
         "syndrome",
         "is_codeword",
+    }
+    assert public(bt.RateMatcher) == {
+        "nr",
+        "code",
+        "k",
+        "n",
+        "sent",
+        "encode",
+        "recover",
+        "extract",
     }
     assert public(bt.Encoder) == {
         *("encode", "extract", "save", "load", "code", "method", "device", "n", "k"),
