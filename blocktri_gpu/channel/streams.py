@@ -15,7 +15,7 @@ import numpy as np
 from ..core.arrays import Array, ceil_div, round_up
 from ..jit import kernel, subroutine
 from ..jit.elementary import flip, log_ratio
-from ..jit.lanes import (
+from ..jit.vectors import (
     LANES,
     aligned,
     bits_of,

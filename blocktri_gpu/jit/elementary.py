@@ -6,16 +6,14 @@
 kernels/common/math.cuh repeats them operation by operation.
 """
 
-from typing import Any
-
 from .compiling import subroutine
-from .lanes import bits_of, from_bits, to_float
+from .vectors import Vector, bits_of, from_bits, to_float
 
 SIGN = -(1 << 31)
 
 
 @subroutine
-def exp_minus(x: Any) -> Any:
+def exp_minus(x: Vector) -> Vector:
     """Return exp(-x) for 0 <= x <= 80. It is exactly 1 at 0."""
     shifted = x * 1.442695041 + 12582912.0  # adding 1.5 * 2^23 leaves k in the low bits
     r = (shifted - 12582912.0) * 0.6931471806 - x
@@ -25,7 +23,7 @@ def exp_minus(x: Any) -> Any:
 
 
 @subroutine
-def log_ratio(a: Any, b: Any) -> Any:
+def log_ratio(a: Vector, b: Vector) -> Vector:
     """Return ln(a / b) for positive a. It is exactly 0 where a = b, and finite where b = 0."""
     k = (bits_of(a) - bits_of(b) + (1 << 22)) >> 23
     near = from_bits(bits_of(b) + (k << 23))
@@ -36,6 +34,6 @@ def log_ratio(a: Any, b: Any) -> Any:
 
 
 @subroutine
-def flip(x: Any, sign: Any) -> Any:
+def flip(x: Vector, sign: Vector) -> Vector:
     """Negate x in the lanes where the top bit of `sign` is set."""
     return from_bits(bits_of(x) ^ (sign & SIGN))

@@ -12,18 +12,21 @@ Each constant has an entry of ENTRY bytes in a table of products.
 import os
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from llvmlite import binding, ir
-from numba.core import cgutils, codegen, config
+from llvmlite import binding
+from numba.core import codegen, config
 
 from ..core.arrays import Array
 from ..core.field import Field
 from ..errors import InputError
 from . import llvm
+from .llvm import Builder, Value
 
 ENTRY = 32
+
+Multiply: TypeAlias = Callable[[Builder, Value, Value], Value]  # of a register, and of an entry
 
 
 class Isa(NamedTuple):
@@ -31,7 +34,19 @@ class Isa(NamedTuple):
     width: int  # bytes in a register
     features: tuple[str, ...]
     table: Callable[[Array], Array]  # from the images of the bits to the entries
-    multiply: Callable[[Any, Any, Any], Any]  # emits: builder, register, address of the entry
+    multiply: Multiply
+    shuffle: str | None  # the instruction that looks bytes up in a table of 16
+
+    def look_up(self, builder: Builder, table: Value, indices: Value) -> Value:
+        """Emit the bytes of a table of 16 at these indices."""
+        if self.shuffle:
+            whole = llvm.repeat(builder, table, indices.type.count)
+            return _call(builder, self.shuffle, whole, indices)
+        found = indices.type(None)
+        for lane in map(llvm.INT32, range(indices.type.count)):
+            entry = builder.extract_element(table, builder.extract_element(indices, lane))
+            found = builder.insert_element(found, entry, lane)
+        return found
 
 
 def _bit_images(images: Array) -> Array:
@@ -50,7 +65,7 @@ def _bit_matrices(images: Array) -> Array:
     return np.asarray(bits @ (1 << np.arange(8)))
 
 
-def _by_bits(builder: Any, value: Any, entry: Any) -> Any:
+def _by_bits(builder: Builder, value: Value, entry: Value) -> Value:
     product = zero = value.type(None)
     for bit in range(7, -1, -1):
         image = llvm.repeat(builder, llvm.load(builder, entry, 1, bit), value.type.count)
@@ -60,13 +75,11 @@ def _by_bits(builder: Any, value: Any, entry: Any) -> Any:
     return product
 
 
-def _call(builder: Any, name: str, *arguments: Any) -> Any:
-    kind = ir.FunctionType(arguments[0].type, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+_call = llvm.call  # an instruction that only some CPUs have
 
 
-def _by_nibbles(instruction: str) -> Callable[[Any, Any, Any], Any]:
-    def multiply(builder: Any, value: Any, entry: Any) -> Any:
+def _by_nibbles(instruction: str) -> Multiply:
+    def multiply(builder: Builder, value: Value, entry: Value) -> Value:
         nibbles = builder.and_(value, value.type(15)), builder.lshr(value, value.type(4))
         tables = (llvm.load(builder, entry, 16, offset) for offset in (0, 16))
         low, high = (
@@ -78,8 +91,8 @@ def _by_nibbles(instruction: str) -> Callable[[Any, Any, Any], Any]:
     return multiply
 
 
-def _by_matrix(instruction: str) -> Callable[[Any, Any, Any], Any]:
-    def multiply(builder: Any, value: Any, entry: Any) -> Any:
+def _by_matrix(instruction: str) -> Multiply:
+    def multiply(builder: Builder, value: Value, entry: Value) -> Value:
         matrix = llvm.repeat(builder, llvm.load(builder, entry, 8), value.type.count)
         return _call(builder, instruction, value, matrix, llvm.BYTE(0))
 
@@ -113,17 +126,26 @@ class Portable(NamedTuple):
 
 
 _AFFINE, _AVX512 = "llvm.x86.vgf2p8affineqb", ("avx512f", "avx512bw")
+_SHUFFLES = {64: "llvm.x86.avx512.pshuf.b.512", 32: "llvm.x86.avx2.pshuf.b"}
+
+
+def _with_gfni(name: str, width: int, *features: str) -> Isa:
+    multiply = _by_matrix(f"{_AFFINE}.{8 * width}")
+    return Isa(name, width, (*features, "gfni"), _bit_matrices, multiply, _SHUFFLES[width])
+
+
+def _with_shuffle(name: str, width: int, shuffle: str, *features: str) -> Isa:
+    return Isa(name, width, features, _nibble_tables, _by_nibbles(shuffle), shuffle)
+
 
 ISAS: dict[Any, Isa] = {  # the best first
-    Avx512Gfni: Isa(
-        "avx512-gfni", 64, (*_AVX512, "gfni"), _bit_matrices, _by_matrix(f"{_AFFINE}.512")
-    ),
-    Avx2Gfni: Isa("avx2-gfni", 32, ("avx2", "gfni"), _bit_matrices, _by_matrix(f"{_AFFINE}.256")),
-    Avx2: Isa("avx2", 32, ("avx2",), _nibble_tables, _by_nibbles("llvm.x86.avx2.pshuf.b")),
+    Avx512Gfni: _with_gfni("avx512-gfni", 64, *_AVX512),
+    Avx2Gfni: _with_gfni("avx2-gfni", 32, "avx2"),
+    Avx2: _with_shuffle("avx2", 32, _SHUFFLES[32], "avx2"),
     # Only when forced: on a Skylake Xeon, which has AVX-512 without GFNI, AVX2 measured faster.
-    Avx512: Isa("avx512", 64, _AVX512, _nibble_tables, _by_nibbles("llvm.x86.avx512.pshuf.b.512")),
-    Neon: Isa("neon", 16, ("neon",), _nibble_tables, _by_nibbles("llvm.aarch64.neon.tbl1.v16i8")),
-    Portable: Isa("portable", 16, (), _bit_images, _by_bits),
+    Avx512: _with_shuffle("avx512", 64, _SHUFFLES[64], *_AVX512),
+    Neon: _with_shuffle("neon", 16, "llvm.aarch64.neon.tbl1.v16i8", "neon"),
+    Portable: Isa("portable", 16, (), _bit_images, _by_bits, None),
 }
 
 

@@ -7,19 +7,22 @@ address of the 32-bit numbers of the slots concerned.
 
 from collections.abc import Iterator
 from functools import reduce
-from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
 from . import llvm
-from .lines import LINE, LineType, primitive
+from .compiling import subroutine
+from .isa import Isa
+from .lines import LINE, LineType
+from .llvm import Builder, Value
+from .vectors import primitive
 
 BLOCK = 16
 
 
-def _interleave(builder: Any, registers: list[Any]) -> list[Any]:
+def _interleave(builder: Builder, registers: list[Value]) -> list[Value]:
     """Transpose the 16 x 16 block in each lane."""
     width = registers[0].type.count
 
@@ -35,17 +38,19 @@ def _interleave(builder: Any, registers: list[Any]) -> list[Any]:
     return registers
 
 
-def _slot(builder: Any, slots: Any, table: Any, offset: Any) -> Any:
+def _slot(builder: Builder, slots: Value, table: Value, offset: Value) -> Value:
     number = builder.load(llvm.pointer(builder, table, llvm.INT32, offset))
     return builder.add(slots, builder.mul(builder.zext(number, llvm.INT64), llvm.INT64(LINE)))
 
 
-def _parts(builder: Any, isa: Any) -> Any:
+def _parts(builder: Builder, isa: Isa) -> Value:
     """Loop over the byte offsets of a line's registers."""
     return cgutils.for_range_slice(builder, *map(llvm.INT64, (0, LINE, isa.width)))
 
 
-def _row_addresses(builder: Any, rows: Any, stride: Any, first: Any, count: int) -> list[Any]:
+def _row_addresses(
+    builder: Builder, rows: Value, stride: Value, first: Value, count: int
+) -> list[Value]:
     addresses = [builder.add(rows, builder.mul(first, stride))]
     while len(addresses) < count:
         addresses.append(builder.add(addresses[-1], stride))
@@ -53,7 +58,9 @@ def _row_addresses(builder: Any, rows: Any, stride: Any, first: Any, count: int)
 
 
 @primitive(LineType)
-def rows_to_slots(builder: Any, isa: Any, rows: Any, stride: Any, slots: Any, table: Any) -> Any:
+def rows_to_slots(
+    builder: Builder, isa: Isa, rows: Value, stride: Value, slots: Value, table: Value
+) -> Value:
     """Move 16 bytes of each of 64 rows to 16 slots. Return a line with every bit that they set."""
     seen = cgutils.alloca_once_value(builder, ir.VectorType(llvm.BYTE, isa.width)(None))
     with _parts(builder, isa) as (part, _):
@@ -69,7 +76,9 @@ def rows_to_slots(builder: Any, isa: Any, rows: Any, stride: Any, slots: Any, ta
 
 
 @primitive(types.void)
-def slots_to_rows(builder: Any, isa: Any, rows: Any, stride: Any, slots: Any, table: Any) -> None:
+def slots_to_rows(
+    builder: Builder, isa: Isa, rows: Value, stride: Value, slots: Value, table: Value
+) -> None:
     """Move 16 slots to 16 bytes of each of 64 rows."""
     with _parts(builder, isa) as (part, _):
         places = (_slot(builder, slots, table, 4 * i) for i in range(BLOCK))
@@ -82,7 +91,35 @@ def slots_to_rows(builder: Any, isa: Any, rows: Any, stride: Any, slots: Any, ta
 
 
 @primitive(types.void)
-def exchange_bits(builder: Any, isa: Any, slots: Any, table: Any, step: Any) -> None:
+def rows_to_columns(
+    builder: Builder, isa: Isa, rows: Value, stride: Value, count: Value, columns: Value
+) -> None:
+    """Move a register's width of each of `count` rows, at most 16, to 16 bytes for each column."""
+    last, address = builder.sub(count, llvm.INT64(1)), builder.ptrtoint(rows, llvm.INT64)
+    registers = []
+    for row in map(llvm.INT64, range(BLOCK)):
+        present = builder.select(builder.icmp_signed("<", row, last), row, last)
+        registers.append(llvm.load(builder, address, isa.width, builder.mul(present, stride)))
+    target = builder.ptrtoint(columns, llvm.INT64)
+    for i, register in enumerate(_interleave(builder, registers)):
+        llvm.store(builder, target, register, i * isa.width)
+
+
+@subroutine
+def column_offset(column: int, width: int) -> int:
+    """Return where `rows_to_columns` leaves a column."""
+    return (column & BLOCK - 1) * width + (column & -BLOCK)
+
+
+@primitive(lambda isa, table, at, indices: indices)
+def look_up(builder: Builder, isa: Isa, table: Value, at: Value, indices: Value) -> Value:
+    """Return table[at + index] for each byte index, which is under 16."""
+    entries = llvm.load(builder, builder.ptrtoint(table, llvm.INT64), BLOCK, at)
+    return isa.look_up(builder, entries, indices)
+
+
+@primitive(types.void)
+def exchange_bits(builder: Builder, isa: Isa, slots: Value, table: Value, step: Value) -> None:
     """Swap bit b of slot g with bit g of slot b, in every byte of eight slots."""
     places = [_slot(builder, slots, table, builder.mul(step, llvm.INT64(g))) for g in range(8)]
     with _parts(builder, isa) as (part, _):

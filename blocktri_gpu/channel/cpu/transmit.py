@@ -11,7 +11,7 @@ import numpy as np
 from ...core.arrays import Array, ceil_div, round_up
 from ...jit import kernel
 from ...jit.elementary import exp_minus, log_ratio
-from ...jit.lanes import LANES, aligned, floats, smaller, vectors
+from ...jit.vectors import LANES, aligned, floats, smaller, vectors
 from .. import channels, streams
 from ..channels import BEC, BSC, Channel, Modulated, Rayleigh
 from ..streams import Frames

@@ -17,7 +17,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...jit import kernel, subroutine
 from ...jit.elementary import exp_minus, flip, log_ratio
-from ...jit.lanes import (
+from ...jit.vectors import (
     LANES,
     aligned,
     bits_of,

@@ -18,7 +18,7 @@ from ...core.arrays import Array
 from ...core.field import Field
 from ...jit import kernel, subroutine
 from ...jit.elementary import exp_minus
-from ...jit.lanes import (
+from ...jit.vectors import (
     LANES,
     aligned,
     floats,
