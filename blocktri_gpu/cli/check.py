@@ -1,8 +1,14 @@
 """`blocktri check`: test H x = 0 by a plain product with H, sharing nothing with an encoder."""
 
+from collections.abc import Callable
+
 import numpy as np
 import typer
 
+from ..codes.code import Code
+from ..core.arrays import Array
+from ..core.batch import Words
+from ..core.field import field_of
 from ..errors import InputError
 from . import talk
 from . import word_flags as streams
@@ -18,17 +24,18 @@ def command(
     """Test words against the parity checks.
 
     The exit status is 0 if all are codewords, 1 if some are not, and 2 for bad input.
+    For nr-K-N the words are the N bits that are sent.
     """
     streams.check_inputs(source.path, words)
-    code = source.code()
+    code, wanted, is_valid = _test(source)
     count, invalid = 0, 0
     first: list[int] = []
     with (
-        inputs.open(words, code._words, code) as reader,
+        inputs.open(words, wanted, code) as reader,
         talk.progress("Checking", reader.size) as advance,
     ):
         for batch in streams.follow(reader, "symbols", advance):
-            wrong = np.flatnonzero(~code.is_codeword(batch))
+            wrong = np.flatnonzero(~is_valid(batch))
             first += (count + wrong[: _LISTED - len(first)]).tolist()
             count, invalid = count + len(batch), invalid + len(wrong)
     if count == 0 and reader.leading is None:
@@ -44,3 +51,14 @@ def command(
     report(facts, text, as_json)
     if invalid:
         raise typer.Exit(1)
+
+
+def _test(source: CodeSource) -> tuple[Code, Words, Callable[[Array], Array]]:
+    """Return the code, the words to read, and the test for a batch of them."""
+    if match := source.matcher():
+        from ..encoding.ratematch.matcher import frames_of
+        from ..encoding.ratematch.solving import Solver
+
+        return match.code, frames_of(match), Solver(match).is_valid
+    code = source.code()
+    return code, Words.of_code(code.n, field_of(code)), code.is_codeword

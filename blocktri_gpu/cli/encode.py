@@ -10,9 +10,10 @@ import numpy as np
 import typer
 
 from ..core.arrays import Array, ceil_div
-from ..core.batch import Layout
+from ..core.batch import Layout, Words
 from ..core.field import field_of
 from ..encoding.encoder import Encoder
+from ..encoding.ratematch.matcher import RateMatcher, unshortened_messages
 from ..encoding.saved import is_saved_encoder
 from ..encoding.schedule.schedule import messages_of
 from ..errors import InputError
@@ -42,18 +43,19 @@ def command(
 ) -> None:
     """Turn messages into codewords.
 
+    For nr-K-N it writes the N bits that are sent.
     If the message is not in the first k columns, the encoder is saved beside the output, so that
     `extract` can always recover the messages.
     """
     _check_flags(messages, random, seed, pad or bool(inputs.input_format))
     outputs.check(as_json, source.path, messages)
-    encoder = source.encoder()
+    encoder = source.matcher() or source.encoder()
     code, reader = encoder.code, None
-    beside = _place_for_encoder(source, outputs, encoder, messages)
+    whole = encoder if isinstance(encoder, Encoder) else None
+    beside = _place_for_encoder(source, outputs, whole, messages) if whole else None
     with ExitStack() as stack:
         if messages is not None:
-            words_in = messages_of(encoder.schedule)
-            reader = stack.enter_context(inputs.open(messages, words_in, code, pad))
+            reader = stack.enter_context(inputs.open(messages, _messages(encoder), code, pad))
             form = outputs.form(code, inputs.bit_order, reader.form.format)
             layout, leading = streams.working_layout(reader.form, form), reader.leading
             advance = stack.enter_context(outputs.progress("Encoding", reader.size))
@@ -66,10 +68,12 @@ def command(
             batches = _random_messages(encoder, random or 0, seed, layout)
 
         def save_encoder() -> None:
-            if beside:
-                encoder.save(beside)
+            if whole and beside:
+                whole.save(beside)
 
-        with wordfiles.write_words(outputs.output, form, code.n, leading, save_encoder) as writer:
+        with wordfiles.write_words(
+            outputs.output, form, encoder.n, leading, save_encoder
+        ) as writer:
             words = None
             for batch in batches:
                 reusable = None if words is None else words[: len(batch)]
@@ -84,7 +88,8 @@ def command(
         talk.say(f"Added {counted(padded, 'zero')} to the last message.")
     origin = f"from {reader.name} ({reader.form})" if reader else f"drawn with --seed {seed}"
     talk.say(f"Encoded {counted(writer.count, 'message')} {origin} to {outputs.name} ({form}).")
-    _say_where_the_message_is(source, encoder, beside)
+    if whole:
+        _say_where_the_message_is(source, whole, beside)
     if as_json:
         facts = {"padded": padded, "seed": seed, "encoder": beside and str(beside)}
         report(stream_facts(encoder, writer.count, form) | facts, "", True)
@@ -99,7 +104,15 @@ def _check_flags(messages: Path | None, count: int | None, seed: int | None, rea
         raise InputError("--pad and --input-format apply to a file. Leave them out with --random.")
 
 
-def _random_messages(encoder: Encoder, count: int, seed: int, layout: Layout) -> Iterator[Array]:
+def _messages(encoder: Encoder | RateMatcher) -> Words:
+    if isinstance(encoder, Encoder):
+        return messages_of(encoder.schedule)
+    return unshortened_messages(encoder)
+
+
+def _random_messages(
+    encoder: Encoder | RateMatcher, count: int, seed: int, layout: Layout
+) -> Iterator[Array]:
     """Yield uniform messages that depend on the seed alone, not on the layout or the batches.
 
     They come from the bit generator's raw stream, which numpy keeps the same in every release.

@@ -1,15 +1,20 @@
 """`blocktri extract`: codewords to messages, a batch at a time."""
 
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from ..codes.code import Code
 from ..core.arrays import Array
-from ..core.batch import Layout
+from ..core.batch import Layout, Words
+from ..core.field import field_of
 from ..encoding.encoder import Encoder
+from ..encoding.ratematch.matcher import RateMatcher
+from ..encoding.ratematch.solving import Solver
 from ..encoding.saved import is_saved_encoder
+from ..errors import InputError
 from ..files import words as wordfiles
 from . import talk
 from . import word_flags as streams
@@ -18,6 +23,7 @@ from .sources import PreparedSource
 from .summary import stream_facts
 
 _SAMPLE = 8  # words that are tested, to catch a wrong code or bit order
+_Test = Callable[[Array], Array]
 
 
 def command(
@@ -30,21 +36,23 @@ def command(
     """Take the messages back out of codewords. Errors are not corrected.
 
     If CODE is a matrix file and `encode` saved its encoder beside WORDS, that encoder is used.
+    For nr-K-N the words are the N bits that are sent.
     """
     outputs.check(as_json, source.path, words, streams.encoder_beside(words))
-    encoder = _encoder(source, words)
+    encoder = source.matcher() or _encoder(source, words)
     code = encoder.code
-    with inputs.open(words, code._words, code) as reader:
+    is_valid, extract = _steps(encoder, source)
+    with inputs.open(words, Words.of_code(encoder.n, field_of(code)), code) as reader:
         form = outputs.form(code, inputs.bit_order, reader.form.format)
-        layout = reader.form.layout
+        layout = reader.form.layout if isinstance(encoder, Encoder) else "symbols"
         with (
             outputs.progress("Extracting", reader.size) as advance,
             wordfiles.write_words(outputs.output, form, encoder.k, reader.leading) as writer,
         ):
             for batch in streams.follow(reader, layout, advance):
                 if writer.count == 0:
-                    _doubt(code, batch[:_SAMPLE], layout, reader.name)
-                writer.write(encoder.extract(batch, layout=layout), layout)
+                    _doubt(is_valid, encoder.n, batch[:_SAMPLE], layout, reader.name)
+                writer.write(extract(batch, layout), layout)
     streams.warn_if_empty(reader, writer.count)
     talk.say(
         f"Extracted {counted(writer.count, 'message')} from {reader.name} ({reader.form}) "
@@ -52,6 +60,22 @@ def command(
     )
     if as_json:
         report(stream_facts(encoder, writer.count, form), "", True)
+
+
+def _steps(
+    encoder: Encoder | RateMatcher, source: PreparedSource
+) -> tuple[_Test, Callable[[Array, Layout], Array]]:
+    """Return the functions that test a batch, and that take its messages out."""
+    if isinstance(encoder, Encoder):
+        return encoder.code.is_codeword, lambda x, layout: encoder.extract(x, layout=layout)
+    solver = Solver(encoder)
+    if solver.undetermined:
+        raise InputError(
+            f"These {encoder.n} bits of {source.label} leave {solver.undetermined} of its "
+            f"{encoder.k} message bits undetermined. Check --rv and --buffer, or combine them with "
+            "another transmission by RateMatcher.recover."
+        )
+    return solver.is_valid, lambda frames, _: encoder.extract(solver.words(frames))
 
 
 def _encoder(source: PreparedSource, words: Path) -> Encoder:
@@ -80,9 +104,9 @@ def _same_code(a: Code, b: Code) -> bool:
     return alike and (a.matrix != b.matrix).nnz == 0
 
 
-def _doubt(code: Code, sample: Array, layout: Layout, name: str) -> None:
-    symbols = np.unpackbits(sample, axis=1, count=code.n) if layout == "packed" else sample
-    if not code.is_codeword(symbols).any():
+def _doubt(is_valid: _Test, n: int, sample: Array, layout: Layout, name: str) -> None:
+    symbols = np.unpackbits(sample, axis=1, count=n) if layout == "packed" else sample
+    if not is_valid(symbols).any():
         warnings.warn(
             f"{name} does not start with codewords of this code, and extract corrects no errors. "
             "Check the code, the format and the bit order.",

@@ -15,6 +15,7 @@ from ...core import batch
 from ...core.arrays import Array, read_only
 from ...core.batch import Layout
 from ...core.field import field_of
+from ...core.pickling import portable
 from ...errors import InputError, option
 from ..dispatch import Runner
 from ..encoder import Encoder
@@ -24,7 +25,10 @@ from .nr import CodeBlock, code_block
 from .pruning import pruned
 from .sender import Sender
 
+_State = tuple[Encoder, Array, Array, dict[str, Any] | None]  # the last holds a CodeBlock
 
+
+@portable("blocktri_gpu")
 class RateMatcher:
     """Which symbols of a code are sent, in what order and how often, and which are shortened.
 
@@ -91,12 +95,17 @@ class RateMatcher:
         match._block = block
         return match
 
-    def __getstate__(self) -> tuple[Encoder, Array, Array, CodeBlock | None]:
-        return self._encoder, self._sent, self._shortened, self._block
+    def __getstate__(self) -> _State:
+        return (
+            self._encoder,
+            self._sent,
+            self._shortened,
+            self._block._asdict() if self._block else None,
+        )
 
-    def __setstate__(self, state: tuple[Encoder, Array, Array, CodeBlock | None]) -> None:
-        self._encoder, sent, self._shortened, self._block = state
-        self._sent = read_only(sent, np.intp)
+    def __setstate__(self, state: _State) -> None:
+        self._encoder, sent, self._shortened, block = state
+        self._sent, self._block = read_only(sent, np.intp), CodeBlock(**block) if block else None
 
     def __repr__(self) -> str:
         of = self._block.mother if self._block else f"{self.code.n} over {field_of(self.code)}"
@@ -148,7 +157,9 @@ class RateMatcher:
 
     @cached_property
     def _sender(self) -> Sender:
-        return Sender(self._pruned(self._sent), messages_of(self), self.n, *self._encoder._options)
+        return Sender(
+            self._pruned(self._sent), unshortened_messages(self), self.n, *self._encoder._options
+        )
 
     @cached_property
     def _whole_words(self) -> Runner:
@@ -176,7 +187,7 @@ def block_of(match: RateMatcher) -> CodeBlock | None:
     return match._block
 
 
-def messages_of(match: RateMatcher) -> batch.Words:
+def unshortened_messages(match: RateMatcher) -> batch.Words:
     rule = f"k = {match.k}"
     if shortened := len(match._shortened):
         rule += f", without its {shortened} {'fillers' if match._block else 'shortened symbols'}"
