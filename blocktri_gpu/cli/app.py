@@ -14,6 +14,7 @@ from .._version import VERSION
 from . import talk
 
 COMMANDS = {
+    "codes": "List the standard codes that CODE may name.",
     "info": "Describe a code and the cost of encoding it.",
     "prepare": "Prepare an encoder and save it.",
     "encode": "Turn messages into codewords.",

@@ -103,7 +103,7 @@ class LinkFlags:
     label: Annotated[str | None, option("TEXT", "The code's name in results and plots.")] = None
 
     def link(self, source: PreparedSource, channel: Channel, decoder: Decoder) -> sim.Link:
-        label = one_line(source.path.stem if self.label is None else self.label, "--label")
+        label = one_line(source.label if self.label is None else self.label, "--label")
         code = source.code()
         decodable_graph(code, decoder)
         puncture, shorten = (

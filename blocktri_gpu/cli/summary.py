@@ -1,7 +1,7 @@
 """The facts about a code and its encoder that several commands report, as JSON and as text."""
 
 from collections import Counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from ..core.field import field_of
 from ..encoding.encoder import Encoder
 from ..files.words import WordFormat
 from .reports import counted
+
+if TYPE_CHECKING:
+    from ..encoding.ratematch.matcher import RateMatcher
 
 _LISTED_RANGES = 6
 
@@ -39,7 +42,9 @@ def encoder_facts(encoder: Encoder) -> dict[str, Any]:
     }
 
 
-def stream_facts(encoder: Encoder, words: int, written: WordFormat) -> dict[str, Any]:
+def stream_facts(
+    encoder: "Encoder | RateMatcher", words: int, written: WordFormat
+) -> dict[str, Any]:
     return {"words": words, "k": encoder.k, "n": encoder.n, "output_format": written.format}
 
 

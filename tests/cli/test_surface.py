@@ -11,10 +11,12 @@ from blocktri_gpu.cli.app import COMMANDS
 from tests.cli.codes import sampled_file
 
 CODE = "--format --q --poly --values --lift --n --transpose"
+CODE += " --rv --bits-per-symbol --base-graph --buffer"
 PREPARED = f"{CODE} --method --message"
 RUNNING = "--device --threads"
 INPUT, OUTPUT = "--input-format --bit-order", "-o --output --output-format"
 FLAGS = {
+    "codes": "--json",
     "info": f"{PREPARED} --plot --json",
     "prepare": f"{PREPARED} -o --output --json",
     "encode": f"{PREPARED} {RUNNING} --route {INPUT} {OUTPUT} --random --seed --pad --json",
@@ -45,6 +47,7 @@ MACHINE = "versions.* system cpu gpus"
 STREAM = "words k n output_format"
 RESULT = f"{COSTS} block_count gap depth preparation_seconds gbit_s"
 KEYS = {
+    "codes wifi": "name n k sent rate q standard",
     "info H.alist --method kaji": f"{ENCODER} format punctured assumed notes",
     "prepare H.alist --method kaji -o H.btri": ENCODER,
     "encode H.alist --random 1 -o y.npy": f"{STREAM} padded seed encoder",
