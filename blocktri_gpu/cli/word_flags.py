@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -24,7 +24,7 @@ from .sources import option
 from .targets import FOREIGN_SUFFIXES, file_to_write
 
 
-def _one_of(choices: Sequence[str], text: str, flag: str) -> Any:
+def _one_of(choices: Sequence[str], text: str, flag: str) -> object:
     def parse(value: str) -> str:
         if value not in choices:
             raise typer.BadParameter(f"{value!r} is not one of {', '.join(choices)}.")

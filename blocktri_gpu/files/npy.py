@@ -5,7 +5,7 @@ numpy's own reader evaluates the dictionary, which warns and fails in many ways 
 
 import io
 import re
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class Header(NamedTuple):
 
     shape: tuple[int, ...]
     order: Literal["C", "F"]
-    dtype: np.dtype[Any]
+    dtype: np.dtype[np.generic]
     end: int
 
 
@@ -46,7 +46,7 @@ def parse_header(data: bytes) -> Header:
     return Header(shape, "F" if order[1] == b"True" else "C", np.dtype(kind[1].decode()), end)
 
 
-def render_header(shape: tuple[int, ...], dtype: np.dtype[Any]) -> bytes:
+def render_header(shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> bytes:
     """Return a header. numpy leaves room in it, so its size does not depend on `shape[0]`."""
     buffer = io.BytesIO()
     fields = {"descr": dtype.str, "fortran_order": False, "shape": shape}

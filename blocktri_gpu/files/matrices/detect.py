@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, marked, option
 from .. import npy
 from ..unicode import encoding_of
 from . import alist, dense, dvb, labsticc, market, matlab, neal, numpyfiles, quasicyclic
@@ -81,7 +81,7 @@ def read_text(text: Text, options: Options) -> tuple[str, Entries]:
         try:
             entries = TEXT_READERS[name](text, options)
         except InputError as fault:
-            faults[name] = str(fault)
+            faults[name] = marked(fault)
             continue
         if not entries.warnings:
             _refuse_double_reading(text, options, name, likeliest)
@@ -94,7 +94,9 @@ def read_text(text: Text, options: Options) -> tuple[str, Entries]:
     _refuse_heading(text)
     name = _last_resort(text, options, likeliest)
     if name == "qc-header" and options.lift is not None and _is_rectangle(text.table):
-        raise InputError(f'{faults[name]} If the first line is no header, pass format="qc-bare".')
+        raise InputError(
+            f"{faults[name]} If the first line is no header, pass {option('format', 'qc-bare')}."
+        )
     if name in faults:
         raise InputError(faults[name])
     return _read_as(name, text, options)
@@ -156,7 +158,8 @@ def _refuse_double_reading(text: Text, options: Options, name: str, likeliest: s
         except InputError:
             return
         raise InputError(
-            'the numbers fit two formats. Pass format="labsticc-kn" or format="labsticc-ubs".'
+            f"the numbers fit two formats. Pass {option('format', 'labsticc-kn')} or "
+            f"{option('format', 'labsticc-ubs')}."
         )
 
 

@@ -7,9 +7,9 @@ every address a on line i. Parity bit i is in checks i and i + 1.
 import numpy as np
 
 from ...core.arrays import owners_of
-from ...errors import InputError
+from ...errors import InputError, option
 from . import limits
-from .entries import Entries, Options, first_repeat
+from .entries import Entries, Options, blank_option, first_repeat
 from .text import Text
 
 GROUP = 360
@@ -19,23 +19,25 @@ def read_dvb(text: Text, options: Options) -> Entries:
     table, n = text.table, options.n
     if n is None:
         raise InputError(
-            "a DVB address table does not hold the codeword length. Pass it as n=64800 or n=16200."
+            "a DVB address table does not hold the codeword length. "
+            f"Pass it as {option('n', 64800)} or {option('n', 16200)}."
         )
     text.check_cells()
     k = GROUP * len(table)
     m = n - k
     if m < 1 or m % GROUP:
         raise InputError(
-            f"as a DVB address table the file has {len(table)} lines and so k = {k}, but n={n} is "
-            f"not a larger multiple of {GROUP}. Check n, or name another format with format=NAME."
+            f"as a DVB address table the file has {len(table)} lines and so k = {k}, but "
+            f"{option('n', n)} is not a larger multiple of {GROUP}. Check the length, or name "
+            f"another format with {blank_option('format', 'NAME')}."
         )
     limits.check_size(m, n, GROUP * len(table.values) + 2 * m - 1)
     addresses, groups = table.values.astype(np.int64), owners_of(table.starts).astype(np.int64)
     if (wrong := (addresses < 0) | (addresses >= m)).any():
         table.refuse(
             int(wrong.argmax()),
-            f"address {addresses[wrong.argmax()]} is outside the {m} checks that n={n} leaves. "
-            "Check n and the line.",
+            f"address {addresses[wrong.argmax()]} is outside the {m} checks that {option('n', n)} "
+            "leaves. Check the length and this line, and that no line is wrapped onto the next.",
         )
     if (again := first_repeat(groups * m + addresses)) is not None:
         table.refuse(again, f"address {addresses[again]} is listed twice. List it once.")
@@ -49,7 +51,7 @@ def read_dvb(text: Text, options: Options) -> Entries:
     )
     if 2 * addresses.max() < m:
         entries.warnings.append(
-            f"n={n} leaves {m} checks, but no address is above {addresses.max()}. "
+            f"{option('n', n)} leaves {m} checks, but no address is above {addresses.max()}. "
             "Check that the table is not for a shorter frame."
         )
     return entries

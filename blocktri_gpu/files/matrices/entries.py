@@ -1,13 +1,23 @@
 """What goes into a reader and what comes out: the user's options, and the entries as written."""
 
+from collections import UserString
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...errors import InputError
+from ...errors import InputError, option
 from . import limits
+
+
+def blank_option(name: str, placeholder: str) -> str:
+    """Mark an option whose value the user must fill in, as in lift=Z."""
+    return option(name, UserString(placeholder))  # a str would be shown in quotes
+
+
+SOME_Q, SOME_LIFT, SOME_N = map(blank_option, ("q", "lift", "n"), "QZN")
+ZERO_IS_ZERO = f"{option('values', 'exponent+1')} or {option('values', 'integer')}"
 
 
 @dataclass(frozen=True)
@@ -63,9 +73,8 @@ def dense_entries(matrix: Array, options: Options) -> Entries:
         present = (matrix != -1) & (matrix != -np.inf)
         if present.all() and not matrix.all():
             raise InputError(
-                f'with values="{options.values}" a 0 is a real entry and the zero element is '
-                'written -1, but the matrix has no -1. If 0 means zero, use values="exponent+1" '
-                'or values="integer".'
+                f"with {option('values', options.values)} a 0 is a real entry and the zero element "
+                f"is written -1, but the matrix has no -1. If 0 means zero, use {ZERO_IS_ZERO}."
             )
     limits.check_size(m, n, int(np.count_nonzero(present)))
     rows, columns = np.nonzero(present)

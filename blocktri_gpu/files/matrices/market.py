@@ -1,6 +1,8 @@
 """Matrix Market: a banner, comments, the sizes, and then entries or whole columns.
 
-scipy has a reader, but it is native code that trusts the sizes, and it names no line in its errors.
+`scipy.io.mmread` is not used because it reads damaged entries without a word: in a file of
+integers, scipy 1.17 takes 1.5 and 1x for 1, and ignores a fourth number on a line. It also forgets
+each entry's line, which the later checks for repeats and for the field name in their errors.
 """
 
 import re
@@ -8,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, option
 from . import limits
 from .entries import Entries, Options, dense_entries
 from .numbers import quote
@@ -38,7 +40,7 @@ def refuse_lost_banner(text: Text) -> None:
         table.refuse(
             0,
             "this looks like Matrix Market, but the banner is missing. Add the line "
-            f'{_USUAL}, or pass format="dense-text" if H has three columns.',
+            f"{_USUAL}, or pass {option('format', 'dense-text')} if H has three columns.",
         )
 
 

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...errors import InputError
+from ...errors import InputError, option
 from . import limits
-from .entries import Entries, Options
+from .entries import ZERO_IS_ZERO, Entries, Options
 from .stored import (
     EXTRAS,
     add_extras,
@@ -91,8 +91,8 @@ def read_mat(data: bytes, options: Options) -> Entries:
         entries = array_entries(_full(H), options)
     elif options.values in ("exponent", "integer-1"):
         raise InputError(
-            f'values="{options.values}" needs 0 as a real entry, which a sparse MATLAB matrix '
-            'cannot hold. Use values="exponent+1" or values="integer".'
+            f"{option('values', options.values)} needs 0 as a real entry, which a sparse MATLAB "
+            f"matrix cannot hold. Use {ZERO_IS_ZERO}."
         )
     else:
         entries = _sparse(H)

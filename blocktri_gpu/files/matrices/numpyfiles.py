@@ -8,9 +8,11 @@ import io
 import math
 import zipfile
 import zlib
-from typing import Any, BinaryIO
+from collections.abc import Mapping
+from typing import BinaryIO
 
 import numpy as np
+import numpy.typing as npt
 
 from ...core.arrays import Array
 from ...errors import InputError
@@ -47,9 +49,9 @@ def read_npz(data: bytes, options: Options) -> Entries:
     return add_extras(entries, arrays)
 
 
-def write_npz(stream: BinaryIO, arrays: dict[str, Any]) -> None:
+def write_npz(stream: BinaryIO, arrays: Mapping[str, npt.ArrayLike]) -> None:
     content = io.BytesIO()  # a zip file is written with seeks, which pipes and gzip lack
-    np.savez_compressed(content, **arrays)
+    np.savez_compressed(content, **arrays)  # type: ignore[arg-type]
     stream.write(content.getbuffer())
 
 

@@ -14,9 +14,9 @@ from ...codes.code import Code, column_list
 from ...core.arguments import whole_number
 from ...core.arrays import Array
 from ...core.batch import host_array, outside_field
-from ...errors import InputError
+from ...errors import InputError, option
 from . import limits
-from .entries import Entries, Options, first_repeat
+from .entries import SOME_LIFT, Entries, Options, first_repeat
 from .numbers import Table
 from .text import Text
 from .values import agreed
@@ -81,7 +81,9 @@ def read_qc_header(text: Text, options: Options) -> Entries:
 
 def read_qc_bare(text: Text, options: Options) -> Entries:
     if options.lift is None:
-        raise InputError("a table of shifts does not hold its lifting size. Pass it as lift=Z.")
+        raise InputError(
+            f"a table of shifts does not hold its lifting size. Pass it as {SOME_LIFT}."
+        )
     text.check_cells()
     return _lift_table(text, text.table.rectangle(), options.lift, 0)
 
@@ -103,7 +105,7 @@ def read_nr_csv(text: Text, options: Options) -> Entries:
     if size not in NR_SIZES:
         cause = "holds every lifting size" if size is None else f"has no lifting size {size}"
         raise InputError(
-            f"a 5G base graph {cause}. Pass lift=Z with Z = a * 2^j up to 384, "
+            f"a 5G base graph {cause}. Pass {SOME_LIFT} with Z = a * 2^j up to 384, "
             f"where a is one of {', '.join(map(str, NR_FACTORS))}."
         )
     skip = int(_has_set_numbers(table))
@@ -163,7 +165,7 @@ def _lift_shifts(base: Array, size: int, place: Callable[[int], str]) -> Entries
     if (large := base >= size).any():
         entries.warnings.append(
             f"{place(int(large.argmax()))}shift {base.flat[large.argmax()]} is not "
-            f"below lift={size}, so shifts were taken modulo {size}, as in 5G. "
+            f"below {option('lift', size)}, so shifts were taken modulo {size}, as in 5G. "
             "802.16e scales them instead: for such a table, scale them first."
         )
     entries.assumed.append("Shift s puts the one of a block's row i in its column (i + s) mod Z.")
@@ -172,7 +174,9 @@ def _lift_shifts(base: Array, size: int, place: Callable[[int], str]) -> Entries
 
 def _lift(shape: tuple[int, ...], rows: Array, columns: Array, shifts: Array, size: int) -> Entries:
     if size < 1:
-        raise InputError(f"lift={size} is not a lifting size. Use a whole number from 1 up.")
+        raise InputError(
+            f"{option('lift', size)} is not a lifting size. Use a whole number from 1 up."
+        )
     m, n = shape[0] * size, shape[1] * size
     limits.check_size(m, n, len(shifts) * size)
     shifts = shifts.astype(np.int64) % size

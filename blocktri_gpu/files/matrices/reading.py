@@ -3,7 +3,7 @@
 import os
 import warnings
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict, Unpack
 
 import numpy as np
 import scipy.sparse
@@ -12,7 +12,7 @@ from ...codes.code import Code
 from ...core.arguments import whole_number
 from ...core.field import get_field
 from ...core.output import PathLike, check_path
-from ...errors import InputError
+from ...errors import Advice, InputError, marked, option
 from ..unicode import plain_text
 from . import detect, source
 from .entries import Entries, Options, first_repeat
@@ -22,17 +22,28 @@ from .text import Text
 from .values import CONVENTIONS, field_elements
 
 
-class FormatWarning(UserWarning):
+class FormatWarning(Advice, UserWarning):
     """A file was read on a guess, or written without something that its format cannot hold."""
 
 
 class Reading(NamedTuple):
-    """A code and how it was read. `warnings` name the file; `assumed` repeats them without."""
+    """A code and how it was read. `warnings` name the file; `assumed` repeats them without.
+
+    The options in both are still marked, for `errors.spelt` or the command to write out.
+    """
 
     code: Code
     format: str
     assumed: tuple[str, ...]
     warnings: tuple[str, ...]
+
+
+class _Keywords(TypedDict, total=False):
+    q: int | None
+    poly: int | None
+    values: str | None
+    lift: int | None
+    n: int | None
 
 
 def read_code(
@@ -59,18 +70,22 @@ def read_code(
         path, format=format, q=q, poly=poly, values=values, lift=lift, n=n, transpose=transpose
     )
     for warning in reading.warnings:
-        warnings.warn(warning, FormatWarning, stacklevel=2)
+        warnings.warn(FormatWarning(warning), stacklevel=2)
     return reading.code
 
 
 def read(
-    path: PathLike, *, format: str | None = None, transpose: bool = False, **keywords: Any
+    path: PathLike,
+    *,
+    format: str | None = None,
+    transpose: bool = False,
+    **keywords: Unpack[_Keywords],
 ) -> Reading:
     """Do as `read_code`, but return the warnings, the format and the assumptions with the code."""
     check_path(path)
     _check_choice("format", format, detect.FORMATS)
     if not isinstance(transpose, bool | np.bool_):  # "no" would be true
-        raise InputError(f"transpose must be True or False, not {transpose!r}.")
+        raise InputError(f"{option('transpose')} must be True or False, not {transpose!r}.")
     options = _checked(Options(**keywords))
     try:
         # Damaged files hold signalling NaNs, which are refused by value like any other.
@@ -78,7 +93,7 @@ def read(
             format, entries = _entries(source.load(path), format, options)
             code = _code(entries, format, options, transpose)
     except InputError as error:
-        raise InputError(about(path, str(error))) from None
+        raise InputError(about(path, marked(error))) from None
     except MemoryError:
         fault = (
             "there is not enough memory to read it. Free some, or check that it is the right file."
@@ -109,7 +124,7 @@ def _checked(options: Options) -> Options:
 def _check_choice(keyword: str, value: object, choices: tuple[str, ...]) -> None:
     if value is not None and not (isinstance(value, str) and value in choices):
         raise InputError(
-            f'The option {keyword}="{value}" is unknown. Use one of {", ".join(choices)}.'
+            f"The option {option(keyword, str(value))} is unknown. Use one of {', '.join(choices)}."
         )
 
 
@@ -117,7 +132,8 @@ def _entries(data: bytes, format: str | None, options: Options) -> tuple[str, En
     found = detect.binary_format(data)
     if format and found != (format if format in detect.BINARY_READERS else None):
         raise InputError(
-            f'the content is {found or "text"}, but format="{format}" was given. Leave that out.'
+            f"the content is {found or 'text'}, but {option('format', format)} was given. "
+            "Leave that out."
         )
     if found:
         return found, detect.BINARY_READERS[found](data, options)
@@ -147,7 +163,9 @@ def _entries(data: bytes, format: str | None, options: Options) -> tuple[str, En
 def _code(entries: Entries, format: str, options: Options, transpose: bool) -> Code:
     if options.lift is not None and not entries.lifted:
         kind = f"a sparse matrix in {format}" if format in ("matlab-mat", "scipy-npz") else format
-        raise InputError(f"this is {kind}, which holds no shifts. Leave out lift={options.lift}.")
+        raise InputError(
+            f"this is {kind}, which holds no shifts. Leave out {option('lift', options.lift)}."
+        )
     field, elements = field_elements(entries, options)
     kept = np.flatnonzero(elements)
     rows, columns, (m, n) = entries.rows[kept], entries.columns[kept], entries.shape
@@ -162,15 +180,19 @@ def _code(entries: Entries, format: str, options: Options, transpose: bool) -> C
     punctured = () if entries.punctured is None else entries.punctured
     if transpose:
         if len(punctured):
-            entries.warnings.append("With transpose=True the punctured columns are not kept.")
+            entries.warnings.append(
+                f"With {option('transpose', True)} the punctured columns are not kept."
+            )
         H, m, n, punctured = H.T.tocsr(), n, m, ()
     if options.n not in (None, n):
-        raise InputError(f"H has {n} columns, but n={options.n} was given. Leave that out.")
+        raise InputError(
+            f"H has {n} columns, but {option('n', options.n)} was given. Leave that out."
+        )
     if m > n:
         way_out = "leave out" if transpose else "pass"
         note = (
             f"H has more rows ({m}) than columns ({n}). "
-            f"If it should be the other way round, {way_out} transpose=True."
+            f"If it should be the other way round, {way_out} {option('transpose', True)}."
         )
         # In a bare table, that is also the only sign of a list of indices or of another layout.
         bare = format == "qc-bare" or (

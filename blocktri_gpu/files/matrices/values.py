@@ -17,8 +17,8 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.batch import outside_field
 from ...core.field import Field, get_field
-from ...errors import InputError
-from .entries import Entries, Options
+from ...errors import InputError, option
+from .entries import SOME_LIFT, SOME_Q, Entries, Options
 
 T = TypeVar("T", int, str)
 
@@ -44,8 +44,8 @@ def field_elements(entries: Entries, options: Options) -> tuple[Field, Array]:
     field = get_field(q, poly)
     if field.degree > 1 and poly is None and q > 4:
         note = (
-            f"{field} was built with poly={field.poly} ({polynomial_text(field)}), since the file "
-            "names no polynomial. Another polynomial gives another code."
+            f"{field} was built with {option('poly', field.poly)} ({polynomial_text(field)}), "
+            "since the file names no polynomial. Another polynomial gives another code."
         )
         # Published codes agree on one polynomial up to GF(256), and on none elsewhere.
         settled = field.p == 2 and q <= 256 and entries.stated.q is None
@@ -59,13 +59,13 @@ def field_elements(entries: Entries, options: Options) -> tuple[Field, Array]:
     if (wrong := _misfits(entries, numbers, q, convention)).any():
         low = _LOWEST[convention]
         others = [c for c in CONVENTIONS if not _misfits(entries, numbers, q, c).any()]
-        way_out = f"pass {_either(others)}" if others else "check the size of the field, q=Q"
+        way_out = f"pass {_either(others)}" if others else f"check the size of the field, {SOME_Q}"
         _refuse(
             entries,
             numbers,
             wrong,
-            f'but with values="{convention}" the entries of {field} are {low} to {q - 2 + low}. '
-            f"Correct it, or {way_out}.",
+            f"but with {option('values', convention)} the entries of {field} are {low} to "
+            f"{q - 2 + low}. Correct it, or {way_out}.",
         )
     return field, _convert(numbers, field, convention)
 
@@ -74,9 +74,8 @@ def agreed(keyword: str, given: T | None, stated: T | None, source: str = "") ->
     """Return what the user gave or the file states, and refuse the two if they differ."""
     if None not in (given, stated) and given != stated:
         way_out = "Correct the file." if source else "Leave the option out, or correct the file."
-        shown = f'"{given}"' if isinstance(given, str) else given
         raise InputError(
-            f"{source}{keyword}={shown}{'' if source else ' was given'}, "
+            f"{source}{option(keyword, given)}{'' if source else ' was given'}, "
             f"but the file states {stated}. {way_out}"
         )
     return stated if given is None else given
@@ -95,12 +94,12 @@ def polynomial_text(field: Field) -> str:
 def _binary(entries: Entries, numbers: Array, poly: int | None, convention: str | None) -> int:
     """Return 2 for a file that names no field, if nothing speaks against it."""
     if (wrong := (numbers < 0) | (numbers > 1)).any():
-        advice = "Pass the size of the field as q=Q: the largest value does not determine it."
+        advice = f"Pass the size of the field as {SOME_Q}: the largest value does not determine it."
         if numbers.min() == -1:
-            advice += " For a table of circulant shifts, pass lift=Z."
+            advice += f" For a table of circulant shifts, pass {SOME_LIFT}."
         _refuse(entries, numbers, wrong, f"but the file names no field. {advice}")
     if poly not in (None, 2, 3) or convention not in (None, "integer"):
-        raise InputError("the file names no field. Pass its size as q=Q.")
+        raise InputError(f"the file names no field. Pass its size as {SOME_Q}.")
     if entries.numbers is not None:
         entries.assumed.append("The field is GF(2), since every entry is 0 or 1.")
     return 2
@@ -127,7 +126,7 @@ def _guess(entries: Entries, numbers: Array, field: Field) -> str:
                 numbers,
                 numbers < 0,
                 f"which is no integer of {field}. If -1 stands for zero, pass {_either(fitting)}; "
-                "for a table of circulant shifts, pass lift=Z.",
+                f"for a table of circulant shifts, pass {SOME_LIFT}.",
             )
         fitting = [c for c in fitting if _LOWEST[c] == 1]
     chosen, distinct = _convert(numbers, field, fitting[0]), []
@@ -135,7 +134,10 @@ def _guess(entries: Entries, numbers: Array, field: Field) -> str:
         usable = _has_alpha(field) or other.startswith("integer")
         if usable and not np.array_equal(_convert(numbers, field, other), chosen):
             distinct.append(other)
-    note = f'The numbers were read as values="{fitting[0]}" over {field} with poly={field.poly}'
+    note = (
+        f"The numbers were read as {option('values', fitting[0])} over {field} with "
+        f"{option('poly', field.poly)}"
+    )
     if distinct:
         entries.warnings.append(
             f"{note}, but {_either(distinct)} would fit too and give another code. "
@@ -152,8 +154,9 @@ def _convert(numbers: Array, field: Field, convention: str) -> Array:
         return np.asarray(shifted)
     if not _has_alpha(field):
         raise InputError(
-            f'values="{convention}" needs a primitive polynomial, but the powers of x do not fill '
-            f'{field} with poly={field.poly}. Check the polynomial, or use values="integer".'
+            f"{option('values', convention)} needs a primitive polynomial, but the powers of x do "
+            f"not fill {field} with {option('poly', field.poly)}. Check the polynomial, or use "
+            f"{option('values', 'integer')}."
         )
     return np.where(shifted > 0, field.exp[shifted - 1], 0)
 
@@ -163,7 +166,7 @@ def _has_alpha(field: Field) -> bool:
 
 
 def _either(conventions: list[str]) -> str:
-    return " or ".join(f'values="{convention}"' for convention in conventions)
+    return " or ".join(option("values", convention) for convention in conventions)
 
 
 def _refuse(entries: Entries, numbers: Array, wrong: Array, fault: str) -> NoReturn:

@@ -6,15 +6,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
+import scipy.sparse
 
 from ...codes.code import Code
 from ...core.arrays import owners_of, starts_of
 from ...core.output import PathLike, check_path, compressing, whole_file
-from ...errors import InputError
+from ...errors import InputError, option
 from . import limits
+from .entries import blank_option
 from .numpyfiles import write_npz
 from .printing import print_lists, print_rows
 from .reading import FormatWarning, about
@@ -59,7 +61,7 @@ def write_code(code: Code, path: PathLike, *, format: str | None = None) -> None
         writer(code, stream)
     if format == "alist" and code.punctured:
         lost = f"alist cannot hold the {len(code.punctured)} punctured columns; .mtx and .npz can."
-        warnings.warn(about(path, lost), FormatWarning, stacklevel=2)
+        warnings.warn(FormatWarning(about(path, lost)), stacklevel=2)
 
 
 def output_format(path: PathLike, format: str | None, q: int = 2, keyword: str = "format") -> str:
@@ -69,14 +71,16 @@ def output_format(path: PathLike, format: str | None, q: int = 2, keyword: str =
     if not isinstance(chosen, str) or chosen not in WRITERS:
         fault = (
             f"the suffix names no format that can be written. Use {', '.join(_SUFFIXES)}, "
-            f"or pass {keyword}=NAME"
+            f"or pass {blank_option(keyword, 'NAME')}"
             if format is None
-            else f"{format!r} cannot be written. Pass {keyword}=NAME"
+            else f"{format!r} cannot be written. Pass {blank_option(keyword, 'NAME')}"
         )
         raise InputError(about(path, f"{fault} with one of {', '.join(WRITERS)}."))
     if chosen == "alist" and q > 2:
         if format is not None:
-            fault = f'alist is binary, but the code is over GF({q}). Use {keyword}="nb-alist".'
+            fault = (
+                f"alist is binary, but the code is over GF({q}). Use {option(keyword, 'nb-alist')}."
+            )
             raise InputError(about(path, fault))
         return "nb-alist"
     return chosen
@@ -111,7 +115,7 @@ def _alist(code: Code, stream: BinaryIO, with_values: bool) -> None:
         stream.write(remarks(code, "#"))
 
 
-def _lists(stream: BinaryIO, half: Any, padded_to: int, with_values: bool) -> None:
+def _lists(stream: BinaryIO, half: scipy.sparse.sparray, padded_to: int, with_values: bool) -> None:
     starts = starts_of(np.maximum(np.diff(half.indptr), padded_to))
     at = np.arange(half.nnz) + (starts - half.indptr)[owners_of(half.indptr)]
     numbers = np.zeros((starts[-1], 1 + with_values), np.int32)

@@ -11,8 +11,9 @@ import numpy as np
 
 from ...core.arrays import Array, ceil_div
 from ...core.batch import all_symbols
+from ...errors import option
 from .form import WordFormat
-from .source import Source
+from .source import Source, WordsWarning
 
 _REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
@@ -51,7 +52,7 @@ def _check_spare_bits(source: Source, rows: Array, start: int) -> None:
         byte = start + (int(np.flatnonzero(spare)[0]) + 1) * rows.shape[1] - 1
         source.input.refuse(
             f"the bits after the end of a {source.words.noun} are not zero. Check the bit order, "
-            "or use input_format=raw if words do not start on new bytes.",
+            f"or use {option('input_format', 'raw')} if words do not start on new bytes.",
             f"byte {byte}",
         )
 
@@ -140,7 +141,10 @@ def warn_of_phantoms(name: str, form: WordFormat, length: int, count: int) -> No
     word_bits = form.word_bits(length)
     if extra := -count * word_bits % 8 // word_bits:
         warnings.warn(
-            f"{name}: the zeros that fill the last byte will read as {extra} more "
-            f"word{'s' * (extra > 1)}. Use output_format=bytes to keep the count.",
+            WordsWarning(
+                f"{name}: the zeros that fill the last byte will read as {extra} more "
+                f"word{'s' * (extra > 1)}. "
+                f"Use {option('output_format', 'bytes')} to keep the count."
+            ),
             stacklevel=2,
         )

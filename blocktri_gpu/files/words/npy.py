@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.batch import all_symbols, describe, outside_field
-from ...errors import InputError
+from ...errors import InputError, marked
 from ..npy import LONGEST_HEADER, Header, parse_header
 from .source import Source
 
@@ -23,7 +23,7 @@ def read_header(source: Source) -> Header:
         shape = (source.words.length,) if len(header.shape) == 1 else header.shape
         describe(shape, header.dtype, source.words, "symbols")
     except InputError as error:
-        source.input.refuse(str(error).replace("The symbols layout needs", "It needs"))
+        source.input.refuse(marked(error).replace("The symbols layout needs", "It needs"))
     source.input.read(header.end)
     return header
 

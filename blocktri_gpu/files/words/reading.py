@@ -16,12 +16,12 @@ import numpy as np
 from ...core.arrays import Array, ceil_div
 from ...core.batch import Layout, Words
 from ...core.output import is_gzip
-from ...errors import InputError
+from ...errors import InputError, option
 from ..npy import MAGIC as NPY_MAGIC
 from ..unicode import encoding_of
 from . import bare, npy, text
 from .form import PIPE, WordFormat, format_by_name
-from .source import Input, Source
+from .source import Input, Source, WordsWarning
 
 _HEAD = 512  # bytes by which a format is recognised
 
@@ -127,7 +127,8 @@ def _detect(file: Input, path: Path) -> str:
     if not encoding_of(head):
         file.refuse(
             "it is neither text nor a .npy array. If it holds bare bits, say how with "
-            "input_format=raw, packed or bytes. If it is compressed or an archive, unpack it first."
+            f"{option('input_format', 'raw')}, packed or bytes. If it is compressed or an archive, "
+            "unpack it first."
         )
     return "text"
 
@@ -150,7 +151,9 @@ def _doubt(file: Input, form: WordFormat, stated: bool) -> None:
     else:
         return
     warnings.warn(
-        f"{file.name} is read as {form}, but it looks like the format {other}. "
-        f"If it is, use input_format={other}.",
+        WordsWarning(
+            f"{file.name} is read as {form}, but it looks like the format {other}. "
+            f"If it is, use {option('input_format', other)}."
+        ),
         stacklevel=2,
     )

@@ -8,8 +8,12 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.batch import Words
-from ...errors import InputError
+from ...errors import Advice, InputError, option
 from .form import WordFormat
+
+
+class WordsWarning(Advice, UserWarning):
+    """A file of words may not mean what it is taken to mean."""
 
 
 class Input:
@@ -68,7 +72,7 @@ class Source:
         self.input.refuse(
             f"the last {self.words.noun} has {count} symbol{'s' * (count != 1)}, but this code "
             f"takes {self.words.rule}. "
-            + (advice if self.pad is None else "Use pad=True to fill it with zeros."),
+            + (advice if self.pad is None else f"Use {option('pad', True)} to fill it with zeros."),
             place,
         )
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.batch import all_symbols, outside_field
-from ...errors import InputError
+from ...errors import InputError, marked, option
 from ..matrices.numbers import NUMBER, quote, scan, scan_digits
 from .form import WordFormat
 from .source import Source
@@ -22,7 +22,7 @@ from .textlines import SEPARATORS, pieces
 
 _TO_SPACES = bytes.maketrans(SEPARATORS, b" " * len(SEPARATORS))
 _MOST_TITLES = 5
-_NOT_TEXT = "If the file holds data rather than numbers, use input_format=raw."
+_NOT_TEXT = f"If the file holds data rather than numbers, use {option('input_format', 'raw')}."
 
 
 def read(source: Source) -> Iterator[Array]:
@@ -132,7 +132,7 @@ class _Numbers:
         try:
             table = (scan_digits if self._bare else scan)(text, self.line)
         except InputError as error:
-            place, _, fault = str(error).partition(": ")
+            place, _, fault = marked(error).partition(": ")
             self._source.input.refuse(fault if self._bare else f"{fault} {_NOT_TEXT}", place)
         counts = np.zeros(text.count(b"\n") + 1, np.int64)
         counts[table.lines - self.line] = table.widths

@@ -13,7 +13,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.batch import Layout
 from ...core.output import compressing, is_gzip, is_stream, whole_file
-from ...errors import InputError
+from ...errors import InputError, option
 from ..npy import render_header
 from . import bare, text
 from .form import PIPE, WordFormat
@@ -71,11 +71,11 @@ def write_words(
 
 def _standard_output(form: WordFormat) -> BinaryIO:
     if sys.stdout is None:
-        raise InputError("Standard output is closed. Name a file with output=.")
+        raise InputError(f"Standard output is closed. Name a file with {option('output')}.")
     if sys.stdout.isatty() and not form.is_text:
         raise InputError(
-            f"The format {form.format} cannot be shown on a terminal. Name a file with output=, "
-            "or use output_format=text."
+            f"The format {form.format} cannot be shown on a terminal. Name a file with "
+            f"{option('output')}, or use {option('output_format', 'text')}."
         )
     return sys.stdout.buffer
 

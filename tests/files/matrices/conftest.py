@@ -1,6 +1,7 @@
 import pytest
 
 import blocktri_gpu as bt
+from blocktri_gpu.errors import spelt
 from blocktri_gpu.files import matrices as formats
 
 
@@ -11,7 +12,9 @@ def read(tmp_path, monkeypatch):
 
     def read(content, **options):
         (tmp_path / "H").write_bytes(content.encode() if isinstance(content, str) else content)
-        return formats.read("H", **options)
+        reading = formats.read("H", **options)
+        assumed, warnings = (tuple(map(spelt, notes)) for notes in reading[2:])
+        return reading._replace(assumed=assumed, warnings=warnings)
 
     return read
 

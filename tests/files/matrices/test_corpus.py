@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import blocktri_gpu as bt
+from blocktri_gpu.errors import spelt
 from blocktri_gpu.files import matrices as formats
 from tests.support.corpus import (
     CORPUS,
@@ -46,7 +47,8 @@ def test_without_its_options_a_file_is_never_silently_another_code(entry):
     else:
         if not same(reading.code, expected_code(entry["name"])):
             assert reading.warnings
-            assert all(f"{name}=" in " ".join(reading.assumed) for name in entry["read_options"])
+            assumed = spelt(" ".join(reading.assumed))
+            assert all(f"{name}=" in assumed for name in entry["read_options"])
 
 
 @needs_shared

@@ -73,7 +73,7 @@ def test_bytes_that_are_no_symbols_are_refused(file, data, length, q, format, me
 
 
 def test_bare_bits_are_never_guessed(file):
-    with pytest.raises(InputError, match=r"neither text nor.*input_format=raw"):
+    with pytest.raises(InputError, match=r'neither text nor.*input_format="raw"'):
         load(file(bytes(range(64)), "words.dat"), 8)
     assert load(file(b"\x81", "WORDS.BIN"), 8).tolist() == [[1, 0, 0, 0, 0, 0, 0, 1]]
 
@@ -87,7 +87,7 @@ def test_bare_bits_are_never_guessed(file):
     ],
 )
 def test_raw_data_that_looks_like_another_format_is_doubted(file, data, format, other):
-    with pytest.warns(UserWarning, match=f"input_format={other}"):
+    with pytest.warns(UserWarning, match=f'input_format="{other}"'):
         assert len(load(file(data, "words.bin"), 8, format=format)) == len(data)
 
 

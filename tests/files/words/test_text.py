@@ -74,7 +74,7 @@ def test_a_header_of_column_numbers_is_doubted(file):
         ("1,0,1,1\n1,,0,1,1\n", 2, "line 2: a cell is empty"),
         ("1,0;0,0\n", 2, "decimal commas"),
         ("0011\n0001\n0010\n0001\n", 16, "ambiguous in GF"),
-        ("Dear reader,\nhello.\n", 2, "no line of numbers.*input_format=raw"),
+        ("Dear reader,\nhello.\n", 2, 'no line of numbers.*input_format="raw"'),
     ],
 )
 def test_a_fault_is_refused_with_its_line(file, text, q, message):
