@@ -1,17 +1,23 @@
-"""ENSEMBLE, as `sample` and `compare` take it: E2, E8, 3,6 or 2:0.4,3:0.6/6:1."""
+"""ENSEMBLE, as the commands take it: E2, E8, 3,6 or 2:0.4,3:0.6/6:1, and for `design` a table."""
 
+import os
 import re
-from typing import Any
 
-from ..codes.ensembles import NAMED
+from ..codes.ensembles import NAMED, Degrees, Distribution
+from ..core.arrays import Array
 from ..errors import InputError
+
+ENSEMBLE_HELP = (
+    "E2, E8, column and row weights such as 3,6, or the fractions of entries by column weight and "
+    "by row weight such as 2:0.4,3:0.6/6:1."
+)
 
 
 def looks_like_ensemble(text: str) -> bool:
     return text.upper() in NAMED or bool(re.fullmatch(r"[\d\s().]+[,:][\d\s().,:/]+", text))
 
 
-def parse_ensemble(text: str) -> Any:
+def parse_ensemble(text: str) -> Degrees:
     """Return the ensemble as `sample_code` takes it."""
     if text.upper() in NAMED:
         return text
@@ -26,7 +32,29 @@ def parse_ensemble(text: str) -> Any:
         ) from None
 
 
-def _distribution(text: str) -> int | dict[int, float]:
+def parse_ensemble_or_protograph(text: str) -> Degrees | Array | list[list[int]]:
+    """Return the ensemble as `design_code` takes it. A file that exists wins."""
+    if os.path.exists(text):  # noqa: PTH110 - Path.exists fails on a table too long for a name
+        from ..files.matrices.protographs import read_protograph
+
+        return read_protograph(text)
+    if looks_like_ensemble(text):
+        return parse_ensemble(text)
+    if not re.fullmatch(r"[\[\]\d\s,;]*[;\]][\[\]\d\s,;]*", text) or re.search(r"\d{10}", text):
+        raise InputError(
+            f"{text!r} is no file and no ensemble. Use E2, E8, weights such as 3,6 or "
+            "2:0.4,3:0.6/6:1, or a protograph's edge counts in a file or as '1,2,1;2,1,1'."
+        )
+    if re.fullmatch(r"\s*\[\s*\d+[\s,]+\d+\s*\]\s*", text):
+        raise InputError(
+            f"{text!r} may be a pair of weights or a protograph. Leave out the brackets for "
+            "weights, or double them for a table."
+        )
+    rows = (re.findall(r"\d+", row) for row in re.split(r"[;\]]", text))
+    return [list(map(int, row)) for row in rows if row]
+
+
+def _distribution(text: str) -> Distribution:
     if ":" not in text:
         return int(text)
     pairs = [item.split(":") for item in text.split(",")]

@@ -1,7 +1,7 @@
 """`blocktri info`: what the code is, what was assumed in reading it, and what encoding costs."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from ..codes.code import Code
 from ..core.figures import image_format, save_figure
@@ -30,8 +30,11 @@ def command(
     code = source.code()
     format = "saved-encoder" if source.is_saved else source.reading.format
     assumed = [] if source.is_saved else [talk.with_flags(a) for a in source.reading.assumed]
-    data: dict[str, Any] = {"format": format, **summary.code_facts(code)}
+    data: dict[str, object] = {"format": format, **summary.code_facts(code)}
     lines = {"file": f"{source.path} ({format})", **summary.code_lines(code)}
+    with talk.progress("Finding the girth"):
+        data |= summary.structure_facts(code)
+    lines |= summary.structure_lines(code)
     if encoder := _encoder(source, code):
         data |= summary.encoder_facts(encoder)
         lines |= summary.encoder_lines(encoder)

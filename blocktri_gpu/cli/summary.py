@@ -1,14 +1,16 @@
 """The facts about a code and its encoder that several commands report, as JSON and as text."""
 
+import math
 from collections import Counter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..codes.code import Code
+from ..codes.code import Code, outer_checks
 from ..core.arrays import Array
 from ..core.field import field_of
 from ..encoding.encoder import Encoder
+from ..encoding.schedule import Cost
 from ..files.words import WordFormat
 from .reports import counted
 
@@ -16,17 +18,26 @@ if TYPE_CHECKING:
     from ..encoding.ratematch.matcher import RateMatcher
 
 _LISTED_RANGES = 6
+_LISTED_WEIGHTS = 12
 
 
 def message_is_first(encoder: Encoder) -> bool:
     return np.array_equal(encoder.message_positions, np.arange(encoder.k))
 
 
-def code_facts(code: Code) -> dict[str, Any]:
+def code_facts(code: Code) -> dict[str, object]:
     return {"m": code.m, "n": code.n, "q": code.q, "poly": code.poly, "entries": code.matrix.nnz}
 
 
-def encoder_facts(encoder: Encoder) -> dict[str, Any]:
+def structure_facts(code: Code) -> dict[str, object]:
+    columns, rows = (
+        [{"weight": weight, "count": count} for weight, count in _histogram(weights)]
+        for weights in _weights(code)
+    )
+    return {"lift": code.lift, "girth": code.girth, "column_weights": columns, "row_weights": rows}
+
+
+def encoder_facts(encoder: Encoder) -> dict[str, object]:
     return {
         "k": encoder.k,
         "rank": encoder.n - encoder.k,
@@ -44,22 +55,38 @@ def encoder_facts(encoder: Encoder) -> dict[str, Any]:
 
 def stream_facts(
     encoder: "Encoder | RateMatcher", words: int, written: WordFormat
-) -> dict[str, Any]:
+) -> dict[str, object]:
     return {"words": words, "k": encoder.k, "n": encoder.n, "output_format": written.format}
 
 
 def code_lines(code: Code) -> dict[str, str]:
     H, field = code.matrix, field_of(code)
+    columns, rows = _weights(code)
     polynomial = f", polynomial {code.poly}" if field.degree > 1 else ""
     lines = {
         "field": f"{field}{polynomial}",
         "H": f"m = {code.m} rows, n = {code.n} columns, {H.nnz} entries",
-        "weights": f"columns {_spread(np.bincount(H.indices, minlength=code.n))}; "
-        f"rows {_spread(np.diff(H.indptr))}",
+        "weights": f"columns {_spread(columns)}; rows {_spread(rows)}",
     }
     if code.punctured:
         lines["punctured"] = f"columns {ranges(np.array(code.punctured))}"
     return lines
+
+
+def structure_lines(code: Code) -> dict[str, str]:
+    columns, rows = _weights(code)
+    outer = outer_checks(code)
+    without = f", without the last {counted(outer, 'row')}, which decoders omit" if outer else ""
+    return {
+        "columns": _distribution(columns),
+        "rows": _distribution(rows),
+        "lift": f"{code.lift}{' (no circulants)' * (code.lift == 1)}{without}",
+        "girth": f"{girth_text(code)}{without}",
+    }
+
+
+def girth_text(code: Code) -> str:
+    return "infinite" if code.girth == math.inf else str(code.girth)
 
 
 def dimension_line(code: Code, k: int) -> str:
@@ -93,6 +120,22 @@ def ranges(positions: Array) -> str:
     return text if len(firsts) <= _LISTED_RANGES else f"{text},... ({len(positions)} in all)"
 
 
+def _weights(code: Code) -> tuple[Array, Array]:
+    return np.bincount(code.matrix.indices, minlength=code.n), np.diff(code.matrix.indptr)
+
+
+def _histogram(weights: Array) -> list[tuple[int, int]]:
+    counts = np.bincount(weights)
+    return [(int(weight), int(counts[weight])) for weight in np.flatnonzero(counts)]
+
+
+def _distribution(weights: Array) -> str:
+    parts = [f"{count} of weight {weight}" for weight, count in _histogram(weights)]
+    if len(parts) > _LISTED_WEIGHTS:
+        parts[_LISTED_WEIGHTS:] = [f"... ({len(parts)} weights in all, which --json lists)"]
+    return ", ".join(parts) or "none"
+
+
 def _spread(weights: Array) -> str:
     if len(weights) == 0:
         return "none"
@@ -100,6 +143,6 @@ def _spread(weights: Array) -> str:
     return f"{low}" if low == high else f"{low} to {high}, mean {weights.mean():.2f}"
 
 
-def _cost(cost: Any) -> str:
+def _cost(cost: Cost) -> str:
     additions, products = cost.additions, cost.multiplications
     return f"{counted(additions, 'addition')} and {counted(products, 'multiplication')}"

@@ -39,6 +39,7 @@ class Code:
 
     _outer_checks = 0
     _circulants: Circulants | None = None
+    _girth: int | float | None = None
 
     def __init__(
         self,
@@ -98,6 +99,18 @@ class Code:
         that a standard adds to its LDPC matrix, as in ccsds-c2, do not count.
         """
         return circulants_of(self).size
+
+    @property
+    def girth(self) -> int | float:
+        """The length of the shortest cycle in the Tanner graph, or math.inf if there is none.
+
+        The rows that `lift` leaves out do not count here either.
+        """
+        if self._girth is None:
+            from .cycles import girth  # it needs numba, and reading a code does not
+
+            self._girth = girth(circulants_of(self))
+        return self._girth
 
     def _pickled(self) -> State:
         arguments = {"H": self.matrix, "q": self.q, "poly": self.poly, "punctured": self.punctured}

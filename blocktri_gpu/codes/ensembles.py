@@ -4,8 +4,8 @@ Distributions are from the edge perspective: lambda[d] is the fraction of entrie
 columns of weight d, and rho[d] the same for rows. Entries are uniform over the non-zero elements.
 """
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, NoReturn, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -13,10 +13,14 @@ import scipy.sparse
 from ..core.arguments import whole_number
 from ..core.arrays import Array, owners_of, starts_of
 from ..core.field import get_field
-from ..errors import InputError
+from ..errors import InputError, option
 from .code import Code
 
 MAX_ENTRIES = 200_000_000
+
+Distribution: TypeAlias = int | Mapping[int, float]  # one weight, or the fractions by weight
+Degrees: TypeAlias = str | Sequence[Distribution]  # a name, or the columns' and the rows'
+Draw: TypeAlias = Callable[[int], Array]  # gives that many random 64-bit numbers
 
 
 class Ensemble(NamedTuple):
@@ -33,40 +37,64 @@ NAMED = {
 }
 
 
-def sample_code(ensemble: Any, n: int, seed: int | None = None, *, q: int | None = None) -> Code:
+def sample_code(ensemble: Degrees, n: int, seed: int | None = None, *, q: int | None = None) -> Code:
     """Draw a code of length n with no repeated edge.
 
     `ensemble` is "E2" or "E8" (the paper's), the column and row weights of a regular code such as
     (3, 6), or a pair of distributions such as ({2: 0.4, 3: 0.6}, {6: 1.0}) that give the fraction
     of edges by weight. Where the entries do not divide evenly, a few rows differ in weight by one.
     """
-    default_q, columns, rows = _ensemble(ensemble)
-    field = get_field(default_q if q is None else q)
+    degrees = ensemble_of(ensemble)
+    field = get_field(degrees.q if q is None else q)
     n = whole_number(n, "n")
-    if not 0 < n <= MAX_ENTRIES * _nodes_per_edge(columns):
-        raise InputError(f"n={n} is out of range. Use from 1 column to {MAX_ENTRIES:,} entries.")
-    if seed is not None and whole_number(seed, "seed") < 0:
-        raise InputError(f"seed={seed} is negative. Use 0 or more.")
-    # The bit generator's raw stream is fixed for ever; the Generator's methods are not.
-    draw = np.random.PCG64(seed).random_raw
-    column_weights = _weights(columns, n)
-    edges = int(column_weights.sum())
-    row_weights = _weights(rows, max(1, round(edges * _nodes_per_edge(rows))))
-    _absorb(row_weights, edges - int(row_weights.sum()))
-    if not _realisable(column_weights, row_weights):
-        raise InputError(
-            f"No {len(row_weights)} x {n} matrix has these weights without a repeated edge. "
-            "Use a larger n or smaller weights."
-        )
+    check_length(n, degrees.columns)
+    draw = draws(seed)
+    column_weights, row_weights = weights_of(degrees, n)
+    if not realisable(column_weights, row_weights):
+        refuse_weights(len(row_weights), n)
     column = owners_of(starts_of(column_weights))
     row = _wire(column, row_weights, draw)
-    values = 1 + (draw(edges) % np.uint64(field.q - 1)).astype(np.int64)
+    values = nonzero_values(field.q, len(row), draw)
     place = np.argsort(draw(n), kind="stable")
     H = scipy.sparse.coo_array((values, (row, place[column])), shape=(len(row_weights), n))
     return Code(H, field.q)
 
 
-def _ensemble(ensemble: Any) -> Ensemble:
+def check_length(n: int, columns: Mapping[int, float]) -> None:
+    if not 0 < n <= MAX_ENTRIES * _nodes_per_edge(columns):
+        raise InputError(
+            f"{option('n', n)} is out of range. Use from 1 column to {MAX_ENTRIES:,} entries."
+        )
+
+
+def draws(seed: int | None) -> Draw:
+    if seed is not None and whole_number(seed, "seed") < 0:
+        raise InputError(f"{option('seed', seed)} is negative. Use 0 or more.")
+    # The bit generator's raw stream is fixed for ever; the Generator's methods are not.
+    return np.random.PCG64(seed).random_raw
+
+
+def nonzero_values(q: int, count: int, draw: Draw) -> Array:
+    return 1 + (draw(count) % np.uint64(q - 1)).astype(np.int64)
+
+
+def weights_of(ensemble: Ensemble, n: int) -> tuple[Array, Array]:
+    """Return the weights of n columns, the lightest first, and of the rows that they need."""
+    columns = _weights(ensemble.columns, n)
+    edges = int(columns.sum())
+    rows = _weights(ensemble.rows, max(1, round(edges * _nodes_per_edge(ensemble.rows))))
+    _absorb(rows, edges - int(rows.sum()))
+    return columns, rows
+
+
+def refuse_weights(m: int, n: int) -> NoReturn:
+    raise InputError(
+        f"No {m} x {n} matrix has these weights without a repeated edge. "
+        f"Use a larger {option('n')} or smaller weights."
+    )
+
+
+def ensemble_of(ensemble: object) -> Ensemble:
     if isinstance(ensemble, str) and ensemble.upper() in NAMED:
         return NAMED[ensemble.upper()]
     if isinstance(ensemble, tuple | list) and len(ensemble) == 2:
@@ -77,7 +105,7 @@ def _ensemble(ensemble: Any) -> Ensemble:
     )
 
 
-def _distribution(given: Any, side: str) -> dict[int, float]:
+def _distribution(given: object, side: str) -> dict[int, float]:
     pairs = given.items() if isinstance(given, Mapping) else [(given, 1.0)]
     fractions = {whole_number(weight, f"A {side} weight"): share for weight, share in pairs}
     for weight, share in fractions.items():
@@ -113,16 +141,17 @@ def _absorb(weights: Array, surplus: int) -> None:
     ordered += np.sign(surplus) * (each + (np.arange(len(weights)) < rest))
 
 
-def _realisable(column_weights: Array, row_weights: Array) -> bool:
-    """Apply the Gale-Ryser test."""
-    m = len(row_weights)
-    if row_weights.min() < 0 or column_weights.max() > m:
+def realisable(column_weights: Array, row_weights: Array, parallel: int = 1) -> bool:
+    """Apply the Gale-Ryser test, for at most `parallel` edges between a row and a column."""
+    most = len(row_weights) * parallel
+    if row_weights.min() < 0 or column_weights.max() > most:
         return False
-    at_least = np.cumsum(np.bincount(column_weights, minlength=m + 1)[::-1])[::-1][1:]
-    return bool((np.cumsum(np.sort(row_weights)[::-1]) <= np.cumsum(at_least)).all())
+    at_least = np.cumsum(np.bincount(column_weights, minlength=most + 1)[::-1])[::-1][1:]
+    offered = np.cumsum(at_least)[parallel - 1 :: parallel]
+    return bool((np.cumsum(np.sort(row_weights)[::-1]) <= offered).all())
 
 
-def _wire(column: Array, row_weights: Array, draw: Any) -> Array:
+def _wire(column: Array, row_weights: Array, draw: Draw) -> Array:
     """Match the sockets at random, then swap each repeated edge with a random other edge."""
     edges, m = len(column), len(row_weights)
     row = owners_of(starts_of(row_weights))[np.argsort(draw(edges), kind="stable")]
@@ -135,7 +164,7 @@ def _wire(column: Array, row_weights: Array, draw: Any) -> Array:
         return int(np.count_nonzero(row[starts[c] : starts[c + 1]] == r))
 
     while pending:
-        edge, other = pending.pop(), int(draw()) % edges
+        edge, other = pending.pop(), int(draw(1)[0]) % edges
         if times(column[edge], row[edge]) == 1:
             continue
         # One new repeat is allowed, so that the fault can move where no single swap removes it.

@@ -1,0 +1,50 @@
+"""What `sample` and `design` share: their flags, and writing the code that they make."""
+
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from ..codes.code import Code
+from ..core.field import field_of
+from ..files.matrices import write_code
+from . import talk
+from .reports import Json
+from .sources import Order, option
+from .targets import file_to_write, matrix_format, name_of
+
+
+@dataclass(frozen=True)
+class NewCode:
+    n: Annotated[int, option("N", "The length of the code.", "--n", min=1)]
+    output: Annotated[
+        Path, option("FILE", "Where to write; - is standard output.", "--output", "-o")
+    ] = Path("-")
+    format: Annotated[
+        str | None,
+        option("NAME", "The format to write; by default from the file's name.", "--output-format"),
+    ] = None
+    q: Order = None
+    seed: Annotated[int | None, option("S", "Gives the same code every time.", min=0)] = None
+    as_json: Json = False
+
+    def write(self, doing: str, make: Callable[[int], Code], *inputs: Path) -> tuple[Code, int]:
+        """Make a code from a seed and write it. Return both."""
+        target = file_to_write(self.output, self.as_json, *inputs)
+        matrix_format(target, self.format)  # refuses a wrong format before the work starts
+        seed = secrets.randbits(32) if self.seed is None else self.seed
+        with talk.progress(doing):
+            code = make(seed)
+            write_code(code, target, format=matrix_format(target, self.format, code.q))
+        if code.m >= code.n:
+            talk.warn(
+                "H has no more columns than rows, so it has few codewords or none but zero. "
+                "ENSEMBLE gives the columns' weights first, as in 3,6."
+            )
+        return code, seed
+
+    def announce(self, did: str, code: Code, seed: int, details: str = "") -> None:
+        target = name_of(file_to_write(self.output, self.as_json))
+        matrix = f"{code.m} x {code.n} matrix over {field_of(code)}{details}"
+        talk.say(f"{did} a {matrix} with --seed {seed} into {target}.")

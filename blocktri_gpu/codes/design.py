@@ -1,0 +1,175 @@
+"""Codes with long cycles, from an ensemble or a protograph.
+
+A protograph is a table B of edge counts. Each of its rows and columns becomes n / (its width) rows
+or columns of H, and between those of row i and of column j every row and column has B[i, j] entries.
+With a lift Z the graph is grown on n / Z block columns, and every edge is a circulant.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import numpy.typing as npt
+
+from ..core import batch
+from ..core.arguments import whole_number
+from ..core.arrays import Array, ceil_div
+from ..core.field import get_field
+from ..errors import InputError, option
+from . import cycles, ensembles
+from .code import Code
+from .ensembles import MAX_ENTRIES, Degrees, Ensemble
+from .growth import Blueprint, Effort, Wiring
+
+_UNASKED = Effort(1 << 24, 1 << 12)  # for a girth that nobody has asked for
+_PROMISED = Effort(1 << 28, 1 << 15)
+_ROW_TOLERANCE = 2
+
+
+def design_code(
+    ensemble: Degrees | npt.ArrayLike,
+    n: int,
+    seed: int | None = None,
+    *,
+    q: int | None = None,
+    girth: int | None = None,
+    lift: int | None = None,
+) -> Code:
+    """Design a code of length n by progressive edge growth, which keeps its cycles long.
+
+    `ensemble` is any that `sample_code` takes, such as (3, 6), or a protograph: a table of edge
+    counts such as [[1, 2, 1], [2, 1, 1]]. With `lift`, H is made of circulants of that size. With
+    `girth`, H has no shorter cycle, or else InputError says what was reached. A seed gives the same
+    matrix on every machine and in every release.
+    """
+    n, size = whole_number(n, "n"), _lift(lift)
+    wanted, draw = _girth(girth), ensembles.draws(seed)
+    if _is_table(ensemble):
+        field = get_field(2 if q is None else q)
+        blueprint = _protograph(_edge_counts(ensemble), n, size)
+    else:
+        degrees = ensembles.ensemble_of(ensemble)
+        field = get_field(degrees.q if q is None else q)
+        blueprint = _ensemble(degrees, n, size)
+    wiring = Wiring(blueprint, size, draw)
+    if not wiring.raise_girth(2, 4, _PROMISED):
+        raise InputError(
+            "No matrix was found that has these weights without a repeated edge. "
+            f"Use a larger {option('n')} or smaller weights."
+        )
+    reached = cycles.girth(wiring.circulants())
+    while reached < math.inf and wiring.raise_girth(int(reached), int(reached) + 2, _UNASKED):
+        reached = cycles.girth(wiring.circulants())
+    if reached < wanted and not wiring.raise_girth(int(reached), wanted, _PROMISED):
+        raise InputError(_shortfall(blueprint, size, int(reached), wanted))
+    found = wiring.circulants()
+    values = ensembles.nonzero_values(field.q, len(found.values), draw)
+    return Code(found._replace(values=values).expanded(), field.q)
+
+
+def _lift(lift: int | None) -> int:
+    size = 1 if lift is None else whole_number(lift, "lift")
+    if size < 1:
+        raise InputError(f"{option('lift', size)} is not a lifting size. Use 1 or more.")
+    return size
+
+
+def _girth(girth: int | None) -> int:
+    wanted = 4 if girth is None else whole_number(girth, "girth")
+    if wanted % 2 or not 4 <= wanted <= 2 * MAX_ENTRIES:
+        raise InputError(
+            f"{option('girth', wanted)} is not the length of a cycle in a Tanner graph. "
+            "Use an even number from 4 up, such as 6 or 8."
+        )
+    return wanted
+
+
+def _check_multiple(n: int, step: int, reason: str) -> None:
+    if n % step:
+        near = " or ".join(str(k * step) for k in (n // step, n // step + 1) if k)
+        raise InputError(f"{option('n', n)} is not a multiple of {reason}. Use {near}.")
+
+
+def _ensemble(degrees: Ensemble, n: int, size: int) -> Blueprint:
+    ensembles.check_length(n, degrees.columns)
+    _check_multiple(n, size, option("lift", size))
+    columns, rows = ensembles.weights_of(degrees, n // size)
+    asked = [weight for weight, share in degrees.rows.items() if share]
+    if size > 1 and np.abs(rows[:, None] - asked).min(axis=1).max() > _ROW_TOLERANCE:
+        raise InputError(
+            f"{option('n', n)} with {option('lift', size)} leaves too few block columns for these "
+            f"row weights. Use a larger {option('n')} or a smaller {option('lift')}."
+        )
+    # A block sums circulants only where it must, since sums limit the girth.
+    counts = range(1, min(size, int(columns.max())) + 1)
+    parallel = next((count for count in counts if ensembles.realisable(columns, rows, count)), 0)
+    if not parallel:
+        ensembles.refuse_weights(len(rows) * size, n)
+    kinds = np.zeros(columns.sum(), np.int64)
+    # The best protected columns come first, where the message is.
+    return Blueprint(columns[::-1], rows, kinds, kinds, np.array([parallel]))
+
+
+def _is_table(given: object) -> bool:
+    if isinstance(given, str) or not isinstance(given, Sequence):
+        return hasattr(given, "__array__")
+    return any(isinstance(row, list | tuple | np.ndarray) for row in given)
+
+
+def _edge_counts(given: object) -> Array:
+    table = batch.host_array(given, "protograph")
+    if table.ndim != 2 or table.size == 0:
+        raise InputError(
+            f"The protograph has shape {table.shape}. It needs rows and columns of edge counts, "
+            "such as [[1, 2, 1], [2, 1, 1]]. A pair of weights is written (3, 6)."
+        )
+    if (wrong := batch.outside_field(table, MAX_ENTRIES)).any():
+        row, column = np.argwhere(wrong)[0]
+        raise InputError(
+            f"The protograph holds {table[row, column]} at row {row}, column {column} (counted "
+            "from 0). An entry counts edges: use a small whole number, or 0 for none."
+        )
+    for axis, side in enumerate(("column", "row")):
+        if not (joined := table.any(axis=axis)).all():
+            raise InputError(
+                f"The protograph's {side} {joined.argmin()} (counted from 0) has no edge. "
+                "Give it one, or remove it."
+            )
+    return table.astype(np.int64)
+
+
+def _protograph(table: Array, n: int, size: int) -> Blueprint:
+    width = table.shape[1]
+    ensembles.check_length(n, {ceil_div(int(table.sum()), width): 1.0})
+    lifted = f" times {option('lift', size)}" if size > 1 else ""
+    _check_multiple(n, width * size, f"the protograph's {width} columns{lifted}")
+    if table.max() > n // width:
+        raise InputError(
+            f"The protograph has {table.max()} parallel edges, which {option('n', n)} cannot keep "
+            f"apart. Use {option('n')} of at least {table.max() * width}."
+        )
+    copies = n // (width * size)
+    kinds = np.cumsum(table > 0).reshape(table.shape) - 1
+
+    def sockets(counts: Array, names: Array) -> Array:
+        lines = zip(names, counts, strict=True)
+        return np.concatenate([np.tile(np.repeat(*line), copies) for line in lines])
+
+    return Blueprint(
+        np.repeat(table.sum(axis=0), copies),
+        np.repeat(table.sum(axis=1), copies),
+        sockets(table.T, kinds.T),
+        sockets(table, kinds),
+        ceil_div(table[table > 0], copies),
+    )
+
+
+def _shortfall(blueprint: Blueprint, size: int, reached: int, wanted: int) -> str:
+    sides = blueprint.column_weights, blueprint.row_weights
+    branching = round(math.prod(float(side @ (side - 1) / side.sum()) for side in sides))
+    growth = f" (about {branching} times as large for each 2 of girth)" if branching > 1 else ""
+    blocks = f", a smaller {option('lift')} so that there are more blocks" if size > 1 else ""
+    return (
+        f"The design reached girth {reached}, but not {option('girth', wanted)}. Use a larger "
+        f"{option('n')}{growth}, smaller weights{blocks}, or {option('girth', reached)}."
+    )

@@ -1,0 +1,46 @@
+"""Writing a quasi-cyclic code as its table of shifts, in AFF3CT's .qc format.
+
+The first line is `block_columns block_rows Z`. A cell holds one shift, or -1 for the zero block.
+"""
+
+from typing import BinaryIO
+
+import numpy as np
+
+from ...codes.code import Code, circulants_of, outer_checks
+from . import limits
+from .remarks import remarks
+
+
+def shift_table_fault(code: Code) -> str | None:
+    """Say why a table of shifts cannot hold this code, if it cannot."""
+    size, (height, width), rows, columns, _, _ = circulants_of(code)
+    sums = np.flatnonzero(np.diff(rows * width + columns) == 0)
+    if code.q > 2:
+        cause = f"is binary, but the code is over GF({code.q})"
+    elif outer_checks(code):
+        cause = f"holds only circulants, but the last {outer_checks(code)} rows of H are not"
+    elif size == 1:
+        cause = "holds circulants, but H as it stands has none (its lift is 1)"
+    elif len(sums):
+        block = f"({rows[sums[0]]}, {columns[sums[0]]})"
+        cause = f"holds one shift for each block, but block {block} of H is a sum of several"
+    elif height * width > limits.MAX_NUMBERS // 2:
+        cause = f"lists every block, and {height} x {width} are too many"
+    else:
+        return None
+    return f"a .qc file {cause}. Use .alist, .mtx or .npz."
+
+
+def write_shift_table(code: Code, stream: BinaryIO) -> None:
+    size, (height, width), rows, columns, shifts, _ = circulants_of(code)
+    table = np.full((height, width), -1, np.int32)
+    table[rows, columns] = shifts
+    stream.write(b"%d %d %d\n\n" % (width, height, size))
+    np.savetxt(stream, table, f"%{max(2, len(str(size - 1)))}d")
+    unsent = np.bincount(np.array(code.punctured, np.int64) // size, minlength=width)
+    if (unsent % size).any():  # the format's own line has only whole blocks
+        stream.write(remarks(code, "#"))
+    elif code.punctured:
+        stream.write(b"\n")
+        np.savetxt(stream, [unsent == 0], "%d")
