@@ -35,7 +35,7 @@ def command(
         wanted = parse_ensemble_or_protograph(ensemble)
         return design_code(wanted, new.n, seed, q=new.q, girth=girth, lift=lift)
 
-    code, seed = new.write("Designing", make, Path(ensemble))
+    code, seed = new.write("Designing", make, Path(ensemble), lifted=lift is not None)
     new.announce("Designed", code, seed, f" (girth {summary.girth_text(code)}, lift {code.lift})")
     if new.as_json:
         report(summary.code_facts(code) | summary.structure_facts(code) | {"seed": seed}, "", True)

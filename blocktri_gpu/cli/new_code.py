@@ -8,6 +8,7 @@ from typing import Annotated
 
 from ..codes.code import Code
 from ..core.field import field_of
+from ..errors import InputError
 from ..files.matrices import write_code
 from . import talk
 from .reports import Json
@@ -29,10 +30,16 @@ class NewCode:
     seed: Annotated[int | None, option("S", "Gives the same code every time.", min=0)] = None
     as_json: Json = False
 
-    def write(self, doing: str, make: Callable[[int], Code], *inputs: Path) -> tuple[Code, int]:
+    def write(
+        self, doing: str, make: Callable[[int], Code], *inputs: Path, lifted: bool = False
+    ) -> tuple[Code, int]:
         """Make a code from a seed and write it. Return both."""
         target = file_to_write(self.output, self.as_json, *inputs)
-        matrix_format(target, self.format)  # refuses a wrong format before the work starts
+        # A wrong format is refused before the work starts.
+        if matrix_format(target, self.format) == "qc-header" and not lifted:
+            raise InputError(
+                "A .qc file holds circulants. Give --lift to blocktri design, or use .alist."
+            )
         seed = secrets.randbits(32) if self.seed is None else self.seed
         with talk.progress(doing):
             code = make(seed)

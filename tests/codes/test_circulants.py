@@ -6,15 +6,8 @@ import pytest
 import blocktri_gpu as bt
 from blocktri_gpu.codes.circulants import circulants_of_size
 from blocktri_gpu.codes.code import circulants_of, decoding_checks, outer_checks, with_outer_checks
+from tests.support.graphs import quasi_cyclic
 from tests.support.matrices import HAMMING
-
-
-def quasi_cyclic(rng, Z, q=2, shape=(3, 5)):
-    first_rows = rng.integers(1, q, (*shape, Z)) * (rng.random((*shape, Z)) < 1.5 / Z)
-    first_rows[0, 0] = np.arange(Z) == 0
-    return np.block(
-        [[np.array([np.roll(row, i) for i in range(Z)]) for row in rows] for rows in first_rows]
-    )
 
 
 def plain_lift(H):
