@@ -37,7 +37,9 @@ NAMED = {
 }
 
 
-def sample_code(ensemble: Degrees, n: int, seed: int | None = None, *, q: int | None = None) -> Code:
+def sample_code(
+    ensemble: Degrees, n: int, seed: int | None = None, *, q: int | None = None
+) -> Code:
     """Draw a code of length n with no repeated edge.
 
     `ensemble` is "E2" or "E8" (the paper's), the column and row weights of a regular code such as

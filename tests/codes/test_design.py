@@ -31,12 +31,12 @@ def test_a_regular_design_has_its_girth_its_lift_and_exact_weights(n, lift, girt
 @pytest.mark.parametrize(
     ("ensemble", "n", "options", "expected"),
     [
-        ((3, 6), 204, {}, "D0"),
-        ((3, 6), 1008, {"lift": 42}, "D1"),
-        ((3, 6), 660, {"lift": 110, "girth": 10}, "D2"),
-        ((3, 6), 12_000, {}, "D3"),
-        ("E8", 200, {}, "D4"),
-        (AR4JA, 320, {"lift": 16, "q": 5}, "D5"),
+        ((3, 6), 204, {}, "cdbc2c782103"),
+        ((3, 6), 1008, {"lift": 42}, "c7d8fe49f24c"),
+        ((3, 6), 780, {"lift": 130, "girth": 10}, "7980dcd7b2f5"),
+        ((3, 6), 12_000, {}, "eb81d9702b54"),
+        ("E8", 200, {}, "d3ec36754aa4"),
+        (AR4JA, 320, {"lift": 16, "q": 5}, "8340f2a3dd70"),
     ],
 )
 def test_a_seed_gives_the_same_matrix_for_ever(ensemble, n, options, expected):
@@ -99,7 +99,9 @@ def test_a_graph_with_no_cycle_keeps_every_promise():
 
 def test_a_girth_out_of_reach_is_refused_with_the_one_that_was_reached(monkeypatch):
     monkeypatch.setattr(design, "_PROMISED", design._UNASKED)
-    with pytest.raises(bt.InputError, match=r"reached girth 6, but not girth=12.*larger n.*10 times"):
+    with pytest.raises(
+        bt.InputError, match=r"reached girth 6, but not girth=12.*larger n.*10 times"
+    ):
         bt.design_code((3, 6), 96, 1, girth=12)
     assert bt.design_code((3, 6), 96, 1, girth=6).girth == 6
 

@@ -3,13 +3,18 @@
 The first line is `block_columns block_rows Z`. A cell holds one shift, or -1 for the zero block.
 """
 
+import io
+from contextlib import suppress
 from typing import BinaryIO
 
 import numpy as np
 
 from ...codes.code import Code, circulants_of, outer_checks
-from . import limits
+from ...errors import InputError
+from . import detect, limits
+from .entries import Options
 from .remarks import remarks
+from .text import Text
 
 
 def shift_table_fault(code: Code) -> str | None:
@@ -27,6 +32,8 @@ def shift_table_fault(code: Code) -> str | None:
         cause = f"holds one shift for each block, but block {block} of H is a sum of several"
     elif height * width > limits.MAX_NUMBERS // 2:
         cause = f"lists every block, and {height} x {width} are too many"
+    elif not _reads_back(code):
+        cause = "of this small code would be taken for another format"
     else:
         return None
     return f"a .qc file {cause}. Use .alist, .mtx or .npz."
@@ -44,3 +51,12 @@ def write_shift_table(code: Code, stream: BinaryIO) -> None:
     elif code.punctured:
         stream.write(b"\n")
         np.savetxt(stream, [unsent == 0], "%d")
+
+
+def _reads_back(code: Code) -> bool:
+    """The format has no signature, and a few tiny tables are also valid files of another."""
+    content = io.BytesIO()
+    write_shift_table(code, content)
+    with suppress(InputError):
+        return detect.read_text(Text(content.getvalue()), Options())[0] == "qc-header"
+    return False

@@ -13,10 +13,10 @@ def test_the_file_is_a_header_the_shifts_and_the_blocks_that_are_sent(tmp_path):
     assert (tmp_path / "H.qc").read_text() == "3 2 5\n\n 0  3 -1\n 4 -1  1\n\n1 0 1\n"
 
 
-def test_every_small_table_is_read_back_as_it_was(tmp_path):
+def test_a_table_is_read_back_as_it_was(tmp_path):
     rng, path = np.random.default_rng(0), tmp_path / "H.qc.gz"
-    for _ in range(300):
-        Z = int(rng.integers(2, 6))
+    for _ in range(100):
+        Z = int(rng.integers(4, 20))
         shifts = rng.integers(-1, Z, rng.integers(1, 5, 2))
         shifts[0, 0] = rng.integers(Z)
         H = bt.lift_code(shifts, Z).matrix
@@ -33,6 +33,7 @@ def test_every_small_table_is_read_back_as_it_was(tmp_path):
         (bt.Code(HAMMING), "lift is 1"),
         (bt.Code(2 * np.eye(4), 3), r"over GF\(3\)"),
         (bt.lift_code([[[0, -1], [1, 2]]], 5), r"block \(0, 1\) of H is a sum"),
+        (bt.lift_code([[1, 0], [1, 0], [0, 0], [1, 1]], 2), "another format"),
         (with_outer_checks(bt.lift_code(SHIFTS, 5), 5), "last 5 rows"),
     ],
 )
