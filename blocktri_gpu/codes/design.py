@@ -1,8 +1,8 @@
 """Codes with long cycles, from an ensemble or a protograph.
 
-A protograph is a table B of edge counts. Each of its rows and columns becomes n / (its width) rows
-or columns of H, and between those of row i and of column j every row and column has B[i, j] entries.
-With a lift Z the graph is grown on n / Z block columns, and every edge is a circulant.
+A protograph is a table B of edge counts. Each of its rows and columns becomes n / (its width) of H.
+The block of H for row i and column j then has B[i, j] entries in every row and column. With a lift
+Z the graph is grown on n / Z block columns, and every edge is a circulant.
 """
 
 import math
