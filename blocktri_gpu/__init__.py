@@ -17,6 +17,7 @@ _MODULES = {
     "Encoder": "encoding.encoder",
     "FormatWarning": "files.matrices",
     "RateMatcher": "encoding.ratematch.matcher",
+    "design_code": "codes.design",
     "lift_code": "files.matrices",
     "read_code": "files.matrices",
     "sample_code": "codes.ensembles",
@@ -27,6 +28,7 @@ _MODULES = {
 
 if TYPE_CHECKING:
     from .codes.code import Code
+    from .codes.design import design_code
     from .codes.ensembles import sample_code
     from .codes.standards import standard_code, standard_codes
     from .encoding.encoder import Encoder
@@ -52,6 +54,7 @@ __all__ = [
     "FormatWarning",
     "InputError",
     "RateMatcher",
+    "design_code",
     "lift_code",
     "read_code",
     "sample_code",

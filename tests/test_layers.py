@@ -53,7 +53,7 @@ def test_the_public_names():
         return {name for name in dir(thing) if not name.startswith("_")}
 
     assert public(bt) == {
-        *("Code", "Encoder", "sample_code", "read_code", "write_code", "lift_code"),
+        *("Code", "Encoder", "sample_code", "design_code", "read_code", "write_code", "lift_code"),
         *("standard_code", "standard_codes", "RateMatcher"),
         *("InputError", "DeviceError", "FormatWarning"),
     }
@@ -66,6 +66,7 @@ def test_the_public_names():
         "n",
         "punctured",
         "lift",
+        "girth",
         "syndrome",
         "is_codeword",
     }

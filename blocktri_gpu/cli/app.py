@@ -22,6 +22,7 @@ COMMANDS = {
     "check": "Test words against the parity checks.",
     "convert": "Write a code in another format.",
     "sample": "Draw a random code from an ensemble.",
+    "design": "Design a code with long cycles.",
     "compare": "Count the operations of each encoding method.",
     "bench": "Measure the speed of encoding.",
     "simulate": "Measure error rates over a noisy channel.",

@@ -11,7 +11,7 @@ STANDARD_OUTPUT = Path("/dev/stdout")
 # A name that promises a format which is not written is most likely a slip.
 FOREIGN_SUFFIXES = (
     *(".alist", ".btri", ".h5", ".json", ".mat", ".mtx", ".npz", ".pkl", ".tsv", ".xls", ".xlsx"),
-    *(".7z", ".bz2", ".xz", ".zip", ".zst"),
+    *(".qc", ".7z", ".bz2", ".xz", ".zip", ".zst"),
 )
 
 _STANDARD_OUTPUT_NAMES = ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")

@@ -24,6 +24,7 @@ FLAGS = {
     "check": f"{CODE} {INPUT} --json",
     "convert": f"{PREPARED} {OUTPUT} --export",
     "sample": f"--n --q --seed {OUTPUT} --json",
+    "design": f"--n --q --seed --girth --lift {OUTPUT} --json",
     "compare": f"{CODE} --methods --message --samples --seed --plot {RUNNING} --json",
     "bench": f"{PREPARED} {RUNNING} --route --layout --count --json",
     "simulate": f"""{PREPARED} {RUNNING} --ebn0 --qam --rayleigh --bsc --bec --decoder --scale
@@ -39,6 +40,8 @@ def within(name, keys):
 
 
 MATRIX = "m n q poly entries"
+STRUCTURE = f"""lift girth {within("column_weights", "weight count")}
+    {within("row_weights", "weight count")}"""
 COST = within("cost", "additions multiplications")
 COSTS = f"{COST} {within('paper_cost', 'additions multiplications')}"
 ENCODER = f"""{MATRIX} k rank method message_positions depth {COSTS}
@@ -48,12 +51,13 @@ STREAM = "words k n output_format"
 RESULT = f"{COSTS} block_count gap depth preparation_seconds gbit_s"
 KEYS = {
     "codes wifi": "name n k sent rate q standard",
-    "info H.alist --method kaji": f"{ENCODER} format punctured assumed notes",
+    "info H.alist --method kaji": f"{ENCODER} {STRUCTURE} format punctured assumed notes",
     "prepare H.alist --method kaji -o H.btri": ENCODER,
     "encode H.alist --random 1 -o y.npy": f"{STREAM} padded seed encoder",
     "extract H.alist x.txt -o u.npy": STREAM,
     "check H.alist x.txt": "words valid invalid first_invalid",
     "sample 3,6 --n 12 -o G.alist": f"{MATRIX} seed",
+    "design 3,6 --n 12 -o G.alist": f"{MATRIX} {STRUCTURE} seed",
     "compare H.alist --methods kaji": f"{MATRIX} seeds refused {within('methods.*', RESULT)}",
     "bench H.alist --count 64 --device cpu": f"""{MATRIX} k method {COST} layout device threads
         {within("results", "name words seconds samples gbit_s time_over_copy")} skipped

@@ -21,6 +21,7 @@ from .numpyfiles import write_npz
 from .printing import print_lists, print_rows
 from .reading import FormatWarning, about
 from .remarks import remarks
+from .shift_tables import shift_table_fault, write_shift_table
 from .stored import extras
 
 _SUFFIXES = {
@@ -28,6 +29,7 @@ _SUFFIXES = {
     ".mtx": "matrix-market",
     ".npz": "scipy-npz",
     ".mat": "matlab-mat",
+    ".qc": "qc-header",
     ".txt": "dense-text",
     ".csv": "dense-text",
     ".tsv": "dense-text",
@@ -38,9 +40,9 @@ _PADDING_ALLOWED = 1 << 24  # zeros, beyond which an alist's lists are written w
 def write_code(code: Code, path: PathLike, *, format: str | None = None) -> None:
     """Write the parity-check matrix so that `read_code` returns the same code with no keywords.
 
-    `format` is "alist", "nb-alist", "matrix-market", "scipy-npz", "matlab-mat" or "dense-text".
-    Without it the suffix decides: .alist, .mtx, .npz, .mat, or .txt, .csv and .tsv. A further .gz
-    compresses the file. It appears whole or not at all.
+    `format` is "alist", "nb-alist", "matrix-market", "scipy-npz", "matlab-mat", "qc-header" or
+    "dense-text". Without it the suffix decides: .alist, .mtx, .npz, .mat, .qc, or .txt, .csv and
+    .tsv. A further .gz compresses the file. It appears whole or not at all.
     """
     if not isinstance(code, Code):
         raise InputError(
@@ -57,6 +59,8 @@ def write_code(code: Code, path: PathLike, *, format: str | None = None) -> None
             )
             raise InputError(about(path, fault))
         writer = partial(_dense, separator=separator_of(path))
+    if format == "qc-header" and (cause := shift_table_fault(code)):
+        raise InputError(about(path, cause))
     with output_stream(path) as stream:
         writer(code, stream)
     if format == "alist" and code.punctured:
@@ -166,5 +170,6 @@ WRITERS: dict[str, Callable[[Code, BinaryIO], None]] = {
     "matrix-market": _market,
     "scipy-npz": _npz,
     "matlab-mat": _mat,
+    "qc-header": write_shift_table,
     "dense-text": _dense,
 }

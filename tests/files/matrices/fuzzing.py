@@ -82,7 +82,7 @@ def _reader_case(rng, path, format):
 @cache
 def _written(format):
     """Return our own file in a format, which states its field and its punctured columns."""
-    if format not in formats.writing.WRITERS or format == "alist":
+    if format not in formats.writing.WRITERS or format in ("alist", "qc-header"):
         return []
     with tempfile.TemporaryDirectory() as folder:
         bt.write_code(bt.Code(GF8, 8, 13, punctured=[0, 1, 3]), Path(folder, "H"), format=format)
