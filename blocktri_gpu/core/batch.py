@@ -179,7 +179,16 @@ def refuse_symbol(value: object, index: tuple[int, ...], words: Words) -> NoRetu
     raise InputError(
         f"The {words.noun} holds {value} at index {list(index)}, but the symbols of {field} are "
         f"the whole numbers 0 to {field.q - 1}. Correct it, or check the layout and the field."
+        + filler_advice(value, words)
     )
+
+
+def filler_advice(value: object, words: Words) -> str:
+    """Return a sentence for a refused symbol that other tools write for a 5G filler, or none."""
+    is_mark = str(value).lower() in ("-1", "-1.0", "nan")
+    if not (is_mark and words.field.q == 2 and words.noun == "message"):
+        return ""
+    return " If it marks a 5G filler, leave the fillers out: RateMatcher.nr, or nr-K-N, adds them."
 
 
 def check_symbols(array: Array, words: Words) -> None:

@@ -5,6 +5,7 @@ shortened one is certainly zero. Repeats add in sending order, so every device g
 """
 
 from types import ModuleType
+from typing import cast
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Combiner:
         for columns, places in self._rounds[1:]:
             at = xp.asarray(columns)
             llr[:, at] = llr.take(at, axis=1) + values.take(xp.asarray(places), axis=1)
-        return llr.reshape(*leading, *frame)
+        return cast(Array, llr.reshape(*leading, *frame))
 
     def _frames(
         self, shape: tuple[int, ...]

@@ -16,6 +16,7 @@ from ...core.arrays import Array, read_only
 from ...core.batch import Layout
 from ...core.field import field_of
 from ...core.pickling import portable
+from ...cuda.arrays import ForeignArray
 from ...errors import InputError, option
 from ..dispatch import Runner
 from ..encoder import Encoder
@@ -131,11 +132,13 @@ class RateMatcher:
         """The column of the code that each sent symbol comes from."""
         return self._sent
 
-    def encode(self, u: Any, *, out: Any = None, layout: Layout = "symbols") -> Any:
+    def encode(
+        self, u: ForeignArray, *, out: ForeignArray = None, layout: Layout = "symbols"
+    ) -> ForeignArray:
         """Return the symbols to send: (..., k) to (..., n). Arrays are as for `Encoder.encode`."""
         return self._sender.encode(u, out, layout)
 
-    def recover(self, received: Any) -> Any:
+    def recover(self, received: ForeignArray) -> ForeignArray:
         """Return the LLRs of the whole word: (..., n) to (..., code.n), on the same device.
 
         Repeats add, a symbol that was not sent gets 0, and a shortened one infinity. The sum of
@@ -151,7 +154,7 @@ class RateMatcher:
             return combine(self._combiner, received)
         return self._combiner.combine(batch.host_array(received, "array received"), np)
 
-    def extract(self, words: Any, *, layout: Layout = "symbols") -> Any:
+    def extract(self, words: ForeignArray, *, layout: Layout = "symbols") -> ForeignArray:
         """Return the messages in whole words, as from a decoder: (..., code.n) to (..., k)."""
         return self._whole_words.extract(words, layout)
 

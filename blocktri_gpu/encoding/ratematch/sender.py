@@ -1,12 +1,11 @@
 """Running a pruned schedule, and cutting its words down to the symbols that are sent."""
 
-from typing import Any
-
 import numpy as np
 
 from ...core import batch
 from ...core.arrays import Array
 from ...core.batch import Batch, Words
+from ...cuda.arrays import ForeignArray
 from ...cuda.devices import parse_device
 from ...errors import InputError
 from ..cpu.pieces import PIECE_BYTES, Rows, Staging, pieces
@@ -32,7 +31,7 @@ class Sender:
         self.runner = Runner(schedule, device, threads, route)
         self._kind = parse_device(device)[0]
 
-    def encode(self, u: Any, out: Any, layout: str) -> Any:
+    def encode(self, u: ForeignArray, out: ForeignArray, layout: str) -> ForeignArray:
         if batch.on_device(u):
             from ...cuda.probe import require_gpus
 
@@ -57,7 +56,7 @@ class Sender:
             raise
         return out
 
-    def cut(self, words: Array, geometry: Batch) -> Array:
+    def cut(self, words: ForeignArray, geometry: Batch) -> ForeignArray:
         """Return a view, on any device, without the tails."""
         return words[(..., *map(slice, geometry.word_shape(self.n)))]
 

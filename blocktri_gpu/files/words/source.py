@@ -7,7 +7,7 @@ from typing import BinaryIO, NoReturn
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.batch import Words
+from ...core.batch import Words, filler_advice
 from ...errors import Advice, InputError, option
 from .form import WordFormat
 
@@ -63,7 +63,8 @@ class Source:
         field = self.words.field
         self.input.refuse(
             f"{value} is not a symbol of {field}, which are the whole numbers 0 to {field.q - 1}. "
-            f"{advice or 'Correct it, or check that this is the right code.'}",
+            f"{advice or 'Correct it, or check that this is the right code.'}"
+            + filler_advice(value, self.words),
             place,
         )
 

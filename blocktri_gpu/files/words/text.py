@@ -13,7 +13,7 @@ from typing import NoReturn
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.batch import all_symbols, outside_field
+from ...core.batch import all_symbols, filler_advice, outside_field
 from ...errors import InputError, marked, option
 from ..matrices.numbers import NUMBER, quote, scan, scan_digits
 from .form import WordFormat
@@ -133,6 +133,8 @@ class _Numbers:
             table = (scan_digits if self._bare else scan)(text, self.line)
         except InputError as error:
             place, _, fault = marked(error).partition(": ")
+            if advice := filler_advice(fault.partition(" ")[0].strip("'"), self._source.words):
+                self._source.input.refuse(fault + advice, place)
             self._source.input.refuse(fault if self._bare else f"{fault} {_NOT_TEXT}", place)
         counts = np.zeros(text.count(b"\n") + 1, np.int64)
         counts[table.lines - self.line] = table.widths

@@ -6,6 +6,7 @@ import pytest
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.encoding.ratematch.nr import code_block
+from tests.cli.running import run
 from tests.support.arithmetic import random_messages
 from tests.support.corpus import SHARED, each
 
@@ -89,3 +90,14 @@ def test_adding_retransmissions_decodes_what_neither_does():
 def test_a_bad_block_is_refused(given, fault):
     with pytest.raises(bt.InputError, match=fault):
         bt.RateMatcher.nr(**{"k": 1000, "n": 2000} | given)
+
+
+@pytest.mark.parametrize("filler", [-1, np.nan])
+def test_fillers_in_a_message_are_refused_with_the_way_out(filler, tmp_path):
+    message = np.array([[1] * 16 + [filler] * 4])
+    with pytest.raises(bt.InputError, match=r"at index \[0, 16\].*RateMatcher.nr"):
+        bt.Encoder(bt.standard_code("nr-bg2-z2"), device="cpu").encode(message)
+    np.save(tmp_path / "u.npy", message)
+    np.savetxt(tmp_path / "u.txt", message, "%g")
+    for name in "u.npy", "u.txt":
+        assert "RateMatcher.nr" in run("encode nr-bg2-z2", tmp_path / name).refusal
