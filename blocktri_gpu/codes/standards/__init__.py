@@ -60,8 +60,9 @@ def suggestion(name: str) -> str:
     """Return a sentence with the names that are nearest to a wrong one, if any is near."""
     wanted = name.lower().replace("_", "-")[:80]
     names = {known.lower(): known for known in standard_codes()}
-    near = [known for known in names if wanted and wanted in known][:_SUGGESTED]
-    near = near or difflib.get_close_matches(wanted, names, _SUGGESTED, cutoff=0.65)
+    holding = [known for known in names if wanted and wanted in known]
+    alike = difflib.get_close_matches(wanted, names, _SUGGESTED, cutoff=0.65)
+    near = list(dict.fromkeys(holding + alike))[:_SUGGESTED]
     listed = ", ".join(names[known] for known in near)
     return listed and f"The nearest {'names are' if len(near) > 1 else 'name is'} {listed}. "
 

@@ -92,7 +92,8 @@ def test_case_does_not_matter():
     [
         ("wifi-648-1/3", "wifi-648-1/2"),
         ("dvbs2-64800-1/2", "dvb-s2-64800-1/2"),
-        ("wimax-576-2/3", "are wimax-576-2/3A, wimax-576-2/3B[.]"),
+        ("wimax-576-2/3", "are wimax-576-2/3A, wimax-576-2/3B"),
+        ("nr-bg1-z17", "nr-bg1-z18"),
         ("nr-1000-2000", "RateMatcher.nr"),
         ("", "called ''. standard_codes"),
         (7, "a name such as"),
