@@ -1,16 +1,40 @@
 """blocktri bench: the speed of encoding, beside a plain copy of the same output."""
 
-from typing import Annotated, Any
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
 
 from ..errors import InputError
 from . import talk
 from .reports import Json, facts, report, table
-from .sources import EncoderSource, option
+from .sources import CODE_HELP, CodeSource, EncoderSource, option
+
+if TYPE_CHECKING:
+    from ..codes.code import Code
+    from ..encoding.encoder import Encoder
+
+_TITLES = ("", "words", "ms", "Gbit/s", "time / copy")
+
+
+@dataclass(frozen=True)
+class Subject(EncoderSource):
+    path: Annotated[
+        Path | None,
+        typer.Argument(metavar="[CODE]", help=f"{CODE_HELP} By default, a standard suite."),
+    ] = None  # type: ignore[assignment]
+
+    def prepared(self, code: "Code") -> "Encoder":
+        """Prepare a code of the suite, which no file of the same name can then replace."""
+        return self._prepare(code)
 
 
 def command(
-    source: EncoderSource,
-    layout: Annotated[str, option("NAME", "symbols, packed or sliced.")] = "symbols",
+    source: Subject,
+    layout: Annotated[
+        str | None, option("NAME", "symbols, packed or sliced; for a CODE, by default symbols.")
+    ] = None,
     count: Annotated[
         int | None,
         option("COUNT", "Words a batch; by default enough to leave the caches.", min=1),
@@ -20,44 +44,79 @@ def command(
     """Time encoding, in Gbit/s of message, beside a plain copy of the same output.
 
     On a GPU it times both routes, with and without transfers, and a dense generator product.
-    Every batch is checked before its time counts.
+    Every batch is checked before its time counts. With no CODE it runs a short standard suite.
     """
-    from ..tools import checkup, timings
-    from ..tools.machine import environment
-    from . import summary
-
+    if source.path is None:
+        report(*_suite(source, layout, count), as_json)
+        return
     encoder = source.encoder()
-    code, device = encoder.code, encoder.device
+    machine = _machine(encoder.device)
+    with talk.progress("Timing"):
+        found = _measure(source, encoder, layout or "symbols", count)
+    head = {
+        "code": f"n = {encoder.n}, k = {encoder.k}, GF({found['q']}), {found['layout']} layout",
+        **_machine_lines(machine),
+        **{f"no {name}": reason for name, reason in found["skipped"].items()},
+    }
+    report(found | machine, f"{facts(head)}\n\n{table(_TITLES, _cells(found))}", as_json)
+
+
+def _suite(source: Subject, layout: str | None, count: int | None) -> tuple[object, str]:
+    from ..codes.standards import standard_code
+    from ..tools.timings import suite
+
+    for name in source.given(CodeSource):
+        raise InputError(f"--{name} describes a CODE, but none is given. Add one, or leave it out.")
+    cases, runs = suite(layout, count), []
+    with talk.progress("Timing", len(cases)) as advance:
+        for case in cases:
+            encoder = source.prepared(standard_code(case.code))
+            runs.append({"code": case.code} | _measure(source, encoder, case.layout, case.count))
+            advance(1)
+    machine = _machine(encoder.device)
+    head = _machine_lines(machine)
+    head |= {f"no {n}, {run['code']}": why for run in runs for n, why in run["skipped"].items()}
+    cells = [(run["code"], run["layout"], *row) for run in runs for row in _cells(run)]
+    text = f"{facts(head)}\n\n{table(('code', 'layout', *_TITLES), cells)}"
+    return {"suite": runs} | machine, text
+
+
+def _measure(source: Subject, encoder: "Encoder", layout: str, count: int | None) -> dict[str, Any]:
+    from ..tools import timings
+    from .summary import code_facts
+
     trial = timings.Trial(encoder, layout, count)
-    gpus = [checkup.describe_gpu(number) for number in timings.gpu_numbers(device)]
     try:
-        with talk.progress("Timing"):
-            rows = timings.measure(trial, source.threads, source.route)
+        rows = timings.measure(trial, source.threads, source.route)
     except MemoryError:
         raise InputError("The batch does not fit in memory. Give a smaller --count.") from None
-    skipped = {name: talk.with_flags(reason) for name, reason in trial.skipped.items()}
-    data: dict[str, Any] = {
-        **summary.code_facts(code),
+    return {
+        **code_facts(encoder.code),
         "k": encoder.k,
         "method": encoder.method,
         "cost": encoder.cost,
         "layout": layout,
-        "device": device,
+        "device": encoder.device,
         "threads": source.threads,
         "results": rows,
-        "skipped": skipped,
-        **environment(),
-        "gpus": gpus,
+        "skipped": {name: talk.with_flags(reason) for name, reason in trial.skipped.items()},
     }
-    head = {
-        "code": f"n = {code.n}, k = {encoder.k}, GF({code.q}), {layout} layout",
-        "cpu": data["cpu"],
-        **{gpu["device"]: gpu["name"] for gpu in gpus},
-        **{f"no {name}": reason for name, reason in skipped.items()},
-    }
-    cells = [
+
+
+def _machine(device: str) -> dict[str, Any]:
+    from ..tools.checkup import describe_gpu
+    from ..tools.machine import environment
+    from ..tools.timings import gpu_numbers
+
+    return {**environment(), "gpus": [describe_gpu(number) for number in gpu_numbers(device)]}
+
+
+def _machine_lines(machine: dict[str, Any]) -> dict[str, str]:
+    return {"cpu": machine["cpu"]} | {gpu["device"]: gpu["name"] for gpu in machine["gpus"]}
+
+
+def _cells(found: dict[str, Any]) -> list[tuple[object, ...]]:
+    return [
         (r.name, r.words, f"{r.seconds * 1e3:.3f}", f"{r.gbit_s:.4g}", f"{r.time_over_copy:.2f}")
-        for r in rows
+        for r in found["results"]
     ]
-    body = table(("", "words", "ms", "Gbit/s", "time / copy"), cells)
-    report(data, f"{facts(head)}\n\n{body}", as_json)

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from ..codes.standards import standard_code
 from ..core import batch
 from ..core.arrays import Array, ceil_div, round_up
 from ..core.field import field_of
@@ -42,6 +43,34 @@ class Row(NamedTuple):
     gbit_s: float
     time_over_copy: float  # for each word, against the copy on the same side
     samples: list[float]
+
+
+class Case(NamedTuple):
+    code: str  # a standard's name
+    layout: str
+    count: int | None = None
+
+
+# A short code, a long one, the longest and a non-binary one; and the cost of a call with one word.
+SUITE = (
+    Case("wifi-1944-1/2", "symbols"),
+    Case("wifi-1944-1/2", "sliced"),
+    Case("nr-bg1-z384", "symbols", 1),
+    Case("nr-bg1-z384", "symbols"),
+    Case("nr-bg1-z384", "packed"),
+    Case("dvb-s2-64800-1/2", "packed"),
+    Case("beidou-b1c-sf2", "symbols"),
+)
+
+
+def suite(layout: str | None, count: int | None) -> list[Case]:
+    """Return the standard suite, with a layout or a count for all its codes if one is given."""
+    cases = (Case(case.code, layout or case.layout, count or case.count) for case in SUITE)
+    return [
+        case
+        for case in dict.fromkeys(cases)
+        if case.layout != "packed" or standard_code(case.code).q == 2
+    ]
 
 
 class WrongWords(DeviceError):

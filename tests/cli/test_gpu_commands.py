@@ -125,6 +125,22 @@ def test_bench_on_the_cpu(tmp_path, layout):
     assert "Gbit/s" in run(line, saved(tmp_path), status=0).out
 
 
+def test_bench_with_no_code_runs_the_standard_suite():
+    report = run("bench --device cpu --count 16 --json", status=0).json
+    assert len(report["suite"]) == len(timings.SUITE) - 1  # one word is no longer a case apart
+    assert report["versions"]["numpy"] and report["gpus"] == []
+    for found in report["suite"]:
+        assert found["n"] == bt.standard_code(found["code"]).n
+        assert [row["words"] for row in found["results"]] == [16, 16]
+
+
+def test_the_suite_in_one_layout_leaves_out_the_codes_that_lack_it():
+    printed = run("bench --device cpu --count 8 --layout packed", status=0).out
+    assert "wifi-1944-1/2" in printed and "beidou" not in printed and "symbols" not in printed
+    assert "--q describes a CODE" in run("bench --q 4").refusal
+    assert "unknown" in run("bench --layout rows").refusal
+
+
 def test_bench_grows_the_batch_to_its_target(tmp_path, monkeypatch):
     monkeypatch.setattr(timings, "_CPU_BYTES", 200 * 640)
     monkeypatch.setattr(timings, "_LONG_RUN", 1e9)
