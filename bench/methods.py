@@ -30,11 +30,10 @@ def row(name: str) -> tuple[Any, ...]:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser("python -m bench.methods", description=__doc__)
-    parser.add_argument("--codes", nargs="+", help="by default, the whole corpus")
+    parser.add_argument("--codes", nargs="+", help="by default the corpus, or without it ten codes")
     parser.add_argument("--json", type=Path, help="also write the table to this file")
     options = parser.parse_args(arguments)
-    if not (names := options.codes or codes.corpus_names()):
-        parser.error(f"{codes.CORPUS} is absent. Set BLOCKTRI_SHARED, or use --codes e2 e8.")
+    names = options.codes or codes.corpus_names() or codes.at_hand(codes.CODES)
     try:
         rows = [row(name) for name in names]
     except Unavailable as reason:

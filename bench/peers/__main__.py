@@ -15,7 +15,7 @@ from typing import Any
 
 from .. import Unavailable, codes, reports
 from ..timing import single_thread
-from . import elimination, gnuradio, isal, m4ri, m4rie, plot, pypi, summary
+from . import elimination, gnuradio, isal, m4ri, m4rie, plot, pypi, sizes, summary
 from .race import Effort, race
 
 PEERS = {
@@ -48,13 +48,14 @@ def main() -> None:
 def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m bench.peers", description=__doc__)
     add = parser.add_argument
-    for flag, names in {"--codes": list(codes.CODES), "--peers": list(PEERS)}.items():
-        listed = f"any of {', '.join(names)} (default: all)"
-        add(flag, nargs="+", choices=names, default=names, metavar="NAME", help=listed)
+    add("--codes", nargs="+", default=codes.at_hand(codes.CODES), metavar="NAME", help=codes.HELP)
+    listed = f"any of {', '.join(PEERS)} (default: all)"
+    add("--peers", nargs="+", choices=PEERS, default=list(PEERS), metavar="NAME", help=listed)
     add("--json", type=Path, default="build/peers.json", help="default: %(default)s")
     add("--plot", type=Path, default="build/peers.png", help=".png or .svg; default: %(default)s")
     add("--redraw", type=Path, metavar="JSON", help="print and draw earlier results")
     add("--no-preparation", action="store_true", help="leave out M4RI's elimination")
+    add("--no-sizes", action="store_true", help="leave out the batches of 1 to 4096 words")
     add("--megabytes", type=reports.positive, default=Effort.size >> 20, help="of our output")
     add("--rounds", type=reports.positive, default=Effort.rounds, help="turns of each encoder")
     add(
@@ -82,7 +83,8 @@ def _measure(options: argparse.Namespace) -> dict[str, Any]:
     start = perf_counter()
     for name, code in matrices.items():
         print(f"{perf_counter() - start:4.0f} s  {codes.title(name)}", file=sys.stderr)
-        found = run["codes"][name] = {"title": codes.title(name)} | race(code, peers, effort)
+        found = race(code, peers, effort, sizes=name in sizes.CODES and not options.no_sizes)
+        run["codes"][name] = found = {"title": codes.title(name)} | found
         if name in elimination.TARGETS and m4ri.PEER in peers and not options.no_preparation:
             times = elimination.compare(code, min(effort.rounds, 3))
             found["preparation"] = times | {"target": elimination.TARGETS[name]}

@@ -10,6 +10,8 @@ from blocktri_gpu.core.batch import Layout
 from .. import Unavailable
 from .generator import Generator
 
+US = "blocktri"
+
 _MOST_BYTES = 1 << 30
 
 
@@ -53,6 +55,15 @@ class Peer:
     title: str
     install: Callable[[], str]
     entries: Callable[[bt.Code, Generator], Iterator[Entry]]
+
+
+@dataclass(frozen=True)
+class Runner:
+    """An encoder with its batch: what to report of it, the call to time, and a check afterwards."""
+
+    facts: dict[str, object]
+    call: Callable[[], object]
+    check: Callable[[], None]
 
 
 def need_binary(code: bt.Code) -> None:

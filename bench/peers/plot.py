@@ -1,5 +1,6 @@
 """The headline plot: on each code, every peer at its best, and us in the fastest peer's layout."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -21,18 +22,27 @@ _MARKS = {
     "ldpc": ("P", "#b3ad78"),
     "Sionna": ("X", "#8fb6ad"),
 }
-_WIDTH, _ROW, _HEAD, _FOOT = 10.0, 0.46, 1.3, 0.75  # inches
+_WIDTH, _ROW, _HEAD, _FOOT, _PANELS = 10.0, 0.46, 1.3, 0.75, 3.4  # inches
 
 
 def draw(run: Result, path: Path) -> None:
     codes = [code for code in run["codes"].values() if duels(code)]
     codes.sort(key=lambda code: (code["q"] > 2, code["n"]))
-    height = _HEAD + _ROW * len(codes) + _FOOT
+    sized = [code for code in codes if code.get("sizes")]
+    below = _PANELS * bool(sized)
+    height = _HEAD + _ROW * len(codes) + _FOOT + below
     figure = Figure((_WIDTH, height), facecolor="white")
-    axes = figure.add_axes((0.2, _FOOT / height, 0.645, _ROW * len(codes) / height))
+    axes = figure.add_axes((0.2, (_FOOT + below) / height, 0.645, _ROW * len(codes) / height))
     for row, code in enumerate(codes):
         _row(axes, row, code)
     _frame(axes, len(codes))
+    if sized:
+        title = "By batch size, one symbol a byte: the fastest peers at each size"
+        figure.text(0.02, (below - 0.15) / height, title, size=12, weight="bold", color=_INK)
+        place = {"bottom": 0.6 / height, "top": (below - 0.6) / height, "wspace": 0.08}
+        grid = figure.add_gridspec(1, len(sized), left=0.095, right=0.975, **place)
+        for panel, code in zip(grid.subplots(sharey=True, squeeze=False)[0], sized, strict=True):
+            _sizes(panel, code)
 
     def head(inches: float, text: str, **style: Any) -> None:
         figure.text(0.02, 1 - inches / height, text, va="center", **style)
@@ -89,6 +99,25 @@ def _row(axes: Any, row: int, code: Result) -> None:
     ratio = f"{first.ratio:,.{0 if first.ratio >= 10 else 1}f}\N{MULTIPLICATION SIGN}"
     versus = f"{first.peer['encoder']}, {first.peer['layout']}"
     caption(1.02, ratio, versus, size=12, weight="bold", color=_OURS)
+
+
+def _sizes(axes: Any, code: Result) -> None:
+    sizes = sorted({r["batch"] for r in code["sizes"]})
+    for name, (marker, color) in (_MARKS | {"blocktri": ("o", _OURS)}).items():
+        speeds = {r["batch"]: r[SPEED] for r in code["sizes"] if r["encoder"] == name}
+        line = [speeds.get(size, math.nan) for size in sizes]
+        axes.plot(sizes, line, marker=marker, color=color, lw=2.4 if color == _OURS else 1.2, ms=6)
+    axes.set(xscale="log", yscale="log")
+    axes.set_xticks(sizes, map(str, sizes))
+    axes.set_title(code["title"], size=10.5, color=_INK)
+    axes.set_xlabel("words in a call", size=9.5, color=_FAINT)
+    axes.set_ylabel("message Mbit/s", size=9.5, color=_FAINT)
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+    axes.minorticks_off()
+    axes.tick_params(length=0, labelsize=9.5, labelcolor=_FAINT)
+    axes.grid(color=_RULE, lw=0.8)
+    axes.spines[:].set_visible(False)
+    axes.label_outer()
 
 
 def _frame(axes: Any, rows: int) -> None:

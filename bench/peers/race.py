@@ -1,8 +1,8 @@
 """Time one code: every peer at its best in each of its layouts, and us in the same layouts."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any
 
@@ -11,11 +11,10 @@ from blocktri_gpu.core.batch import Layout
 
 from .. import Unavailable, batches
 from ..timing import seconds_per_call, side_by_side
-from .entry import Peer
+from .entry import US, Peer, Runner
 from .generator import Generator, generator
 from .search import Search
-
-US = "blocktri"
+from .sizes import race_sizes
 
 _WIDTHS = (64, 512, 0)  # bytes in a row of a sliced plane; 0 makes the batch one plane
 _CACHED = (1 << 20, 1 << 22, 1 << 24)  # bytes of output
@@ -31,20 +30,14 @@ class Effort:
     rounds: int = 5
 
 
-@dataclass(frozen=True)
-class Runner:
-    facts: dict[str, Any]
-    call: Callable[[], object]
-    check: Callable[[], None]
-
-
-def race(code: bt.Code, peers: Sequence[Peer], effort: Effort) -> dict[str, Any]:
+def race(code: bt.Code, peers: Sequence[Peer], effort: Effort, sizes: bool) -> dict[str, Any]:
     G = generator(code)
     encoder = bt.Encoder(code, device="cpu", threads=1)
     if encoder.k != G.k:
         raise batches.WrongWords(f"{code}: we find k = {encoder.k}, but elimination finds {G.k}")
     searches, absent = _search(code, G, peers, effort)
-    runners = [_peer(title, search) for title, search in searches]
+    best = {(t, s.entry.layout, s.entry.general): (t, s) for t, s in searches}
+    runners = [_peer(title, search) for title, search in best.values()]
     for layout in batches.layouts(code):
         runners.append(_us(encoder, layout, [effort.size], cached=False))
         runners.append(_us(encoder, layout, _CACHED, cached=True))
@@ -56,13 +49,14 @@ def race(code: bt.Code, peers: Sequence[Peer], effort: Effort) -> dict[str, Any]
         bits = runner.facts["batch"] * G.k * math.log2(code.q)
         speed = {"mbit_per_second": bits / timing.seconds / 1e6, "seconds": timing.samples}
         results.append(runner.facts | speed)
-    return {"q": code.q, "n": code.n, "k": G.k, "results": results, "absent": absent}
+    found = {"q": code.q, "n": code.n, "k": G.k, "results": results, "absent": absent}
+    return found | ({"sizes": race_sizes(encoder, searches, effort.rounds)} if sizes else {})
 
 
 def _search(
     code: bt.Code, G: Generator, peers: Sequence[Peer], effort: Effort
 ) -> tuple[list[tuple[str, Search]], dict[str, str]]:
-    """Return the best way of each peer in each layout, and why the other peers are absent."""
+    """Return every way of each peer, the fastest last, and why the other peers are absent."""
     searches: list[tuple[str, Search]] = []
     absent = {}
     for peer in peers:
@@ -80,25 +74,17 @@ def _search(
             if search.speed > rivals[0].speed / 2:
                 search.climb(deadline - perf_counter())
     searches.sort(key=lambda pair: pair[1].speed)
-    best = {(t, s.entry.layout, s.entry.general): (t, s) for t, s in searches}
-    return list(best.values()), absent
+    return searches, absent
 
 
 def _peer(title: str, search: Search) -> Runner:
-    entry, choice = search.entry, search.best
-    messages, staged = search.stage(choice)
+    runner = search.runner(title, search.best)
     facts = {
-        "encoder": title,
-        "layout": entry.layout,
-        "way": ", ".join(filter(None, [entry.way, choice.setting])),
-        "batch": choice.batch,
-        "general": entry.general,
+        "general": search.entry.general,
         "settled": search.settled,
         "tried": [list(tried) for tried in search.speeds],
     }
-    return Runner(
-        facts, staged, lambda: batches.check(search.code, entry.positions, messages, staged.words())
-    )
+    return replace(runner, facts=runner.facts | facts)
 
 
 def _us(encoder: bt.Encoder, layout: Layout, sizes: Sequence[int], cached: bool) -> Runner:

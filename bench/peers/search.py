@@ -7,9 +7,9 @@ from typing import NamedTuple
 import blocktri_gpu as bt
 from blocktri_gpu.core.arrays import Array
 
-from ..batches import random_symbols
+from ..batches import check, random_symbols
 from ..timing import seconds_per_call
-from .entry import Entry, Staged
+from .entry import Entry, Runner, Staged
 
 _MOST_SYMBOLS = 1 << 28  # of the codewords of one batch
 _TURN = 0.003
@@ -41,6 +41,14 @@ class Search:
     def stage(self, choice: Choice) -> tuple[Array, Staged]:
         messages = random_symbols((choice.batch, len(self.entry.positions)), self.code.q)
         return messages, self.entry.stage(messages, choice.setting)
+
+    def runner(self, title: str, choice: Choice) -> Runner:
+        entry, (messages, staged) = self.entry, self.stage(choice)
+        way = ", ".join(filter(None, [entry.way, choice.setting]))
+        facts = {"encoder": title, "layout": entry.layout, "way": way, "batch": choice.batch}
+        return Runner(
+            facts, staged, lambda: check(self.code, entry.positions, messages, staged.words())
+        )
 
     def climb(self, seconds: float) -> None:
         """Try the neighbours of the best choice that are likely to fit in the time."""

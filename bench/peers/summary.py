@@ -7,7 +7,7 @@ from typing import Any
 
 from ..reports import heading, table
 from ..timing import Timing
-from .race import US
+from .entry import US
 
 Result = dict[str, Any]
 
@@ -65,12 +65,32 @@ def markdown(run: Result) -> str:
         ),
         "A + marks a search that ran out of time; --patience gives it more.",
     ]
+    if sized := [row for code in codes for row in _size_rows(code)]:
+        titles = [
+            "code",
+            "words",
+            "our µs",
+            "Mbit/s",
+            "fastest peer",
+            "its Mbit/s",
+            "ratio",
+        ]
+        parts += ["## Batch sizes, in the symbols layout", table(titles, sized)]
     if absences := _absences(run):
         parts += ["## Peers that did not run", table(["peer", "reason", "codes"], absences)]
     if prepared := [row for code in codes if "preparation" in code for row in _preparation(code)]:
         titles = ["code", "ours, s", "M4RI, s", "its H", "its way", "ratio", "at most", "target"]
         parts += ["## Preparation", table(titles, prepared)]
     return "\n\n".join(parts)
+
+
+def _size_rows(code: Result) -> Iterator[list[object]]:
+    for ours in (r for r in code.get("sizes", []) if r["encoder"] == US):
+        row = [code["title"], ours["batch"], Timing(ours["seconds"]).seconds * 1e6, ours[SPEED]]
+        peers = [r for r in code["sizes"] if r["batch"] == ours["batch"] and r is not ours]
+        best = max(peers, key=lambda r: r[SPEED], default=None)
+        duel = [best["encoder"], best[SPEED], ours[SPEED] / best[SPEED]] if best else [None] * 3
+        yield row + duel
 
 
 def _closest(code: Result) -> list[Duel]:

@@ -17,23 +17,23 @@ from .versions import HERE, Version
 
 NOISE = 1.1  # a ratio of times up to this is no finding
 
-_BINARY = ("peg-1008", "wifi", "5g-bg1", "dvb-s2")
+_BINARY = ("regular-1008", "wifi", "5g-bg1", "dvb-s2")
 JOBS = [
     *(("encode", c, layout) for c in _BINARY for layout in ("symbols", "packed", "sliced")),
     *(("encode", c, layout) for c in ("e8", "beidou-b1c") for layout in ("symbols", "sliced")),
-    *(("encode_few", c, count) for c in ("peg-1008", "5g-bg1") for count in ("1", "32")),
-    *(("prepare", c, "auto") for c in ("peg-1008", "e2", "5g-bg1", "dvb-s2", "e8")),
+    *(("encode_few", c, count) for c in ("regular-1008", "5g-bg1") for count in ("1", "32")),
+    *(("prepare", c, "auto") for c in ("regular-1008", "e2", "5g-bg1", "dvb-s2", "e8")),
     *(
         (kind, code, decoder)
         for kind in ("decode", "simulate")
         for code, decoder in [
-            ("peg-1008", "layered min-sum"),
-            ("peg-1008", "flooding sum-product"),
+            ("regular-1008", "layered min-sum"),
+            ("regular-1008", "flooding sum-product"),
             ("5g-bg1", "layered min-sum"),
             ("beidou-b1c", "flooding sum-product"),
         ]
     ),
-    ("simulate", "peg-1008", "layered min-sum, 64-QAM in fading"),
+    ("simulate", "regular-1008", "layered min-sum, 64-QAM in fading"),
 ]
 _ENCODE = ("-m", "blocktri_gpu", "encode", "H.alist", "--random", "1000", "-o", "words.npy")
 _SIMULATE = ("-m", "blocktri_gpu", "simulate", "H.alist", "--ebn0", "2", "--max-frames", "32")
