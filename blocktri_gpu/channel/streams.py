@@ -8,15 +8,17 @@ without a new `STREAM_VERSION`.
 """
 
 import hashlib
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Array, ceil_div, round_up
-from ..jit import kernel, subroutine
+from ..jit import lean_kernel, subroutine
 from ..jit.elementary import flip, log_ratio
 from ..jit.vectors import (
     LANES,
+    Pointer,
+    Vector,
     aligned,
     bits_of,
     floats,
@@ -31,7 +33,7 @@ from ..jit.vectors import (
 
 STREAM_VERSION = 1
 MESSAGE, FLIPS, NOISE, FADING = range(4)  # the purposes
-_GROUP = 4 * LANES
+GROUP = 4 * LANES
 
 
 class Frames(NamedTuple):
@@ -42,10 +44,22 @@ class Frames(NamedTuple):
     first: int
     size: int
 
+    def part(self, start: int, most: int) -> "Frames":
+        """Return up to `most` of these frames, from the one at `start`."""
+        return Frames(self.seed, self.noise, self.first + start, min(most, self.size - start))
+
     @property
     def key(self) -> tuple[int, int]:
         digest = hashlib.sha256(f"{self.seed} {self.noise.hex()}".encode()).digest()
         return int.from_bytes(digest[:4], "little"), int.from_bytes(digest[4:8], "little")
+
+
+class Stream(NamedTuple):
+    """The random numbers of one frame, as kernels name them."""
+
+    key0: int
+    key1: int
+    frame: int
 
 
 def draw(frames: Frames, purpose: int, width: int) -> Array:
@@ -53,7 +67,7 @@ def draw(frames: Frames, purpose: int, width: int) -> Array:
 
     NOISE is standard normal, FADING is Rayleigh with mean square 1, and the rest are words.
     """
-    out = aligned((frames.size, round_up(width, _GROUP)), np.int32)
+    out = aligned((frames.size, round_up(width, GROUP)), np.int32)
     _fill(*frames.key, purpose, frames.first, out)
     return out.view(np.float32 if purpose in (NOISE, FADING) else np.uint32)
 
@@ -68,7 +82,7 @@ def draw_symbols(frames: Frames, bits: int, width: int) -> Array:
 
 
 @subroutine
-def _philox(a: Any, b: Any, c: Any, d: Any, key0: int, key1: int) -> Any:
+def _philox(a: Vector, b: Vector, c: Vector, d: Vector, key0: int, key1: int) -> tuple[Vector, ...]:
     for step in range(10):
         a, b, c, d = (
             high_product(c, 0xCD9E8D57) ^ b ^ (key0 + step * 0x9E3779B9),
@@ -80,12 +94,12 @@ def _philox(a: Any, b: Any, c: Any, d: Any, key0: int, key1: int) -> Any:
 
 
 @subroutine
-def _exponential(word: Any) -> Any:
+def _exponential(word: Vector) -> Vector:
     return log_ratio(floats(2147483648.0), to_float(word & 0x7FFFFFFF) + 0.5)
 
 
 @subroutine
-def _normal_pair(first: Any, second: Any) -> Any:
+def _normal_pair(first: Vector, second: Vector) -> tuple[Vector, Vector]:
     radius = square_root(_exponential(first) * 2.0)
     # The top 24 bits give an angle within pi/4 of an axis, and the low two choose the axis.
     angle = (to_float(second >> 8) + 0.5) * 9.362675707e-8
@@ -97,19 +111,23 @@ def _normal_pair(first: Any, second: Any) -> Any:
     return bits_of(where(straight, x, y)), bits_of(where(straight, y, x))
 
 
-@kernel
+@subroutine
+def fill(stream: Stream, purpose: int, target: Pointer, count: int) -> None:
+    """Write the bits of `count` values of one frame, and up to GROUP - 1 more, as vectors."""
+    low, high = integers(stream.frame), integers(stream.frame >> 32)
+    for at in range(0, (count + GROUP - 1) // GROUP * 4, 4):
+        index = lane_numbers() + at * (LANES // 4)
+        a, b, c, d = _philox(index, integers(purpose), low, high, stream.key0, stream.key1)
+        if purpose == NOISE:
+            a, b = _normal_pair(a, b)
+            c, d = _normal_pair(c, d)
+        target[at], target[at + 1], target[at + 2], target[at + 3] = a, b, c, d
+        if purpose == FADING:
+            for place in range(at, at + 4):
+                target[place] = bits_of(square_root(_exponential(target[place])))
+
+
+@lean_kernel
 def _fill(key0: int, key1: int, purpose: int, first: int, out: Array) -> None:
-    target, groups = vectors(out), out.shape[1] // _GROUP
     for row in range(len(out)):
-        low, high = integers(first + row), integers((first + row) >> 32)
-        for group in range(groups):
-            index = lane_numbers() + group * LANES
-            a, b, c, d = _philox(index, integers(purpose), low, high, key0, key1)
-            if purpose == NOISE:
-                a, b = _normal_pair(a, b)
-                c, d = _normal_pair(c, d)
-            at = 4 * (row * groups + group)
-            target[at], target[at + 1], target[at + 2], target[at + 3] = a, b, c, d
-            if purpose == FADING:
-                for place in range(at, at + 4):
-                    target[place] = bits_of(square_root(_exponential(target[place])))
+        fill(Stream(key0, key1, first + row), purpose, vectors(out[row]), out.shape[1])

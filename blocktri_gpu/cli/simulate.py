@@ -11,16 +11,17 @@ from typing import Annotated, Any
 import typer
 
 from .. import simulate as sim
-from ..channel.channels import Channel
+from ..channel.channels import Channel, model_of
 from ..core.arguments import one_line
 from ..cuda.devices import parse_device
-from ..decoding.decoders import Decoder, decodable_graph
+from ..decoding.decoders import Decoder, decoding_of
 from ..errors import InputError
 from ..simulate.link import curve_of
 from ..simulate.points import DEFAULT_STOP
 from ..simulate.results import check_destination
 from ..simulate.running import noise_levels
 from . import talk
+from .decoder_flags import DecoderFlags
 from .reports import Json, report
 from .simulate_table import as_data, as_table, live_table
 from .sources import Device, PreparedSource, Threads, columns, option
@@ -60,29 +61,6 @@ class ChannelFlags:
 
 
 @dataclass(frozen=True)
-class DecoderFlags:
-    decoder: Annotated[str, option("NAME", "sum-product or min-sum.")] = "sum-product"
-    scale: Annotated[float | None, option("A", "Multiply min-sum's messages by this.")] = None
-    offset: Annotated[float | None, option("B", "Take this from min-sum's messages.")] = None
-    schedule: Annotated[str, option("NAME", "flooding or layered.")] = Decoder.schedule
-    iterations: Annotated[int, option("COUNT", "The most for a frame.")] = Decoder.iterations
-    no_early_stop: Annotated[
-        bool, typer.Option("--no-early-stop", help="Go on iterating after a zero syndrome.")
-    ] = False
-
-    def chosen(self) -> Decoder:
-        shape = {"scale": self.scale, "offset": self.offset}
-        settings: dict[str, Any] = {name: x for name, x in shape.items() if x is not None}
-        kinds: dict[str, type[Decoder]] = {"sum-product": sim.SumProduct, "min-sum": sim.MinSum}
-        if self.decoder not in kinds:
-            raise InputError(f"--decoder {self.decoder} is unknown. Use sum-product or min-sum.")
-        if settings and self.decoder != "min-sum":
-            raise InputError("--scale and --offset belong to min-sum. Add --decoder min-sum.")
-        settings |= {"schedule": self.schedule, "iterations": self.iterations}
-        return kinds[self.decoder](early_stop=not self.no_early_stop, **settings)
-
-
-@dataclass(frozen=True)
 class Limits:
     frame_errors: Annotated[
         float | None, option("COUNT", "End a point at this many frame errors.", parser=number)
@@ -105,7 +83,7 @@ class LinkFlags:
     def link(self, source: PreparedSource, channel: Channel, decoder: Decoder) -> sim.Link:
         label = one_line(source.label if self.label is None else self.label, "--label")
         code = source.code()
-        decodable_graph(code, decoder)
+        decoding_of(decoder, code)
         puncture, shorten = (
             [] if text is None else columns(text, code.n, flag)
             for flag, text in (("--puncture", self.puncture), ("--shorten", self.shorten))
@@ -138,7 +116,7 @@ def command(
     """
     channel, levels = channel_flags.chosen()
     decoder, stop = decoder_flags.chosen(), limits.chosen()
-    noise_levels(channel, levels, stop)
+    noise_levels(model_of(channel), levels, stop)
     parse_device(device)
     if scheduler is not None and threads:
         raise InputError("The workers of a cluster set their own threads. Leave out --threads.")
@@ -146,7 +124,7 @@ def command(
         check_destination(output)
     link = link_flags.link(source, channel, decoder)
     curve, shown = curve_of(link, seed), dict[float, sim.Point]()
-    noise_name = "p" if channel_flags.ebn0 is None else "Eb/N0"
+    noise_name = model_of(channel).scale.heading
     with _workers(scheduler, threads) as workers:
         talk.say(
             f"{curve.label}: {curve.k} message symbols in {curve.n} sent, rate {curve.rate:.4g}; "

@@ -1,110 +1,164 @@
 """The built-in decoders, as settings that can also be run on their own."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from ..codes.code import Code
-from ..core import batch
 from ..core.arguments import real, whole
-from ..core.arrays import Array
-from ..core.field import get_field
-from ..core.llr import CERTAIN
-from ..errors import InputError
-from .cpu import binary, nonbinary
-from .graph import Decoded, Rule, TannerGraph, graph_of
+from ..core.field import Field, field_of
+from ..errors import InputError, option
+from . import batches, rules
+from .graph import graph_of
+from .rules import CheckRule, Decoded, Decoding
 
-_MOST_STATE_BYTES = 16 << 30
+ScheduleName = Literal["flooding", "layered", "grouped"]
+
+DEFAULT_STEPS = {4: 1.0, 5: 0.5, 6: 0.25, 7: 0.25, 8: 0.125}  # by bits; stored keys name the step
 
 
 @dataclass(frozen=True, kw_only=True)
 class Decoder:
-    """What all belief propagation shares."""
+    """What all belief propagation shares. A kind of decoder adds its name and its check rule."""
 
-    schedule: Literal["flooding", "layered"] = "flooding"
+    schedule: ScheduleName = "flooding"
     iterations: int = 50
     early_stop: bool = True
 
     def __post_init__(self) -> None:
-        if self.schedule not in ("flooding", "layered"):
-            raise InputError(f'schedule={self.schedule!r} is unknown. Use "flooding" or "layered".')
+        if not isinstance(self.schedule, str) or self.schedule not in get_args(ScheduleName):
+            raise InputError(
+                f"{option('schedule', self.schedule)} is unknown. "
+                'Use "flooding", "layered" or "grouped".'
+            )
         if not isinstance(self.early_stop, bool | np.bool_):
             raise InputError(f"early_stop must be True or False, not {self.early_stop!r}.")
         object.__setattr__(self, "iterations", whole(self.iterations, "iterations", 1, 1_000_000))
 
+    def _name(self) -> str:
+        """Name the rule and each of its settings."""
+        raise NotImplementedError
+
+    def _check_rule(self, field: Field) -> CheckRule:
+        """Return the rule for a code over this field, or refuse the field."""
+        raise NotImplementedError
+
     def __str__(self) -> str:
         """Name every setting. This text is part of the key of stored results."""
-        words = ["min-sum" if isinstance(self, MinSum) else "sum-product"]
-        rule = rule_of(self)
-        words += [f"scale={rule.scale!r}"] * (rule.scale != 1)
-        words += [f"offset={rule.offset!r}"] * (rule.offset != 0)
-        words += [self.schedule, f"iterations={self.iterations}"]
+        words = [self._name(), self.schedule, f"iterations={self.iterations}"]
         return " ".join(words + ["no-early-stop"] * (not self.early_stop))
 
-    def decode(self, code: Code, llr: Any) -> Decoded:
-        """Decode a batch on one CPU thread. Return `words`, `iterations` and `converged`.
+    def decode(
+        self, code: Code, llr: Any, *, syndrome: Any = None, threads: int | None = None
+    ) -> Decoded:
+        """Decode a batch. Return `words`, `iterations` and `converged`.
 
         For a binary code, `llr` holds ln(P(0) / P(1)) and has the shape (..., n). Over GF(2^p) it
-        holds the log-likelihood of each value, up to a constant, and has the shape (..., n, q).
+        holds the log-likelihood of each value, up to a constant, in the shape (..., n, q), or the
+        LLRs of the bits in the shape (..., n p). With `syndrome`, of the shape (..., m), the words
+        sought are those with H x = syndrome. `threads` is by default one for each core.
         """
-        graph = decodable_graph(code, self)
-        frame = frame_shape(code)
-        values = batch.host_array(llr, "array llr")
-        if values.shape[-len(frame) :] != frame:
-            raise InputError(
-                f"llr has shape {values.shape}, but this code needs the shape "
-                f"(..., {', '.join(map(str, frame))})."
-            )
-        if values.dtype.kind in "bu":
-            raise InputError(f"llr holds {values.dtype} values. Pass signed ratios, not bits.")
-        leading, values = values.shape[: -len(frame)], values.reshape(-1, *frame)
-        if code.q > 2:  # a large constant would swamp the differences in float32
-            values = values.astype(np.float64)
-            values -= np.nan_to_num(values.max(axis=-1, keepdims=True), neginf=0.0)
-        found = decode_batch(code, graph, self, bounded(values, "llr"))
-        return Decoded(*(part.reshape(leading + part.shape[1:]) for part in found))
+        return batches.decode(decoding_of(self, code), code, llr, syndrome, threads)
+
+    def posteriors(
+        self, code: Code, llr: Any, *, syndrome: Any = None, threads: int | None = None
+    ) -> Any:
+        """Decode as `decode` does, and return the soft output as float32 in the shape of `llr`."""
+        return batches.posteriors(decoding_of(self, code), code, llr, syndrome, threads)
 
 
 @dataclass(frozen=True, kw_only=True)
 class SumProduct(Decoder):
     """Belief propagation, for binary codes and for codes over GF(2^p)."""
 
+    def _name(self) -> str:
+        return "sum-product"
+
+    def _check_rule(self, field: Field) -> CheckRule:
+        return rules.SumProductRule() if field.q == 2 else rules.FieldSumProductRule()
+
 
 @dataclass(frozen=True, kw_only=True)
 class MinSum(Decoder):
-    """Min-sum for binary codes. A check sends the magnitude max(scale * least - offset, 0)."""
+    """Min-sum for binary codes. A check sends the magnitude max(scale * least - offset, 0).
+
+    With `bits`, from 4 to 8, it works in fixed point: a message has that many bits, and one unit is
+    the LLR `step`.
+    """
 
     scale: float = 1.0
     offset: float = 0.0
+    bits: int | None = None
+    step: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "scale", real(self.scale, "scale"))
         object.__setattr__(self, "offset", real(self.offset, "offset"))
         if not 0 < self.scale <= 1:
-            raise InputError(f"scale={self.scale:g} is out of range. Give over 0 and at most 1.")
-        if not 0 <= self.offset < binary.MIN_SUM_LIMIT:
             raise InputError(
-                f"offset={self.offset:g} is out of range. Give 0 or more, such as 0.5: it is "
-                "taken from the magnitude of a log-likelihood ratio."
+                f"{option('scale', self.scale)} is out of range. Give over 0 and at most 1."
+            )
+        if not 0 <= self.offset < rules.MIN_SUM_LIMIT:
+            raise InputError(
+                f"{option('offset', self.offset)} is out of range. Give 0 or more, such as 0.5: it "
+                "is taken from the magnitude of a log-likelihood ratio."
+            )
+        if self.step is not None:
+            object.__setattr__(self, "step", real(self.step, "step"))
+        if self.bits is not None:
+            object.__setattr__(self, "bits", whole(self.bits, "bits", 4, 8))
+            self._fixed_rule(self.bits)
+        elif self.step is not None:
+            raise InputError(
+                f"{option('step')} is the LLR of one unit in fixed point. "
+                f"Add {option('bits', 6)}, or leave out {option('step')}."
             )
 
+    def _name(self) -> str:
+        words = ["min-sum"]
+        words += [f"scale={self.scale!r}"] * (self.scale != 1)
+        words += [f"offset={self.offset!r}"] * (self.offset != 0)
+        if self.bits:
+            words += [f"bits={self.bits}", f"step={self._fixed_rule(self.bits).step!r}"]
+        return " ".join(words)
 
-def frame_shape(code: Code) -> tuple[int, ...]:
-    """Return the shape of what a decoder takes for one frame."""
-    return (code.n,) if code.q == 2 else (code.n, code.q)
+    def _check_rule(self, field: Field) -> CheckRule:
+        if field.q > 2:
+            fixed = f", with no {option('bits')}" if self.bits else ""
+            raise InputError(
+                f"Min-sum decodes binary codes, but this code is over {field}. "
+                f"Use sum-product{fixed}."
+            )
+        return (
+            self._fixed_rule(self.bits) if self.bits else rules.MinSumRule(self.scale, self.offset)
+        )
+
+    def _fixed_rule(self, bits: int) -> rules.FixedMinSumRule:
+        step = DEFAULT_STEPS[bits] if self.step is None else self.step
+        if not 1e-3 <= step <= 1e3:
+            raise InputError(
+                f"{option('step', step)} is out of range. Give the LLR of one unit, from 0.001 to "
+                f"1000, such as {DEFAULT_STEPS[bits]}."
+            )
+        most = (1 << bits - 1) - 1
+        sixteenths, offset = int(16 * self.scale + 0.5), int(self.offset / step + 0.5)
+        if self.offset and not offset:
+            raise InputError(
+                f"{option('offset', self.offset)} rounds to 0 units of {option('step', step)}. "
+                "Give a larger offset or a smaller step."
+            )
+        if (sixteenths * (2 * most + 1) + 8) // 16 <= offset:
+            raise InputError(
+                f"With {option('bits', bits)} and {option('step', step)}, every message is 0. "
+                "Give a larger scale or step, or a smaller offset."
+            )
+        return rules.FixedMinSumRule(sixteenths, offset, most, 2 * most + 1, 4 * most + 3, step)
 
 
-def rule_of(decoder: Decoder) -> Rule:
-    shape = (
-        (True, decoder.scale, decoder.offset) if isinstance(decoder, MinSum) else (False, 1.0, 0.0)
-    )
-    return Rule(*shape, decoder.schedule == "layered", decoder.iterations, bool(decoder.early_stop))
-
-
-def decodable_graph(code: Code, decoder: object) -> TannerGraph:
-    """Return the code's graph, or refuse a code that the decoder cannot serve."""
+def require_decodable(code: object) -> None:
+    """Refuse what no decoder can serve."""
     if not isinstance(code, Code):
         raise InputError(f"Expected a Code, not {type(code).__name__}. Use read_code or Code(H).")
     if code.q % 2:
@@ -112,31 +166,14 @@ def decodable_graph(code: Code, decoder: object) -> TannerGraph:
             f"The code is over GF({code.q}), but the channels carry bits. "
             "Simulation takes binary codes and codes over GF(2^p)."
         )
-    graph = graph_of(code)
-    if code.q > 2 and type(decoder) is MinSum:
-        raise InputError(
-            f"Min-sum decodes binary codes, but this code is over GF({code.q}). Use sum-product."
-        )
-    needed = nonbinary.state_bytes(graph, code.q)
-    if code.q > 2 and not callable(decoder) and needed > _MOST_STATE_BYTES:
-        raise InputError(
-            f"Sum-product on this code over GF({code.q}) needs {needed / 2**30:.0f} GiB for each "
-            "thread. Use a shorter code or a smaller field."
-        )
-    return graph
 
 
-def bounded(values: Array, name: str) -> Array:
-    """Return a user's ratios as contiguous float32, with infinities made finite."""
-    result = np.empty(values.shape, np.float32)
-    np.clip(values, np.float32(-CERTAIN), np.float32(CERTAIN), out=result)
-    if result.size and np.isnan(result.min()):
-        index = np.argwhere(np.isnan(result))[0].tolist()
-        raise InputError(f"{name} holds NaN at index {index}. Use 0 for an unknown bit.")
-    return result
-
-
-def decode_batch(code: Code, graph: TannerGraph, decoder: Decoder, llr: Array) -> Decoded:
-    if code.q == 2:
-        return binary.decode(graph, rule_of(decoder), llr)
-    return nonbinary.decode(graph, get_field(code.q, code.poly), rule_of(decoder), llr)
+def decoding_of(decoder: Decoder, code: Code) -> Decoding:
+    """Return what a back end needs, or refuse a code that the decoder cannot serve."""
+    require_decodable(code)
+    field = field_of(code)
+    rule, graph = decoder._check_rule(field), graph_of(code, decoder.schedule == "grouped")
+    layered = decoder.schedule != "flooding"
+    job = Decoding(graph, field, rule, layered, decoder.iterations, bool(decoder.early_stop))
+    batches.check_size(job)
+    return job

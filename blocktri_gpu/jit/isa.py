@@ -125,6 +125,8 @@ class Portable(NamedTuple):
     products: Array
 
 
+Arithmetic: TypeAlias = Avx512Gfni | Avx2Gfni | Avx512 | Avx2 | Neon | Portable
+
 _AFFINE, _AVX512 = "llvm.x86.vgf2p8affineqb", ("avx512f", "avx512bw")
 _SHUFFLES = {64: "llvm.x86.avx512.pshuf.b.512", 32: "llvm.x86.avx2.pshuf.b"}
 

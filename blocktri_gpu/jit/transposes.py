@@ -17,7 +17,7 @@ from .compiling import subroutine
 from .isa import Isa
 from .lines import LINE, LineType
 from .llvm import Builder, Value
-from .vectors import primitive
+from .vectors import VectorType, primitive
 
 BLOCK = 16
 
@@ -111,9 +111,11 @@ def column_offset(column: int, width: int) -> int:
     return (column & BLOCK - 1) * width + (column & -BLOCK)
 
 
-@primitive(lambda isa, table, at, indices: indices)
+@primitive(lambda isa, table, at, indices: VectorType(table.dtype, indices.count))
 def look_up(builder: Builder, isa: Isa, table: Value, at: Value, indices: Value) -> Value:
     """Return table[at + index] for each byte index, which is under 16."""
+    if llvm.element_of(table) != llvm.BYTE:  # a kernel for wider elements compiles this unused
+        return ir.VectorType(llvm.element_of(table), indices.type.count)(None)
     entries = llvm.load(builder, builder.ptrtoint(table, llvm.INT64), BLOCK, at)
     return isa.look_up(builder, entries, indices)
 

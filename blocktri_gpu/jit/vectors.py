@@ -215,6 +215,13 @@ lane_numbers = primitive(INTEGERS)(lambda builder: INTEGERS.in_llvm()(list(range
 width_of = primitive(types.int64)(lambda builder, x: llvm.INT64(x.type.count))
 
 
+@primitive(lambda x, limit: VectorType(types.boolean, x.count))
+def under(builder: Builder, x: Value, limit: Value) -> Value:
+    """Compare integer magnitudes with a number."""
+    limits = llvm.splat(builder, builder.trunc(limit, x.type.element), x.type.count)
+    return builder.icmp_unsigned("<", x, limits)
+
+
 @primitive(types.int64)
 def pack(builder: Builder, mask: Value) -> Value:
     """Return a mask as a number: lane i gives bit i."""
@@ -229,7 +236,7 @@ def unpack(builder: Builder, like: Value, bits: Value) -> Value:
 
 
 def _converter(dtype: NumbaType | None) -> Primitive:
-    """Make a conversion to `dtype`, or else to the elements of a second argument. None clamps."""
+    """Make a conversion to `dtype`, or else to the elements of a second argument."""
 
     def result(x: VectorType, *target: NumbaType) -> VectorType:
         return VectorType(dtype or target[0].dtype, x.count)
@@ -252,6 +259,10 @@ to_float, to_int16, to_int32 = map(_converter, (types.float32, types.int16, type
 converted = _converter(None)  # converted(x, vector or pointer)
 
 
+def _bytes_of(element: ir.Type) -> int:
+    return 4 if isinstance(element, ir.FloatType) else int(element.width) // 8
+
+
 def _native(isa: NumbaType, array: NumbaType) -> VectorType:
     width = ISAS[isa.instance_class].width
     return VectorType(array.dtype, lanes_of(width, array.dtype.bitwidth // 8))
@@ -261,8 +272,7 @@ def _native(isa: NumbaType, array: NumbaType) -> VectorType:
 def zeros(builder: Builder, isa: Any, pointer: Value) -> Value:
     """Return the zero vector of an array's elements, as this instruction set holds them."""
     element = llvm.element_of(pointer)
-    size = 4 if isinstance(element, ir.FloatType) else element.width // 8
-    return ir.VectorType(element, lanes_of(isa.width, size))(None)
+    return ir.VectorType(element, lanes_of(isa.width, _bytes_of(element)))(None)
 
 
 @primitive(lambda like, pointer, at: VectorType(pointer.dtype, like.count))
@@ -288,7 +298,7 @@ def scalars(builder: Builder, data: Value) -> Value:
     return data
 
 
-@primitive(lambda array: types.CPointer(VectorType(array.dtype)) if array.layout == "C" else None)
+@primitive(lambda array: types.CPointer(VectorType(array.dtype)))
 def vectors(builder: Builder, data: Value) -> Value:
     """Point to an aligned array of 32-bit elements as to vectors."""
     return builder.bitcast(data, ir.VectorType(llvm.element_of(data), LANES).as_pointer())
@@ -303,3 +313,10 @@ def pointer_at(builder: Builder, like: Value, address: Value) -> Value:
 @primitive(lambda pointer, count: pointer)
 def advanced(builder: Builder, pointer: Value, count: Value) -> Value:
     return builder.gep(pointer, [count])
+
+
+@primitive(types.void)
+def copy_elements(builder: Builder, source: Value, target: Value, count: Value) -> None:
+    """Copy between places that do not overlap."""
+    element = llvm.element_of(source)
+    cgutils.raw_memcpy(builder, target, source, count, llvm.INT64(_bytes_of(element)))

@@ -4,7 +4,8 @@ link = Link(code, AWGN(), MinSum(scale=0.825, schedule="layered"))
 plot(run(link, [1.0, 1.5, 2.0], Stop(frame_errors=100), output="runs.csv"), "runs.png")
 """
 
-from ..channel.channels import AWGN, BEC, BSC, Rayleigh
+from ..channel.discrete import BEC, BSC
+from ..channel.gaussian import AWGN, Rayleigh
 from ..decoding.decoders import MinSum, SumProduct
 from .link import Link, Named
 from .plotting import plot

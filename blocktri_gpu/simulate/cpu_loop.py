@@ -1,75 +1,101 @@
-"""The loop itself, on the CPU: draw messages, encode, transmit, decode and count."""
+"""The loop itself, on the CPU: draw messages, encode, transmit, decode and count.
+
+Frames pass in pieces that stay in the cache. The decoder asks for the next piece whenever it has an
+idle lane, so memory does not grow with the frames of a task.
+"""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from ..channel import streams
-from ..channel.cpu.transmit import bits_of_symbols, likelihoods_of_bits, transmit
+from ..channel.cpu import Receiver
 from ..channel.streams import Frames
 from ..core import batch
 from ..core.arrays import Array, ceil_div
-from ..core.llr import CERTAIN
-from ..decoding.decoders import bounded, decode_batch, frame_shape
-from ..decoding.graph import Decoded
+from ..core.llr import FLOAT, LlrFormat, bounded, frame_shape, refuse_nan
+from ..decoding import cpu as decoders
+from ..decoding.batches import decode_frames
+from ..decoding.rules import Decoded, Decoding
 from ..encoding.dispatch import Runner
 from ..errors import InputError
 from .link import Link, setup_of
 from .points import Outcome
 
-_HELD_VALUES = 1 << 23  # ratios decoded in one call: many, since lanes run dry at the end of each
-_PIECE_VALUES = 1 << 18  # ratios made at a time, so that the steps meet in the cache
+_HELD_VALUES = 1 << 23  # LLRs in one call of a user's function
+_ENCODED_FRAMES, _ENCODED_BYTES = 512, 1 << 23  # the encoder fills its lanes with so many words
 _OWN_CHANNEL_BLOCK = 64  # frames that share a generator. Stored counts depend on it.
-
-
-def _known_zero(q: int) -> Array:
-    """Return what a decoder takes for a shortened symbol."""
-    return np.asarray(CERTAIN if q == 2 else -CERTAIN * (np.arange(q) > 0), np.float32)
 
 
 class CpuLoop:
     def __init__(self, link: Link) -> None:
         self._setup = setup = setup_of(link)
         self._runner = Runner(setup.schedule, "cpu", threads=1)
-        self._p, values = setup.field.degree, math.prod(frame_shape(setup.code))
-        self.most_frames = max(32, _HELD_VALUES // values)
-        self._piece = max(16, _PIECE_VALUES // values)
+        self._receiver = Receiver(setup.selection, setup.field.degree)
+        values = math.prod(frame_shape(setup.code.n, setup.code.q))
+        self.most_frames = max(32, _HELD_VALUES // values) if setup.own_parts else 1 << 62
+        self.filling_frames = 16  # a task of fewer leaves lanes idle
+        if setup.decoding:
+            self.filling_frames = decoders.lanes_of_job(setup.decoding)
 
     def run(self, frames: Frames) -> Outcome:
+        setup, job = self._setup, self._setup.decoding
+        if job and not setup.own_parts:
+            return self._run_fused(job, frames)
         words, llr = self.receive(frames)
-        setup = self._setup
-        if callable(setup.decoder):
-            found = self._own_decoder(setup.decoder, llr)
+        if job:
+            found = decode_frames(job, llr, None, threads=1, soft=False)[0]
         else:
-            found = decode_batch(setup.code, setup.graph, setup.decoder, llr)
-        wrong = np.bitwise_xor(words, found.words, out=words)
-        failed, bit_errors = np.flatnonzero(wrong.max(axis=1)), np.zeros(frames.size, np.int32)
-        bit_errors[failed] = np.bitwise_count(wrong[failed].take(setup.counted, 1)).sum(axis=1)
-        return Outcome(bit_errors, found.iterations, found.converged)
+            assert callable(setup.decoder)
+            found = self._own_decoder(setup.decoder, llr)
+        return Outcome(self._bit_errors(words, found.words), found.iterations, found.converged)
 
     def receive(self, frames: Frames) -> tuple[Array, Array]:
-        """Return the codewords and the decoder's input."""
-        setup = self._setup
+        """Return the codewords and the decoder's input, as float32."""
         words = self._codewords(frames)
-        llr = np.empty((frames.size, *frame_shape(setup.code)), np.float32)
-        sent: Any = slice(None)
-        if len(setup.sent) < setup.code.n:
-            sent, llr[...] = setup.sent, 0
-            llr[:, setup.shortened] = _known_zero(setup.code.q)
-        if callable(setup.channel):
-            llr[:, sent] = likelihoods_of_bits(self._own_channel(setup.channel, frames), self._p)
-            return words, llr
-        for start in range(0, frames.size, self._piece):
-            rows = slice(start, start + self._piece)
-            piece = frames._replace(first=frames.first + start, size=len(words[rows]))
-            llr[rows, sent] = transmit(setup.channel, setup.rate, piece, words[rows, sent], self._p)
-        return words, llr
+        if callable(self._setup.channel):
+            return words, self._receiver.recover(self._own_channel(self._setup.channel, frames))
+        return words, self._transmit(frames, words, FLOAT)
+
+    def _run_fused(self, job: Decoding, frames: Frames) -> Outcome:
+        outcome = Outcome(*(np.empty(frames.size, kind) for kind in (np.int32, np.int32, bool)))
+
+        def pieces() -> Iterator[decoders.Piece[tuple[slice, Array]]]:
+            step = decoders.piece_frames(job)
+            chunk = step * ceil_div(
+                min(_ENCODED_FRAMES, ceil_div(_ENCODED_BYTES, job.graph.n)), step
+            )
+            for start in range(0, frames.size, step):
+                if start % chunk == 0:
+                    encoded = self._codewords(frames.part(start, chunk))
+                words, own = encoded[start % chunk :][:step], slice(start, start + step)
+                llr = self._transmit(frames.part(start, step), words, job.rule.llr_format)
+                result = Decoded(
+                    np.empty_like(words), outcome.iterations[own], outcome.converged[own]
+                )
+                yield decoders.Piece(llr, result, (own, words))
+
+        for piece in decoders.decode_pieces(job, pieces(), frames.size):
+            own, words = piece.tag
+            outcome.bit_errors[own] = self._bit_errors(words, piece.result.words)
+        return outcome
+
+    def _bit_errors(self, words: Array, decided: Array) -> Array:
+        wrong = np.bitwise_xor(words, decided, out=words)
+        failed, counts = np.flatnonzero(wrong.max(axis=1)), np.zeros(len(words), np.int32)
+        counts[failed] = np.bitwise_count(wrong[failed].take(self._setup.counted, 1)).sum(axis=1)
+        return counts
+
+    def _transmit(self, frames: Frames, words: Array, held: LlrFormat) -> Array:
+        assert self._setup.model
+        signal = self._setup.model.signal(frames.noise, self._setup.rate)
+        return self._receiver.receive(signal, frames, words, held)
 
     def _codewords(self, frames: Frames) -> Array:
         setup = self._setup
-        messages = streams.draw_symbols(frames, self._p, len(setup.is_free))
+        messages = streams.draw_symbols(frames, setup.field.degree, len(setup.is_free))
         if len(setup.shortened):
             messages *= setup.is_free
         return np.asarray(self._runner.encode(messages, None, "symbols"))
@@ -79,7 +105,7 @@ class CpuLoop:
         setup, size, parts = self._setup, _OWN_CHANNEL_BLOCK, []
         for block in range(frames.first // size, ceil_div(frames.first + frames.size, size)):
             words = self._codewords(frames._replace(first=block * size, size=size))
-            bits = bits_of_symbols(words[:, setup.sent], self._p)
+            bits = self._receiver.sent_bits(words)
             rng = np.random.Generator(np.random.PCG64([*frames.key, block]))
             llr = batch.host_array(channel(bits, frames.noise, setup.rate, rng), "channel's result")
             if llr.shape != bits.shape or llr.dtype.kind in "bu":
@@ -87,7 +113,8 @@ class CpuLoop:
                     f"The channel returned {llr.dtype} values of shape {llr.shape}. It must return "
                     f"a signed ratio ln(P(0) / P(1)) for each bit, in the shape {bits.shape}."
                 )
-            parts.append(bounded(llr, "The channel's result"))
+            refuse_nan(llr, "The channel's result")
+            parts.append(bounded(llr))
         return np.concatenate(parts)[frames.first % size :][: frames.size]
 
     def _own_decoder(self, decoder: Callable[..., Any], llr: Array) -> Decoded:

@@ -6,19 +6,17 @@ from typing import Any
 import cupy
 import numpy as np
 
-from ..channel import channels
-from ..channel.channels import BEC, BSC, Modulated, Rayleigh
 from ..channel.streams import Frames
 from ..core.arrays import ceil_div
 from ..core.field import Field
-from ..core.llr import CERTAIN
+from ..core.llr import CERTAIN, frame_shape
 from ..cuda import launch
 from ..cuda.limits import WARP
-from ..decoding.cpu import binary, nonbinary
+from ..decoding import rules
 from ..decoding.cuda.plan import plan_of
-from ..decoding.decoders import Decoder, frame_shape, rule_of
-from ..decoding.graph import Decoded
+from ..decoding.rules import Decoded
 from ..encoding.dispatch import Runner
+from ..errors import DeviceError
 from .link import Link, setup_of
 from .points import Outcome
 
@@ -30,13 +28,13 @@ _THREADS = 128
 _BLOCKS_PER_PROCESSOR = 16  # at most; every GPU can keep so many resident
 _CONSTANTS = {
     "CERTAIN": CERTAIN,
-    "SUM_PRODUCT_LIMIT": binary.SUM_PRODUCT_LIMIT,
-    "MIN_SUM_LIMIT": binary.MIN_SUM_LIMIT,
-    "NEGLIGIBLE": binary.NEGLIGIBLE,
-    "FLOOR": nonbinary.FLOOR,
-    "TINY": nonbinary.TINY,
-    "CHANNEL_LIMIT": nonbinary.CHANNEL_LIMIT,
-    "TIE": nonbinary.TIE,
+    "SUM_PRODUCT_LIMIT": rules.SUM_PRODUCT_LIMIT,
+    "MIN_SUM_LIMIT": rules.MIN_SUM_LIMIT,
+    "NEGLIGIBLE": rules.NEGLIGIBLE,
+    "FLOOR": rules.FLOOR,
+    "TINY": rules.TINY,
+    "CHANNEL_LIMIT": rules.CHANNEL_LIMIT,
+    "TIE": rules.TIE,
 }
 _PUNCTURED, _SHORTENED = -1, -2
 
@@ -49,11 +47,14 @@ def defines_of(field: Field) -> dict[str, object]:
 class GpuLoop:
     def __init__(self, link: Link, device: int) -> None:
         setup = setup_of(link)
-        assert isinstance(setup.decoder, Decoder)
+        job = setup.decoding
+        assert job
+        if job.rule.llr_format.itemsize < 4 or len(np.unique(setup.sent)) < len(setup.sent):
+            raise DeviceError('Fixed point and repetition run on the CPU. Use device="cpu".')
         self._setup, self._device, self._field = setup, device, setup.field
         self._runner = Runner(setup.schedule, f"cuda:{device}", threads=1)
-        self._rule = rule_of(setup.decoder)
-        self._plan = plan_of(setup.graph, self._rule, self._field.q)
+        self._job = job
+        self._plan = plan_of(job)
         place = np.full(setup.code.n, _PUNCTURED, np.int32)
         place[setup.sent], place[setup.shortened] = np.arange(len(setup.sent)), _SHORTENED
         with launch.device_errors(), cupy.cuda.Device(device):
@@ -71,9 +72,11 @@ class GpuLoop:
         fitting = limits.threads_per_sm // self._plan.threads
         resident = limits.sms * min(_BLOCKS_PER_PROCESSOR, fitting)
         self._blocks = max(1, min(resident, floats // max(1, self._plan.far_floats)))
-        self.most_frames = max(1, min(_HELD_VALUES, floats) // math.prod(frame_shape(setup.code)))
+        self.most_frames = max(
+            1, min(_HELD_VALUES, floats) // math.prod(frame_shape(setup.code.n, setup.code.q))
+        )
         if has_watchdog:
-            work = max(1, len(setup.graph.column)) * self._field.q * self._rule.iterations
+            work = max(1, len(job.graph.edges.column)) * self._field.q * job.iterations
             self.most_frames = min(self.most_frames, max(1, _WATCHED_WORK // work))
 
     def run(self, frames: Frames) -> Outcome:
@@ -94,7 +97,7 @@ class GpuLoop:
         messages = cupy.empty((frames.size, k), self._field.dtype)
         self._kernel("draw_messages")(_grid(messages), _THREADS, *stream, k, self._free, messages)
         words = self._runner.encode(messages, None, "symbols")
-        llr = cupy.empty((frames.size, *frame_shape(setup.code)), np.float32)
+        llr = cupy.empty((frames.size, *frame_shape(setup.code.n, setup.code.q)), np.float32)
         self._kernel("transmit")(
             _grid(llr), _THREADS,
             *stream, setup.code.n, words, self._place, self._sent, len(self._sent),
@@ -104,7 +107,7 @@ class GpuLoop:
 
     def decode(self, llr: Any) -> Decoded:
         """Decode on the device. Over a larger field than GF(2), this overwrites `llr`."""
-        (count, n), plan, rule = llr.shape[:2], self._plan, self._rule
+        (count, n), plan, job = llr.shape[:2], self._plan, self._job
         blocks = min(count, self._blocks)
         found = Decoded(
             cupy.empty((count, n), self._field.dtype),
@@ -113,10 +116,14 @@ class GpuLoop:
         )
         far = cupy.empty(blocks * plan.far_floats, np.float32)
         is_binary = self._field.q == 2
-        shape = (rule.min_sum, rule.scale, rule.offset) if is_binary else (self._log, self._exp)
+        min_sum = (
+            job.rule.kernel == "min_sum",
+            *(getattr(job.rule, a, 0) for a in ("scale", "offset")),
+        )
+        shape = min_sum if is_binary else (self._log, self._exp)
         self._kernel("decode_binary" if is_binary else "decode_field")(
             blocks, plan.threads,
-            self._table, *shape, rule.layered, rule.iterations, rule.early_stop,
+            self._table, *shape, job.layered, job.iterations, job.early_stop,
             count, llr, plan.near_parts, far, plan.far_floats, *found,
             shared=4 * plan.near_floats,
         )  # fmt: skip
@@ -127,14 +134,11 @@ class GpuLoop:
 
     def _channel_arguments(self, noise: float) -> tuple[int, int, int, float, int]:
         """Return the kind, as `Kind` in simulate.cu, depth, dimensions, strength and threshold."""
-        channel = self._setup.channel
-        if isinstance(channel, Modulated):
-            shape = channels.depth(channel), channels.dimensions(channel)
-            kind = 1 if isinstance(channel, Rayleigh) else 0
-            return kind, *shape, channels.gain(channel, noise, self._setup.rate), 0
-        assert isinstance(channel, BSC | BEC)
-        kind = 2 if isinstance(channel, BSC) else 3
-        return kind, 1, 1, channels.confidence(channel, noise), channels.threshold(noise)
+        assert self._setup.model
+        s: Any = self._setup.model.signal(noise, self._setup.rate)
+        if s.kernel == "amplitudes":
+            return int(s.fading), s.label_bits, s.dimensions, s.gain, 0
+        return 2 + s.erases, 1, 1, s.confidence, s.threshold
 
 
 def _grid(array: Any) -> tuple[int, int]:

@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import json
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,24 +12,24 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from ..channel import channels
-from ..channel.channels import AWGN, BEC, BSC, Channel, Rayleigh
+from ..channel.channels import Channel, Model, model_of
 from ..channel.streams import STREAM_VERSION
 from ..codes.code import Code, column_list
+from ..codes.selection import Selection
 from ..core.arguments import one_line
 from ..core.arrays import Array, round_up
 from ..core.field import Field, get_field
-from ..decoding.decoders import Decoder, MinSum, SumProduct, decodable_graph
-from ..decoding.graph import TannerGraph
+from ..decoding.decoders import Decoder, decoding_of, require_decodable
+from ..decoding.rules import Decoding
 from ..encoding.encoder import Encoder
 from ..encoding.schedule import Schedule
 from ..errors import InputError
 from .points import Curve
 
-# The built-in kinds of each part, and the arguments of a function that stands in for them.
-_PARTS: dict[str, tuple[tuple[type, ...], tuple[str, ...]]] = {
-    "channel": ((AWGN, Rayleigh, BSC, BEC), ("bits", "noise", "rate", "rng")),
-    "decoder": ((SumProduct, MinSum), ("llr",)),
+# The base of the built-in kinds of each part, and the arguments of a function in their place.
+_PARTS: dict[str, tuple[type, tuple[str, ...]]] = {
+    "channel": (Channel, ("bits", "noise", "rate", "rng")),
+    "decoder": (Decoder, ("llr",)),
 }
 
 
@@ -59,17 +60,30 @@ class Setup:
     """What a Link holds, for the loops. Users never see it."""
 
     code: Code
-    graph: TannerGraph
     schedule: Schedule
     channel: Channel | Callable[..., Any]
     decoder: Decoder | Callable[..., Any]
-    sent: Array  # columns
+    sent: Array  # columns, in sending order
     shortened: Array  # columns
     label: str
 
     @cached_property
     def field(self) -> Field:
         return get_field(self.code.q, self.code.poly)
+
+    @property
+    def selection(self) -> Selection:
+        return Selection(self.code.n, self.sent, self.shortened)
+
+    @property
+    def model(self) -> Model | None:
+        """What is known of a built-in channel."""
+        return None if callable(self.channel) else model_of(self.channel)
+
+    @property
+    def decoding(self) -> Decoding | None:
+        """What a built-in decoder is to do."""
+        return None if callable(self.decoder) else decoding_of(self.decoder, self.code)
 
     @cached_property
     def is_free(self) -> Array:
@@ -81,10 +95,10 @@ class Setup:
         """The columns in which errors count."""
         return np.asarray(self.schedule.inputs[self.is_free])
 
-    @property
+    @cached_property
     def rate(self) -> float:
         p = self.field.degree
-        unit = channels.depth(self.channel) * channels.dimensions(self.channel)
+        unit = self.model.symbol_bits if self.model else 1
         return len(self.counted) * p / (round_up(len(self.sent) * p, unit))
 
     @property
@@ -118,7 +132,9 @@ class Link:
         _require_part(decoder, "decoder")
         label = None if label is None else one_line(label, "label")
         bare = code.code if isinstance(code, Encoder) else code
-        graph = decodable_graph(bare, decoder)
+        require_decodable(bare)
+        if not callable(decoder):
+            decoding_of(decoder, bare)
         shortened = np.sort(column_list(shorten, bare.n, "shorten"))
         punctured = column_list(puncture, bare.n, "puncture")
         if len(both := np.intersect1d(punctured, shortened)):
@@ -140,7 +156,7 @@ class Link:
                 "Puncture fewer columns."
             )
         label = label or f"({len(sent)}, {k})" + (f" over GF({bare.q})" if bare.q > 2 else "")
-        self._setup = Setup(bare, graph, encoder.schedule, channel, decoder, sent, shortened, label)
+        self._setup = Setup(bare, encoder.schedule, channel, decoder, sent, shortened, label)
 
     @property
     def rate(self) -> float:
@@ -156,8 +172,16 @@ def setup_of(link: Link) -> Setup:
     return link._setup
 
 
+def _exported(base: type) -> list[type]:
+    """Return the built-in kinds of a part: those that this package offers."""
+    package = sys.modules[__name__.rpartition(".")[0]]
+    offered = (getattr(package, name) for name in package.__all__)
+    return [kind for kind in offered if isinstance(kind, type) and issubclass(kind, base)]
+
+
 def _require_part(part: object, noun: str) -> None:
-    kinds, arguments = _PARTS[noun]
+    base, arguments = _PARTS[noun]
+    kinds = _exported(base)
     call = f"a function of ({', '.join(arguments)})"
     if isinstance(part, type):
         raise InputError(f"The {noun} is a class. Pass an object, such as {part.__name__}().")
@@ -188,9 +212,9 @@ def curve_of(link: Link, seed: int) -> Curve:
     setting may enter the names only where it differs from what was done without it.
     """
     setup = setup_of(link)
-    code, graph = setup.code, setup.graph
+    code, H = setup.code, setup.code.matrix
     channel, decoder = _name(setup.channel), _name(setup.decoder)
-    matrix = graph.row_start, graph.column, graph.value
+    matrix = H.indptr, H.indices, H.data
     arrays = *matrix, setup.schedule.inputs, setup.sent, setup.shortened
     head = [STREAM_VERSION, code.q, code.poly, code.n, channel, decoder, seed, *map(len, arrays)]
     digest = hashlib.sha256(json.dumps(head).encode())

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..channel.channels import BEC, BSC, Channel, Modulated, channel_named
+from ..channel.channels import model_named
 from ..core.arguments import file_name
 from ..core.figures import COLOURS, image_format, save_figure
 from ..core.output import PathLike
@@ -93,11 +93,9 @@ def _curves(points: Iterable[Point]) -> list[list[Point]]:
     return [[curve[noise] for noise in sorted(curve)] for curve in found.values()]
 
 
-def _axis_name(channel_name: str) -> str:
-    channel = channel_named(channel_name)
-    if isinstance(channel, BSC | BEC):
-        return "Crossover probability" if isinstance(channel, BSC) else "Erasure probability"
-    return "Eb/N0 (dB)" if channel else f"Noise ({channel_name})"
+def _axis_name(channel: str) -> str:
+    model = model_named(channel)
+    return model.scale.axis if model else f"Noise ({channel})"
 
 
 def _legend_names(curves: list[list[Point]]) -> tuple[dict[str, str], str]:
@@ -129,28 +127,23 @@ def _draw(axes: Any, curve: list[Point], rate: str, colour: str, marker: str) ->
 
 
 def _draw_theory(ber: Any, fer: Any, row: list[list[Point]]) -> dict[str, Any]:
-    from ..channel.theory import capacity_limit, uncoded_ber
-
-    links: dict[tuple[Channel, float], None] = {}
-    for curve in row:
-        if channel := channel_named(curve[0].curve.channel):
-            links[channel, curve[0].curve.rate] = None
-    known = list(dict.fromkeys(channel for channel, _ in links))
+    settings = [curve[0].curve for curve in row]
+    known = {s.channel: model for s in settings if (model := model_named(s.channel))}
+    links = dict.fromkeys((s.channel, s.rate) for s in settings if s.channel in known)
     legend = {}
     for dots, (channel, rate) in enumerate(links):
-        if (limit := capacity_limit(channel, rate)) is not None:
-            unit = " dB" if isinstance(channel, Modulated) else ""
+        if (limit := known[channel].capacity_limit(rate)) is not None:
+            unit = known[channel].scale.unit
             dashes = (0, (6, 2, *(1, 2) * dots))
             for axes in ber, fer:
                 line = axes.axvline(limit, color=_GREY, linestyle=dashes, linewidth=1)
             legend[f"capacity of {channel} at rate {rate:.3g}: {limit:.3g}{unit}"] = line
     # Theory sets neither the width of the plot nor its floor.
     (left, right), (floor, top) = ber.get_xlim(), ber.get_ylim()
-    for place, channel in enumerate(known):
+    for place, (channel, model) in enumerate(known.items()):
         grid = np.linspace(left, right, 200)
-        if not isinstance(channel, Modulated):
-            grid = grid[(grid > 0) & (grid <= 1)]
-        values = [uncoded_ber(channel, float(noise)) for noise in grid]
+        grid = grid[(grid > model.scale.domain[0]) & (grid <= model.scale.domain[1])]
+        values = [model.uncoded_ber(float(noise)) for noise in grid]
         dotted = (0, (1, 1.2 + 1.5 * place))
         (legend[f"uncoded {channel}"],) = ber.plot(grid, values, color=_GREY, linestyle=dotted)
         top = max(top, 1.5 * max(values, default=0))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..channel.channels import BEC, BSC, noise_level
+from ..channel.channels import Model, noise_level
 from ..channel.streams import Frames
 from ..core.arguments import whole
 from ..core.output import PathLike
@@ -48,7 +48,7 @@ def run(
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function that takes a Point, not {progress!r}.")
     setup = setup_of(link)
-    levels = noise_levels(setup.channel, noise, stop)
+    levels = noise_levels(setup.model, noise, stop)
     curve = curve_of(link, whole(seed, "seed", 0, (1 << 64) - 1))
     check_placement(link, workers, device)
     if output is not None and not all(isinstance(part, Named) for part in setup.own_parts):
@@ -64,17 +64,17 @@ def run(
         return [sweep.finish(Point(curve=curve, noise=level)) for level in levels]
 
 
-def noise_levels(channel: object, noise: Any, stop: Stop) -> list[float]:
+def noise_levels(model: Model | None, noise: Any, stop: Stop) -> list[float]:
     if isinstance(noise, np.ndarray):
         noise = noise[()]  # a number, if it has no axis
     several = isinstance(noise, Iterable) and not isinstance(noise, str | bytes)
-    levels = [noise_level(channel, value) for value in (noise if several else [noise])]
+    levels = [noise_level(model, value) for value in (noise if several else [noise])]
     if not levels:
         raise InputError("There is no level of noise to simulate. Give at least one.")
     if len(set(levels)) < len(levels):
         twice = next(level for level in levels if levels.count(level) > 1)
         raise InputError(f"The level of noise {twice:g} is listed twice. List it once.")
-    if isinstance(channel, BSC | BEC) and 0 in levels and not (stop.max_frames or stop.max_seconds):
+    if model and model.scale.domain[0] in levels and not (stop.max_frames or stop.max_seconds):
         raise InputError("A probability of 0 gives no errors, so it never ends. Give max_frames.")
     return levels
 

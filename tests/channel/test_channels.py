@@ -4,9 +4,12 @@ from scipy.special import erfc, logsumexp
 
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
-from blocktri_gpu.channel import streams, theory
-from blocktri_gpu.channel.cpu.transmit import transmit
+from blocktri_gpu.channel import streams
+from blocktri_gpu.channel.channels import model_of
+from blocktri_gpu.channel.cpu import Receiver
 from blocktri_gpu.channel.streams import Frames
+from blocktri_gpu.codes.selection import Selection
+from blocktri_gpu.core.llr import FLOAT
 from tests.support import corpus
 from tests.support.links import EMPTY_ROW_AND_COLUMN, MIN_SUM, regular_code, small_link, uncoded
 from tests.support.matrices import HAMMING
@@ -49,7 +52,7 @@ def test_uncoded_ber_matches_the_formula(channel, noise, formula, q):
     link = sim.Link(uncoded(600 if q == 2 else 150, q), channel, sim.SumProduct(iterations=1))
     (point,) = sim.run(link, noise, sim.Stop(max_frames=2000))
     assert abs(point.ber - formula) < 4 * np.sqrt(formula / point.bits)
-    assert theory.uncoded_ber(channel, noise) == pytest.approx(formula, rel=1e-9)
+    assert model_of(channel).uncoded_ber(noise) == pytest.approx(formula, rel=1e-9)
 
 
 @pytest.mark.parametrize("kind", [sim.AWGN, sim.Rayleigh])
@@ -78,7 +81,8 @@ def test_likelihoods_are_exact_sums_over_the_constellation(kind, qam, p):
         ):
             agrees &= labels[:, bit % b] == value >> (p - 1 - bit % p) & 1
         expected[:, symbol, value] += logsumexp(metric[:, dimension, agrees], axis=1)
-    found = transmit(kind(qam=qam), 0.5, frames, symbols, p)
+    receiver = Receiver(Selection(24 // p, np.arange(24 // p), np.arange(0)), p)
+    found = receiver.receive(model_of(kind(qam=qam)).signal(3.0, 0.5), frames, symbols, FLOAT)
     found = np.stack([found, 0 * found], axis=2) if p == 1 else found
     np.testing.assert_allclose(np.diff(found), np.diff(expected), rtol=1e-4, atol=1e-4)
 
@@ -168,8 +172,8 @@ def test_ar4ja_is_sent_at_rate_one_half():
     ],
 )
 def test_capacity_limits_are_the_known_ones(channel, rate, limit):
-    assert theory.capacity_limit(channel, rate) == pytest.approx(limit, rel=0.004)
+    assert model_of(channel).capacity_limit(rate) == pytest.approx(limit, rel=0.004)
 
 
 def test_rate_one_has_no_limit_in_decibels():
-    assert theory.capacity_limit(sim.AWGN(), 1) is None
+    assert model_of(sim.AWGN()).capacity_limit(1) is None

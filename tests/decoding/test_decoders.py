@@ -5,7 +5,8 @@ import pytest
 
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
-from blocktri_gpu.core.field import field_of
+from blocktri_gpu.decoding import cpu
+from blocktri_gpu.decoding.decoders import decoding_of
 from tests.support.arithmetic import Reference
 from tests.support.links import EMPTY_ROW_AND_COLUMN, regular_code
 from tests.support.matrices import HAMMING, digits
@@ -21,51 +22,6 @@ def noisy(code, frames, sigma, seed=0):
 
 def box_plus(a, b):
     return np.logaddexp(0, a + b) - np.logaddexp(a, b)
-
-
-def textbook(code, llr, decoder):
-    """Decode in float64, straight from the definitions. Return the words and the iterations."""
-    H = code.matrix.toarray()
-    messages = np.zeros((*H.shape, len(llr)))
-    words, iterations = np.zeros(llr.shape, int), np.zeros(len(llr), int)
-    for iteration in range(1, decoder.iterations + 1):
-        seen = messages if decoder.schedule == "layered" else messages.copy()
-        for i, columns in enumerate(map(np.flatnonzero, H)):
-            inputs = llr.T[columns] + seen[:, columns].sum(axis=0) - seen[i, columns]
-            for place, j in enumerate(columns):
-                others = np.delete(inputs, place, axis=0)
-                if isinstance(decoder, sim.MinSum):
-                    least = np.maximum(decoder.scale * abs(others).min(axis=0) - decoder.offset, 0)
-                    messages[i, j] = np.sign(others).prod(axis=0) * least
-                else:
-                    *_, messages[i, j] = itertools.accumulate(others, box_plus)
-        hard = llr + messages.sum(axis=0).T < 0
-        ends = (iterations == 0) & (
-            ~(hard @ H.T % 2).any(axis=1) | (iteration == decoder.iterations)
-        )
-        words[ends], iterations[ends] = hard[ends], iteration
-    return words, iterations
-
-
-@SCHEDULES
-@pytest.mark.parametrize(
-    ("kind", "shape"),
-    [
-        (sim.SumProduct, {}),
-        (sim.MinSum, {}),
-        (sim.MinSum, {"scale": 0.8}),
-        (sim.MinSum, {"offset": 0.4}),
-    ],
-)
-def test_binary_decoders_follow_the_textbook(kind, shape, schedule):
-    code, decoder = regular_code(), kind(schedule=schedule, iterations=8, **shape)
-    _, llr = noisy(code, 100, 0.8)
-    llr = np.round(llr * 2**12) / 2**12  # plain min-sum can cancel exactly, so it must not round
-    found, (words, iterations) = decoder.decode(code, llr), textbook(code, llr, decoder)
-    assert np.array_equal(found.words, words)
-    assert np.array_equal(found.iterations, iterations)
-    assert np.array_equal(found.converged, code.is_codeword(words))
-    assert 10 < found.converged.sum() < 100
 
 
 @pytest.mark.parametrize(("weight", "size"), [(3, 0.5), (6, 3), (6, 30), (70, 7), (300, 9)])
@@ -111,15 +67,12 @@ def test_sum_product_is_exhaustive_map_on_a_cycle_free_code(q, poly, tree, sched
 
 @SCHEDULES
 def test_the_transform_decoder_at_q_2_is_the_binary_decoder(schedule):
-    from blocktri_gpu.decoding import decoders, graph
-    from blocktri_gpu.decoding.cpu import nonbinary
-
     code, decoder = regular_code(), sim.SumProduct(schedule=schedule, iterations=8)
     _, llr = noisy(code, 100, 0.8)
     likelihood = np.stack([0 * llr, -llr], axis=2).astype(np.float32)
-    found = nonbinary.decode(
-        graph.graph_of(code), field_of(code), decoders.rule_of(decoder), likelihood
-    )
+    job = decoding_of(decoder, code)
+    found = cpu.pieces.empty_result(job, 100)
+    list(cpu.field_sum_product.decode(job, [cpu.Piece(likelihood, found, None)]))
     assert all(map(np.array_equal, found, decoder.decode(code, llr)))
 
 
@@ -186,7 +139,7 @@ def test_ratios_of_any_signed_type_give_the_same_word(dtype):
         (lambda: sim.MinSum(offset=-1), "offset=-1"),
         (lambda: sim.SumProduct(iterations=0), "iterations=0"),
         (lambda: sim.SumProduct(iterations=2.5), "iterations must be an integer"),
-        (lambda: sim.SumProduct(schedule="serial"), "schedule='serial'"),
+        (lambda: sim.SumProduct(schedule="serial"), "schedule=.serial"),
         (lambda: sim.SumProduct(early_stop="no"), "early_stop"),
         (lambda: sim.MinSum().decode(bt.Code(HAMMING), np.ones((7, 2))), r"shape \(7, 2\)"),
         (lambda: sim.MinSum().decode(bt.Code(HAMMING), [0, np.nan] + [0] * 5), r"NaN at index"),

@@ -11,7 +11,6 @@ from blocktri_gpu.channel.streams import Frames
 from blocktri_gpu.core.field import get_field
 from blocktri_gpu.cuda import sources
 from blocktri_gpu.decoding.cuda import plan as gpu_plan
-from blocktri_gpu.decoding.decoders import decode_batch
 from blocktri_gpu.decoding.graph import graph_of
 from blocktri_gpu.simulate.cpu_loop import CpuLoop
 from blocktri_gpu.simulate.link import setup_of
@@ -63,7 +62,7 @@ def test_words_and_likelihoods_are_the_cpus(module_gpu, q, channel, noise):
 def assert_decodes_alike(cupy, link, noise, frames):
     _, llr = CpuLoop(link).receive(Frames(1, noise, 0, frames))
     setup = setup_of(link)
-    loop, here = gpu_loop(link), decode_batch(setup.code, setup.graph, setup.decoder, llr)
+    loop, here = gpu_loop(link), setup.decoder.decode(setup.code, llr)
     loop._blocks = 3  # so that each takes several frames
     for part, expected in zip(loop.decode(cupy.asarray(llr)), here, strict=True):
         assert np.array_equal(part.get(), expected)
@@ -173,10 +172,10 @@ def test_auto_takes_the_cpu_if_the_gpu_cannot_run_the_kernels(module_gpu, monkey
 
 
 def test_rows_of_a_level_share_no_column_and_keep_their_order():
-    H, levels = regular_code().matrix.toarray(), gpu_plan.row_levels(graph_of(regular_code()))
+    H, levels = regular_code().matrix.toarray(), gpu_plan.row_levels(graph_of(regular_code()).edges)
     for column in H.T:
         assert (np.diff(levels[column > 0]) > 0).all()
-    assert gpu_plan.row_levels(graph_of(bt.Code(np.eye(5)))).tolist() == [0] * 5
+    assert gpu_plan.row_levels(graph_of(bt.Code(np.eye(5))).edges).tolist() == [0] * 5
 
 
 @pytest.mark.parametrize(("q", "architecture"), [(2, 75), (64, 120)])

@@ -30,7 +30,7 @@ def test_counts_do_not_depend_on_threads_or_grouping(q, channel, noise, stop, mo
     assert counts(sim.run(link, noise, stop, seed=4))[0].bit_errors != one[0].bit_errors
     monkeypatch.setattr(running, "_MOST_FRAMES", 37)
     monkeypatch.setattr(loop, "_HELD_VALUES", 1)
-    monkeypatch.setattr(loop, "_PIECE_VALUES", 1)
+    monkeypatch.setattr("blocktri_gpu.decoding.cpu.backend._PIECE_BYTES", 1)
     assert counts(sim.run(link, noise, stop, seed=3, workers=3)) == one
 
 
@@ -148,7 +148,7 @@ def test_memory_does_not_grow_with_the_frames(monkeypatch):
         (lambda: sim.run(small_link(), 1, 100), "a Stop"),
         (lambda: sim.run(small_link(), 1, seed=-1), "seed=-1"),
         (lambda: sim.run(small_link(), 1, workers=0), "workers=0"),
-        (lambda: sim.run(small_link(), 1, device="gpu"), "device='gpu'"),
+        (lambda: sim.run(small_link(), 1, device="gpu"), "device=.gpu"),
         (lambda: sim.run(small_link(own_awgn), 1, device="cuda"), "runs on the CPU"),
         (lambda: sim.run(small_link(own_awgn), 1, output="never.csv"), "Named"),
         (lambda: sim.run(small_link(sim.BEC()), 0, sim.Stop(frame_errors=1)), "never ends"),

@@ -10,7 +10,8 @@ import numpy as np
 
 from ...core.arrays import Array, ceil_div, owners_of, starts_of
 from ...cuda.limits import WARP
-from ..graph import Rule, TannerGraph, heaviest_row
+from ..graph import Edges
+from ..rules import Decoding
 
 _MOST_THREADS = 256
 _SHARED_FLOATS = (48 << 10) // 4  # every GPU gives a block this much without an opt-in
@@ -24,7 +25,7 @@ class Plan(NamedTuple):
     far_floats: int  # in global memory
 
 
-def row_levels(graph: TannerGraph) -> Array:
+def row_levels(graph: Edges) -> Array:
     free_from = np.zeros(len(graph.column_start) - 1, np.int64)
     levels = np.zeros(len(graph.row_start) - 1, np.int64)
     for row in range(len(levels)):
@@ -34,10 +35,11 @@ def row_levels(graph: TannerGraph) -> Array:
     return levels
 
 
-def plan_of(graph: TannerGraph, rule: Rule, q: int) -> Plan:
-    weights, heaviest = np.diff(graph.row_start), heaviest_row(graph)
+def plan_of(job: Decoding) -> Plan:
+    graph, q = job.graph.edges, job.field.q
+    weights, heaviest = np.diff(graph.row_start), job.graph.heaviest_row
     m, n = len(weights), len(graph.column_start) - 1
-    levels = row_levels(graph) if rule.layered else np.zeros(m, np.int64)
+    levels = row_levels(graph) if job.layered else np.zeros(m, np.int64)
     order = np.lexsort((weights, levels))
     level_start = starts_of(np.bincount(levels, minlength=1))
     # A binary decoder gives a row to each lane, so the rows of a warp are interleaved.
@@ -58,8 +60,8 @@ def plan_of(graph: TannerGraph, rule: Rule, q: int) -> Plan:
     wanted = team * m // (len(level_start) - 1)
     threads = min(_MOST_THREADS, max(1, ceil_div(wanted, WARP)) * WARP)
     if q == 2:
-        parts = [n, slots, 0 if rule.min_sum else 3 * heaviest * threads]
+        parts = [n, slots, 0 if job.rule.kernel == "min_sum" else 3 * heaviest * threads]
     else:
-        parts = [2 * heaviest * q * threads // team, (1 if rule.layered else 2) * slots * q]
+        parts = [2 * heaviest * q * threads // team, (1 if job.layered else 2) * slots * q]
     near = int(np.searchsorted(np.cumsum(parts), _SHARED_FLOATS, "right"))
     return Plan(table.astype(np.int32), threads, near, sum(parts[:near]), sum(parts[near:]))

@@ -9,17 +9,19 @@ where belief_j is the channel's distribution times the messages of the symbol's 
 transform subtracts, so a probability under float32's resolution is noise, and is raised to FLOOR.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numba import int64  # numba compiles a subroutine anew for each literal or narrower integer
 
 from ...core.arrays import Array
-from ...core.field import Field
 from ...jit import kernel, subroutine
 from ...jit.elementary import exp_minus
 from ...jit.vectors import (
     LANES,
+    Pointer,
+    Vector,
     aligned,
     floats,
     integers,
@@ -30,12 +32,9 @@ from ...jit.vectors import (
     vectors,
     where,
 )
-from ..graph import Decoded, Rule, TannerGraph, empty_result, heaviest_row
-
-FLOOR = 2.0**-24
-TINY = 2.0**-70  # beliefs stay above this, so that their products with messages are normal numbers
-CHANNEL_LIMIT = 48.0  # -ln(TINY)
-TIE = 0.999  # a runner-up this close to the best leaves the symbol undecided
+from ..graph import Edges
+from ..rules import CHANNEL_LIMIT, FLOOR, TIE, TINY, Decoded, Decoding
+from .pieces import Piece, Tag
 
 
 class _State(NamedTuple):
@@ -47,37 +46,39 @@ class _State(NamedTuple):
     spectra: Array
     products: Array
     decision: Array  # -1 - symbol where there is a tie
+    syndrome: Array
     frame: Array
 
 
-def state_bytes(graph: TannerGraph, q: int) -> int:
-    """Return the most memory that one call of `decode` takes for itself."""
-    rows = len(graph.column_start) + 2 * len(graph.column) + 2 * heaviest_row(graph)
-    return 4 * LANES * q * rows
-
-
-def decode(graph: TannerGraph, field: Field, rule: Rule, likelihood: Array) -> Decoded:
-    """Decode contiguous float32 log-likelihoods of shape (frames, n, q)."""
-    frames, n, q = likelihood.shape
+def decode(job: Decoding, pieces: Iterable[Piece[Tag]]) -> Iterator[Piece[Tag]]:
+    """Decode log-likelihoods of shape (frames, n, q). Soft output is the log of a probability."""
+    graph, q = job.graph, job.field.q
     state = _State(
-        field.exp,
-        field.log,
-        aligned((n, q, LANES)),
-        aligned((1 if rule.layered else 2, len(graph.column), q, LANES)),
+        job.field.exp,
+        job.field.log,
+        aligned((graph.n, q, LANES)),
+        aligned((1 if job.layered else 2, len(graph.edges.column), q, LANES)),
         aligned((q, LANES)),
-        aligned((heaviest_row(graph), q, LANES)),
-        aligned((heaviest_row(graph), q, LANES)),
-        aligned((n, LANES), np.int32),
+        aligned((graph.heaviest_row, q, LANES)),
+        aligned((graph.heaviest_row, q, LANES)),
+        aligned((graph.n, LANES), np.int32),
+        aligned((graph.m, LANES), np.int32),
         np.zeros(LANES, np.int64),
     )
     state.channel[...] = state.messages[...] = 1  # idle lanes must hold distributions too
-    result = empty_result(frames, n, np.uint16)
-    _decode(graph, rule, state, likelihood, result)
-    return result._replace(words=result.words.astype(field.dtype, copy=False))
+    for piece in pieces:
+        llr, soft = piece.llr, piece.llr[:0] if piece.soft is None else piece.soft
+        syndrome = np.empty((len(llr), 0)) if piece.syndrome is None else piece.syndrome
+        result = piece.result._replace(words=np.empty(llr.shape[:2], np.uint16))
+        settings = job.layered, job.iterations, job.early_stop
+        _run(graph.edges, *settings, state, llr, syndrome.astype(np.int32), result, soft)
+        piece.result.words[...] = result.words
+        np.log(soft / soft.sum(axis=2, keepdims=True), out=soft)
+        yield piece
 
 
 @subroutine
-def _transform(values: Any, first: int, q: int) -> None:
+def _transform(values: Pointer, first: int, q: int) -> None:
     half = 1
     while half < q:
         for pair in range(q >> 1):
@@ -88,7 +89,15 @@ def _transform(values: Any, first: int, q: int) -> None:
 
 
 @subroutine
-def _believe(graph: TannerGraph, state: _State, j: int, read: int, without: int) -> None:
+def _character(bits: Vector) -> Vector:
+    """Return -1 to the number of ones: W at a of a certain value s, where bits = a & s."""
+    for distance in 8, 4, 2, 1:
+        bits = bits ^ bits >> distance
+    return where((bits & 1) == 0, floats(1.0), -1.0)
+
+
+@subroutine
+def _believe(graph: Edges, state: _State, j: int, read: int, without: int) -> None:
     """Multiply the channel's distribution of symbol j by its messages, but for one edge."""
     q, belief = len(state.belief), vectors(state.belief)
     channel, messages = vectors(state.channel), vectors(state.messages)
@@ -106,7 +115,7 @@ def _believe(graph: TannerGraph, state: _State, j: int, read: int, without: int)
 
 
 @subroutine
-def _update_checks(graph: TannerGraph, state: _State, read: int, write: int) -> None:
+def _update_checks(graph: Edges, state: _State, read: int, write: int, has_syndrome: bool) -> None:
     q, belief, messages = len(state.belief), vectors(state.belief), vectors(state.messages)
     spectra, products = vectors(state.spectra), vectors(state.products)
     start, column, value = scalars(graph.row_start), scalars(graph.column), scalars(graph.value)
@@ -124,6 +133,8 @@ def _update_checks(graph: TannerGraph, state: _State, read: int, write: int) -> 
                 spectra[j * q + a] = spectra[j * q + a] * scale
         for a in range(q):
             before = after = floats(1.0)
+            if has_syndrome:
+                before = _character(vectors(state.syndrome)[row] & a)
             for j in range(weight):
                 products[j * q + a] = before
                 before = before * spectra[j * q + a]
@@ -139,7 +150,7 @@ def _update_checks(graph: TannerGraph, state: _State, read: int, write: int) -> 
 
 
 @subroutine
-def _decide(graph: TannerGraph, state: _State, read: int) -> None:
+def _decide(graph: Edges, state: _State, read: int) -> None:
     belief, decision = vectors(state.belief), vectors(state.decision)
     for j in range(len(state.decision)):
         _believe(graph, state, j, read, int64(-1))
@@ -152,14 +163,14 @@ def _decide(graph: TannerGraph, state: _State, read: int) -> None:
 
 
 @subroutine
-def _is_codeword(graph: TannerGraph, state: _State, lane: int) -> bool:
+def _is_codeword(graph: Edges, state: _State, lane: int) -> bool:
     start, column, value = scalars(graph.row_start), scalars(graph.column), scalars(graph.value)
     exp, log, decision = scalars(state.exp), scalars(state.log), scalars(state.decision)
     for j in range(len(state.decision)):
         if decision[j * LANES + lane] < 0:
             return False
     for row in range(len(graph.row_start) - 1):
-        total = 0
+        total = state.syndrome[row, lane]
         for edge in range(start[row], start[row + 1]):
             total ^= exp[log[value[edge]] + log[decision[column[edge] * LANES + lane]]]
         if total:
@@ -184,13 +195,21 @@ def _start(state: _State, fresh: int, read: int) -> None:
 
 
 @kernel
-def _decode(
-    graph: TannerGraph, rule: Rule, state: _State, likelihood: Array, result: Decoded
+def _run(
+    graph: Edges,
+    layered: bool,
+    most: int,
+    early_stop: bool,
+    state: _State,
+    likelihood: Array,
+    syndrome: Array,
+    result: Decoded,
+    soft: Array,
 ) -> None:
     frames, n, q = likelihood.shape
     channel, given, decision = scalars(state.channel), scalars(likelihood), scalars(state.decision)
     frame, iterations = scalars(state.frame), scalars(result.iterations)
-    read, write = int64(0), 0 if rule.layered else len(graph.column)
+    read, write = int64(0), 0 if layered else len(graph.column)
     taken = busy = 0
     while busy or taken < frames:
         fresh = int64(0)
@@ -198,22 +217,28 @@ def _decode(
             if not busy >> lane & 1 and taken < frames:
                 for at in range(n * q):
                     channel[at * LANES + lane] = given[taken * n * q + at]
+                for row in range(syndrome.shape[1]):
+                    state.syndrome[row, lane] = syndrome[taken, row]
                 frame[lane], iterations[taken] = taken, 0
                 fresh |= 1 << lane
                 taken += 1
         if fresh:
             _start(state, fresh, read)
         busy |= fresh
-        _update_checks(graph, state, read, write)
+        _update_checks(graph, state, read, write, syndrome.shape[1] > 0)
         read, write = write, read
         _decide(graph, state, read)
         for lane in range(LANES):
             if busy >> lane & 1:
                 own, converged = frame[lane], _is_codeword(graph, state, lane)
                 iterations[own] += 1
-                if (converged and rule.early_stop) or iterations[own] == rule.iterations:
+                if (converged and early_stop) or iterations[own] == most:
                     for j in range(n):
                         choice = decision[j * LANES + lane]
                         result.words[own, j] = max(choice, -1 - choice)
+                    for j in range(n if len(soft) else 0):
+                        _believe(graph, state, int64(j), read, int64(-1))
+                        for a in range(q):
+                            soft[own, j, a] = state.belief[a, lane]
                     result.converged[own] = converged
                     busy ^= 1 << lane

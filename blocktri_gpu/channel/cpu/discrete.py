@@ -1,0 +1,21 @@
+"""A bit is flipped or erased where its random word is under the threshold."""
+
+from ...jit import subroutine
+from ...jit.elementary import flip
+from ...jit.vectors import LANES, floats, load, store, to_int32, under, vectors, where
+from ..discrete import DiscreteSignal
+from ..streams import FLIPS, Stream, fill
+from .receiver import Frame
+
+
+@subroutine
+def demap(signal: DiscreteSignal, stream: Stream, frame: Frame) -> None:
+    words = vectors(frame.random)
+    fill(stream, FLIPS, words, frame.labels)
+    for at in range(0, frame.labels, LANES):
+        word = load(words[0], frame.random, at)
+        llr = flip(floats(signal.confidence), to_int32(load(word, frame.bits, at)) << 31)
+        struck = floats(0.0) if signal.erases else flip(llr, -1)
+        if signal.threshold < 1 << 32:
+            struck = where(under(word, signal.threshold), struck, llr)
+        store(frame.llr, at, struck)

@@ -1,0 +1,92 @@
+"""The channels that flip or erase each bit with a probability."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+from ..core.llr import CERTAIN
+from ..errors import InputError
+from .channels import Channel, Model, NoiseScale, rounded
+
+_RAREST = 1e-7  # events are drawn from 32 bits, which give this probability to 0.1%
+
+
+@dataclass(frozen=True)
+class BSC(Channel):
+    """The binary symmetric channel. Noise is the probability that a bit is flipped."""
+
+    def __str__(self) -> str:
+        return "bsc"
+
+    def _model(self) -> Model:
+        return _Events(erases=False)
+
+    @classmethod
+    def _named(cls, name: str) -> Model | None:
+        return cls()._model() if name == "bsc" else None
+
+
+@dataclass(frozen=True)
+class BEC(Channel):
+    """The binary erasure channel. Noise is the probability that a bit is erased."""
+
+    def __str__(self) -> str:
+        return "bec"
+
+    def _model(self) -> Model:
+        return _Events(erases=True)
+
+    @classmethod
+    def _named(cls, name: str) -> Model | None:
+        return cls()._model() if name == "bec" else None
+
+
+class DiscreteSignal(NamedTuple):
+    threshold: int  # a random word under it, which may be 2^32, is an event
+    confidence: float  # the LLR of a received 0
+    erases: bool  # an event gives the LLR 0; else it flips the sign
+
+    @property
+    def kernel(self) -> str:
+        return "discrete"
+
+    @property
+    def label_bits(self) -> int:
+        return 1
+
+
+def _probability(event: str, most: float, level: float) -> float:
+    if (level := rounded(level)) and not _RAREST <= level <= most:
+        raise InputError(
+            f"The {event} probability {level:g} is out of range. Give 0, or {_RAREST:g} to {most}."
+        )
+    return level
+
+
+class _Events(NamedTuple):
+    erases: bool
+    symbol_bits: int = 1
+
+    @property
+    def scale(self) -> NoiseScale:
+        event, most = ("erasure", 1) if self.erases else ("crossover", 0.5)
+        axis = f"{event.capitalize()} probability"
+        return NoiseScale(axis, "p", "", (0, 1), partial(_probability, event, most))
+
+    def signal(self, noise: float, rate: float) -> DiscreteSignal:
+        confidence = CERTAIN if self.erases or noise == 0 else math.log((1 - noise) / noise)
+        return DiscreteSignal(round(noise * (1 << 32)), confidence, self.erases)
+
+    def uncoded_ber(self, noise: float) -> float:
+        return noise / 2 if self.erases else noise
+
+    def capacity_limit(self, rate: float) -> float | None:
+        from scipy import optimize, special
+
+        def surplus(noise: float) -> float:
+            return float(1 - (special.entr(noise) + special.entr(1 - noise)) / math.log(2) - rate)
+
+        if self.erases:
+            return 1 - rate
+        return float(optimize.brentq(surplus, 0, 0.5, xtol=1e-7)) if rate < 1 else None

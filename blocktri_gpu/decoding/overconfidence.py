@@ -1,0 +1,80 @@
+"""A second try for frames whose LLRs are wrong with more confidence than a check can muster.
+
+The inputs of a check saturate, so no check can overrule an LLR far beyond that limit. A true LLR of
+40 is wrong once in 10^17 times, but a user's may be on any scale. Taking the symbols beyond the
+limit as known, and solving for the others as for erasures, proves such an error if it ends in a
+contradiction. Only then is the frame scaled down, so frames of true LLRs are never touched.
+"""
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.llr import CERTAIN, bounded
+from ..jit import int64, kernel
+from ..jit.tables import Tables, tables_of, times
+from .graph import Edges
+from .rules import Decoding
+
+
+def tempered(
+    job: Decoding, llr: Array, syndrome: Array | None, failed: Array
+) -> tuple[Array, Array]:
+    """Return the numbers of the failed frames that need it, and their LLRs scaled down."""
+    limit, numbers, frames = job.rule.saturation, [], []
+    for number in np.flatnonzero(failed):
+        if max(float(llr[number].max()), -float(llr[number].min())) < limit:
+            continue
+        frame = bounded(llr[number])
+        if frame.ndim == 1:
+            best, margin = (frame < 0).astype(np.int64), abs(frame)
+        else:
+            frame -= frame.max(axis=1, keepdims=True)
+            best, margin = frame.argmax(axis=1), -np.partition(frame, -2, axis=1)[:, -2]
+        strong = margin[(margin >= limit) & (margin < CERTAIN)]
+        sums = np.zeros(job.graph.m, np.int64)
+        if syndrome is not None:
+            sums += syndrome[number][job.graph.rows]
+        if len(strong) and _contradicts(job, np.where(margin >= limit, best, -1), sums):
+            # A typical one goes well under the limit, and two checks can overrule the largest.
+            scaled = np.clip(frame * (limit / 3 / np.median(strong)), -0.8 * limit, 0.8 * limit)
+            frames.append(np.where(abs(frame) < CERTAIN, scaled, frame))
+            numbers.append(number)
+    return np.array(numbers, np.intp), np.array(frames, np.float32)
+
+
+def _contradicts(job: Decoding, symbols: Array, sums: Array) -> bool:
+    edges = job.graph.edges
+    unknowns = np.diff(edges.row_start).astype(np.int64)
+    rows = np.repeat(np.arange(job.graph.m), unknowns)
+    queue = np.resize(np.append(np.flatnonzero(symbols >= 0), 0), job.graph.n)
+    known = int(np.count_nonzero(symbols >= 0))
+    _peel(tables_of(job.field), edges, rows, symbols, queue, known, unknowns, sums)
+    return bool(sums[unknowns == 0].any())
+
+
+@kernel
+def _peel(
+    field: Tables,
+    edges: Edges,
+    rows: Array,
+    symbols: Array,
+    queue: Array,
+    end: int,
+    unknowns: Array,
+    sums: Array,
+) -> None:
+    """Add each known symbol into its checks. A check with one unknown left gives that too."""
+    done = 0
+    while done < end:
+        column, done = queue[done], done + 1
+        for edge in edges.column_edge[edges.column_start[column] : edges.column_start[column + 1]]:
+            row = rows[edge]
+            sums[row] ^= times(field, int64(edges.value[edge]), symbols[column])
+            unknowns[row] -= 1
+            if unknowns[row] != 1:
+                continue
+            for last in range(edges.row_start[row], edges.row_start[row + 1]):
+                if symbols[edges.column[last]] < 0:
+                    inverse = int64(field.exp[field.q - 1 - field.log[edges.value[last]]])
+                    symbols[edges.column[last]] = times(field, inverse, sums[row])
+                    queue[end], end = edges.column[last], end + 1
