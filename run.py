@@ -68,7 +68,8 @@ def example():
     for line in EXAMPLE:
         print(f"\n$ blocktri {line}", flush=True)
         call(SCRIPTS / "blocktri", *shlex.split(line), folder=folder)
-    print(f"\nThe files are in {folder}, and the command is {SCRIPTS / 'blocktri'}.")
+    activate = f"{'' if os.name == 'nt' else '. '}{SCRIPTS / 'activate'}"
+    print(f"\nThe files are in {folder}. To put blocktri on your PATH, run:\n\n    {activate}")
 
 
 def test(*options):

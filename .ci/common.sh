@@ -5,6 +5,8 @@ checkout=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$checkout"
+# The installed package runs in another folder, where a relative path would lead nowhere.
+[ -z "${BLOCKTRI_SHARED:-}" ] || BLOCKTRI_SHARED=$(realpath -m "$BLOCKTRI_SHARED")
 export PIP_DISABLE_PIP_VERSION_CHECK=1
 unset PYTHONDONTWRITEBYTECODE  # or every process would compile numba's sources again
 

@@ -1,5 +1,7 @@
 """Check an installed package: it is complete, and it runs the main job in the current folder."""
 
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -7,9 +9,11 @@ from pathlib import Path
 import numpy as np
 
 import blocktri_gpu as bt
+from blocktri_gpu import simulate as sim
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 PACKAGE = Path(bt.__file__).resolve().parent
+CORPUS = Path(os.environ.get("BLOCKTRI_SHARED") or CHECKOUT.parent / "shared") / "corpus"
 
 
 def blocktri(line, status=0):
@@ -45,8 +49,22 @@ def check_main_job(q):
     blocktri("check H.alist words.npy", status=1)
 
 
+def check_simulation(code):
+    """Encode and simulate a binary code of rate 1/2, on both sides of its waterfall."""
+    blocktri(f"encode {code} --random 100 --seed 1 -o sent.npy")
+    blocktri(f"check {code} sent.npy")
+    Path("runs.csv").unlink(missing_ok=True)
+    blocktri(f"simulate {code} --ebn0 0,5 --decoder min-sum --max-frames 50 -o runs.csv")
+    noisy, clean = sim.read_results("runs.csv")
+    assert noisy.frame_errors > 40 and (clean.frames, clean.frame_errors) == (50, 0)
+
+
 if __name__ == "__main__":
     check_files()
     check_main_job(2)
     check_main_job(31)
+    check_simulation("wifi-648-1/2")
+    if CORPUS.is_dir():
+        check_simulation(shutil.copy(CORPUS / "files" / "mackay_504_1008.alist", "mackay.alist"))
+    blocktri("plot runs.csv -o runs.png")
     print(f"{PACKAGE} is complete and runs the main job.")

@@ -1,18 +1,25 @@
 """Run the examples of README.md and docs/*.md: each page in order, in an empty folder of its own.
 
 `python` blocks share one namespace. In `console` blocks, each line that starts with `$ ` is run by
-the shell and must succeed, or exit with status 2 if the output shown has an `error:` line. Other
-blocks are not run. A comment on the line before a block changes that:
+the shell and must succeed, or exit with status 2 if the output shown has an `error:` line. `sh`
+blocks are one shell session, in which every line must succeed. The README's session starts as a
+user's does, with a `.venv` but without the command on the PATH. Lines that install, or that start
+the tests or a benchmark, are not run from within the tests, but what they name must exist.
+
+Other blocks are not run. A comment on the line before a block changes how it is treated:
 
     <!-- file: NAME -->   save the block as NAME instead
     <!-- gpu -->          run it with a GPU, emulated where there is none
     <!-- exact -->        the commands must print what is shown
+    <!-- skip: WHY -->    do not run it
 """
 
 import doctest
+import importlib.util
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 import textwrap
@@ -34,6 +41,9 @@ _FENCE = re.compile(
 )
 _COMMAND = re.compile(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
 _PLAIN_CALL = re.compile(r"blocktri [\w\s.,:=/+-]*")
+_TOOL = re.compile(r"python -m ((?:bench|tests)\.[\w.]+)")
+_SCRIPT = re.compile(r"(?:python3|bash) (run\.py|\.ci/\w+)")
+_INSTALLER = re.compile(r"(?:uv )?pip ")
 
 
 class Block(NamedTuple):
@@ -52,9 +62,14 @@ def blocks(page):
 
 def run_page(path):
     namespace = {"__name__": "__main__"}
+    session = fresh_clone() if path.name == "README.md" else with_the_command()
     for block in blocks(path.read_text(encoding="utf-8")):
+        if "skip" in block.marks:
+            continue
         if name := block.marks.get("file"):
             Path(name).write_text(block.text, encoding="utf-8")
+        elif block.language == "sh":
+            session = run_shell(block, path, session)
         elif block.language in ("python", "console"):
             with _device() if "gpu" in block.marks else nullcontext():
                 if block.language == "python":
@@ -84,11 +99,45 @@ def run_console(block, path):
             assert sorted(lines) == sorted(shown.splitlines()), where
 
 
+def run_shell(block, path, session):
+    """Run a block in the environment that the last one left, and return the new environment."""
+    lines = [line for line in block.text.replace("\\\n", " ").splitlines() if is_run_here(line)]
+    script = "\n".join(["{", ":", *lines, "} >&2", "env -0"])
+    words = [shutil.which("bash"), "-e", "-o", "pipefail", "-c", script]
+    done = subprocess.run(words, env=session, input="", capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, f"{path.name}, line {block.line}:\n{block.text}\n{done.stderr}"
+    session = dict(pair.split("=", 1) for pair in done.stdout.split("\0")[:-1])
+    os.chdir(session["PWD"])
+    return session
+
+
+def is_run_here(line):
+    if tool := _TOOL.match(line):
+        assert importlib.util.find_spec(tool[1]), f"there is no {tool[1]}"
+    if script := _SCRIPT.match(line):
+        assert (ROOT / script[1]).is_file(), f"there is no {script[1]}"
+    return not (tool or script or _INSTALLER.match(line))
+
+
+def with_the_command():
+    return os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+
+
+def fresh_clone():
+    """Leave the folder and the PATH as `python3 run.py example` does."""
+    scripts = Path(".venv/bin")
+    scripts.mkdir(parents=True)
+    (scripts / "activate").write_text(f"PATH={shlex.quote(with_the_command()['PATH'])}\n")
+    folders = os.environ["PATH"].split(os.pathsep)
+    others = [folder for folder in folders if not Path(folder, "blocktri").exists()]
+    return os.environ | {"PATH": os.pathsep.join(others)}
+
+
 def execute(command, needs_gpu):
     if _PLAIN_CALL.fullmatch(command) and "/dev/" not in command:  # saves starting Python
         outcome = run(shlex.join(shlex.split(command)[1:]))
         return outcome.status, outcome.out + outcome.err
-    env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    env = with_the_command()
     words = ["bash", "-o", "pipefail", "-c", command]
     if needs_gpu and _emulated():
         env["PYTHONPATH"] = str(ROOT)
@@ -122,6 +171,9 @@ def test_the_links_of_a_page_lead_to_files(page):
         "```python\nassert open('a.txt').read() == 'other'\n```",
         "```python\n>>> 1 + 1\n3\n```",
         "```console\n$ true\n$ false | cat\n```",
+        "```sh\nfalse\ntrue\n```",
+        "```sh\npython -m tests.absent\n```",
+        "```sh\nbash .ci/absent\n```",
         "```console\n$ blocktri inf\n```",
         "```console\n$ true\nerror: none\n```",
         "<!-- exact -->\n```console\n$ cat \\\n  a.txt\nother\n```",
@@ -129,10 +181,25 @@ def test_the_links_of_a_page_lead_to_files(page):
 )
 def test_a_wrong_example_is_caught(example, empty_folder):
     page = empty_folder / "page.md"
-    sound = "<!-- file: a.txt -->\n```text\ntext\n```\n```sh\nfalse\n```\n"
+    sound = "<!-- file: a.txt -->\n```text\ntext\n```\n<!-- skip: why -->\n```sh\nfalse\n```\n"
+    sound += "```sh\nexport A=1\n```\n```sh\ntest $A = 1\n```\n"
     sound += "<!-- exact -->\n```console\n$ cat a.txt\ntext\n```\n"
     page.write_text(sound)
     run_page(page)
     page.write_text(sound + example)
     with pytest.raises(AssertionError):
         run_page(page)
+
+
+def test_the_readme_must_put_the_command_on_the_path(empty_folder):
+    page = empty_folder / "README.md"
+    page.write_text("```sh\nblocktri --version\n```")
+    with pytest.raises(AssertionError, match="command not found"):
+        run_page(page)
+
+
+def test_ci_runs_the_lines_of_the_readme_that_the_tests_cannot():
+    sessions = (b.text for b in blocks(PAGES[0].read_text(encoding="utf-8")) if b.language == "sh")
+    lines = [line for text in sessions for line in text.splitlines() if not is_run_here(line)]
+    script = (ROOT / ".ci" / "run").read_text()
+    assert lines and all(f"\n{line.partition('#')[0].strip()}" in script for line in lines)

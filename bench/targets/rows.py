@@ -25,7 +25,7 @@ class Options:
     rounds: int
 
     def encoders(self, default: Sequence[str]) -> Iterator[tuple[str, bt.Encoder]]:
-        for name in self.codes or default:
+        for name in self.codes or codes.at_hand(default):
             yield name, on_cpu(codes.load(name))
 
     def layouts_of(self, code: bt.Code) -> list[Layout]:

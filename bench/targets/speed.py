@@ -20,7 +20,7 @@ from ..timing import side_by_side
 from .footprint import MB
 from .rows import Options, Row, on_cpu
 
-_COPY_CODES = (*codes.CODES, "kl_N576_K288_GF64_d1_exp.alist")
+_COPY_CODES = (*codes.CODES, "gf64")
 _BINARY_TARGETS = {"symbols": 1.5, "sliced": 2.0, "packed": 4.0}
 
 
