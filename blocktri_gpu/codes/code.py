@@ -1,10 +1,10 @@
 """A linear code, given by its parity-check matrix H: the words x with H x = 0.
 
-The syndrome is a plain product with H. It shares nothing with the encoder, so it can check it.
+The syndrome is a product with H itself. It uses nothing from factoring H, so it checks an encoder.
 """
 
 import os
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 import numpy.typing as npt
@@ -14,10 +14,12 @@ from ..core import batch
 from ..core.arrays import Array
 from ..core.field import get_field
 from ..core.pickling import State, portable
-from ..errors import InputError
+from ..errors import InputError, option
+from .checks.checker import Checker
 from .circulants import Circulants, find_circulants
 
-_SYNDROME_TERMS = 1 << 22  # products held at once
+# Lists, or an array of numpy, scipy, galois or a GPU library. Results are on the same device.
+AnyArray: TypeAlias = Any
 
 
 def _from_first_release(state: State) -> State:
@@ -39,11 +41,12 @@ class Code:
 
     _outer_checks = 0
     _circulants: Circulants | None = None
+    _checker: Checker | None = None
     _girth: int | float | None = None
 
     def __init__(
         self,
-        H: Any,
+        H: AnyArray,
         q: int | None = None,
         poly: int | None = None,
         *,
@@ -59,10 +62,9 @@ class Code:
             H = batch.host_array(H, "matrix H", self._field)
         self._matrix = _canonical(H, self._field.q)
         self._punctured = tuple(sorted(column_list(punctured, self.n, "punctured").tolist()))
-        self._words = batch.Words.of_code(self.n, self._field)
 
     @property
-    def matrix(self) -> Any:
+    def matrix(self) -> scipy.sparse.csr_array:
         """H as a scipy CSR array of integers. Do not change it in place."""
         return self._matrix
 
@@ -114,54 +116,33 @@ class Code:
 
     def _pickled(self) -> State:
         arguments = {"H": self.matrix, "q": self.q, "poly": self.poly, "punctured": self.punctured}
-        return arguments | {"_outer_checks": self._outer_checks}
+        # A subclass keeps all its attributes in a pickle, but what is cached must stay out.
+        caches = {} if type(self) is Code else {"_circulants": None, "_checker": None}
+        return arguments | {"_outer_checks": self._outer_checks} | caches
 
     def __repr__(self) -> str:
         return f"<Code over {self._field}: {self.m} x {self.n}, {self._matrix.nnz} entries>"
 
-    def syndrome(self, x: Any) -> Any:
+    def syndrome(self, x: AnyArray) -> AnyArray:
         """Return H x for each word: (..., n) to (..., m), on the device that holds x."""
-        if batch.on_device(x):
-            return self._check_on_gpu(x, verdicts=False)
-        return self._map_syndromes(x, (self.m,), self._field.dtype, lambda s: s.T)
+        return self._check(x, verdicts=False)
 
-    def is_codeword(self, x: Any) -> Any:
+    def is_codeword(self, x: AnyArray) -> AnyArray:
         """Tell whether H x = 0 for each word: (..., n) to (...), on the device that holds x."""
+        return self._check(x, verdicts=True)
+
+    def _check(self, x: AnyArray, verdicts: bool) -> AnyArray:
         if batch.on_device(x):
-            return self._check_on_gpu(x, verdicts=True)
-        return self._map_syndromes(x, (), np.dtype(bool), lambda s: ~s.any(axis=0))[()]
+            from ..cuda.probe import require_gpus
 
-    def _check_on_gpu(self, x: Any, verdicts: bool) -> Any:
-        from ..cuda.probe import require_gpus
+            require_gpus()
+            from .cuda import check
 
-        require_gpus()
-        from .cuda import check
-
-        return check(self, x, verdicts)
-
-    def _map_syndromes(
-        self, x: Any, shape: tuple[int, ...], dtype: np.dtype[Any], summary: Any
-    ) -> Array:
-        words = batch.host_array(x, "word", self._field)
-        geometry = batch.describe(words.shape, words.dtype, self._words, "symbols")
-        batch.check_symbols(words, self._words)
-        H, field = self._matrix, self._field
-        result = np.empty((geometry.count, *shape), dtype)
-        # A binary product holds no terms, and bytes may wrap around, since 256 is even.
-        binary = H.astype(np.uint8) if self.q == 2 else None
-        held = self.n + self.m + (0 if self.q == 2 else H.nnz * field.degree)
-        step, done = max(1, _SYNDROME_TERMS // held), 0
-        for rows in batch.row_views(words, 1):
-            for start in range(0, len(rows), step):
-                part = np.ascontiguousarray(rows[start : start + step].T, field.dtype)
-                if binary is not None:
-                    sums = (binary @ part) & 1
-                else:
-                    terms = field.exp[field.log[H.data, None] + field.log[part][H.indices]]
-                    sums = field.sum_segments(terms, H.indptr)
-                result[done : done + part.shape[1]] = summary(sums)
-                done += part.shape[1]
-        return result.reshape(geometry.leading + shape)
+            return check(self, x, verdicts)
+        if self._checker is None:
+            self._checker = Checker(self._matrix, self._field)
+        result = self._checker.check(x, verdicts)
+        return result if result.ndim else result[()]
 
 
 def with_outer_checks(code: Code, count: int) -> Code:
@@ -196,6 +177,7 @@ def circulants_of(code: Code) -> Circulants:
 
 def column_list(columns: npt.ArrayLike, n: int, name: str) -> Array:
     """Return an argument as distinct column numbers, in its own order, or refuse it by name."""
+    name = option(name)
     array = batch.host_array(columns, f"list {name}")
     if array.ndim != 1 or array.dtype.kind == "b":
         raise InputError(f"{name} must be a flat list of column numbers, such as [0, 2, 5].")
@@ -211,7 +193,7 @@ def column_list(columns: npt.ArrayLike, n: int, name: str) -> Array:
     return array
 
 
-def _canonical(H: Any, q: int) -> Any:
+def _canonical(H: Array | scipy.sparse.sparray, q: int) -> scipy.sparse.csr_array:
     """Return a private CSR copy with sorted columns and no stored zero."""
     if H.ndim != 2 or H.shape[1] == 0:
         raise InputError(
@@ -240,6 +222,6 @@ def _canonical(H: Any, q: int) -> Any:
         refuse(
             wrong,
             f"H holds {{value}} at {{place}}, but the elements of GF({q}) are the whole numbers "
-            f"0 to {q - 1}. Correct it, or give the right field with q.",
+            f"0 to {q - 1}. Correct it, or give the right field with {option('q')}.",
         )
     return scipy.sparse.csr_array((values.astype(np.int64), (rows, columns)), shape=H.shape)

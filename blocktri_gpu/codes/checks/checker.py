@@ -1,0 +1,80 @@
+"""Syndromes and verdicts for host arrays: by numpy at first, and by vector kernels once that pays.
+
+Loading a kernel costs as much as checking a few thousand short words without it, and compiling one
+costs far more. So a code is checked plainly until it has cost about as much as the load.
+"""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import scipy.sparse
+
+from ...core import batch
+from ...core.arrays import Array
+from ...core.field import Field
+from ...errors import InputError
+
+if TYPE_CHECKING:
+    from .vector_product import VectorProduct
+
+# Costs are counted in the terms of a binary product.
+_LOAD_COST, _CALL_COST, _FIELD_TERM_COST = 1 << 24, 1 << 15, 16
+_TERMS_HELD = 1 << 22  # by the plain product, at once
+_MOST_DIGIT_TERMS = 1 << 25
+
+
+class Checker:
+    """Multiplies words by one matrix, for any number of calling threads."""
+
+    def __init__(self, H: scipy.sparse.csr_array, field: Field) -> None:
+        self._H, self._field = H, field
+        self._words = batch.Words.of_code(H.shape[1], field)
+        self._word_cost = (H.nnz + H.shape[1]) * (1 if field.q == 2 else _FIELD_TERM_COST)
+        self._spent = 0
+
+    def check(self, x: object, verdicts: bool) -> Array:
+        """Return the syndromes, or whether each is zero."""
+        words = batch.host_array(x, "word", self._field)
+        geometry = batch.describe(words.shape, words.dtype, self._words, "symbols")
+        shape, dtype = ((), np.dtype(bool)) if verdicts else (self._H.shape[:1], geometry.dtype)
+        result, done = np.empty((geometry.count, *shape), dtype), 0
+        self._spent += _CALL_COST + geometry.count * self._word_cost
+        vectors = self._vectors if self._spent >= _LOAD_COST else None
+        for rows in batch.row_views(words, 1):
+            fill = vectors.fill if vectors and vectors.suits(len(rows)) else self._fill_plainly
+            if not fill(rows, result[done : done + len(rows)]):
+                batch.check_symbols(words, self._words)
+                raise InputError("The word changed while it was checked. Pass a copy of it.")
+            done += len(rows)
+        return result.reshape(geometry.leading + shape)
+
+    @cached_property
+    def _vectors(self) -> "VectorProduct | None":
+        H, field = self._H, self._field
+        if not H.nnz or (field.p > 2 and H.nnz * field.degree**2 > _MOST_DIGIT_TERMS):
+            return None
+        from .vector_product import VectorProduct
+
+        return VectorProduct(H, field)
+
+    @cached_property
+    def _in_bytes(self) -> scipy.sparse.csr_array:
+        return self._H.astype(np.uint8)
+
+    def _fill_plainly(self, words: Array, result: Array) -> bool:
+        """Fill in syndromes, or verdicts if `result` is flat. Tell whether all were symbols."""
+        H, field = self._H, self._field
+        held = sum(H.shape) + (0 if field.q == 2 else H.nnz * field.degree)
+        step = max(1, _TERMS_HELD // held)
+        for start in range(0, len(words), step):
+            if not batch.all_symbols(words[start : start + step], field.q):
+                return False
+            part = np.ascontiguousarray(words[start : start + step].T, field.dtype)
+            if field.q == 2:  # bytes may wrap around, since 256 is even
+                sums = (self._in_bytes @ part) & 1
+            else:
+                terms = field.exp[field.log[H.data, None] + field.log[part][H.indices]]
+                sums = field.sum_segments(terms, H.indptr)
+            result[start : start + step] = sums.T if result.ndim == 2 else ~sums.any(axis=0)
+        return True

@@ -1,0 +1,67 @@
+"""The kernel for a few words of a quasi-cyclic code, with the rows of a circulant in the lanes.
+
+Row i of the circulant with shift s reads symbol (i + s) mod Z of its block. With every block laid
+out twice in a row, the Z rows read Z consecutive bytes, starting at s.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array, starts_of
+from ...jit import int64, lean_kernel, lines
+from ...jit.lines import LINE
+from ..circulants import Circulants
+from .sums import InstructionSet, Terms, all_below_limit, larger, row_sum
+
+
+class Rotations(NamedTuple):
+    terms: Terms  # of the block rows, with sources in bytes
+    size: int
+    width: int  # in blocks
+
+
+def rotations_of(circulants: Circulants, like: Terms) -> Rotations:
+    """Take the circulants of the matrix whose terms these are, where a symbol is one byte."""
+    size, (height, width), rows, columns, shifts, values = circulants
+    terms = like._replace(
+        starts=starts_of(np.bincount(rows, minlength=height)).astype(np.uint64),
+        source=(2 * size * columns + shifts).astype(np.uint32),
+        factor=values.astype(np.int32),
+    )
+    return Rotations(terms, size, width)
+
+
+def scratch_bytes(plan: Rotations) -> int:
+    """Room for a spare line, and for the doubled word and the syndrome with a line after each."""
+    return (2 * plan.width + len(plan.terms.starts) - 1) * plan.size + 3 * LINE
+
+
+@lean_kernel
+def check_rotations(
+    isa: InstructionSet, plan: Rotations, words: Array, out: Array, scratch: Array
+) -> bool:
+    """Write syndromes, or verdicts if `out` has one column. Tell whether all were symbols."""
+    terms, Z, width = plan
+    height, zero = len(terms.starts) - 1, lines.zero(isa)
+    doubled = int64(scratch.ctypes.data) + LINE
+    sums, largest = doubled + 2 * Z * width + LINE, zero
+    lines.store(sums - LINE, zero)
+    for word in range(len(words)):
+        source = int64(words.ctypes.data) + word * words.shape[1]
+        for half in range(2 * width):
+            lines.copy(doubled + half * Z, source + half // 2 * Z, Z)
+        for at in range(0, 2 * Z * width, LINE):
+            largest = larger(terms, largest, lines.load(isa, doubled + at))
+        failed = zero
+        for row in range(height):
+            for at in range(0, Z, LINE):
+                total = row_sum(isa, terms, row, doubled + at, 1, sums)
+                total = lines.splice(total, zero, min(Z - at, LINE))
+                lines.store(sums + row * Z + at, total)  # the next row overwrites the excess
+                failed = lines.either(failed, total)
+        if out.shape[1] == 1:
+            out[word, 0] = lines.union(failed) == 0
+        else:
+            lines.copy(int64(out.ctypes.data) + word * out.shape[1], sums, height * Z)
+    return all_below_limit(terms, largest, scratch)
