@@ -14,7 +14,8 @@ from llvmlite import binding, ir
 
 import blocktri_gpu as bt
 from blocktri_gpu.core.field import get_field
-from blocktri_gpu.encoding.cpu import engines, rows
+from blocktri_gpu.encoding.cpu import engines, operations, program, rows
+from blocktri_gpu.encoding.schedule.program import Program
 from blocktri_gpu.jit import isa, lines, llvm
 from tests.support.arithmetic import Reference, assert_encodes, random_messages
 
@@ -80,6 +81,33 @@ def test_every_product_in_the_field_is_right(name, monkeypatch):
         values, products = (symbols << places).sum(-1, np.uint8), np.zeros((q, 256), np.uint8)
         multiply_all(isa.arithmetic(get_field(q, poly)), values, products)
         assert np.array_equal(products, (expected << places).sum(-1)), (q, poly)
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_long_sums_over_primes_and_large_fields_are_right(name, monkeypatch):
+    pretend(monkeypatch, name)
+
+    @numba.njit
+    def run(arithmetic, sums, slots):
+        operations.run(arithmetic, sums, slots.ctypes.data)
+
+    k, rng = 600, np.random.default_rng(0)
+    for q in 3, 127, 251, 257, 65521, 512, 65536:
+        field = get_field(q)
+        factors, symbols = rng.integers(1, q, (4, k)), rng.integers(0, q, (k, 64))
+        factors[0], factors[1, 3:], factors[2], symbols[:, :2] = q - 1, 0, 1, q - 1
+        equations = Program(field, k + 5)  # the last symbol is a sum of no terms
+        equations.add(k + np.arange(4)[:, None], np.arange(k), factors)
+        schedule = equations.schedule(np.arange(k))
+        bytewise = program.encoding(schedule, operations.operations_of(schedule))
+        halves = np.arange(field.dtype.itemsize)[:, None] * 8
+        slots = np.full((bytewise.slots, 64), 1, np.uint8)
+        slots[bytewise.inputs] = (symbols[:, None] >> halves & 255).reshape(-1, 64)
+        run(bytewise.isa, bytewise.operations, slots)
+        found = (slots.reshape(k + 5, -1, 64) << halves).sum(1)[k:]
+        terms = Reference(q, field.poly).mul(factors[:, :, None], symbols)
+        expected = terms.sum(1) % q if q % 2 else np.bitwise_xor.reduce(terms, 1)
+        assert np.array_equal(found[:4], expected) and not found[4].any(), q
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
-"""The CPU back end: numba kernels that run a schedule on tiles of words, one word a vector lane."""
+"""The CPU back end: numba kernels that run a schedule, or a circulant plan, in vector lanes."""
 
-from .backend import Backend, extract
+from .backend import Backend
+from .extraction import extract
 
 __all__ = ["Backend", "extract"]

@@ -1,49 +1,73 @@
 """Encoding and extracting host arrays: the checks, and any conversion that a kernel needs."""
 
 from functools import cached_property
-from typing import Any, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ...core import batch
 from ...core.arrays import Array
-from ...core.batch import Batch, Words
+from ...core.batch import LAYOUTS, Batch
 from ...errors import InputError
 from ...jit import workers
 from ...jit.lines import LINE
-from ...jit.tables import Tables, tables_of
-from ..schedule.schedule import Schedule, messages_of
-from . import few
-from .engines import Engines
-from .operations import Operations
+from ..circulant import LazyPlan
+from ..schedule.schedule import Schedule, codewords_of, messages_of
+from .choice import Engines
+from .engines import Engine
+from .extraction import gather, run_of
 from .pieces import Rows, Staging, is_plain, pieces
+
+_KNOWN_CALLS = 64
+# Below these numpy extracts scattered positions about as fast, and has nothing to compile.
+_TRANSPOSED_WORDS, _TRANSPOSED_BYTES = 16, 1 << 15
+
+
+class _Known(NamedTuple):
+    """What the checks found for a shape, type and layout that need no conversion."""
+
+    engine: Engine
+    shape: tuple[int, ...]
+    dtype: np.dtype[np.generic]
 
 
 class Backend:
-    """Runs one schedule on the CPU, for any number of calling threads."""
+    """Runs one schedule, or its circulant plan, on the CPU, for any number of calling threads."""
 
-    def __init__(self, schedule: Schedule, threads: int | None) -> None:
+    def __init__(
+        self, schedule: Schedule, threads: int | None, circulant: LazyPlan | None = None
+    ) -> None:
         self._schedule = schedule
-        self._messages = messages = messages_of(schedule)
+        self._messages, self._codewords = messages_of(schedule), codewords_of(schedule)
         self._threads = threads or workers.cores()
-        self._engines = Engines(schedule)
-        # For a word or two, the general checks would take longer than the encoding.
-        leading = [(), *((count,) for count in range(1, few.MOST_WORDS + 1))]
-        self._few_shapes = {(*axes, messages.length): (*axes, schedule.n) for axes in leading}
-        self._dtype, self._slots = messages.field.dtype, schedule.slots
+        self._engines = Engines(schedule, circulant)
+        self._known: dict[tuple[object, ...], _Known] = {}
 
-    @cached_property
-    def _few_plan(self) -> tuple[Tables, Operations, Array]:
-        return tables_of(self._messages.field), self._engines.operations, self._schedule.inputs
+    def encode(self, u: object, out: object, layout: str) -> Array:
+        # For a small batch the checks would take longer than the encoding, so they are remembered.
+        if (
+            type(u) is np.ndarray
+            and type(layout) is str
+            and (known := self._known.get((u.shape, u.dtype, layout)))
+            and is_plain(u)
+        ):
+            engine, shape, dtype = known
+            if out is None:
+                words = np.empty(shape, dtype)
+                if engine.encode(u, words, self._threads):
+                    return words
+            elif (
+                type(out) is np.ndarray
+                and (out.shape, out.dtype) == (shape, dtype)
+                and out.flags.carray
+                and not np.may_share_memory(u, out)
+                and engine.encode(u, out, self._threads)
+            ):
+                return out
+        return self._check_and_encode(u, out, layout)
 
-    def encode(self, u: Any, out: Any, layout: str) -> Array:
+    def _check_and_encode(self, u: object, out: object, layout: str) -> Array:
         words, n = self._messages, self._schedule.n
-        plain = out is None and layout == "symbols" and type(u) is np.ndarray
-        if plain and u.dtype is self._dtype and u.shape in self._few_shapes:
-            result = np.empty(self._few_shapes[u.shape], self._dtype)
-            scratch = np.empty(self._slots, self._dtype)
-            if few.encode_few(*self._few_plan, u.flatten(), result.ravel(), scratch):
-                return result
         u = batch.host_array(u, words.noun, words.field)
         geometry = batch.describe(u.shape, u.dtype, words, layout)
         if out is None:
@@ -63,23 +87,23 @@ class Backend:
         return cast(Array, out)
 
     def _fill(self, u: Array, out: Array, geometry: Batch) -> bool:
-        layout = geometry.layout
-        engine = self._engines.suited_to(layout, geometry.count, geometry.width * out.itemsize)
-        narrow = layout == "sliced" and geometry.count > 1 and geometry.width * out.itemsize < LINE
-        if (
-            narrow
-            or engine.needs_slack
-            or not (u.dtype == geometry.dtype and is_plain(u) and is_plain(out))
-        ):
-            return self._fill_in_pieces(Rows(u, geometry), Rows(out, geometry), geometry)
-        axes = len(geometry.leading)
-        if axes != 1:
-            u, out = u.reshape(-1, *u.shape[axes:]), out.reshape(-1, *out.shape[axes:])
+        direct = u.dtype == geometry.dtype and is_plain(u) and is_plain(out)
+        if geometry.layout != "sliced":
+            engine = self._engines.for_rows(geometry.layout, geometry.count)
+        else:
+            width = geometry.width * out.itemsize
+            direct &= geometry.count == 1 or width >= LINE
+            engine = self._engines.for_slices(geometry.count if direct else 1, width)
+        if engine.needs_slack or not direct:
+            return self._fill_in_pieces(engine, Rows(u, geometry), Rows(out, geometry), geometry)
+        if not self._engines.may_change:
+            if len(self._known) >= _KNOWN_CALLS:
+                self._known.clear()
+            self._known[u.shape, u.dtype, geometry.layout] = _Known(engine, out.shape, out.dtype)
         return engine.encode(u, out, self._threads)
 
-    def _fill_in_pieces(self, u: Rows, out: Rows, geometry: Batch) -> bool:
+    def _fill_in_pieces(self, engine: Engine, u: Rows, out: Rows, geometry: Batch) -> bool:
         n, sliced = self._schedule.n, geometry.layout == "sliced"
-        engine = self._engines.suited_to(geometry.layout)
         direct = out.is_plain and not sliced and not engine.needs_slack
         for_messages, for_words = Staging(geometry.dtype), Staging(geometry.dtype)
         for piece in pieces(geometry, n, engine.tile_words):
@@ -103,18 +127,20 @@ class Backend:
                 out[piece] = result
         return True
 
+    @cached_property
+    def _runs(self) -> dict[str, slice | None]:
+        return {layout: run_of(self._schedule.inputs, layout) for layout in LAYOUTS}
 
-def extract(x: Any, positions: Array, words: Words, layout: str) -> Array:
-    """Return the symbols at the positions, in the same layout."""
-    x = batch.host_array(x, words.noun, words.field)
-    geometry = batch.describe(x.shape, x.dtype, words, layout)
-    if not geometry.holds_bits:
-        batch.check_symbols(x, words)
-    result = np.empty(geometry.shape(len(positions)), geometry.dtype)
-    source, target = Rows(x, geometry), Rows(result, geometry)
-    for piece in pieces(geometry, words.length) if x.size else ():
-        if layout == "packed":
-            target[piece] = np.packbits(np.unpackbits(source[piece], 1).take(positions, 1), 1)
-        else:
-            target[piece] = source[piece].take(positions, 1)
-    return result
+    def extract(self, x: object, layout: str) -> Array:
+        """Return the message symbols of the words, in the same layout."""
+        words, positions = self._codewords, self._schedule.inputs
+        x = batch.host_array(x, words.noun, words.field)
+        geometry, run = batch.describe(x.shape, x.dtype, words, layout), self._runs[layout]
+        large = geometry.count >= _TRANSPOSED_WORDS and x.nbytes >= _TRANSPOSED_BYTES
+        if large and not run and layout != "sliced" and x.dtype == geometry.dtype and is_plain(x):
+            # Scattered positions are cheapest to pick as slots, for a tile of words at a time.
+            engine = self._engines.for_extraction(geometry.layout)
+            result = np.empty(geometry.shape(len(positions)), geometry.dtype)
+            if not engine.needs_slack and engine.encode(x, result, self._threads):
+                return result
+        return gather(x, positions, run, words, geometry)

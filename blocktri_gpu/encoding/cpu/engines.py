@@ -1,24 +1,25 @@
 """One engine for each kernel: it holds the plan and the scratch, and cuts a batch into units.
 
-An engine takes contiguous arrays of the right type, with one leading axis.
+An engine takes contiguous arrays of the right type, with any leading axes.
 """
 
 from abc import ABC, abstractmethod
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array, ceil_div
-from ...core.batch import Layout
-from ...core.field import field_of
+from ...core.batch import all_symbols
+from ...core.field import field_of, get_field
 from ...jit import workers
 from ...jit.isa import arithmetic
 from ...jit.lines import LINE
 from ...jit.tables import tables_of
+from ..circulant import CirculantPlan
 from ..schedule.schedule import Schedule
-from . import plain, rows, sliced
-from .operations import Operations, operations_of
+from . import few, halves, plain, rotations, rows, sliced
+from .compiled import Kernel, entry_point
+from .operations import Operations
+from .program import ByteProgram
 from .sliced_plan import sliced_plan
 
 _STREAMING_BYTES = 12 << 20  # a smaller output is better left in the cache for its reader
@@ -27,53 +28,72 @@ _UNIT_BYTES = 2 << 20
 _SLICED_SCRATCH = 16 << 20
 _WIDEST_TILE = 512
 _NARROW_STRIPE = 256  # threads on narrower stripes of a plane only fight for its lines
-_LONG_MESSAGE = 512
+_ALONE = np.zeros(0, np.int64)
+
+Call = tuple[Kernel, tuple[object, ...], int]  # with its arguments up to the scratch, and its units
 
 
 class Engine(ABC):
     tile_words = 1  # pieces of a batch should hold a multiple of this
     needs_slack = False  # whether a line past the end of each array is touched
 
-    def __init__(self, schedule: Schedule, operations: Operations) -> None:
-        self._schedule, self._operations = schedule, operations
-        self._idle: list[Any] = []  # scratch that no thread is using
-
     @abstractmethod
-    def _scratch(self) -> Any: ...
-
-    @abstractmethod
-    def _call(self, messages: Array, words: Array, threads: int) -> tuple[Any, Any, int]:
-        """Return the kernel, its arguments up to the scratch, and the number of units."""
-
     def encode(self, messages: Array, words: Array, threads: int) -> bool:
         """Fill the words. Tell whether every message symbol was in the field."""
+
+
+class _Shared(Engine):
+    """An engine whose units are shared by threads."""
+
+    _scratch_type: type[np.generic] = np.uint8
+
+    def __init__(self, *scratch_shape: int, wide_q: int = 0) -> None:
+        self._scratch_shape = scratch_shape
+        self._wide_q = wide_q  # the size of the field, if a kernel sees only bytes of its symbols
+        self._idle: list[Array] = []  # scratch that no thread is using
+        self._entry: Kernel | None = None
+
+    @abstractmethod
+    def _call(self, messages: Array, words: Array, threads: int) -> Call: ...
+
+    def _scratch(self) -> Array:
+        try:
+            return self._idle.pop()
+        except IndexError:
+            return np.zeros(self._scratch_shape, self._scratch_type)
+
+    def encode(self, messages: Array, words: Array, threads: int) -> bool:
+        if 256 < self._wide_q < 65536 and not all_symbols(messages, self._wide_q):
+            return False
         threads = min(threads, 1 + words.nbytes // _BYTES_PER_THREAD)
-        messages = messages.view()
-        messages.setflags(write=False)  # numba would compile again for writable input
         kernel, arguments, units = self._call(messages, words, threads)
+        if self._entry is None:
+            self._entry = entry_point(kernel, *arguments, self._scratch(), _ALONE, True)
+        entry = self._entry
 
         def work(progress: Array, is_caller: bool) -> None:
-            try:
-                scratch = self._idle.pop()
-            except IndexError:
-                scratch = self._scratch()
-            kernel(*arguments, scratch, progress, is_caller)
+            scratch = self._scratch()
+            entry(*arguments, scratch, progress, is_caller)
             if not progress[workers.BAD]:
                 self._idle.append(scratch)
 
         return workers.share(work, units, threads)
 
 
-class _Rows(Engine):
-    def __init__(self, schedule: Schedule, operations: Operations, kind: int) -> None:
-        super().__init__(schedule, operations)
-        self._plan = rows.row_plan(kind, schedule)
-        self._fixed = arithmetic(field_of(schedule)), operations, self._plan
-        self.tile_words = LINE * self._plan.sizes.share
-        self.needs_slack = kind == rows.PLANES and self._plan.sizes.message < LINE
+def _bytes(array: Array, axes: int) -> Array:
+    """View an array as bytes, with one axis before its last `axes`."""
+    return array.reshape(-1, *array.shape[-axes:]).view(np.uint8)
 
-    def _scratch(self) -> Any:
-        return np.zeros(rows.scratch_bytes(self._plan), np.uint8)
+
+class Rowwise(_Shared):
+    """For the layouts that hold one word a row."""
+
+    def __init__(self, program: ByteProgram, kind: int, q: int) -> None:
+        self._plan = plan = rows.row_plan(kind, program)
+        super().__init__(rows.scratch_bytes(plan), wide_q=q)
+        self._fixed = program.isa, program.operations, plan
+        self.tile_words = LINE * plan.sizes.share
+        self.needs_slack = kind == rows.PLANES and min(plan.sizes.message, plan.sizes.word) < LINE
 
     def _span(self, count: int, threads: int) -> int:
         """Return the words in a unit."""
@@ -87,7 +107,8 @@ class _Rows(Engine):
         step = self._plan.sizes.share if self._plan.kind == rows.PLANES else LINE
         return _share(count, units, step)
 
-    def _call(self, messages: Array, words: Array, threads: int) -> tuple[Any, Any, int]:
+    def _call(self, messages: Array, words: Array, threads: int) -> Call:
+        messages, words = _bytes(messages, 1), _bytes(words, 1)
         span = self._span(len(words), threads)
         arguments = *self._fixed, messages, words, span, words.nbytes >= _STREAMING_BYTES
         return rows.encode_rows, arguments, ceil_div(len(words), span)
@@ -98,20 +119,17 @@ class _Rows(Engine):
         return super().encode(messages, words, 1 if spills else threads)
 
 
-class _Sliced(Engine):
+class Sliced(_Shared):
     """For rows of any width, or with `whole` for planes that one tile holds."""
 
-    def __init__(self, schedule: Schedule, operations: Operations, whole: bool) -> None:
-        super().__init__(schedule, operations)
-        self._plan = sliced_plan(schedule, operations, reuse=not whole)
-        self._isa, self._whole = arithmetic(field_of(schedule)), whole
-        self._tile = _widest_tile(self._plan.slots)
+    def __init__(self, schedule: Schedule, program: ByteProgram, whole: bool) -> None:
+        self._plan = sliced_plan(schedule, program.operations, reuse=not whole)
+        self._isa, self._whole = program.isa, whole
+        self._tile = widest_tile(self._plan.slots)
+        super().__init__(sliced.scratch_bytes(self._plan, schedule.n, self._tile))
 
-    def _scratch(self) -> Any:
-        return np.zeros(sliced.scratch_bytes(self._plan, self._schedule.n, self._tile), np.uint8)
-
-    def _call(self, messages: Array, words: Array, threads: int) -> tuple[Any, Any, int]:
-        messages, words = messages.view(np.uint8), words.view(np.uint8)
+    def _call(self, messages: Array, words: Array, threads: int) -> Call:
+        messages, words = _bytes(messages, 2), _bytes(words, 2)
         planes, _, width = words.shape
         # Several units for each thread even out the load, but narrow tiles would cost more.
         fewest, most = ceil_div(threads, planes), ceil_div(4 * threads, planes)
@@ -135,53 +153,98 @@ def _share(total: int, parts: int, step: int) -> int:
     return ceil_div(total, parts * step) * step
 
 
-def _widest_tile(slots: int) -> int:
+def widest_tile(slots: int) -> int:
     return min(_WIDEST_TILE, max(LINE, _SLICED_SCRATCH // slots // LINE * LINE))
 
 
-class _Plain(Engine):
-    tile_words = plain.TILE
+class Halves(_Shared):
+    """For the sliced layout of 16-bit symbols."""
 
-    def _scratch(self) -> Any:
-        return np.zeros((self._schedule.slots, plain.TILE), np.uint16), np.zeros(plain.TILE)
+    def __init__(self, program: ByteProgram, q: int) -> None:
+        super().__init__(halves.scratch_bytes(program.slots), wide_q=q)
+        self._fixed = program.isa, program.operations, program.inputs
 
-    def _call(self, messages: Array, words: Array, threads: int) -> tuple[Any, Any, int]:
-        if words.ndim == 3:
-            planes, steps = len(words), (words.shape[2], words.shape[2], 1, 1)
+    def _call(self, messages: Array, words: Array, threads: int) -> Call:
+        messages, words = _bytes(messages, 2), _bytes(words, 2)
+        planes, _, width = words.shape
+        stripe = _share(width, ceil_div(4 * threads, planes), halves.PAIR)
+        arguments = *self._fixed, messages, words, stripe
+        return halves.encode_halves, arguments, planes * ceil_div(width, stripe)
+
+
+class Plain(_Shared):
+    """For the fields that have no vector path."""
+
+    tile_words, _scratch_type = plain.TILE, np.uint16
+
+    def __init__(self, schedule: Schedule, operations: Operations, is_sliced: bool) -> None:
+        super().__init__(schedule.slots, plain.TILE)
+        self._fixed = tables_of(field_of(schedule)), operations, schedule.inputs
+        self._is_sliced = is_sliced
+
+    def _call(self, messages: Array, words: Array, threads: int) -> Call:
+        last = words.shape[-1]
+        if self._is_sliced:
+            planes, steps = words.size // words.shape[-2] // last, (last, last, 1, 1)
         else:
-            planes, steps = 1, (len(words), 1, messages.shape[1], words.shape[1])
-        fixed = tables_of(field_of(self._schedule)), self._operations, self._schedule.inputs
-        arguments = *fixed, messages.reshape(planes, -1), words.reshape(planes, -1), steps
+            planes, steps = 1, (words.size // last, 1, messages.shape[-1], last)
+        arguments = *self._fixed, messages.reshape(planes, -1), words.reshape(planes, -1), steps
         return plain.encode_plain, arguments, planes * ceil_div(steps[0], plain.TILE)
 
 
-class Engines:
-    """The engines of one schedule, each made when a batch first needs it."""
+class Few(Engine):
+    """For one or two words in the symbols layout."""
 
-    def __init__(self, schedule: Schedule) -> None:
-        self._schedule = schedule
-        self._made: dict[tuple[Layout, bool], Engine] = {}
+    def __init__(self, schedule: Schedule, operations: Operations) -> None:
+        field = field_of(schedule)
+        self._fixed = tables_of(field), operations, schedule.inputs
+        self._slots, symbols = schedule.slots, np.zeros(0, field.dtype)
+        self._entry = entry_point(few.encode_few, *self._fixed, symbols, symbols, symbols)
 
-    @cached_property
-    def operations(self) -> Operations:
-        return operations_of(self._schedule)
+    def encode(self, messages: Array, words: Array, threads: int) -> bool:
+        scratch = np.empty(self._slots, words.dtype)
+        return bool(self._entry(*self._fixed, messages.ravel(), words.ravel(), scratch))
 
-    def suited_to(self, layout: Layout, planes: int = 1, width: int = 0) -> Engine:
-        """`width` is the bytes in a row of a sliced batch. One plane is shared out by columns."""
-        whole = layout == "sliced" and planes > 1 and width % LINE == 0
-        key = layout, whole and width <= _widest_tile(self._schedule.slots)
-        if key not in self._made:
-            self._made[key] = self._make(*key)
-        return self._made[key]
 
-    def _make(self, layout: Layout, whole: bool) -> Engine:
-        schedule, q = self._schedule, self._schedule.q
-        if q > 256 or q % 2:
-            return _Plain(schedule, self.operations)
-        if layout == "sliced":
-            return _Sliced(schedule, self.operations, whole)
-        if layout == "packed":
-            return _Rows(schedule, self.operations, rows.PACKED)
-        # Planes cost a pass, which pays where words share a byte or the rows are long.
-        planes = q == 2 or len(schedule.inputs) >= (LINE if q <= 16 else _LONG_MESSAGE)
-        return _Rows(schedule, self.operations, rows.PLANES if planes else rows.BYTES)
+class Rotating(_Shared):
+    """For small batches of a circulant code in the symbols layout."""
+
+    tile_words = rotations.GROUP
+
+    def __init__(self, plan: CirculantPlan) -> None:
+        self._isa, self._plan = arithmetic(get_field(2)), rotations.rotations_of(plan)
+        super().__init__(self._plan.size)
+        self.needs_slack = plan.k < LINE
+        self.lines_moved = rotations.lines_moved(self._plan)
+
+    def _call(self, messages: Array, words: Array, threads: int) -> Call:
+        arguments = self._isa, self._plan, messages.ravel(), words.ravel()
+        units = ceil_div(words.size, self._plan.n * rotations.GROUP)
+        return rotations.encode_rotations, arguments, units
+
+    def encode(self, messages: Array, words: Array, threads: int) -> bool:
+        if self._entry is None or words.size >= _BYTES_PER_THREAD:
+            return super().encode(messages, words, 1 if self._plan.n < LINE else threads)
+        scratch = self._scratch()  # to share out the work would take longer than to do it
+        valid: bool = self._entry(
+            self._isa, self._plan, messages.ravel(), words.ravel(), scratch, _ALONE, True
+        )
+        self._idle.append(scratch)
+        return valid
+
+
+class Unpacking(Engine):
+    """Gives the packed layout to an engine for symbols, which suits only small batches."""
+
+    def __init__(self, engine: Engine, k: int, n: int) -> None:
+        self._engine, self._k, self._n = engine, k, n
+
+    def encode(self, messages: Array, words: Array, threads: int) -> bool:
+        symbols = np.unpackbits(messages, -1, count=self._k)
+        count = symbols.size // self._k
+        if self._engine.needs_slack:
+            symbols = np.append(symbols, np.zeros(LINE, np.uint8))[:-LINE]
+        result = np.empty(count * self._n + LINE, np.uint8)[:-LINE]
+        self._engine.encode(symbols, result, threads)
+        words.reshape(count, -1)[...] = np.packbits(result.reshape(count, -1), -1)
+        return True

@@ -1,6 +1,9 @@
-"""The schedule as the vector kernels run it, on slots of whole lines, one word in each lane."""
+"""The schedule as the vector kernels run it, on slots of whole lines, one word in each lane.
 
-from typing import Any, NamedTuple
+The sums here are those of characteristic 2. residues.py has those of the odd primes.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +12,10 @@ from ...jit import int64, lines, subroutine
 from ...jit.isa import ENTRY
 from ...jit.lines import LINE
 from ..schedule import Schedule
+from . import residues
+from .compiled import Arithmetic, Index, Line, by_operations
 
-_TERMS_AHEAD = 12
+TERMS_AHEAD = 12
 
 
 class Operations(NamedTuple):
@@ -22,6 +27,9 @@ class Operations(NamedTuple):
     coefficient: Array
 
 
+AnyOperations = Operations | residues.Residues | residues.WideResidues
+
+
 def operations_of(schedule: Schedule) -> Operations:
     """Sort each level by length, so that the end of the loop over terms is easy to predict."""
     length = np.diff(schedule.op_start)
@@ -30,19 +38,21 @@ def operations_of(schedule: Schedule) -> Operations:
     return Operations(
         schedule.target[order].astype(np.uint32),
         length[order].astype(np.uint32),
-        np.append(schedule.source[terms], np.zeros(_TERMS_AHEAD, np.int32)).astype(np.uint32),
-        schedule.coefficient[terms],
+        np.append(schedule.source[terms], np.zeros(TERMS_AHEAD, np.int32)).astype(np.uint32),
+        schedule.coefficient[terms].astype(np.uint32),
     )
 
 
 @subroutine
-def _term(isa: Any, address: int, coefficient: int) -> Any:
+def _term(isa: Arithmetic, address: int, coefficient: int) -> Line:
     line = lines.load(isa, address)
     return lines.multiply(isa, line, int64(isa.products.ctypes.data) + coefficient * ENTRY)
 
 
 @subroutine
-def _sum_line(isa: Any, operations: Operations, first: Any, last: Any, at: int, pitch: int) -> Any:
+def _sum_line(
+    isa: Arithmetic, operations: Operations, first: Index, last: Index, at: int, pitch: int
+) -> Line:
     """Sum a range of terms, on the line that lies at `at` in slot 0."""
     source, total = operations.source, lines.zero(isa)
     if len(isa.products):
@@ -56,13 +66,19 @@ def _sum_line(isa: Any, operations: Operations, first: Any, last: Any, at: int, 
 
 @subroutine
 def _sum_four_lines(
-    isa: Any, operations: Operations, first: Any, last: Any, at: int, pitch: int, result: int
+    isa: Arithmetic,
+    operations: Operations,
+    first: Index,
+    last: Index,
+    at: int,
+    pitch: int,
+    result: int,
 ) -> None:
     """The same on four lines at once, which keeps more loads in flight."""
     a = b = c = d = lines.zero(isa)
     for t in range(first, last):
         slot = at + operations.source[t] * pitch
-        ahead = at + operations.source[t + np.uint64(_TERMS_AHEAD)] * pitch
+        ahead = at + operations.source[t + np.uint64(TERMS_AHEAD)] * pitch
         for line in range(4):
             lines.prefetch(ahead + line * LINE)
         if len(isa.products):
@@ -83,11 +99,11 @@ def _sum_four_lines(
 
 
 @subroutine
-def sum_lines(
-    isa: Any,
+def _sum_lines(
+    isa: Arithmetic,
     operations: Operations,
-    first: Any,
-    last: Any,
+    first: Index,
+    last: Index,
     slots: int,
     pitch: int,
     result: int,
@@ -104,7 +120,7 @@ def sum_lines(
 
 
 @subroutine
-def run(isa: Any, operations: Operations, slots: int) -> None:
+def _run(isa: Arithmetic, operations: Operations, slots: int) -> None:
     """Run every operation on slots of one line."""
     first = np.uint64(0)
     for o in range(len(operations.target)):
@@ -112,3 +128,9 @@ def run(isa: Any, operations: Operations, slots: int) -> None:
         total = _sum_line(isa, operations, first, last, slots, LINE)
         lines.store(slots + operations.target[o] * LINE, total)
         first = last
+
+
+sum_lines = by_operations({Operations: _sum_lines, residues.Residues: residues.sum_lines})
+run = by_operations(
+    {Operations: _run, residues.Residues: residues.run, residues.WideResidues: residues.run_wide}
+)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from types import EllipsisType
 
 import numpy as np
 
@@ -21,7 +21,7 @@ def is_plain(array: Array) -> bool:
 class Staging:
     """One buffer for all the pieces of a batch, since fresh pages cost more than to encode."""
 
-    def __init__(self, dtype: np.dtype[Any]) -> None:
+    def __init__(self, dtype: np.dtype[np.generic]) -> None:
         self._buffer = np.empty(0, dtype)
 
     def take(self, *shape: int) -> Array:
@@ -43,7 +43,7 @@ class Rows:
         self._leading = None if merges else batch.leading
         self.is_plain = is_plain(array)  # then so is each piece of whole rows, and it is a view
 
-    def _index(self, piece: tuple[slice, slice]) -> Any:
+    def _index(self, piece: tuple[slice, slice]) -> tuple[slice | EllipsisType | Array, ...]:
         rows, columns = piece
         if self._leading is None:
             return rows, ..., columns
@@ -56,13 +56,15 @@ class Rows:
         self._array[self._index(piece)] = values
 
 
-def pieces(batch: Batch, length: int, multiple: int = 1) -> Iterator[tuple[slice, slice]]:
+def pieces(
+    batch: Batch, length: int, multiple: int = 1, budget: int | None = None
+) -> Iterator[tuple[slice, slice]]:
     """Yield ranges of the leading axis and of the last one. Only a sliced batch is cut in both."""
     sliced = batch.layout == "sliced"
     size = batch.word_shape(length)[0] * batch.dtype.itemsize
     if sliced:
         multiple = 64
-    words = max(1, PIECE_BYTES // (size * multiple)) * multiple
+    words = max(1, min(PIECE_BYTES, budget or PIECE_BYTES) // (size * multiple)) * multiple
     width = min(batch.width, words)
     for first in range(0, batch.count, words // width):
         rows = slice(first, min(first + words // width, batch.count))

@@ -1,10 +1,7 @@
-"""The kernel for odd characteristic and for fields above GF(256), in either layout.
+"""The kernel for the extensions of odd primes, such as GF(9), in either layout.
 
-Extension fields multiply by logarithm tables. A prime field sums its products as doubles, which is
-exact below 2^53, and reduces once for each operation.
+It multiplies by logarithm tables, and adds digit by digit.
 """
-
-import numpy as np
 
 from ...core.arrays import Array
 from ...jit import int64, lean_kernel, subroutine, workers
@@ -12,36 +9,19 @@ from ...jit.tables import Tables, plus, times
 from .operations import Operations
 
 TILE = 64
-_EXACT_TERMS = 1 << 20  # each is below 2^32
 
 
 @subroutine
-def _reduce(sums: Array, count: int, p: int) -> None:
-    inverse = 1.0 / p
-    for i in range(count):
-        rest = sums[i] - np.floor(sums[i] * inverse + 0.5) * p
-        sums[i] = rest + p if rest < 0 else rest
-
-
-@subroutine
-def _run(field: Tables, operations: Operations, slots: Array, sums: Array, count: int) -> None:
+def _run(field: Tables, operations: Operations, slots: Array, count: int) -> None:
     first = 0
     for o in range(len(operations.target)):
         result, last = slots[operations.target[o]], first + operations.length[o]
         for i in range(count):
-            result[i], sums[i] = 0, 0.0
+            result[i] = 0
         for t in range(first, last):
             term, factor = slots[operations.source[t]], int64(operations.coefficient[t])
-            if field.p == field.q:
-                for i in range(count):
-                    sums[i] += np.float64(factor) * term[i]
-                if t == last - 1 or t % _EXACT_TERMS == 0:
-                    _reduce(sums, count, field.p)
-                    for i in range(count):
-                        result[i] = np.int32(sums[i])
-            else:
-                for i in range(count):
-                    result[i] = plus(field, int64(result[i]), times(field, term[i], factor))
+            for i in range(count):
+                result[i] = plus(field, int64(result[i]), times(field, term[i], factor))
         first = last
 
 
@@ -53,7 +33,7 @@ def encode_plain(
     messages: Array,
     words: Array,
     steps: tuple[int, int, int, int],
-    scratch: tuple[Array, Array],
+    slots: Array,
     progress: Array,
     is_caller: bool,
 ) -> None:
@@ -63,7 +43,6 @@ def encode_plain(
     between two messages and between two codewords.
     """
     width, symbol_step, message_step, word_step = steps
-    slots, sums = scratch
     tiles = (width + TILE - 1) // TILE
     unit = workers.claim(progress)
     while unit >= 0:
@@ -75,7 +54,7 @@ def encode_plain(
                 if value >= field.q:
                     progress[workers.BAD], value = 1, int64(0)
                 slots[inputs[j], i] = value
-        _run(field, operations, slots, sums, count)
+        _run(field, operations, slots, count)
         for j in range(len(out) // width):
             for i in range(count):
                 out[(first + i) * word_step + j * symbol_step] = slots[j, i]

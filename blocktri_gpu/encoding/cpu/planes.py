@@ -4,16 +4,17 @@ A plane is as long as a row, and each of its bytes holds one symbol of several c
 the first row in the lowest bits. A tile has 64 planes.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ...jit import lines, subroutine
 from ...jit.lines import LINE
+from .compiled import Arithmetic, Line, larger, largest
 
 _BYTES_AHEAD = 2048
 
 
 class Sizes(NamedTuple):
-    q: int
+    limit: int  # every valid byte of the input is below this
     bits: int  # that a symbol takes in a plane
     share: int  # rows in a plane
     message: int  # bytes in a row of the input
@@ -22,8 +23,8 @@ class Sizes(NamedTuple):
 
 
 @subroutine
-def pack(isa: Any, sizes: Sizes, rows: int, count: int, planes: int, fetch: bool) -> int:
-    """Pack messages into planes. Return the bits that any symbol has set."""
+def pack(isa: Arithmetic, sizes: Sizes, rows: int, count: int, planes: int, fetch: bool) -> int:
+    """Pack messages into planes. Return the largest symbol."""
     size, share = sizes.message, sizes.share
     seen, last, plane = lines.zero(isa), size - LINE if size > LINE else 0, planes
     for first in range(0, count, share):
@@ -36,20 +37,20 @@ def pack(isa: Any, sizes: Sizes, rows: int, count: int, planes: int, fetch: bool
                     lines.prefetch(ahead)
                 ahead += LINE
                 line = lines.load(isa, top + row * size + at)
-                seen, packed = lines.either(seen, line), lines.push(packed, line, sizes.bits)
+                seen, packed = larger(seen, line), lines.push(packed, line, sizes.bits)
             lines.store(plane + at, packed)
         plane += sizes.pitch
-    return int(lines.union(seen))
+    return int(largest(seen))
 
 
 @subroutine
-def _pick(isa: Any, address: int, place: int, mask: int) -> Any:
+def _pick(isa: Arithmetic, address: int, place: int, mask: int) -> Line:
     return lines.pick(lines.load(isa, address), place, mask)
 
 
 @subroutine
-def unpack(isa: Any, sizes: Sizes, rows: int, count: int, planes: int) -> None:
-    size, mask = sizes.word, sizes.q - 1
+def unpack(isa: Arithmetic, sizes: Sizes, rows: int, count: int, planes: int) -> None:
+    size, mask = sizes.word, (1 << sizes.bits) - 1
     last = size - LINE if size > LINE else 0
     for row in range(count):
         plane, place = planes + (row * sizes.bits >> 3) * sizes.pitch, row * sizes.bits & 7
@@ -61,14 +62,14 @@ def unpack(isa: Any, sizes: Sizes, rows: int, count: int, planes: int) -> None:
 
 @subroutine
 def stream_and_refill(
-    isa: Any, sizes: Sizes, rows: int, count: int, planes: int, coming: int, left: int
+    isa: Arithmetic, sizes: Sizes, rows: int, count: int, planes: int, coming: int, left: int
 ) -> int:
     """Unpack past the cache, and pack the next of `left` messages into each plane that is done.
 
     Memory is thus read and written at once. Streaming takes whole aligned lines, of which some
-    hold the end of one row and the start of the next. Return the bits that the messages have set.
+    hold the end of one row and the start of the next. Return the largest symbol of the messages.
     """
-    size, mask, seen = sizes.word, sizes.q - 1, 0
+    size, mask, seen = sizes.word, (1 << sizes.bits) - 1, 0
     spare, out, line = planes - 2 * LINE, rows & -LINE, lines.zero(isa)
     for row in range(count):
         start, place = rows + row * size, row * sizes.bits & 7
@@ -88,7 +89,8 @@ def stream_and_refill(
         if place + sizes.bits == 8:
             first = row + 1 - sizes.share
             height = sizes.share if left - first > sizes.share else left - first
-            seen |= pack(isa, sizes, coming + first * sizes.message, height, plane, False)
+            most = pack(isa, sizes, coming + first * sizes.message, height, plane, False)
+            seen = most if most > seen else seen
     lines.store(spare, line)
     lines.copy(out, spare, rows + count * size - out)
     return seen

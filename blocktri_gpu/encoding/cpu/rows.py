@@ -8,18 +8,18 @@ transposed into slots, encoded there, and transposed back. What is transposed is
     PACKED  eight groups of words, after which the bits are exchanged between eight slots
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Array, ceil_div
-from ...core.field import field_of
 from ...jit import int64, lean_kernel, lines, subroutine, workers
 from ...jit.lines import LINE
 from ...jit.transposes import BLOCK, exchange_bits, rows_to_slots, slots_to_rows
-from ..schedule.schedule import Schedule
-from .operations import Operations, run
+from .compiled import Arithmetic
+from .operations import AnyOperations, run
 from .planes import Sizes, pack, stream_and_refill, unpack
+from .program import ByteProgram
 
 BYTES, PLANES, PACKED = range(3)
 SPARE_SLOTS = 8  # after the schedule's own: one for the rest of a short block, seven for pad bits
@@ -35,9 +35,9 @@ class RowPlan(NamedTuple):
     out_table: Array
 
 
-def row_plan(kind: int, schedule: Schedule) -> RowPlan:
-    inputs, n, slots = schedule.inputs, schedule.n, schedule.slots
-    bits = 8 if kind == BYTES else field_of(schedule).lane_bits
+def row_plan(kind: int, program: ByteProgram) -> RowPlan:
+    inputs, outputs, slots = program.inputs, program.outputs, program.slots
+    bits = 8 if kind == BYTES else program.bits
     groups = 8 if kind == PACKED else 1
 
     def table(symbols: Array) -> Array:
@@ -46,10 +46,10 @@ def row_plan(kind: int, schedule: Schedule) -> RowPlan:
         padded = np.concatenate([symbols, pad_bits, rest])
         return np.array(padded.reshape(-1, groups).T[::-1], np.uint32, order="C")
 
-    message, word = ceil_div(len(inputs), groups), ceil_div(n, groups)
-    pitch = (ceil_div(word, LINE) | 1) * LINE  # odd, to use every cache set
-    sizes = Sizes(schedule.q, bits, 8 // bits, message, word, pitch)
-    return RowPlan(kind, slots, sizes, table(inputs), table(np.arange(n)))
+    message, word = ceil_div(len(inputs), groups), ceil_div(len(outputs), groups)
+    pitch = (ceil_div(max(message, word), LINE) | 1) * LINE  # odd, to use every cache set
+    sizes = Sizes(program.limit, bits, 8 // bits, message, word, pitch)
+    return RowPlan(kind, slots, sizes, table(inputs), table(outputs))
 
 
 def scratch_bytes(plan: RowPlan) -> int:
@@ -72,13 +72,13 @@ def _prefetch_block(address: int) -> None:
 
 
 @subroutine
-def _exchange(isa: Any, slots: int, table: Array, size: int) -> None:
+def _exchange(isa: Arithmetic, slots: int, table: Array, size: int) -> None:
     for column in range(size):
         exchange_bits(isa, slots, table.ctypes.data + 4 * column, table.strides[0])
 
 
 @subroutine
-def _load(isa: Any, plan: RowPlan, rows: int, count: int, slots: int, planes: int) -> int:
+def _load(isa: Arithmetic, plan: RowPlan, rows: int, count: int, slots: int, planes: int) -> int:
     """Fill the message's slots. For BYTES, return the bits that any symbol has set."""
     size, pitch, table, seen = plan.sizes.message, plan.sizes.pitch, plan.in_table, lines.zero(isa)
     last = size - BLOCK if size > BLOCK else 0
@@ -103,7 +103,7 @@ def _load(isa: Any, plan: RowPlan, rows: int, count: int, slots: int, planes: in
 
 
 @subroutine
-def _store(isa: Any, plan: RowPlan, rows: int, count: int, slots: int, planes: int) -> None:
+def _store(isa: Arithmetic, plan: RowPlan, rows: int, count: int, slots: int, planes: int) -> None:
     """Move the codeword's slots to the rows, or for PLANES to the planes."""
     size, pitch, table = plan.sizes.word, plan.sizes.pitch, plan.out_table
     if plan.kind == PACKED:
@@ -127,8 +127,8 @@ def _store(isa: Any, plan: RowPlan, rows: int, count: int, slots: int, planes: i
 
 @lean_kernel
 def encode_rows(
-    isa: Any,
-    operations: Operations,
+    isa: Arithmetic,
+    operations: AnyOperations,
     plan: RowPlan,
     messages: Array,
     words: Array,
@@ -151,11 +151,11 @@ def encode_rows(
     streaming = streaming and plan.kind == PLANES and sizes.word >= LINE
     first = workers.claim(progress) * span
     while first >= 0:
-        count, seen = tile if total - first > tile else total - first, 0
+        count, bad = tile if total - first > tile else total - first, False
         rows, out = source + first * sizes.message, target + first * sizes.word
         if plan.kind == PLANES and not refilled:
-            seen = pack(isa, sizes, rows, count, planes, True)
-        seen |= _load(isa, plan, rows, count, slots, planes)
+            bad = pack(isa, sizes, rows, count, planes, True) >= sizes.limit
+        bad |= _load(isa, plan, rows, count, slots, planes) >= sizes.limit
         run(isa, operations, slots)
         _store(isa, plan, out, count, slots, planes)
         if plan.kind == PLANES and not streaming:
@@ -166,9 +166,9 @@ def encode_rows(
             first = workers.claim(progress) * span
         if streaming:
             coming, left = source + first * sizes.message, total - first if first >= 0 else 0
-            seen |= stream_and_refill(isa, sizes, out, count, planes, coming, left)
+            bad |= stream_and_refill(isa, sizes, out, count, planes, coming, left) >= sizes.limit
             refilled = True
-        if seen >= sizes.q:
+        if bad:
             progress[workers.BAD] = 1
         if unit_ends:
             workers.publish(progress)

@@ -8,13 +8,14 @@ a row unwritten, and keeps it for the next tile to write from the line before th
 one tile holds whole rows, the slots are laid out like the plane and written in one piece.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...jit import int64, lean_kernel, lines, subroutine, workers
 from ...jit.lines import LINE
+from .compiled import Arithmetic, larger, largest
 from .operations import run, sum_lines
 from .sliced_plan import SlicedPlan
 
@@ -35,7 +36,7 @@ def scratch_bytes(plan: SlicedPlan, n: int, tile: int) -> int:
 
 
 @subroutine
-def _copy(isa: Any, target: int, source: int, size: int) -> None:
+def _copy(isa: Arithmetic, target: int, source: int, size: int) -> None:
     if size < LINE:
         lines.copy(target, source, size)
         return
@@ -46,7 +47,7 @@ def _copy(isa: Any, target: int, source: int, size: int) -> None:
 
 @subroutine
 def _write(
-    isa: Any, target: int, source: int, size: int, streaming: bool, opens: bool, closes: bool
+    isa: Arithmetic, target: int, source: int, size: int, streaming: bool, opens: bool, closes: bool
 ) -> None:
     """Write the lines that end in this piece of a row, and the ragged ends of its stripe."""
     if not streaming:
@@ -65,7 +66,7 @@ def _write(
 
 @lean_kernel
 def encode_sliced(
-    isa: Any,
+    isa: Arithmetic,
     plan: SlicedPlan,
     messages: Array,
     words: Array,
@@ -99,13 +100,13 @@ def encode_sliced(
                         lines.prefetch(source + at + _BYTES_AHEAD)
                         line = lines.load(isa, source + at)
                         lines.store(slot + at, line)
-                        seen = lines.either(seen, line)
+                        seen = larger(seen, line)
                 else:
                     lines.prefetch(source + ahead)
                     _copy(isa, slot, source, size)
                     for at in range(0, size, LINE):
                         lines.prefetch(source + ahead + at + LINE - 1)
-                        seen = lines.either(seen, lines.load(isa, slot + at))
+                        seen = larger(seen, lines.load(isa, slot + at))
                     target = out + plan.row_symbol[row] * width
                     _write(isa, target, source, size, tiling.streaming, opens, closes)
                 source += width
@@ -124,7 +125,7 @@ def encode_sliced(
                     end += LINE
             if tiling.whole:
                 _write(isa, out, slots, n * width, tiling.streaming, True, True)
-        if lines.union(seen) >= plan.limit:
+        if largest(seen) >= plan.limit:
             progress[workers.BAD] = 1
         unit = workers.finish(progress)
     workers.linger(progress, is_caller)

@@ -12,7 +12,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...jit import lean_kernel
 from ..schedule import Schedule
-from .operations import Operations
+from .operations import AnyOperations
 
 
 class SlicedPlan(NamedTuple):
@@ -21,10 +21,10 @@ class SlicedPlan(NamedTuple):
     row_symbol: Array  # of each message row
     row_slot: Array
     symbol: Array  # that each operation computes; n or more for a temporary
-    operations: Operations
+    operations: AnyOperations
 
 
-def sliced_plan(schedule: Schedule, operations: Operations, reuse: bool) -> SlicedPlan:
+def sliced_plan(schedule: Schedule, operations: AnyOperations, reuse: bool) -> SlicedPlan:
     """Without `reuse`, symbol j stays in slot j."""
     slot = np.arange(schedule.slots, dtype=np.uint32)
     if reuse:
@@ -43,7 +43,7 @@ def sliced_plan(schedule: Schedule, operations: Operations, reuse: bool) -> Slic
 
 
 @lean_kernel
-def _assign(operations: Operations, unread: Array, slot: Array, free: Array) -> None:
+def _assign(operations: AnyOperations, unread: Array, slot: Array, free: Array) -> None:
     """Give each result the slot on top of the stack `free`, which may be that of a term."""
     top, term = len(operations.target), 0
     for o in range(len(operations.target)):

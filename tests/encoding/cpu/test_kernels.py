@@ -19,7 +19,9 @@ from tests.support.layouts import layouts_of, to_layout
 CODES = [(2, 14), (2, 100), (2, 130), (2, 701), (4, 30), (8, 90), (64, 14), (256, 150)]
 IN_PLANES = [(4, 130), (8, 200), (16, 134), (32, 1030)]  # four, two and one word a byte
 CODES += IN_PLANES
-PLAIN_CODES = [(3, 40), (9, 40), (31, 40), (243, 20), (257, 20), (4096, 30), (65521, 20)]
+PRIMES = [(3, 40), (31, 150), (251, 140), (257, 20), (65521, 600)]
+WIDE = [(512, 14), (4096, 70), (65536, 600)]
+PLAIN_CODES = [(9, 40), (243, 20), (729, 20)]
 
 
 @cache
@@ -67,8 +69,11 @@ def test_each_instruction_set_gives_the_codewords(name, streaming, monkeypatch):
         check_batches(q, n)
 
 
-@pytest.mark.parametrize(("q", "n"), PLAIN_CODES)
-def test_other_fields_give_the_codewords(q, n):
+@pytest.mark.parametrize("streaming_bytes", [0, 1 << 30])
+@pytest.mark.parametrize(("q", "n"), PRIMES + WIDE + PLAIN_CODES)
+def test_other_fields_give_the_codewords(q, n, streaming_bytes, monkeypatch):
+    """tests/jit/test_isa.py runs the sums of these fields on every instruction set."""
+    monkeypatch.setattr(engines, "_STREAMING_BYTES", streaming_bytes)
     check_batches(q, n)
 
 
@@ -76,7 +81,7 @@ def test_other_fields_give_the_codewords(q, n):
 def test_threads_share_a_batch(streaming_bytes, monkeypatch):
     monkeypatch.setattr(engines, "_BYTES_PER_THREAD", 1)
     monkeypatch.setattr(engines, "_STREAMING_BYTES", streaming_bytes)
-    for q, n in (2, 14), (2, 701), (256, 150), (31, 40), *IN_PLANES:
+    for q, n in (2, 14), (2, 701), (256, 150), (9, 40), (31, 150), (4096, 70), *IN_PLANES:
         check_batches(q, n, threads=3)
 
 
@@ -126,7 +131,7 @@ def test_pieces_of_strided_batches_land_in_their_places(q, n, planes, count, mon
 
 @pytest.mark.parametrize("streaming_bytes", [0, 1 << 30])
 @pytest.mark.parametrize(
-    ("q", "n"), [(2, 14), (2, 701), (4, 30), (64, 14), (31, 40), (4096, 30), *IN_PLANES]
+    ("q", "n"), [(2, 14), (2, 701), (4, 30), (64, 14), (9, 40), (4096, 30), *PRIMES, *IN_PLANES]
 )
 def test_a_bad_symbol_is_found_anywhere_and_leaves_no_trace(q, n, streaming_bytes, monkeypatch):
     monkeypatch.setattr(engines, "_STREAMING_BYTES", streaming_bytes)
@@ -160,7 +165,7 @@ def at_a_protected_page(array, end):
 @pytest.mark.parametrize("streaming_bytes", [0, 1 << 30])
 def test_nothing_outside_the_arrays_is_read(streaming_bytes, monkeypatch):
     monkeypatch.setattr(engines, "_STREAMING_BYTES", streaming_bytes)
-    for q, n in [*CODES, (31, 40)]:
+    for q, n in [*CODES, *PRIMES, *WIDE, (9, 40)]:
         code, messages, words = solved(q, n)
         encoder = bt.Encoder(code, device="cpu")
         for layout, count, end in product(layouts_of(q), (3, 64, 512, 1100), (False, True)):

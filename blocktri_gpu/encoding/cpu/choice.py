@@ -1,0 +1,118 @@
+"""The choice of an engine for each batch. Each is made when a batch first needs it.
+
+The schedule's kernels put words across the lanes, so a tile costs nearly the same whether it holds
+3 words or 512. The circulant plan costs a little for every eight. Both are counted in the loads and
+stores of whole lines, and the cheaper one runs.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+from ...core.arrays import ceil_div
+from ...core.batch import Layout
+from ...core.field import field_of
+from ...jit.lines import LINE
+from ..circulant import LazyPlan
+from ..schedule.schedule import Schedule
+from . import few, program, rows
+from .engines import Engine, Few, Halves, Plain, Rotating, Rowwise, Sliced, Unpacking, widest_tile
+from .operations import Operations, operations_of
+from .program import ByteProgram
+
+_LONG_MESSAGE = 512
+_BINARY_TILE = 8 * LINE
+# To derive a circulant plan takes longer than a batch, so a program with only one never does.
+_BATCHES_WITHOUT_PLAN = 1
+
+_TRANSPOSE = 3  # for each symbol that enters or leaves a tile
+_UNALIGNED = 1.5  # most rotated loads touch two lines
+_SCALAR = 0.6  # a term of one word
+_UNPACKING = 1 / 8  # for each bit of a word
+_SHARING = 5000  # the Python that cuts a batch into units, or into pieces
+
+
+class Engines:
+    """The engines of one schedule, and of its circulant plan if there is one."""
+
+    def __init__(self, schedule: Schedule, circulant: LazyPlan | None) -> None:
+        self._schedule, self._field = schedule, field_of(schedule)
+        self._circulant = circulant if schedule.q == 2 else None
+        self._made: dict[str, Engine] = {}
+        self._small_batches = 0
+
+    @cached_property
+    def _operations(self) -> Operations:
+        return operations_of(self._schedule)
+
+    @cached_property
+    def _program(self) -> ByteProgram:
+        return program.encoding(self._schedule, self._operations)
+
+    @cached_property
+    def _rotating(self) -> Rotating | None:
+        plan = self._circulant and self._circulant.plan
+        return Rotating(plan) if plan else None
+
+    def _engine(self, name: str, make: Callable[[], Engine]) -> Engine:
+        if name not in self._made:
+            self._made[name] = make()
+        return self._made[name]
+
+    @property
+    def may_change(self) -> bool:
+        """Whether the next small batch may get another engine than the last."""
+        return 0 < self._small_batches <= _BATCHES_WITHOUT_PLAN
+
+    def for_rows(self, layout: Layout, count: int) -> Engine:
+        """Return the engine for so many words in the symbols or the packed layout."""
+        schedule, is_few = self._schedule, layout == "symbols" and count <= few.MOST_WORDS
+        if self._circulant and count < _BINARY_TILE:
+            self._small_batches += 1
+            due = self._small_batches > _BATCHES_WITHOUT_PLAN
+            if due and (engine := self._if_cheaper(layout, count, is_few)):
+                return engine
+        if is_few:
+            return self._engine("few", lambda: Few(schedule, self._operations))
+        if not program.has_vector_path(self._field):
+            return self._engine(layout, lambda: Plain(schedule, self._operations, False))
+        return self._engine(layout, lambda: self._rowwise(self._program, layout))
+
+    def _if_cheaper(self, layout: Layout, count: int, is_few: bool) -> Engine | None:
+        if (engine := self._rotating) is None:
+            return None
+        k, n, terms = len(self._schedule.inputs), self._schedule.n, len(self._schedule.source)
+        cost = _UNALIGNED * engine.lines_moved * ceil_div(count, engine.tile_words)
+        if layout == "packed":
+            cost += _SHARING + _UNPACKING * count * (k + n)
+        elif engine.needs_slack:
+            cost += _SHARING
+        tile = _SHARING + terms + _TRANSPOSE * (k + n)
+        if cost >= (_SCALAR * count * (terms + k + n) if is_few else tile):
+            return None
+        return Unpacking(engine, k, n) if layout == "packed" else engine
+
+    def for_slices(self, planes: int = 1, width: int = 0) -> Engine:
+        """`width` is the bytes in a row of a sliced batch. One plane is shared out by columns."""
+        schedule = self._schedule
+        if not program.has_vector_path(self._field):
+            return self._engine("sliced", lambda: Plain(schedule, self._operations, True))
+        if schedule.q > 256:
+            return self._engine("sliced", lambda: Halves(self._program, schedule.q))
+        whole = planes > 1 and width % LINE == 0 and width <= widest_tile(schedule.slots)
+        name = "planes" if whole else "sliced"
+        return self._engine(name, lambda: Sliced(schedule, self._program, whole))
+
+    def for_extraction(self, layout: Layout) -> Engine:
+        """Return an engine that takes rows of codewords to rows of messages."""
+        name, schedule = f"extract {layout}", self._schedule
+        return self._engine(name, lambda: self._rowwise(program.extraction(schedule), layout))
+
+    def _rowwise(self, moves: ByteProgram, layout: Layout) -> Rowwise:
+        q = self._schedule.q
+        if layout == "packed":
+            return Rowwise(moves, rows.PACKED, q)
+        # Planes cost a pass, which pays where words share a byte or the rows are long. Only they
+        # can check bytes against a limit that is no power of two.
+        long = len(moves.inputs) >= (LINE if q <= 16 else _LONG_MESSAGE)
+        planes = q == 2 or long or moves.limit.bit_count() > 1
+        return Rowwise(moves, rows.PLANES if planes else rows.BYTES, q)
