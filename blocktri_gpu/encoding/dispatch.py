@@ -53,7 +53,8 @@ class Runner:
         self._schedule, self._route, self._circulant = schedule, route, circulant
         self._messages = messages = messages_of(schedule)
         self._codewords = codewords_of(schedule)
-        self._on_cpu = cpu.Backend(schedule, threads).encode
+        self._cpu = cpu.Backend(schedule, threads, circulant)
+        self._on_cpu = self._cpu.encode
         self._backend: Backend | None = None
         self._gpu_wins: dict[str, bool] = {}
         large = LARGE_OUTPUT_BYTES // messages.field.dtype.itemsize * messages.length // schedule.n
@@ -96,7 +97,7 @@ class Runner:
     def extract(self, x: ForeignArray, layout: str) -> ForeignArray:
         if batch.on_device(x):
             return self._gpu_for(self._codewords).extract(x, layout)
-        return cpu.extract(x, self._schedule.inputs, self._codewords, layout)
+        return self._cpu.extract(x, layout)
 
     def _gpu(self) -> "Backend":
         """Return the CUDA back end, or raise the DeviceError that says why there is none."""
