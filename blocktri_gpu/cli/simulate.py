@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from decimal import Decimal, DecimalException
 from pathlib import Path
 from typing import Annotated, Any
@@ -80,15 +80,20 @@ class LinkFlags:
     shorten: Annotated[str | None, option("COLUMNS", "Fix these message symbols at 0.")] = None
     label: Annotated[str | None, option("TEXT", "The code's name in results and plots.")] = None
 
-    def link(self, source: PreparedSource, channel: Channel, decoder: Decoder) -> sim.Link:
+    def link(
+        self, source: PreparedSource, channel: Channel, decoder: Decoder, qam: int | None
+    ) -> sim.Link:
         label = one_line(source.label if self.label is None else self.label, "--label")
-        code = source.code()
+        if source.is_block and source.bits_per_symbol is None and qam:
+            source = replace(source, bits_per_symbol=qam.bit_length() - 1)
+        match = source.matcher()
+        code = match.code if match else source.code()
         decoding_of(decoder, code)
         puncture, shorten = (
             [] if text is None else columns(text, code.n, flag)
             for flag, text in (("--puncture", self.puncture), ("--shorten", self.shorten))
         )
-        encoder = source.encoder()
+        encoder = match or source.encoder()
         return sim.Link(encoder, channel, decoder, puncture=puncture, shorten=shorten, label=label)
 
 
@@ -112,7 +117,7 @@ def command(
     """Encode random messages, send them through a channel, decode them and count the errors.
 
     A point ends at the first limit that it reaches. With no limit given, it ends at 100 frame
-    errors or a million frames.
+    errors or a million frames. For nr-K-N, --qam also sets --bits-per-symbol.
     """
     channel, levels = channel_flags.chosen()
     decoder, stop = decoder_flags.chosen(), limits.chosen()
@@ -122,7 +127,7 @@ def command(
         raise InputError("The workers of a cluster set their own threads. Leave out --threads.")
     if output is not None:
         check_destination(output)
-    link = link_flags.link(source, channel, decoder)
+    link = link_flags.link(source, channel, decoder, channel_flags.qam)
     curve, shown = curve_of(link, seed), dict[float, sim.Point]()
     noise_name = model_of(channel).scale.heading
     with _workers(scheduler, threads) as workers:

@@ -111,8 +111,9 @@ class CodeSource:
     def label(self) -> str:
         """A short name for the code, in results and plots."""
         if self.is_block:
-            changed = {"rv": self.rv, "bg": self.base_graph, "buffer=": self.buffer}
-            return " ".join([str(self.path).lower(), *(f"{a}{b}" for a, b in changed.items() if b)])
+            settings = self.rv, self.bits_per_symbol, self.base_graph, self.buffer
+            changed = zip(("rv", "Qm", "BG", "Ncb"), settings, strict=True)
+            return " ".join([str(self.path).lower(), *(f"{a}={b}" for a, b in changed if b)])
         return self._name or self.path.stem
 
     @cached_property

@@ -14,7 +14,7 @@ import numpy.typing as npt
 
 from ..channel.channels import Channel, Model, model_of
 from ..channel.streams import STREAM_VERSION
-from ..codes.code import Code, column_list
+from ..codes.code import Code, outer_checks
 from ..codes.selection import Selection
 from ..core.arguments import one_line
 from ..core.arrays import Array, round_up
@@ -22,9 +22,11 @@ from ..core.field import Field, get_field
 from ..decoding.decoders import Decoder, decoding_of, require_decodable
 from ..decoding.rules import Decoding
 from ..encoding.encoder import Encoder
+from ..encoding.ratematch.matcher import RateMatcher, encoder_of, selection_of
 from ..encoding.schedule import Schedule
 from ..errors import InputError
 from .points import Curve
+from .sending import matcher_of, sending_order
 
 # The base of the built-in kinds of each part, and the arguments of a function in their place.
 _PARTS: dict[str, tuple[type, tuple[str, ...]]] = {
@@ -108,10 +110,11 @@ class Setup:
 
 
 class Link:
-    """A code, or an Encoder for it, between a channel and a decoder.
+    """A code, an Encoder or a RateMatcher, between a channel and a decoder.
 
     Columns in `puncture`, and those in `code.punctured`, are not sent. Columns in `shorten` are
-    message symbols that are fixed at 0 and not sent. `label` names the code in tables and plots.
+    message symbols that are fixed at 0 and not sent. A RateMatcher says all that for itself, and
+    may also repeat and reorder. `label` names the code in tables and plots.
 
     Your own channel is a function (bits, noise, rate, rng) that returns ln(P(0) / P(1)) for each
     bit. Your own decoder takes what `SumProduct.decode` takes as `llr`, and returns the words, or a
@@ -120,7 +123,7 @@ class Link:
 
     def __init__(
         self,
-        code: Code | Encoder,
+        code: Code | Encoder | RateMatcher,
         channel: Channel | Callable[..., Any],
         decoder: Decoder | Callable[..., Any],
         *,
@@ -131,32 +134,15 @@ class Link:
         _require_part(channel, "channel")
         _require_part(decoder, "decoder")
         label = None if label is None else one_line(label, "label")
-        bare = code.code if isinstance(code, Encoder) else code
+        bare = code.code if isinstance(code, Encoder | RateMatcher) else code
         require_decodable(bare)
         if not callable(decoder):
             decoding_of(decoder, bare)
-        shortened = np.sort(column_list(shorten, bare.n, "shorten"))
-        punctured = column_list(puncture, bare.n, "puncture")
-        if len(both := np.intersect1d(punctured, shortened)):
-            raise InputError(f"Column {both[0]} is both punctured and shortened. Choose one.")
-        unsent = np.concatenate([punctured, bare.punctured, shortened])
-        sent = np.setdiff1d(np.arange(bare.n), unsent)
-        encoder = code if isinstance(code, Encoder) else Encoder(code, device="cpu")
-        if len(parity := np.setdiff1d(shortened, encoder.message_positions)):
-            raise InputError(
-                f"Column {parity[0]} holds parity, and only message symbols can be shortened. "
-                'Shorten other columns, or place the message with the encoder\'s message="last" '
-                "or a list of positions."
-            )
-        if not (k := encoder.k - len(shortened)):
-            raise InputError("Every message symbol is shortened. Leave at least one.")
-        if len(sent) < k:
-            raise InputError(
-                f"Only {len(sent)} symbols are sent, which cannot carry a message of {k}. "
-                "Puncture fewer columns."
-            )
-        label = label or f"({len(sent)}, {k})" + (f" over GF({bare.q})" if bare.q > 2 else "")
-        self._setup = Setup(bare, encoder.schedule, channel, decoder, sent, shortened, label)
+        match = matcher_of(code, puncture, shorten)
+        sent, shortened = sending_order(match, channel), selection_of(match).shortened
+        label = label or f"({match.n}, {match.k})" + (f" over GF({bare.q})" if bare.q > 2 else "")
+        schedule = encoder_of(match).schedule
+        self._setup = Setup(bare, schedule, channel, decoder, sent, shortened, label)
 
     @property
     def rate(self) -> float:
@@ -217,6 +203,8 @@ def curve_of(link: Link, seed: int) -> Curve:
     matrix = H.indptr, H.indices, H.data
     arrays = *matrix, setup.schedule.inputs, setup.sent, setup.shortened
     head = [STREAM_VERSION, code.q, code.poly, code.n, channel, decoder, seed, *map(len, arrays)]
+    if outer := outer_checks(code):
+        head.append(f"outer checks {outer}")
     digest = hashlib.sha256(json.dumps(head).encode())
     for array in arrays:
         digest.update(np.asarray(array, "<i4").tobytes())

@@ -9,13 +9,15 @@ from typing import cast
 
 import numpy as np
 
+from ...codes.selection import Selection
 from ...core.arrays import Array
 from ...core.field import Field
 from ...errors import InputError
 
 
 class Combiner:
-    def __init__(self, n: int, sent: Array, shortened: Array, field: Field) -> None:
+    def __init__(self, selection: Selection, field: Field) -> None:
+        n, sent, shortened = selection
         self._n, self._sent, self._shortened, self._field = n, len(sent), shortened, field
         order = np.argsort(sent, kind="stable")
         earlier = np.arange(len(sent)) - np.searchsorted(sent[order], sent[order])

@@ -10,6 +10,7 @@ import numpy as np
 import numpy.typing as npt
 
 from ...codes.code import Code, column_list
+from ...codes.selection import Selection
 from ...codes.standards import standard_code
 from ...core import batch
 from ...core.arrays import Array, read_only
@@ -60,7 +61,8 @@ class RateMatcher:
             )
         if len(shortened) == encoder.k:
             raise InputError("Every message symbol is shortened. Leave at least one.")
-        self._encoder, self._sent, self._shortened = encoder, read_only(columns, np.intp), shortened
+        self._encoder = encoder
+        self._selection = Selection(code.n, read_only(columns, np.intp), shortened)
         self._block: CodeBlock | None = None
 
     @classmethod
@@ -97,16 +99,13 @@ class RateMatcher:
         return match
 
     def __getstate__(self) -> _State:
-        return (
-            self._encoder,
-            self._sent,
-            self._shortened,
-            self._block._asdict() if self._block else None,
-        )
+        block = self._block._asdict() if self._block else None
+        return self._encoder, self.sent, self._selection.shortened, block
 
     def __setstate__(self, state: _State) -> None:
-        self._encoder, sent, self._shortened, block = state
-        self._sent, self._block = read_only(sent, np.intp), CodeBlock(**block) if block else None
+        self._encoder, sent, shortened, block = state
+        self._selection = Selection(self.code.n, read_only(sent, np.intp), shortened)
+        self._block = CodeBlock(**block) if block else None
 
     def __repr__(self) -> str:
         of = self._block.mother if self._block else f"{self.code.n} over {field_of(self.code)}"
@@ -120,17 +119,17 @@ class RateMatcher:
     @property
     def k(self) -> int:
         """The length of a message, without the shortened symbols."""
-        return self._encoder.k - len(self._shortened)
+        return self._encoder.k - len(self._selection.shortened)
 
     @property
     def n(self) -> int:
         """The number of symbols sent."""
-        return len(self._sent)
+        return len(self.sent)
 
     @property
     def sent(self) -> Array:
         """The column of the code that each sent symbol comes from."""
-        return self._sent
+        return self._selection.sent
 
     def encode(
         self, u: ForeignArray, *, out: ForeignArray = None, layout: Layout = "symbols"
@@ -161,7 +160,7 @@ class RateMatcher:
     @cached_property
     def _sender(self) -> Sender:
         return Sender(
-            self._pruned(self._sent), unshortened_messages(self), self.n, *self._encoder._options
+            self._pruned(self.sent), unshortened_messages(self), self.n, *self._encoder._options
         )
 
     @cached_property
@@ -170,10 +169,10 @@ class RateMatcher:
 
     @cached_property
     def _combiner(self) -> Combiner:
-        return Combiner(self.code.n, self._sent, self._shortened, field_of(self.code))
+        return Combiner(self._selection, field_of(self.code))
 
     def _pruned(self, columns: Array) -> Schedule:
-        return pruned(self._encoder.schedule, columns, self._shortened)
+        return pruned(self._encoder.schedule, columns, self._selection.shortened)
 
 
 def nr_matcher(block: CodeBlock, encoder: Encoder) -> RateMatcher:
@@ -185,6 +184,10 @@ def encoder_of(match: RateMatcher) -> Encoder:
     return match._encoder
 
 
+def selection_of(match: RateMatcher) -> Selection:
+    return match._selection
+
+
 def block_of(match: RateMatcher) -> CodeBlock | None:
     """Return the 5G code block that the matcher was made for, if it was made for one."""
     return match._block
@@ -192,7 +195,7 @@ def block_of(match: RateMatcher) -> CodeBlock | None:
 
 def unshortened_messages(match: RateMatcher) -> batch.Words:
     rule = f"k = {match.k}"
-    if shortened := len(match._shortened):
+    if shortened := len(match._selection.shortened):
         rule += f", without its {shortened} {'fillers' if match._block else 'shortened symbols'}"
     return batch.Words("message", match.k, rule, field_of(match.code))
 

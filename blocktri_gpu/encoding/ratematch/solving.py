@@ -13,14 +13,14 @@ from ..dispatch import Runner
 from ..factor.fixed import fixed_form
 from ..factor.two_pass import two_pass
 from ..schedule.program import Program
-from .matcher import RateMatcher
+from .matcher import RateMatcher, selection_of
 
 
 class Solver:
     def __init__(self, match: RateMatcher) -> None:
         code, field = match.code, field_of(match.code)
         known, self._first = np.unique(match.sent, return_index=True)
-        unknown = np.setdiff1d(np.arange(code.n), np.concatenate([known, match._shortened]))
+        unknown = np.setdiff1d(np.arange(code.n), np.append(known, selection_of(match).shortened))
         program, self.undetermined = Program(field, code.n), len(unknown)
         if len(unknown):
             form = fixed_form(code.matrix, field, unknown)
