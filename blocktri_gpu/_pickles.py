@@ -15,7 +15,7 @@ KINDS = {
     "Block": "encoding.factor.blocks",
     "Cost": "encoding.schedule.schedule",
     "Curve": "simulate.points",
-    "Decoded": "decoding.graph",
+    "Decoded": "decoding.rules",
     "Schedule": "encoding.schedule.schedule",
 }
 

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import blocktri_gpu as bt
+from blocktri_gpu import simulate as sim
 from blocktri_gpu.codes.code import outer_checks, with_outer_checks
 from blocktri_gpu.core.pickling import portable
 from tests.support.matrices import HAMMING
@@ -19,12 +20,11 @@ from tests.support.specimens import PROTOCOLS, behaviour, specimens
 
 STORED = Path(__file__).parent / "fixtures" / "pickles-1"
 PUBLIC = {"blocktri_gpu", "blocktri_gpu.simulate"}
-LATER = {"links", "channels", "decoders", "decoded", "classes", "more functions", "points"}
 
 
 @pytest.fixture(scope="module")
 def things():
-    return {name: group for name, group in specimens().items() if name not in LATER}
+    return specimens()
 
 
 def stored(protocol):
@@ -47,7 +47,7 @@ def test_the_first_releases_pickles_load(protocol, things):
     assert "blocktri_gpu.code" in our_modules(stored(protocol))
     loaded = pickle.loads(stored(protocol))
     assert_alike(loaded, things)
-    assert our_modules(pickle.dumps({name: loaded[name] for name in things})) <= PUBLIC
+    assert our_modules(pickle.dumps(loaded)) <= PUBLIC
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
@@ -63,6 +63,21 @@ def test_a_process_that_has_imported_nothing_loads_them(age, things):
     data = stored(4) if age == "old" else pickle.dumps(things)
     done = subprocess.run([sys.executable, "-c", script], input=data, capture_output=True)
     assert done.stdout.decode().strip() == str(things["encoders"]), done.stderr.decode()
+
+
+@pytest.mark.parametrize("module", [bt, sim])
+def test_every_public_name_is_pickled_by_its_public_path(module):
+    for name in module.__all__:
+        assert our_modules(pickle.dumps(getattr(module, name))) == {module.__name__}, name
+
+
+def test_what_the_first_release_lacked_is_portable_too():
+    match = bt.RateMatcher.nr(k=40, n=120, rv=2, bits_per_symbol=2, device="cpu")
+    decoder = sim.MinSum(schedule="layered", bits=6)
+    data = pickle.dumps([match, decoder])
+    assert our_modules(data) <= PUBLIC
+    copies, u = pickle.loads(data), np.ones(40, np.uint8)
+    assert np.array_equal(copies[0].encode(u), match.encode(u)) and copies[1] == decoder
 
 
 def test_what_was_found_about_a_code_is_left_out_and_what_was_said_is_kept():

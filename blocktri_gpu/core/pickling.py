@@ -12,7 +12,7 @@ much writes its own `__getstate__` and `__setstate__`, over plain values and por
 """
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any, TypeAlias, TypeVar
 
@@ -48,8 +48,8 @@ def portable(
 
         methods: dict[str, object] = {}
         if home is None:
-            if kind.__name__ not in KINDS:
-                raise TypeError(f"{kind.__name__} is neither public nor listed in KINDS.")
+            if f"blocktri_gpu.{KINDS.get(kind.__name__)}" != kind.__module__:
+                raise TypeError(f"KINDS must list {kind.__name__} under {kind.__module__}.")
             methods = {"__reduce__": reduce}
         elif "__setstate__" not in vars(kind):
             methods = {"__getstate__": state_of, "__setstate__": set_state}
@@ -59,6 +59,15 @@ def portable(
         return kind
 
     return adopt
+
+
+def publish(home: str, things: Iterable[object]) -> None:
+    """Give everything that a public module offers that module's path, and portable pickles."""
+    for thing in things:
+        if isinstance(thing, type):
+            portable(home)(thing)
+        else:
+            thing.__module__ = home
 
 
 @cache

@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol
 from ..core.arrays import Array
 from ..core.field import Field
 from ..core.llr import FLOAT, LlrFormat
+from ..core.pickling import portable
 from .graph import TannerGraph
 
 SUM_PRODUCT_LIMIT = 40.0  # the product of two exp(-40) is still a normal float32
@@ -108,6 +109,7 @@ class Decoding(NamedTuple):
     early_stop: bool
 
 
+@portable()
 class Decoded(NamedTuple):
     """For each frame: the decided word, the iterations run, and whether the decoder accepts it."""
 

@@ -5,7 +5,7 @@ import inspect
 import json
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -148,6 +148,14 @@ class Link:
     def rate(self) -> float:
         """Message bits for each bit sent, counting the zeros that fill the last QAM symbol."""
         return self._setup.rate
+
+    def __getstate__(self) -> dict[str, object]:
+        return {field.name: getattr(self._setup, field.name) for field in fields(Setup)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The first release stored the whole Setup. A field added since then needs a default."""
+        state = vars(state["_setup"]) if "_setup" in state else state
+        self._setup = Setup(**{f.name: state[f.name] for f in fields(Setup) if f.name in state})
 
     def __repr__(self) -> str:
         setup = self._setup

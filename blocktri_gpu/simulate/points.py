@@ -17,11 +17,13 @@ import numpy as np
 
 from ..core.arguments import real, whole
 from ..core.arrays import Array
+from ..core.pickling import portable
 from ..errors import InputError
 
 _TAIL = 0.025  # on each side of a 95% interval
 
 
+@portable()
 @dataclass(frozen=True, kw_only=True)
 class Curve:
     """What the points of one curve share. n symbols are sent, and k of the message are counted."""
