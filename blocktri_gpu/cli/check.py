@@ -1,4 +1,4 @@
-"""`blocktri check`: test H x = 0 by a plain product with H, sharing nothing with an encoder."""
+"""`blocktri check`: test H x = 0 by a product with H itself, with no encoder."""
 
 from collections.abc import Callable
 
