@@ -8,6 +8,10 @@ shows it. Writers hold a lock, and append a row with one write.
 Columns are found by name, in the nearest header above a row. Unknown ones are ignored, and left
 empty in new rows. So a later release can add a column, and raises VERSION only if ignoring that
 column would be wrong.
+
+A text that a spreadsheet would run as a formula, or turn into a date, is written between an
+apostrophe and a space. No label ends in a space, so one that starts with an apostrophe is not
+mistaken for this.
 """
 
 import csv
@@ -18,6 +22,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
+from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -35,6 +40,10 @@ _HEADER = (
 COLUMNS = _HEADER.split(",")
 _MISLEADING = (".png", ".svg", ".pdf", ".json", ".xlsx", ".mat", ".npy", ".npz", ".gz")
 _KEY = re.compile("k[0-9a-f]{20}")
+_TEXTS = ("label", "channel", "decoder")
+_ACTIVE = re.compile(r"[-=+@\uff0b\uff0d\uff1d\uff20].*|\d+(?:[-/:]\d+)+")
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
+_HEAD = 4096  # bytes within which the header must stand
 _PATIENCE = 60  # seconds to wait for a lock that others hold for milliseconds
 
 Totals: TypeAlias = dict[tuple[str, float], Point]
@@ -165,18 +174,24 @@ def _row(header: list[str], first_frame: int, step: Point) -> str:
     cells = asdict(step) | asdict(step.curve) | {"version": VERSION, "first_frame": first_frame}
     # Rounded up, so that a point which reached its time limit has still reached it when read.
     cells["seconds"] = math.ceil(step.seconds * 1e6) / 1e6
+    cells |= {name: f"'{cells[name]} " for name in _TEXTS if _ACTIVE.fullmatch(cells[name])}
     row = [cells[name] if name in COLUMNS else "" for name in header]
     line = io.StringIO()
     csv.writer(line, lineterminator="\n").writerow(row)
     return line.getvalue()
 
 
+def _as_typed(cell: str) -> str:
+    is_guarded = cell.startswith("'") and cell.endswith(" ") and _ACTIVE.fullmatch(cell[1:-1])
+    return cell[1:-1] if is_guarded else cell.strip()
+
+
 def _content(path: Path) -> bytes:
     """Read a file, unless its start shows that it holds something else, perhaps gigabytes."""
     with path.open("rb") as stream:
-        head = stream.read(4096)
-        start = _text(head).lstrip().lstrip('"')
-        if not "version".startswith(start[:7]):
+        head = stream.read(_HEAD)
+        start = _text(head).lstrip().lstrip('"').lower()
+        if not "version".startswith(start[:7]) and "undetected" not in start:
             raise _foreign(path)
         return head + stream.read()
 
@@ -189,7 +204,7 @@ def _text(data: bytes) -> str:
 
 def _foreign(path: Path) -> InputError:
     return InputError(
-        f"{path}: this is not a results file: its first line does not name the columns "
+        f"{path}: this is not a results file: no line at its top names the columns "
         f"{', '.join(COLUMNS[:3])}, ... Give a file that a simulation wrote, or a new one to write."
     )
 
@@ -205,31 +220,33 @@ def _parse(path: Path, data: bytes) -> _Parsed:
     lines = _lines(data)
     if not lines or (len(lines) == 1 and _HEADER[:-1].startswith(lines[0][1])):
         return _Parsed({}, COLUMNS, ",", bool(lines))
-    separator = max(",;\t", key=lines[0][1].count)
+    # A title, or a spreadsheet's "sep=;", may stand above the header.
+    top = next((i for i, (_, line) in enumerate(lines) if "undetected" in line.lower()), 0)
+    separator = max(",;\t", key=lines[top][1].count)
 
     def cells_of(number: int, line: str) -> list[str]:
         try:
-            return [cell.strip() for cell in next(csv.reader([line], delimiter=separator))]
+            return [_as_typed(cell) for cell in next(csv.reader([line], delimiter=separator))]
         except csv.Error as error:
             raise InputError(f"{path}, line {number}: {error}. Delete the line.") from error
 
-    header = cells_of(*lines[0])
-    if not set(COLUMNS) <= set(header):
+    if not (header := _as_header(cells_of(*lines[top]))):
         raise _foreign(path)
     rows = []
     torn = False
-    for number, line in lines[1:]:
-        if set(COLUMNS) <= set(cells := cells_of(number, line)):
-            header = cells
+    for number, line in lines[top + 1 :]:
+        if again := _as_header(cells := cells_of(number, line)):
+            header = again
             continue
         row = dict(zip(header, cells, strict=False))
-        if cells[0].isdecimal() and int(cells[0]) > VERSION:
+        version = row.get("version", "")
+        if re.fullmatch("[0-9]{1,40}", version) and int(version) > VERSION:
             raise InputError(
-                f"{path}, line {number}: the row has format version {cells[0]}, and this release "
+                f"{path}, line {number}: the row has format version {version}, and this release "
                 f"reads up to {VERSION}. Upgrade blocktri-gpu."
             )
         short = len(row.get("key", "")) < 21 and len(cells) <= len(header)
-        torn = short and number == lines[-1][0] and cells[0] == str(VERSION)
+        torn = short and number == lines[-1][0] and version == str(VERSION)
         try:
             rows += [] if torn else [(*_increment(row), number)]
         except ValueError as error:
@@ -240,22 +257,53 @@ def _parse(path: Path, data: bytes) -> _Parsed:
     return _Parsed(_chain(path, rows), header, separator, torn)
 
 
+def _as_header(cells: list[str]) -> list[str] | None:
+    """Return the names of the columns if these cells are a header, in whatever case."""
+    if not any(cell.lower() == "undetected" for cell in cells):
+        return None
+    # A user's own column N stays apart from n.
+    folded = (cell.lower().replace(" ", "_") for cell in cells)
+    names = [cell if name in cells else name for cell, name in zip(cells, folded, strict=True)]
+    return names if set(COLUMNS) <= set(names) else None
+
+
+def _count(name: str, cell: str) -> int:
+    """Read 96, or the 96.0 of pandas, or the 1e+05 of R. 96.000 may have a thousands separator."""
+    if re.fullmatch("[0-9]{1,40}", cell):
+        return int(cell)
+    text = cell.replace(",", ".")
+    if _NUMBER.fullmatch(text) and not re.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{3}", text):
+        value = Decimal(text)
+        # A spreadsheet rounds a count of 12 digits or more, and a float one above 2^53.
+        if value >= (10**11 if "e" in text.lower() else 1 << 53):
+            raise ValueError(f"{name} is {cell!r}, which another program may have rounded")
+        if value >= 0 and value == int(value):
+            return int(value)
+    raise ValueError(f"{name} is {cell!r}, which is not a count")
+
+
+def _whole_rate(rate: float, k: int, q: int) -> float:
+    """Undo a spreadsheet's rounding: a rate is the message's bits over a whole number of bits."""
+    bits = k * (q.bit_length() - 1)
+    exact = bits / round(bits / rate) if bits > 0 and 1e-9 < rate <= 1 else rate
+    return exact if math.isclose(exact, rate, rel_tol=0, abs_tol=1e-9) else rate
+
+
 def _increment(row: dict[str, str]) -> tuple[int, Point]:
     def count(name: str) -> int:
-        if not re.fullmatch("[0-9]{1,40}", row[name]):
-            raise ValueError(f"{name} is {row[name]!r}, which is not a count")
-        return int(row[name])
+        return _count(name, row[name])
 
     def number(name: str) -> float:
         text = row[name].replace(",", ".")  # as a spreadsheet with a decimal comma saves it
-        if not re.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?", text):
+        if not _NUMBER.fullmatch(text):
             raise ValueError(f"{name} is {row[name]!r}, which is not a number")
         return float(text)
 
     if not set(COLUMNS) <= set(row) or not _KEY.fullmatch(row["key"]):
         raise ValueError("the row does not end in a whole key")
+    k, q = count("k"), count("q")
     curve = Curve(
-        label=row["label"], n=count("n"), k=count("k"), q=count("q"), rate=number("rate"),
+        label=row["label"], n=count("n"), k=k, q=q, rate=_whole_rate(number("rate"), k, q),
         channel=row["channel"], decoder=row["decoder"], seed=count("seed"), key=row["key"],
     )  # fmt: skip
     counts = {name: count(name) for name in COUNTS}

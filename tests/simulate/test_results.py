@@ -241,6 +241,78 @@ def test_a_file_that_another_program_saved_is_read(path, save, extends):
         assert path.read_bytes() == data
 
 
+def retabled(change, **dialect):
+    def save(text):
+        out = io.StringIO()
+        csv.writer(out, **dialect).writerows(change(list(csv.reader(io.StringIO(text)))))
+        return out.getvalue()
+
+    return save
+
+
+def indexed(table):
+    return [[i - 1 if i else "", *row] for i, row in enumerate(table)]
+
+
+def each_cell(change):
+    return retabled(lambda table: [[change(cell) for cell in row] for row in table])
+
+
+RESAVED = {
+    "index": retabled(indexed),
+    "two indices": retabled(lambda table: indexed(indexed(table))),
+    "reversed": retabled(lambda table: [row[::-1] for row in table]),
+    "sorted": retabled(lambda table: [table[0], *table[:0:-1]]),
+    "capitals": retabled(lambda table: [[name.upper() for name in table[0]], *table[1:]]),
+    "words": retabled(lambda t: [[name.replace("_", " ").title() for name in t[0]], *t[1:]]),
+    "own N": retabled(lambda table: [[*table[0], "N"], *([*row, 7] for row in table[1:])]),
+    "title": lambda text: "sep=;\nMy runs\n" + resaved(text, delimiter=";"),
+    "floats": each_cell(lambda cell: f"{cell}.0" if cell.isdigit() else cell),
+    "exponents": each_cell(lambda cell: f"{int(cell):e}" if cell.isdigit() else cell),
+    "rounded": each_cell(lambda c: f"{float(c):.9f}" if re.fullmatch(r"0\.\d+", c) else c),
+}
+
+
+@pytest.mark.parametrize("save", RESAVED.values(), ids=RESAVED)
+def test_a_file_that_pandas_or_a_spreadsheet_saved_gives_the_same_points(path, save):
+    path.write_text(save(STORED.read_text()))
+    found, stored = (map(dataclasses.astuple, sim.read_results(p)) for p in (path, STORED))
+    assert sorted(found) == sorted(stored)
+
+
+def test_a_file_with_an_index_column_is_extended_and_survives_a_torn_row(path):
+    in_steps(path, (5, 10, 15, 20))
+    path.write_text(RESAVED["index"](path.read_text()))
+    in_steps(path, [30])
+    path.write_bytes(path.read_bytes()[:-9])
+    in_steps(path, [60])
+    assert counts(sim.read_results(path)) == counts(sim.run(small_link(), 2, STOP))
+
+
+@pytest.mark.parametrize(("cell", "fault"), [("1.84467E+19", "rounded"), ("1.000", "not a count")])
+def test_a_count_that_may_have_changed_is_refused(path, cell, fault):
+    path.write_text(each_cell(lambda old: cell if old == "96" else old)(STORED.read_text()))
+    with pytest.raises(bt.InputError, match=f"line 2: n is .*{fault}"):
+        sim.read_results(path)
+
+
+@pytest.mark.parametrize("label", ["=1+2", "+1", "-3 dB", '@a,"b"', "1/2", "'=1+2", "'", "a=b"])
+def test_a_label_stays_text_in_a_spreadsheet_and_reads_back_as_typed(path, label):
+    link = small_link(decoder=sim.Named(label, lambda llr: llr < 0), label=label)
+    [point] = sim.run(link, 2, sim.Stop(max_frames=2), output=path)
+    assert all(rows_of(path)[0][name][0] not in "=+-@1" for name in ("label", "decoder"))
+    for save in (str, RESAVED["index"]):
+        path.write_text(save(path.read_text()))
+        assert sim.read_results(path)[0].curve == point.curve
+    assert point.curve.label == label
+
+
+@pytest.mark.parametrize("label", ["=1+2", "'=1+2", "''-1"])
+def test_a_label_that_was_written_bare_reads_as_it_stands(path, label):
+    path.write_text(each_cell(lambda c: label if c == "(96, 48)" else c)(STORED.read_text()))
+    assert sim.read_results(path)[0].curve.label == label
+
+
 @pytest.mark.parametrize(
     ("damage", "fault"),
     [
