@@ -62,7 +62,7 @@ def _stream_words(source: Source, octets: Array, start: int) -> Array:
     form, length, bits = source.form, source.words.length, source.form.symbol_bits
     if bits == 16 and len(octets) % 2 and form.field.q < 1 << 16:
         source.input.refuse("it ends in the middle of a symbol. Check that it is complete.")
-    symbols = np.unpackbits(octets) if bits == 1 else _split(octets, bits, form.bit_order)
+    symbols = np.unpackbits(octets) if bits == 1 else split_bits(octets, bits, form.bit_order)
     if form.field.q < 1 << bits and not all_symbols(symbols, form.field.q):
         first = int((symbols >= form.field.q).argmax())
         source.refuse_symbol(
@@ -74,7 +74,7 @@ def _stream_words(source: Source, octets: Array, start: int) -> Array:
     rest = symbols[count * length :]
     if left < 8 and not rest.any():
         symbols = symbols[: count * length]  # zeros that only fill the last byte
-    elif left % bits:  # the last symbol is cut short, and `_split` has filled it with zeros
+    elif left % bits:  # the last symbol is cut short, and `split_bits` has filled it with zeros
         if not source.pad:
             source.refuse_short(len(rest) - 1)
         source.padded = 1
@@ -99,7 +99,7 @@ def _groups(values: Array, size: int) -> Array:
     return (np.pad(values, (0, missing)) if missing else values).reshape(-1, size)
 
 
-def _split(octets: Array, bits: int, bit_order: str) -> Array:
+def split_bits(octets: Array, bits: int, bit_order: str) -> Array:
     """Return the symbols in some bytes, with one that is cut short filled with zeros."""
     if bits == 8:
         return octets
@@ -114,8 +114,8 @@ def _split(octets: Array, bits: int, bit_order: str) -> Array:
     return symbols.ravel()[: ceil_div(8 * len(octets), bits)]
 
 
-def _join(symbols: Array, bits: int, bit_order: str) -> Array:
-    """Undo `_split`."""
+def join_bits(symbols: Array, bits: int, bit_order: str) -> Array:
+    """Undo `split_bits`."""
     if bits == 8:
         return symbols
     if bits == 16:
@@ -130,7 +130,7 @@ def _join(symbols: Array, bits: int, bit_order: str) -> Array:
 def render(batch: Array, form: WordFormat, length: int) -> Array | bytes:
     """Return a batch in the form's layout as bytes. All but the last hold a multiple of 8 words."""
     if form.layout == "symbols":
-        return _join(batch.ravel(), form.symbol_bits, form.bit_order)
+        return join_bits(batch.ravel(), form.symbol_bits, form.bit_order)
     if form.word_bits(length) % 8:
         batch = np.packbits(np.unpackbits(batch, axis=1, count=length))
     return batch if form.bit_order == "msb" else batch.tobytes().translate(_REVERSED)

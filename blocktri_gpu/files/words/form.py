@@ -3,6 +3,7 @@
     npy      a numpy array of shape (..., length)
     text     one word a line: bare digits if binary, else numbers between spaces
     csv      one word a line, with commas
+    hex      one word a line: the bits of `raw` as hex digits, with zeros to fill the last byte
     raw      one unbroken stream of bits, d to a symbol of GF(2^d); other fields as in `bytes`
     packed   binary only: as `raw`, but each word starts on a new byte
     bytes    one symbol a byte, or two bytes above GF(256)
@@ -20,7 +21,7 @@ from ...core.field import Field
 from ...errors import InputError
 from ..matrices.writing import suffix_of
 
-FORMATS = ("npy", "text", "csv", "raw", "packed", "bytes")
+FORMATS = ("npy", "text", "csv", "raw", "packed", "bytes", "hex")
 BIT_ORDERS = ("msb", "lsb")
 PIPE = Path("-")
 
@@ -44,7 +45,7 @@ class WordFormat:
 
     @property
     def is_text(self) -> bool:
-        return self.format in ("text", "csv")
+        return self.format in ("text", "csv", "hex")
 
     @property
     def is_bare(self) -> bool:
@@ -53,7 +54,7 @@ class WordFormat:
 
     @property
     def symbol_bits(self) -> int:
-        """The room that a symbol takes in a bare format."""
+        """The room that a symbol takes in a bare format, or in hex."""
         dense = self.format != "bytes" and self.field.p == 2
         return self.field.degree if dense else 8 * self.field.dtype.itemsize
 
@@ -67,7 +68,7 @@ class WordFormat:
         return round_up(length, 8) if self.format == "packed" else length * self.symbol_bits
 
     def __str__(self) -> str:
-        if not self.is_bare:
+        if not self.is_bare and self.format != "hex":
             return self.format
         bits = self.symbol_bits
         if bits == 8:

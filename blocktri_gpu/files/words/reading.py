@@ -19,7 +19,7 @@ from ...core.output import is_gzip
 from ...errors import InputError, option
 from ..npy import MAGIC as NPY_MAGIC
 from ..unicode import encoding_of
-from . import bare, npy, text
+from . import bare, hexadecimal, npy, text
 from .form import PIPE, WordFormat, format_by_name
 from .source import Input, Source, WordsWarning
 
@@ -50,6 +50,8 @@ class Reader:
             header = npy.read_header(source)
             self.leading = self._leading(header.shape)
             self._batches = npy.read(source, header)
+        elif self.form.format == "hex":
+            self._batches = hexadecimal.read(source)
         else:
             self._batches = (text if self.form.is_text else bare).read(source)
 
@@ -142,6 +144,8 @@ def _doubt(file: Input, form: WordFormat, stated: bool) -> None:
         return
     elif not head.translate(None, b"0123456789 ,\t\r\n"):
         other = "text"
+    elif len(head) > 8 and hexadecimal.resembles(head):
+        other = "hex"
     elif (
         form.symbol_bits < 8
         and max(head) < form.field.q

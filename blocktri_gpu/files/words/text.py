@@ -16,6 +16,7 @@ from ...core.arrays import Array
 from ...core.batch import all_symbols, filler_advice, outside_field
 from ...errors import InputError, marked, option
 from ..matrices.numbers import NUMBER, quote, scan, scan_digits
+from . import hexadecimal
 from .form import WordFormat
 from .source import Source
 from .textlines import SEPARATORS, pieces
@@ -24,9 +25,21 @@ _TO_SPACES = bytes.maketrans(SEPARATORS, b" " * len(SEPARATORS))
 _MOST_TITLES = 5
 _NOT_TEXT = f"If the file holds data rather than numbers, use {option('input_format', 'raw')}."
 
+_HEX = f"If the lines are hex digits, use {option('input_format', 'hex')}."
+
 
 def read(source: Source) -> Iterator[Array]:
     """Yield batches of symbols."""
+    head = source.input.peek(hexadecimal.HEAD)
+    try:
+        yield from _batches(source)
+    except InputError as error:
+        if not hexadecimal.resembles(head, source):
+            raise
+        raise InputError(f"{marked(error).removesuffix(_NOT_TEXT).rstrip()} {_HEX}") from None
+
+
+def _batches(source: Source) -> Iterator[Array]:
     numbers, shape = _Numbers(source), _Shape(source)
     full = source.rows * source.words.length
     held, size = [np.zeros(0, source.words.field.dtype)], 0

@@ -15,7 +15,7 @@ from ...core.batch import Layout
 from ...core.output import compressing, is_gzip, is_stream, whole_file
 from ...errors import InputError, option
 from ..npy import render_header
-from . import bare, text
+from . import bare, hexadecimal, text
 from .form import PIPE, WordFormat
 from .reading import converted
 
@@ -31,7 +31,9 @@ class Writer:
         self.count += len(batch)
         batch = converted(batch, self._length, layout, self.form.layout)
         data: Array | bytes = np.ascontiguousarray(batch, self.form.field.dtype)
-        if self.form.is_text:
+        if self.form.format == "hex":
+            data = hexadecimal.render(np.asarray(data), self.form)
+        elif self.form.is_text:
             data = text.render(np.asarray(data), self.form)
         elif self.form.is_bare:
             data = bare.render(np.asarray(data), self.form, self._length)

@@ -26,7 +26,11 @@ def damaged(data, rng):
 @pytest.mark.parametrize(
     ("format", "q"),
     [
-        *((format, q) for format in ("npy", "text", "csv", "raw", "bytes") for q in (2, 8, 257)),
+        *(
+            (format, q)
+            for format in ("npy", "text", "csv", "raw", "bytes", "hex")
+            for q in (2, 8, 257)
+        ),
         *(("packed", 2), ("fortran", 2), ("gzip", 2), ("raw", 65536)),
     ],
 )
@@ -37,7 +41,7 @@ def test_damage_never_crashes_a_reader(tmp_path, format, q):
         whole = npy_bytes(np.asfortranarray(words.reshape(3, 4, 11), bool))
     else:
         whole = save(path, words, q, "text" if format == "gzip" else format).read_bytes()
-    stated = format if format in ("raw", "packed", "bytes") else None
+    stated = format if format in ("raw", "packed", "bytes", "hex") else None
     outcomes = set()
     for attempt in range(ROUNDS):
         path.write_bytes(damaged(whole, rng) if attempt else whole)

@@ -1,0 +1,160 @@
+"""Words as lines of hex digits, as test benches and standards' test vectors write them.
+
+A line holds the bits that `raw` would give its word. Zeros fill the last digit, or the last byte.
+"""
+
+import re
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...core.arrays import Array, ceil_div, round_up
+from ...core.batch import all_symbols
+from ...errors import option
+from ..matrices.numbers import quote, strip_comments
+from ..unicode import plain_text
+from .bare import join_bits, split_bits
+from .form import WordFormat
+from .source import Source
+from .textlines import SEPARATORS, pieces
+
+HEAD = 1 << 16  # bytes by which hex is recognised
+
+_DIGITS = b"0123456789abcdef"
+_TO_SPACES = bytes.maketrans(SEPARATORS + b":_", b" " * (len(SEPARATORS) + 2))
+_MOST_TITLES = 5
+
+
+def _groups(line: bytes) -> list[bytes]:
+    return [group.removeprefix(b"0x") for group in line.lower().translate(_TO_SPACES).split()]
+
+
+def _is_title(digits: bytes) -> bool:
+    """A word with a slip of the finger in it must be refused, not skipped as a title."""
+    return len(re.findall(rb"[g-z\x80-\xff]", digits[:1000])) >= max(2, len(digits[:1000]) // 4)
+
+
+def _sizes(source: Source) -> tuple[int, int]:
+    """Return the digits that a word needs, and those of its whole bytes."""
+    form = WordFormat("hex", source.words.field)
+    needed = ceil_div(form.word_bits(source.words.length), 4)
+    return needed, round_up(needed, 2)
+
+
+def resembles(head: bytes, source: Source | None = None) -> bool:
+    """Tell whether a file starts with hex: digits with some letters, or as many as a word has."""
+    text = strip_comments(b"".join(plain_text([head])))
+    lines = [digits for line in text.split(b"\n") if (digits := b"".join(_groups(line)))]
+    lines = lines[sum(map(_is_title, lines[:_MOST_TITLES])) :]
+    if not lines or any(line.translate(None, _DIGITS) for line in lines):
+        return False
+    fits = source is not None and len(lines[0]) in _sizes(source) and source.words.length > 4
+    # Without a length to go by, one letter may be a slip.
+    return fits or len(re.findall(rb"[a-f]|0x", text.lower())) > max(1, len(text) // 16)
+
+
+def read(source: Source) -> Iterator[Array]:
+    """Yield batches of symbols."""
+    rows: list[tuple[int, bytes]] = []
+    for row in _words(source):
+        rows.append(row)
+        if len(rows) == source.rows:
+            yield _symbols(source, rows)
+            rows = []
+    if rows:
+        yield _symbols(source, rows)
+
+
+def _lines(source: Source) -> Iterator[tuple[int, bytes]]:
+    """Yield the number and the digits of each line that has any."""
+    number, held, longest = 1, b"", 8 * _sizes(source)[1] + HEAD
+    for piece in pieces(source.input):
+        *lines, held = (held + piece).split(b"\n")
+        for line in lines:
+            if groups := _groups(line):
+                if len(set(map(len, groups[:-1]))) > 1 and not _is_title(b"".join(groups)):
+                    source.input.refuse(
+                        "its groups of digits differ in length, so leading zeros may be missing. "
+                        "Write every group in full.",
+                        f"line {number}",
+                    )
+                yield number, b"".join(groups)
+            number += 1
+        if len(held) > longest:
+            source.input.refuse(
+                f"it is far longer than a {source.words.noun}. Put one on each line.",
+                f"line {number}",
+            )
+
+
+def _words(source: Source) -> Iterator[tuple[int, bytes]]:
+    """Yield the lines that are words, filled to whole bytes. Only the last may be short."""
+    file, words, form = source.input, source.words, source.form
+    (needed, full), titles, short = _sizes(source), _MOST_TITLES, None
+    least = needed if form.bit_order == "msb" else full  # the first bits are in the second digit
+
+    def wrong_length(count: int) -> str:
+        sizes = f"{least} or {full}" if least < full else f"{full}"
+        return (
+            f"it has {count} hex digit{'s' * (count != 1)}, but this code takes {words.rule}, "
+            f"which is {sizes} digits. Put one {words.noun} on each line, with its leading zeros."
+        )
+
+    for number, digits in _lines(source):
+        if titles and _is_title(digits):
+            warnings.warn(
+                f"{file.name}, line {number}: skipped {quote(digits)} as a title.", stacklevel=2
+            )
+            titles -= 1
+            continue
+        titles = 0
+        if others := digits.translate(None, _DIGITS):
+            file.refuse(f"{quote(others[:1])} is not a hex digit. Correct it.", f"line {number}")
+        if short or len(digits) > full:
+            number, digits = short or (number, digits)
+            file.refuse(wrong_length(len(digits)), f"line {number}")
+        if len(digits) < least:
+            short = number, digits
+        else:
+            yield number, digits.ljust(full, b"0")
+    if short:
+        number, digits = short
+        if not source.pad or (len(digits) % 2 and form.bit_order == "lsb"):
+            padding = f" Use {option('pad', True)} to fill it with zeros."
+            file.refuse(
+                wrong_length(len(digits)) + padding * (source.pad is False), f"line {number}"
+            )
+        source.padded += words.length - 4 * len(digits) // form.symbol_bits
+        yield number, digits.ljust(full, b"0")
+
+
+def _symbols(source: Source, rows: list[tuple[int, bytes]]) -> Array:
+    form, length, bits = source.form, source.words.length, source.form.symbol_bits
+    data = bytes.fromhex(b"".join(digits for _, digits in rows).decode())
+    octets = np.frombuffer(data, np.uint8).reshape(len(rows), -1)
+    # Eight symbols fill whole bytes, so rows of that size can be split as one stream.
+    octets = np.pad(octets, ((0, 0), (0, -octets.shape[1] % bits)))
+    symbols = split_bits(octets.ravel(), bits, form.bit_order).reshape(len(rows), -1)
+    if (spare := symbols[:, length:].any(axis=1)).any():
+        source.input.refuse(
+            f"the bits after the end of the {source.words.noun} are not zero. It must start at the "
+            "first digit, with any zeros that fill the line at the end. Check the bit order too.",
+            f"line {rows[spare.argmax()][0]}",
+        )
+    symbols = symbols[:, :length]
+    if not all_symbols(symbols, form.field.q):
+        row = int((symbols >= form.field.q).any(axis=1).argmax())
+        source.refuse_symbol(symbols[row].max(), f"line {rows[row][0]}")
+    return np.ascontiguousarray(symbols, form.field.dtype)
+
+
+def render(batch: Array, form: WordFormat) -> bytes:
+    """Return a batch of symbols as lines of whole bytes."""
+    count, length = batch.shape
+    if not count:
+        return b""
+    symbols = np.pad(batch, ((0, 0), (0, -length % 8)))
+    octets = join_bits(symbols.ravel(), form.symbol_bits, form.bit_order).view(np.uint8)
+    size = ceil_div(form.word_bits(length), 8)
+    return octets.reshape(count, -1)[:, :size].tobytes().hex("\n", size).encode() + b"\n"
