@@ -10,6 +10,8 @@
 H is written twice, so a reading is accepted only if its two halves agree. That makes it safe to
 try in turn each way in which files lay out their lists. Padding may be 0 or 1, so only the weights
 say where a list ends.
+
+Some files leave out the weights, and perhaps the row lists. Their lines say where lists end.
 """
 
 from collections.abc import Iterator
@@ -23,6 +25,7 @@ from ...core.arrays import Array, owners_of, starts_of
 from ...errors import InputError
 from . import limits
 from .entries import Entries, Options, first_repeat
+from .lists import index_lists
 from .numbers import Table
 from .text import Text
 
@@ -50,7 +53,55 @@ class Lists(NamedTuple):
 
 
 def read_alist(text: Text, options: Options) -> Entries:
+    try:
+        return read_weighted(text, options)
+    except InputError:
+        if not lacks_weights(text):
+            raise
+    return _read_unweighted(text.table)
+
+
+def read_weighted(text: Text, options: Options) -> Entries:
     return _read(text, stride=1)
+
+
+def lacks_weights(text: Text) -> bool:
+    """Tell whether the lists follow the largest weights at once, one a line."""
+    table = text.table
+    if table.widths[:2].tolist() != [2, 2] or len(table) < 3:
+        return False
+    n, m, tallest, widest = table.values[:4].tolist()
+    if not (len(table) - 2 in (n, n + m) and 0 < tallest <= m and 0 < widest <= n):
+        return False
+    return bool(table.widths[2 : 2 + n].max() == tallest)
+
+
+def _read_unweighted(table: Table) -> Entries:
+    n, m, _, widest = table.values[:4].tolist()
+    limits.check_size(m, n, place=table.place(0))
+    body = table.below(2)
+    lists = index_lists(body, base=1)
+    weights = np.bincount(lists.owners, minlength=n + m)
+    columns, rows = Half("column", "row", weights[:n], m), Half("row", "column", weights[n:], n)
+    first = gather(body, columns, body.starts[: n + 1])
+    counts = np.bincount(first.members, minlength=m)
+    if counts.max() != widest:
+        table.refuse(
+            3,
+            f"the largest row weight is given as {widest}, but the column lists make it "
+            f"{counts.max()}. Correct the header or the lists.",
+        )
+    if len(body) > n:
+        second = gather(body, rows, body.starts[n:])
+        _compare(body, first, second, rows)
+        if (short := rows.weights != counts).any():
+            body.refuse(
+                body.starts[n + short.argmax()],
+                f"row {short.argmax() + 1} lacks a column that lists it. "
+                "Make the two halves of the file agree.",
+            )
+    note = "The file has no weights, so each line was read as one list."
+    return Entries((m, n), first.members, first.owners, assumed=[note])
 
 
 def read_nb_alist(text: Text, options: Options) -> Entries:

@@ -3,13 +3,10 @@
 import re
 from dataclasses import replace
 
-import numpy as np
-
-from ...core.arrays import Array
 from ...errors import InputError
-from . import limits
+from . import doubts, limits
 from .entries import Entries, Options, dense_entries
-from .numbers import SEPARATORS, scan_digits
+from .numbers import SEPARATORS, Table, scan_digits
 from .text import Text, refuse_title
 
 _DIGITS = b"0123456789"
@@ -30,27 +27,19 @@ def has_bare_digits(text: Text) -> bool:
     return True
 
 
-def counts_up(numbers: Array) -> bool:
-    """Tell whether numbers are 0, 1, 2, ... or 1, 2, 3, ..., as labels are."""
-    return numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
-
-
 def read_dense(text: Text, options: Options) -> Entries:
     if has_bare_digits(text):
-        matrix, lines = _bare_digits(text, options)
+        table = _bare_digits(text, options)
     else:
         text.check_cells()
-        matrix, lines = text.table.rectangle(), text.table.lines
-    entries = dense_entries(matrix, options)
-    if matrix.shape[1] > 3 and counts_up(matrix[0]) and b"Field:" not in text.raw:
-        entries.warnings.append(
-            f"line {lines[0]}: this was read as a row of H, but it may be the column numbers that "
-            "a data frame or a spreadsheet has. If so, remove the line."
-        )
-    return replace(entries, place=lambda i: f"line {lines[entries.rows[i]]}: ")
+        table = text.table
+    entries = dense_entries(table.rectangle(), options)
+    if b"Field:" not in text.raw:
+        entries.warnings += doubts.of_elements(table)
+    return replace(entries, liftable=True, place=lambda i: f"line {table.lines[entries.rows[i]]}: ")
 
 
-def _bare_digits(text: Text, options: Options) -> tuple[Array, Array]:
+def _bare_digits(text: Text, options: Options) -> Table:
     table = scan_digits(text.body, text.first_line)
     matrix, lines = table.rectangle(unit="digits"), table.lines
     for line, title in text.titles:
@@ -61,4 +50,4 @@ def _bare_digits(text: Text, options: Options) -> tuple[Array, Array]:
             f"line {lines[0]}: bare digits are ambiguous over GF({options.q}), whose elements may "
             "have several. Put spaces between the elements."
         )
-    return matrix, lines
+    return table

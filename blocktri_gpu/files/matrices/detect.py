@@ -2,22 +2,42 @@
 
 Binary formats and Matrix Market announce themselves. Formats with a header repeat their sizes in
 their body, so a reader of one refuses the others, and each can be tried in turn. A bare table of
-numbers fits any headerless format: there the user's options decide.
+numbers fits any headerless format: there the user's options decide. The rarer layouts are tried
+only on a text that all those refuse, so that they can never change what a file means.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from ...errors import InputError, marked, option
 from .. import npy
 from ..unicode import encoding_of
-from . import alist, dense, dvb, labsticc, market, matlab, neal, numpyfiles, quasicyclic
-from .entries import Entries, Options
+from . import (
+    alist,
+    dense,
+    dvb,
+    edges,
+    labsticc,
+    lists,
+    market,
+    matlab,
+    neal,
+    numpyfiles,
+    octave,
+    quasicyclic,
+)
+from .doubts import LIST_FORMATS, counts_up
+from .entries import SOME_LIFT, SOME_N, SOME_Q, Entries, Options, first_repeat
+from .literals import Literal, is_literal
 from .numbers import Table
+from .sums import Sums, has_sums
 from .text import Text
 
-TEXT_READERS: dict[str, Callable[[Text, Options], Entries]] = {
+TextReader = Callable[[Text, Options], Entries]
+
+TEXT_READERS: dict[str, TextReader] = {
     "alist": alist.read_alist,
     "nb-alist": alist.read_nb_alist,
     "labsticc-kn": labsticc.read_kn,
@@ -28,6 +48,12 @@ TEXT_READERS: dict[str, Callable[[Text, Options], Entries]] = {
     "dvb-address-table": dvb.read_dvb,
     "matrix-market": market.read_market,
     "dense-text": dense.read_dense,
+    "row-lists": lists.read_row_lists,
+    "column-lists": lists.read_column_lists,
+    "edge-list": edges.read_edges,
+    "peg": lists.read_peg,
+    "neal-text": lists.read_neal_text,
+    "octave-text": octave.read_octave,
 }
 BINARY_READERS: dict[str, Callable[[bytes, Options], Entries]] = {
     "matlab-mat": matlab.read_mat,
@@ -37,7 +63,22 @@ BINARY_READERS: dict[str, Callable[[bytes, Options], Entries]] = {
 }
 FORMATS = (*TEXT_READERS, *BINARY_READERS)
 
-_HEADED = ("alist", "nb-alist", "labsticc-kn", "labsticc-ubs", "qc-header")
+_HEADED: dict[str, TextReader] = {
+    "alist": alist.read_weighted,
+    "nb-alist": alist.read_nb_alist,
+    "labsticc-kn": labsticc.read_kn,
+    "labsticc-ubs": labsticc.read_ubs,
+    "qc-header": quasicyclic.read_aff3ct,
+}
+# Each with the sign that it is this layout, whether whole or damaged.
+_RARER: tuple[tuple[str, Callable[[Text], bool], TextReader], ...] = (
+    ("octave-text", octave.is_octave, octave.read_octave),
+    ("edge-list", edges.is_edge_list, edges.read_edges),
+    ("neal-text", lists.is_labelled, lists.read_sorted_neal_text),
+    ("peg", lists.is_peg, lists.read_peg),
+    ("alist", alist.lacks_weights, alist.read_alist),
+    ("qc-header", quasicyclic.has_header_in_other_order, quasicyclic.read_qc_header),
+)
 _MAGIC = {numpyfiles.ZIP_MAGIC: "scipy-npz", npy.MAGIC: "npy", neal.MAGIC: "neal-pchk"}
 _FOREIGN = {
     b"\x89BTRI": "a saved encoder. Open it with Encoder.load, or as CODE; not gzipped or piped",
@@ -70,16 +111,58 @@ def binary_format(data: bytes) -> str | None:
     return None
 
 
-def read_text(text: Text, options: Options) -> tuple[str, Entries]:
-    """Read a text in the format that it fits, or refuse it as the one that it resembles most."""
+def text_of(raw: bytes, options: Options) -> Text:
+    """Return a file's text, split into rows and cells in the way that it is written."""
+    text = Text(raw, dashes=options.lift is not None)
+    if octave.is_octave(text) or edges.is_edge_list(text):
+        return text
+    if is_literal(text):
+        return Literal(raw)
+    return Sums(raw) if has_sums(text) else text
+
+
+def read_text(text: Text, options: Options, format: str | None) -> tuple[str, Entries]:
+    """Read a text in the format that is named or that it fits, or refuse it as the likeliest."""
+    if isinstance(text, Sums):
+        format = _format_of_sums(text, options, format)
+    if format:
+        return format, TEXT_READERS[format](text, options)
+    try:
+        return _read_common(text, options)
+    except InputError as error:
+        fault = error
+    for name, is_it, reader in _RARER:
+        try:
+            if not is_it(text):
+                continue
+        except InputError:  # it is not even a table of numbers
+            raise fault from None
+        return name, reader(text, options)
+    raise InputError(_with_hints(text, options, fault))
+
+
+def _format_of_sums(text: Sums, options: Options, format: str | None) -> str:
+    table = text.table
+    if format not in (None, "qc-header", "qc-bare"):
+        table.refuse(
+            text.further[0][0],
+            f"this line sums shifts, which {format} cannot hold. Leave out {option('format')}.",
+        )
+    is_headed = table.widths[0] == 3 and not (text.further[0] < 3).any()
+    if is_headed and table.is_rectangle and options.lift is not None:
+        is_headed = sorted(table.row(0)) == sorted((3, len(table) - 1, options.lift))
+    return format or ("qc-header" if is_headed else "qc-bare")
+
+
+def _read_common(text: Text, options: Options) -> tuple[str, Entries]:
     text.check_octave()
     if name := _evident(text, options):
         return _read_as(name, text, options)
     likeliest, faults, forgiven = _resemblance(text.table), {}, None
-    candidates = _HEADED if options.lift is None else ("qc-header",)
+    candidates = tuple(_HEADED) if options.lift is None else ("qc-header",)
     for name in sorted(candidates, key=lambda name: name != likeliest):
         try:
-            entries = TEXT_READERS[name](text, options)
+            entries = _HEADED[name](text, options)
         except InputError as fault:
             faults[name] = marked(fault)
             continue
@@ -93,7 +176,7 @@ def read_text(text: Text, options: Options) -> tuple[str, Entries]:
         return forgiven
     _refuse_heading(text)
     name = _last_resort(text, options, likeliest)
-    if name == "qc-header" and options.lift is not None and _is_rectangle(text.table):
+    if name == "qc-header" and options.lift is not None and text.table.is_rectangle:
         raise InputError(
             f"{faults[name]} If the first line is no header, pass {option('format', 'qc-bare')}."
         )
@@ -121,13 +204,9 @@ def _evident(text: Text, options: Options) -> str | None:
         is_binary = table.values.min() >= 0 and table.values.max() <= 1
         if is_binary and table.widths[:3].tolist() != [2, 2, 1]:
             return "dense-text"
-        if _is_rectangle(table) and table.values.max() < (options.q or 0):
+        if table.is_rectangle and table.values.max() < (options.q or 0):
             return "dense-text"
     return None
-
-
-def _is_rectangle(table: Table) -> bool:
-    return bool((table.widths == table.widths[0]).all())
 
 
 def _resemblance(table: Table) -> str | None:
@@ -172,7 +251,7 @@ def _refuse_heading(text: Text) -> None:
     m, n = len(table) - 1, int(table.widths[1])
     if len(heading) == 2 and sorted(heading) == sorted((m, n)):
         table.refuse(0, f"this gives the size of the {m} x {n} table below. Put '# ' before it.")
-    if len(heading) == n - 1 and dense.counts_up(heading) and dense.counts_up(rows[::n]):
+    if len(heading) == n - 1 and counts_up(heading) and counts_up(rows[::n]):
         table.refuse(
             0,
             "the rows and columns are numbered, as a data frame writes them. Save the table "
@@ -189,7 +268,7 @@ def _last_resort(text: Text, options: Options, likeliest: str | None) -> str:
     ):
         return likeliest
     # In a table of two or three columns, the first row only looks like a header.
-    is_table = _is_rectangle(table) or (len(table) > 4 and (widths[:4] == widths[0]).all())
+    is_table = table.is_rectangle or (len(table) > 4 and (widths[:4] == widths[0]).all())
     headed = None if is_table else likeliest
     if options.lift is not None:
         return headed or "qc-bare"
@@ -197,18 +276,69 @@ def _last_resort(text: Text, options: Options, likeliest: str | None) -> str:
         return "dense-text"
     if options.n is not None and (options.q or 2) == 2 and options.n not in (first, second):
         return "dvb-address-table"
-    if headed or options.q is not None:
+    if headed or (options.q or 2) > 2:
         return headed or "dense-text"
     market.refuse_lost_banner(text)
-    advice = "For a DVB address table, pass the codeword length as n=N."
-    if np.mean(widths == widths[0]) >= 0.5:
-        advice += " For circulant shifts, pass lift=Z. For the entries of a non-binary H, pass q=Q."
-    if not _is_rectangle(table):
-        line = table.lines[(widths != widths[0]).argmax()]
-        advice += f" If it should be a rectangle, line {line} is the first of another length."
     odd = int(((table.values < 0) | (table.values > 1)).argmax())
-    raise InputError(
-        f"{table.place(odd)}{table.values[odd]} is no entry of a binary matrix, and the file has "
-        f"no known header. {advice} Bare lists of row or column indices are not read: write them "
-        "as an alist."
-    )
+    fault = f"{table.values[odd]} is no entry of a binary matrix, and the file has no known header."
+    if not table.is_rectangle and np.mean(widths == widths[0]) >= 0.5:
+        line = table.lines[(widths != widths[0]).argmax()]
+        fault += f" If it should be a rectangle, line {line} is the first of another length."
+    raise _Headless(table.place(odd) + fault)
+
+
+class _Headless(InputError):
+    """A table of numbers that only the user can give a meaning."""
+
+
+def _with_hints(text: Text, options: Options, fault: InputError) -> str:
+    """Add to a refusal the options that would read the file, and no others."""
+    try:
+        text.check_cells()
+    except InputError as flaw:
+        return marked(flaw if isinstance(fault, _Headless) else fault)
+    if lists.looks_like_lists(text.table):
+        cause = "the file has no known header, and" if options == Options() else marked(fault)
+        looks = "its lines look" if options == Options() else "The lines look"
+        return (
+            f"{cause} {looks} like lists of indices. If each lists the columns of a row, pass "
+            f"{option('format', 'row-lists')}; if the rows of a column, "
+            f"{option('format', 'column-lists')}."
+        )
+    hints = list(_index_hints(text))
+    if isinstance(fault, _Headless):
+        hints = [*_table_hints(text.table, options), *hints] or ["Check that it is the right file."]
+    return " ".join([marked(fault), *hints])
+
+
+def _table_hints(table: Table, options: Options) -> Iterator[str]:
+    low, top = int(table.values.min()), int(table.values.max())
+    if table.is_rectangle:
+        matrix = table.rectangle()
+        unlabelled = matrix[int(counts_up(matrix[0])) :, int(counts_up(matrix[:, 0])) :]
+        if unlabelled.size and unlabelled.min() >= 0 and unlabelled.max() <= 1:
+            yield "If the first line or column only numbers the others, remove it."
+        is_tall = matrix.shape[1] <= 3 < len(matrix)  # as edges are, and no H
+        if low >= -1 and not is_tall:
+            yield f"For circulant shifts, pass {SOME_LIFT}."
+        if max(top, -low) < 1 << 16 and options.q is None and not is_tall:
+            yield f"For the entries of a non-binary H, pass {SOME_Q}."
+    if low >= 0 and 2 * top >= dvb.GROUP:
+        with suppress(InputError):
+            lists.index_lists(table, base=0)
+            yield f"For a DVB address table, pass the codeword length as {SOME_N}."
+
+
+def _index_hints(text: Text) -> Iterator[str]:
+    table = text.table
+    if table.values.max() < 2:
+        return
+    with suppress(InputError):
+        members = lists.index_lists(table).members
+        if 2 * len(np.unique(members)) > members.max():
+            yield f"For lists of indices, pass {LIST_FORMATS}."
+    if len(table) > 3 and table.widths.max() <= 3:
+        with suppress(InputError):
+            found = edges.read_edges(text, Options())
+            if first_repeat(found.rows * found.shape[1] + found.columns) is None:
+                yield f"For a row and a column on each line, pass {option('format', 'edge-list')}."

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import owners_of
 from ...errors import InputError, option
-from . import limits
+from . import doubts, limits
 from .entries import Entries, Options, blank_option, first_repeat
 from .text import Text
 
@@ -40,7 +40,8 @@ def read_dvb(text: Text, options: Options) -> Entries:
             "leaves. Check the length and this line, and that no line is wrapped onto the next.",
         )
     if (again := first_repeat(groups * m + addresses)) is not None:
-        table.refuse(again, f"address {addresses[again]} is listed twice. List it once.")
+        way_out = "List it once" if addresses[again] else "If it is padding, remove it"
+        table.refuse(again, f"address {addresses[again]} is listed twice. {way_out}.")
     bit, parity = np.arange(GROUP), np.arange(m)
     rows = (addresses[:, None] + bit * (m // GROUP)) % m
     columns = groups[:, None] * GROUP + bit
@@ -49,6 +50,7 @@ def read_dvb(text: Text, options: Options) -> Entries:
         np.concatenate([rows.ravel(), parity, parity[1:]]),
         np.concatenate([columns.ravel(), k + parity, k + parity[:-1]]),
     )
+    entries.warnings += doubts.of_addresses(table, m // GROUP)
     if 2 * addresses.max() < m:
         entries.warnings.append(
             f"{option('n', n)} leaves {m} checks, but no address is above {addresses.max()}. "

@@ -51,6 +51,7 @@ class Entries:
     q: int | None = None
     listed: bool = False
     lifted: bool = False  # from a table of shifts
+    liftable: bool = False  # from a table that would be read as shifts, given `lift`
     customary: str = "integer"
     place: Callable[[int], str] = nowhere
     punctured: Array | None = None

@@ -13,7 +13,7 @@ import numpy as np
 from ...errors import InputError, option
 from . import limits
 from .entries import Entries, Options, dense_entries
-from .numbers import quote
+from .numbers import Table, quote
 from .text import Text
 
 _BANNER = re.compile(rb"(?i)%%?MatrixMarket([^\n]{0,200})")
@@ -69,30 +69,36 @@ def _coordinates(text: Text, shape: tuple[int, int], width: int, symmetric: bool
         table.refuse(0, "expected three sizes: rows, columns and entries.")
     count = table.row(0)[2]
     limits.check_size(*shape, count, table.place(0))
-    if (wrong := table.widths[1:] != width).any():
-        table.refuse(
-            table.starts[wrong.argmax() + 1],
-            f"an entry is {width} numbers on one line, but this line has "
-            f"{table.widths[wrong.argmax() + 1]}. Correct the line or the banner.",
-        )
+    entries = coordinate_entries(table.below(1), shape, width, symmetric)
     _check_count(text, len(table) - 1, count)
-    body = table.values[3:].reshape(count, width)
+    return entries
+
+
+def coordinate_entries(
+    table: Table, shape: tuple[int, int], width: int, symmetric: bool = False
+) -> Entries:
+    """Read lines of a row and a column, counted from 1, and with `width` 3 a value."""
+    if (wrong := table.widths != width).any():
+        table.refuse(
+            table.starts[wrong.argmax()],
+            f"an entry is {width} numbers on one line, but this line has "
+            f"{table.widths[wrong.argmax()]}. Correct the line or the header.",
+        )
+    body = table.values.reshape(len(table), width)
     if (wrong := ((body[:, :2] < 1) | (body[:, :2] > shape)).any(axis=1)).any():
         row, column = body[wrong.argmax(), :2]
         table.refuse(
-            3 + width * int(wrong.argmax()),
+            width * int(wrong.argmax()),
             f"row {row}, column {column} is outside the {shape[0]} x {shape[1]} matrix. "
             "Rows and columns are counted from 1.",
         )
-    rows, columns, source = body[:, 0] - 1, body[:, 1] - 1, np.arange(count)
+    rows, columns, source = body[:, 0] - 1, body[:, 1] - 1, np.arange(len(table))
     if symmetric:
         off = np.flatnonzero(rows != columns)
         rows, columns = np.append(rows, columns[off]), np.append(columns, rows[off])
         source = np.append(source, off)
     numbers = body[source, 2] if width == 3 else None
-    return Entries(
-        shape, rows, columns, numbers, place=lambda i: table.place(3 + width * source[i])
-    )
+    return Entries(shape, rows, columns, numbers, place=lambda i: table.place(width * source[i]))
 
 
 def _array(text: Text, options: Options, shape: tuple[int, int], symmetric: bool) -> Entries:

@@ -5,6 +5,7 @@ variable is an element, perhaps deflated, that holds further ones: flags, sizes,
 `scipy.io.loadmat` is not used, because a damaged file can crash it or take all memory.
 """
 
+import math
 import struct
 import zlib
 from collections.abc import Iterator
@@ -14,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...errors import InputError, option
+from ...errors import InputError
 from . import limits
-from .entries import ZERO_IS_ZERO, Entries, Options
+from .entries import Entries, Options
 from .stored import (
     EXTRAS,
     add_extras,
@@ -25,7 +26,9 @@ from .stored import (
     damaged,
     expand,
     integers,
+    refuse_real_zero,
     sparse_entries,
+    with_stacks,
 )
 
 _HEADER = 128
@@ -64,7 +67,7 @@ class Element(NamedTuple):
 
 class Variable(NamedTuple):
     flags: int
-    shape: tuple[int, int]
+    shape: tuple[int, ...]
     parts: list[Element]
 
 
@@ -80,24 +83,24 @@ def read_mat(data: bytes, options: Options) -> Entries:
         )
     everything = dict(_variables(data))
     variables = {name: v for name, v in everything.items() if v}
-    others = {name: v.shape for name, v in variables.items() if name not in EXTRAS}
+    others = {a: v.shape for a, v in variables.items() if a not in EXTRAS and len(v.shape) == 2}
     matrices = [a for a, shape in others.items() if min(shape) > 1 or a.lower() == "h"]
-    name = choose_matrix(matrices or [a for a, shape in others.items() if shape[1] > 1], everything)
+    matrices = matrices or [a for a, shape in others.items() if shape[1] > 1]
+    stacks = [a for a, v in variables.items() if len(v.shape) == 3]
+    name = choose_matrix(with_stacks(matrices, stacks), everything)
     H = variables[name]
-    limits.check_size(*H.shape)
+    limits.check_size(*H.shape[:2])
     if H.flags & _COMPLEX:
         raise InputError(f"the variable {name!r} is complex. Store whole numbers.")
     if H.flags & 0xFF != _SPARSE:
         entries = array_entries(_full(H), options)
-    elif options.values in ("exponent", "integer-1"):
-        raise InputError(
-            f"{option('values', options.values)} needs 0 as a real entry, which a sparse MATLAB "
-            f"matrix cannot hold. Use {ZERO_IS_ZERO}."
-        )
     else:
+        refuse_real_zero(options)
         entries = _sparse(H)
     entries.assumed.append(f"H is the variable {name!r}.")
-    return add_extras(entries, {a: _full(variables[a]) for a in EXTRAS if a in variables})
+    return add_extras(
+        entries, {a: _full(variables[a]) for a in EXTRAS if a in variables and a not in stacks}
+    )
 
 
 def _elements(data: memoryview, order: str) -> Iterator[Element]:
@@ -117,7 +120,7 @@ def _elements(data: memoryview, order: str) -> Iterator[Element]:
 
 
 def _variables(data: bytes) -> Iterator[tuple[str, Variable | None]]:
-    """Yield each variable, with None for one that is not numeric or has more than two axes."""
+    """Yield each variable, with None for one that is not numeric or has more than three axes."""
     order, expanded = "<" if data[126:127] == b"I" else ">", 0
     for count, element in enumerate(_elements(memoryview(data)[_HEADER:], order)):
         if count == _MAX_VARIABLES:
@@ -136,8 +139,8 @@ def _variables(data: bytes) -> Iterator[tuple[str, Variable | None]]:
             sizes = integers(parts[1].numbers(), "a shape")
             name = parts[2].text()
             # MATLAB keeps the contents of its objects in a variable without a name.
-            if len(sizes) == 2 and name:
-                yield name, Variable(flags, (int(sizes[0]), int(sizes[1])), parts[3:])
+            if name and (len(sizes) == 2 or (len(sizes) == 3 and flags & 0xFF != _SPARSE)):
+                yield name, Variable(flags, tuple(sizes.tolist()), parts[3:])
                 continue
         if len(parts) > 2:
             yield parts[1 if flags & 0xFF == _OBJECT else 2].text(), None
@@ -158,18 +161,20 @@ def _inflate(element: Element, expanded: int) -> bytes:
 
 
 def _full(variable: Variable) -> Array:
-    numbers, (m, n) = variable.parts[0].numbers(), variable.shape
-    if not (0 <= m < 1 << 31 and 0 <= n < 1 << 31 and len(numbers) == m * n):
-        raise damaged(f"a {m} x {n} variable holds {len(numbers)} numbers")
-    return numbers.reshape(n, m).T
+    numbers, shape = variable.parts[0].numbers(), variable.shape
+    is_bounded = min(shape) >= 0 and math.prod(filter(None, shape)) < 1 << 31
+    if not is_bounded or len(numbers) != math.prod(shape):
+        raise damaged(f"a {' x '.join(map(str, shape))} variable holds {len(numbers)} numbers")
+    return numbers.reshape(shape, order="F")
 
 
 def _sparse(variable: Variable) -> Entries:
     indices, pointers, values = variable.parts
     rows = integers(indices.numbers(), "the row indices")
-    columns = expand(pointers.numbers(), variable.shape[1], len(rows))
+    m, n = variable.shape
+    columns = expand(pointers.numbers(), n, len(rows))
     # MATLAB tags the values of a logical sparse matrix as doubles, yet writes a byte for each.
     if variable.flags & _LOGICAL and len(values.data) < 8 * len(columns):
         values = values._replace(kind=2)
     count = len(columns)
-    return sparse_entries(variable.shape, rows[:count], columns, values.numbers()[:count])
+    return sparse_entries((m, n), rows[:count], columns, values.numbers()[:count])

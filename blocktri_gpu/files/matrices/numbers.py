@@ -42,6 +42,20 @@ class Table:
     def widths(self) -> Array:
         return np.diff(self.starts)
 
+    @property
+    def is_rectangle(self) -> bool:
+        return bool((self.widths == self.widths[0]).all())
+
+    @property
+    def count_themselves(self) -> bool:
+        """Whether every row starts with the number of its other entries."""
+        return bool((self.values[self.starts[:-1]] == self.widths - 1).all())
+
+    def below(self, rows: int) -> "Table":
+        """Return the table without its first rows."""
+        start = self.starts[rows]
+        return Table(self.values[start:], self.starts[rows:] - start, self.lines[rows:])
+
     def row(self, i: int) -> list[int]:
         return list(self.values[self.starts[i] : self.starts[i + 1]].tolist())
 
@@ -91,9 +105,17 @@ def quote(word: bytes) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-def count_words(text: bytes) -> int:
+def _opens_word(text: bytes) -> Array:
     inside = np.frombuffer(b" " + text.translate(TO_SPACES), np.uint8) > ord(" ")
-    return int(np.count_nonzero(inside[1:] > inside[:-1]))
+    return inside[1:] > inside[:-1]
+
+
+def count_words(text: bytes) -> int:
+    return int(np.count_nonzero(_opens_word(text)))
+
+
+def word_starts(text: bytes) -> Array:
+    return np.flatnonzero(_opens_word(text))
 
 
 def scan_digits(text: bytes, first_line: int = 1) -> Table:
@@ -176,11 +198,7 @@ def _refuse_word(block: bytes, first_line: int) -> NoReturn:
     for line, text in enumerate(block.split(b"\n"), first_line):
         for word in filter(None, text.split(b" ")):
             if not NUMBER.fullmatch(word):
-                fault = "is not a number. " + (
-                    "Write one row a line with no brackets, as savetxt and writematrix do"
-                    if b"[" in text
-                    else "Correct it, or start a comment with #"
-                )
+                fault = "is not a number. Correct it, or start a comment with #"
             elif abs(float(word)) > _LARGEST or len(word) >= _BLOCK:
                 fault = "is too large for a size, an index or an element. Separate the numbers"
             elif not float(word).is_integer():

@@ -28,6 +28,7 @@ from .stored import (
     expand,
     integers,
     sparse_entries,
+    with_stacks,
 )
 
 ZIP_MAGIC = b"PK\x03\x04"
@@ -43,7 +44,10 @@ def read_npz(data: bytes, options: Options) -> Entries:
     arrays = _members(data)
     if {"format", "shape", "data"} <= arrays.keys():
         return add_extras(_sparse(arrays), arrays)
-    name = choose_matrix([a for a in arrays if arrays[a].ndim == 2 and a not in EXTRAS], arrays)
+    matrices, stacks = (
+        [a for a in arrays if arrays[a].ndim == axes and a not in EXTRAS] for axes in (2, 3)
+    )
+    name = choose_matrix(with_stacks(matrices, stacks), arrays)
     entries = array_entries(arrays[name], options)
     entries.assumed.append(f"H is the array {name!r}.")
     return add_extras(entries, arrays)

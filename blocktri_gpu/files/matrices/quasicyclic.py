@@ -15,9 +15,10 @@ from ...core.arguments import whole_number
 from ...core.arrays import Array
 from ...core.batch import host_array, outside_field
 from ...errors import InputError, option
-from . import limits
+from . import doubts, limits
 from .entries import SOME_LIFT, Entries, Options, first_repeat
 from .numbers import Table
+from .sums import Sums, is_row_of_sums
 from .text import Text
 from .values import agreed
 
@@ -54,6 +55,38 @@ def lift_code(shifts: npt.ArrayLike, lift: int, *, punctured_blocks: npt.ArrayLi
 
 
 def read_qc_header(text: Text, options: Options) -> Entries:
+    """Read a header of three numbers in any usual order, and the shifts."""
+    size = _size_in_other_order(text.table)
+    if size is None:
+        return read_aff3ct(text, options)
+    agreed("lift", options.lift, size)
+    entries = _lift_table(text, text.table.rectangle(1), size, 3)
+    entries.assumed.append(f"Z is {size}, since the header's other numbers are the table's shape.")
+    return entries
+
+
+def _size_in_other_order(table: Table) -> int | None:
+    """Return Z if it stands before or after the table's shape, in an order other than AFF3CT's."""
+    if table.widths[0] != 3 or len(table) < 2 or not table.below(1).is_rectangle:
+        return None
+    header, height, width = table.row(0), len(table) - 1, int(table.widths[1])
+    is_marked = header[1] == height - 1 and set(table.row(height)) <= {0, 1}
+    if header[0] == width and (header[1] == height or is_marked):
+        return None
+    if header[:2] == [height, width]:
+        return header[2]
+    return header[0] if sorted(header[1:]) == sorted((height, width)) else None
+
+
+def has_header_in_other_order(text: Text) -> bool:
+    """With three shifts a row, or none below Z, the first line may be a list like the others."""
+    table, size = text.table, _size_in_other_order(text.table)
+    if size is None or table.is_rectangle:
+        return False
+    return bool(table.values[3:].max() < size or table.values.min() == -1)
+
+
+def read_aff3ct(text: Text, options: Options) -> Entries:
     """Read `block_columns block_rows Z`, the shifts, and perhaps a line with 0 for punctured."""
     table = text.table
     if table.widths[0] != 3 or len(table) < 2:
@@ -85,7 +118,16 @@ def read_qc_bare(text: Text, options: Options) -> Entries:
             f"a table of shifts does not hold its lifting size. Pass it as {SOME_LIFT}."
         )
     text.check_cells()
-    return _lift_table(text, text.table.rectangle(), options.lift, 0)
+    entries = _lift_table(text, text.table.rectangle(), options.lift, 0)
+    if not isinstance(text, Sums):
+        entries.warnings += doubts.of_shifts(text.table, options.lift)
+    entries.warnings += [
+        f"line {line}: this was skipped as a title, but it may be a row of sums. If so, put the "
+        "header above it: block columns, block rows, Z."
+        for line, title in text.titles
+        if is_row_of_sums(title)
+    ][:1]
+    return entries
 
 
 def is_nr_csv(text: Text) -> bool:
@@ -140,31 +182,44 @@ def read_nr_csv(text: Text, options: Options) -> Entries:
 
 
 def lift_array(base: Array, size: int) -> Entries:
-    """Lift a table of shifts that was stored as an array, in any real type."""
+    """Lift a table of shifts that was stored as an array, in any real type, with 2 or 3 axes."""
+    width, depth = base.shape[1], base.size // max(1, len(base) * base.shape[1])
 
-    def place(i: int) -> str:
-        return f"row {i // base.shape[1] + 1}, column {i % base.shape[1] + 1} (counted from 1): "
+    def place(cell: int) -> str:
+        return f"row {cell // width + 1}, column {cell % width + 1} (counted from 1): "
 
-    return _lift_shifts(base, size, place)
+    limits.check_size(len(base), width, int(np.count_nonzero(base >= 0)))
+    at = np.flatnonzero(base != -1)
+    return _lift_cells(base.shape, at // max(1, depth), base.ravel()[at], size, place)
 
 
 def _lift_table(text: Text, base: Array, size: int, offset: int) -> Entries:
-    return _lift_shifts(base, size, lambda i: text.table.place(offset + i))
-
-
-def _lift_shifts(base: Array, size: int, place: Callable[[int], str]) -> Entries:
+    """Lift the shifts that start at `offset` in a text's table."""
     limits.check_size(len(base), base.shape[1], int(np.count_nonzero(base >= 0)))
-    if (wrong := outside_field(base.astype(np.float64) + 1, (1 << 31) + 1)).any():
+    cells = np.flatnonzero(base != -1)
+    shifts = base.ravel()[cells]
+    if isinstance(text, Sums):
+        at, further = text.further
+        if (wrong := (at < offset) | (at >= offset + base.size)).any():
+            text.table.refuse(at[wrong.argmax()], "this line holds no shifts to sum. Correct it.")
+        cells, shifts = np.append(cells, at - offset), np.append(shifts, further)
+    return _lift_cells(base.shape, cells, shifts, size, lambda i: text.table.place(offset + i))
+
+
+def _lift_cells(
+    shape: tuple[int, ...], cells: Array, shifts: Array, size: int, place: Callable[[int], str]
+) -> Entries:
+    """Lift the shifts of the non-zero blocks, whose `cells` are counted row by row."""
+    if (wrong := outside_field(shifts.astype(np.float64), 1 << 31)).any():
         raise InputError(
-            f"{place(int(wrong.argmax()))}{base.flat[wrong.argmax()]} is not a shift. "
+            f"{place(int(cells[wrong.argmax()]))}{shifts[wrong.argmax()]} is not a shift. "
             "Write -1 for the zero block."
         )
-    base = base.astype(np.int64)
-    rows, columns = np.nonzero(base >= 0)
-    entries = _lift(base.shape, rows, columns, base[rows, columns], size)
-    if (large := base >= size).any():
+    shifts = shifts.astype(np.int64)
+    entries = _lift(shape, cells // shape[1], cells % shape[1], shifts, size)
+    if (large := shifts >= size).any():
         entries.warnings.append(
-            f"{place(int(large.argmax()))}shift {base.flat[large.argmax()]} is not "
+            f"{place(int(cells[large.argmax()]))}shift {shifts[large.argmax()]} is not "
             f"below {option('lift', size)}, so shifts were taken modulo {size}, as in 5G. "
             "802.16e scales them instead: for such a table, scale them first."
         )

@@ -18,8 +18,9 @@ from . import detect, source
 from .entries import Entries, Options, first_repeat
 from .numbers import quote
 from .remarks import stated_field, stated_puncturing
-from .text import Text
 from .values import CONVENTIONS, field_elements
+
+_BARE = ("qc-bare", "row-lists", "column-lists", "edge-list", "neal-text")
 
 
 class FormatWarning(Advice, UserWarning):
@@ -139,12 +140,9 @@ def _entries(data: bytes, format: str | None, options: Options) -> tuple[str, En
         return found, detect.BINARY_READERS[found](data, options)
     raw = b"".join(plain_text(source.pieces(data)))
     del data
-    text, stated = Text(raw, dashes=options.lift is not None), stated_field(raw)
+    text, stated = detect.text_of(raw, options), stated_field(raw)
     options = replace(options, q=options.q or stated.q, values=options.values or stated.values)
-    if format:
-        entries = detect.TEXT_READERS[format](text, options)
-    else:
-        format, entries = detect.read_text(text, options)
+    format, entries = detect.read_text(text, options, format)
     entries.stated = stated
     if format == "matrix-market" and stated.q:
         # The field line is QDistRnd's, whose files hold exponents unless they say otherwise.
@@ -194,9 +192,7 @@ def _code(entries: Entries, format: str, options: Options, transpose: bool) -> C
             f"H has more rows ({m}) than columns ({n}). "
             f"If it should be the other way round, {way_out} {option('transpose', True)}."
         )
-        # In a bare table, that is also the only sign of a list of indices or of another layout.
-        bare = format == "qc-bare" or (
-            format == "dense-text" and field.q > 2 and not entries.stated.q
-        )
+        # In a bare table, that is also the only sign of another layout.
+        bare = format in _BARE or (format == "dense-text" and field.q > 2 and not entries.stated.q)
         (entries.warnings if bare else entries.assumed).append(note)
     return Code(H, field.q, field.poly, punctured=punctured)

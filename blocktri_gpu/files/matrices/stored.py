@@ -9,9 +9,9 @@ import numpy as np
 
 from ...codes.code import Code
 from ...core.arrays import Array, owners_of
-from ...errors import InputError
-from . import limits
-from .entries import Entries, Options, dense_entries
+from ...errors import InputError, option
+from . import doubts, limits
+from .entries import SOME_LIFT, ZERO_IS_ZERO, Entries, Options, dense_entries
 from .quasicyclic import lift_array
 
 # Arrays beside H. They are not called q and poly, which mean other things in people's workspaces.
@@ -47,10 +47,36 @@ def choose_matrix(names: list[str], everything: Collection[str]) -> str:
     raise InputError(f"the file holds {found}. Save the parity-check matrix under the name H.")
 
 
+def with_stacks(matrices: list[str], stacks: list[str]) -> list[str]:
+    """Add the arrays with three axes that may be the table of shifts: by name, or by default."""
+    if "H" in matrices:
+        return matrices
+    return matrices + [name for name in stacks if name in ("H", "h") or not matrices]
+
+
 def array_entries(array: Array, options: Options) -> Entries:
     """Return the entries of a full array, which is H or, given `lift`, a table of shifts."""
+    if array.ndim == 3 and array.dtype.kind in "iuf" and array.size:
+        if options.lift is None:
+            raise InputError(
+                f"the array has shape {array.shape}, but H needs two axes. "
+                f"If the third axis lists the shifts that each block sums, pass {SOME_LIFT}."
+            )
+        return lift_array(array, options.lift)
     entries = dense_entries(array, options)
-    return entries if options.lift is None else lift_array(array, options.lift)
+    if options.lift is not None:
+        entries = lift_array(array, options.lift)
+    entries.liftable = True
+    entries.warnings += doubts.of_array(array, options.lift)
+    return entries
+
+
+def refuse_real_zero(options: Options) -> None:
+    if options.values in ("exponent", "integer-1"):
+        raise InputError(
+            f"{option('values', options.values)} needs 0 as a real entry, which a sparse MATLAB "
+            f"matrix cannot hold. Use {ZERO_IS_ZERO}."
+        )
 
 
 def damaged(fault: str) -> InputError:

@@ -5,7 +5,7 @@ from functools import cached_property
 from itertools import islice
 from typing import NoReturn
 
-from ...errors import InputError
+from ...errors import InputError, option
 from . import limits
 from .numbers import NUMBER, TO_SPACES, Table, count_words, quote, scan, strip_comments
 
@@ -17,7 +17,9 @@ _NOT_TITLE = re.compile(rb"(?i)[+-]?(?:nan|inf|true|false)|-")
 _COMMA_NUMBER = re.compile(rb"(?<![\d,])(\d++),(0++|\d++[eE][+-]?\d++)(?![\d,])")
 _ROW = re.compile(rb"^[^\n\d]*+\d[^\n]*", re.MULTILINE)
 _THOUSANDS = re.compile(rb'"-?\d{1,3}(?:,\d{3}){1,2}"')
-_OCTAVE = re.compile(rb"# name: \w{1,64}\n# type: ([a-z\d ]{1,40})\n")
+OCTAVE_VARIABLE = re.compile(
+    rb"# name: (?P<name>\w{1,64})[\s,;\"]{1,200}+# type: (?P<type>[a-z\d _]{1,40})"
+)
 _ZERO_BLOCK = re.compile(rb"-(?![^\s,;\"'])(?<![^\s,;\"']-)")
 
 
@@ -91,12 +93,11 @@ class Text:
 
     def check_octave(self) -> None:
         """Octave's `save` writes text, in which only comments part one variable from the next."""
-        kinds = [found[1] for found in islice(_OCTAVE.finditer(self.raw), 2)]
+        kinds = [found["type"].strip() for found in islice(OCTAVE_VARIABLE.finditer(self.raw), 2)]
         if len(kinds) > 1 or (kinds and not re.fullmatch(rb"(?:global |float )*matrix", kinds[0])):
             what = "several variables" if len(kinds) > 1 else f"a {quote(kinds[0])}"
             raise InputError(
-                f"this is Octave's text format with {what}, and only one full matrix of reals is "
-                "read from it. Save it with save('H.mat', 'H', '-v7')."
+                f"this is Octave's text format with {what}. Leave out {option('format')}."
             )
 
 

@@ -95,7 +95,7 @@ def _binary(entries: Entries, numbers: Array, poly: int | None, convention: str 
     """Return 2 for a file that names no field, if nothing speaks against it."""
     if (wrong := (numbers < 0) | (numbers > 1)).any():
         advice = f"Pass the size of the field as {SOME_Q}: the largest value does not determine it."
-        if numbers.min() == -1:
+        if entries.liftable and numbers.min() == -1:
             advice += f" For a table of circulant shifts, pass {SOME_LIFT}."
         _refuse(entries, numbers, wrong, f"but the file names no field. {advice}")
     if poly not in (None, 2, 3) or convention not in (None, "integer"):
@@ -121,12 +121,13 @@ def _guess(entries: Entries, numbers: Array, field: Field) -> str:
     if not entries.listed and entries.customary == "integer":
         # In a plain matrix, 0 is the zero element unless the user says otherwise.
         if _LOWEST[fitting[0]] == 0:
+            shifts = f"; for a table of circulant shifts, pass {SOME_LIFT}" * entries.liftable
             _refuse(
                 entries,
                 numbers,
                 numbers < 0,
-                f"which is no integer of {field}. If -1 stands for zero, pass {_either(fitting)}; "
-                f"for a table of circulant shifts, pass {SOME_LIFT}.",
+                f"which is no integer of {field}. If -1 stands for zero, pass {_either(fitting)}"
+                f"{shifts}.",
             )
         fitting = [c for c in fitting if _LOWEST[c] == 1]
     chosen, distinct = _convert(numbers, field, fitting[0]), []

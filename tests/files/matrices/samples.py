@@ -71,6 +71,27 @@ MARKET = """\
 """
 
 
+ROW_LISTS = "0 1 2 4\n0 1 3 5\n0 2 3 6\n"
+COLUMN_LISTS = "1 2 3\n1 2\n1 3\n2 3\n1\n2\n3\n"
+PEG = "7\n3\n5\n1 2 3 5 0\n1 2 4 6 0\n1 3 4 7 0\n"
+NEAL = "\nParity check matrix in H.pchk (sparse format):\n\n0: 0 1 2 4\n1: 0 1 3 5\n2: 0 2 3 6\n\n"
+OCTAVE = """\
+# Created by Octave 8.4.0
+# name: H
+# type: sparse matrix
+# nnz: 6
+# rows: 2
+# columns: 4
+1 1 3
+1 2 1
+2 2 7
+1 3 5
+2 3 2
+2 4 6
+"""
+SUMMED = digits("110010000001 011001000100 101100000010 001000100010 100000010001 010000001100")
+
+
 def dvb_matrix(addresses, n):
     k = 360 * len(addresses)
     m = n - k
@@ -114,6 +135,8 @@ INTEGERS = {"q": 8, "values": "integer"}
 FIELD_LINE = "% Field: GF(2^3) PrimitiveP(x): x^3+x+1 Format: VectorInt"
 SPARSE = scipy.sparse.csc_array(GF8.astype(float))
 
+STACK = np.array([[[0, 1], [1, -1], [-1, -1], [2, -1]], [[2, -1], [-1, -1], [0, -1], [-1, 1]]])
+
 TEXTS = {
     "alist": Sample("alist", ALIST, HAMMING),
     "unpadded": Sample("alist", ALIST.replace(" 0", ""), HAMMING),
@@ -134,6 +157,20 @@ TEXTS = {
     "semicolons": Sample("dense-text", lines(HAMMING, ";"), HAMMING),
     "tabs": Sample("dense-text", lines(HAMMING, "\t"), HAMMING),
     "digits": Sample("dense-text", lines(HAMMING, ""), HAMMING),
+    "matlab": Sample("dense-text", f"H = [{lines(HAMMING).replace(chr(10), '; ')}];\n", HAMMING),
+    "printout": Sample("dense-text", f"{HAMMING}\n", HAMMING),
+    "no weights": Sample("alist", "7 3\n3 4\n" + COLUMN_LISTS, HAMMING),
+    "z first": Sample("qc-header", f"3 2 4\n{SHIFTS}", LIFTED),
+    "sums": Sample("qc-header", f"4 2 3\n0&1{SHIFTS[1:]}", SUMMED),
+    "bare sums": Sample("qc-bare", f"0+1{SHIFTS[1:]}", SUMMED, {"lift": 3}),
+    "rows": Sample("row-lists", ROW_LISTS, HAMMING, {"format": "row-lists"}),
+    "columns": Sample("column-lists", COLUMN_LISTS, HAMMING, {"format": "column-lists"}),
+    "edges": Sample(
+        "edge-list", "nc: 7\nmc: 3\npuncture [1]: 5\n" + lines(np.argwhere(HAMMING)), HAMMING
+    ),
+    "peg": Sample("peg", PEG, HAMMING),
+    "neal": Sample("neal-text", NEAL, HAMMING),
+    "octave": Sample("octave-text", OCTAVE, GF8, INTEGERS),
 }
 BINARIES = {
     "mat": Sample("matlab-mat", saved(scipy.io.savemat, {"H": HAMMING, "n": 7}), HAMMING),
@@ -148,6 +185,7 @@ BINARIES = {
         for layout in ("coo", "csr", "csc", "bsr", "dia")
     },
     "npz-dense": Sample("scipy-npz", saved(np.savez, H=HAMMING, G=HAMMING.T), HAMMING),
+    "mat-sums": Sample("matlab-mat", saved(scipy.io.savemat, {"B": STACK}), SUMMED, {"lift": 3}),
     "npy": Sample("npy", saved(np.save, GF8), GF8, INTEGERS),
     "pchk": Sample("neal-pchk", pchk(HAMMING), HAMMING),
 }

@@ -124,7 +124,7 @@ def test_a_sparse_matlab_matrix_cannot_hold_exponents(refusal):
 
 @pytest.mark.parametrize("name", "Hh")
 def test_another_matrix_is_not_taken_for_an_h_that_is_no_matrix(refusal, name):
-    cube = np.ones((2, 2, 2))
+    cube = np.ones((2, 2, 2, 2))
     files = [saved(np.savez, G=SYMMETRIC, **{name: cube})]
     for H in ({"x": HAMMING}, np.array([[1, "a"]], object), cube):
         files.append(saved(scipy.io.savemat, {"G": SYMMETRIC, name: H}))

@@ -52,27 +52,37 @@ def test_without_its_options_a_file_is_never_silently_another_code(entry):
 
 
 @needs_shared
+@pytest.mark.parametrize(
+    ("name", "format"), [("margulis_rowlist.txt", "row-lists"), ("ft8_parity.dat", "column-lists")]
+)
+def test_lists_of_indices_are_read_once_their_format_is_named(name, format):
+    with pytest.raises(bt.InputError, match=format):
+        formats.read(CORPUS / "files" / name)
+    reading = formats.read(CORPUS / "files" / name, format=format)
+    assert same(reading.code, expected_code(name)) and not reading.warnings
+
+
+@needs_shared
 def test_the_puncturing_line_gives_the_rate_of_ar4ja():
     assert read("ar4ja_4096_8192.qc").code.punctured == tuple(range(8192, 10240))
 
 
-def code_for(name, lift, folder):
-    """Return the code of a known answer. Two are in dialects that have no reader."""
+def code_for(name, lift):
+    """Return the code of a known answer. One is in a dialect that has no reader."""
     if name == "ccsds_c2_8176_table.txt":
         shifts = (CORPUS / "files" / name).read_text().replace(",", " ").replace(";", " ").split()
         return bt.lift_code(np.array(shifts, int).reshape(2, 16, 2), 511)
     if OPTIONS[name] is None:
-        bt.write_code(expected_code(name), folder / "H.alist")
-        return bt.read_code(folder / "H.alist")
+        return bt.read_code(CORPUS / "files" / name, format="column-lists")
     return read(name, **({"lift": lift} if lift else {})).code
 
 
 @each("answers", ANSWERS)
-def test_known_answers_come_out_of_the_files(answers, tmp_path):
+def test_known_answers_come_out_of_the_files(answers):
     positions = answers["message_positions"]
     for lift in {vector.get("Z") for vector in answers["vectors"]}:
         vectors = [vector for vector in answers["vectors"] if vector.get("Z") == lift]
-        code = code_for(answers["matrix"], lift, tmp_path)
+        code = code_for(answers["matrix"], lift)
         words = np.array([symbols(vector["codeword"]) for vector in vectors])
         assert code.is_codeword(words).all()
         if answers.get("message_determines_codeword", lift is not None):

@@ -12,7 +12,7 @@ import scipy.sparse
 
 import blocktri_gpu as bt
 from blocktri_gpu.files.matrices import limits, source
-from tests.files.matrices.samples import ALIST, BINARIES, saved
+from tests.files.matrices.samples import ALIST, BINARIES, OCTAVE, saved
 from tests.files.matrices.test_containers import BANNER, CSR, mat_file, zipped
 
 BILLIONS = 2_000_000_000
@@ -50,6 +50,18 @@ PROMISES = {
     "qc-header": (lambda: f"4 1 {BILLIONS}\n0 0 0 0\n", {}),
     "qc-bare": (lambda: "0 0 0 0\n" * 4, {"lift": 4_000_000}),
     "dvb": (lambda: "5,6,7\n", {"n": 360 * BILLIONS}),
+    "row lists": (lambda: f"0 {BILLIONS}\n1 2\n", {"format": "row-lists"}),
+    "column lists": (lambda: f"0 {BILLIONS}\n1 2\n", {"format": "column-lists"}),
+    "hinted lists": (lambda: f"0 {BILLIONS}\n1 2\n2 3\n3 4\n", {}),
+    "edges": (lambda: f"nc: {BILLIONS}\nmc: 3\n0 0\n", {}),
+    "bare edges": (lambda: f"0 0\n{BILLIONS} 1\n", {"format": "edge-list"}),
+    "peg": (lambda: f"{BILLIONS}\n1\n2\n1 2\n", {}),
+    "neal": (lambda: f"0: 1 {BILLIONS}\n", {}),
+    "no weights": (lambda: f"2 {BILLIONS}\n1 2\n1\n1\n", {}),
+    "z first": (lambda: f"{BILLIONS} 1 4\n0 0 0 0\n", {}),
+    "sums": (lambda: f"4 1 {BILLIONS}\n0&1 0 0 0\n", {}),
+    "octave": (lambda: OCTAVE.replace("rows: 2", f"rows: {BILLIONS}"), {}),
+    "full octave": (lambda: "# name: H\n# type: bool matrix\n# ndims: 2\n90000 90000\n1\n", {}),
     "mtx entries": (lambda: f"{BANNER}9 9 {BILLIONS}\n1 1 1\n", {}),
     "mtx size": (lambda: f"{BANNER}{BILLIONS} {BILLIONS} 1\n1 1 1\n", {}),
     "mtx array": (lambda: BANNER.replace("coordinate", "array") + "900000 900000\n1\n", {}),

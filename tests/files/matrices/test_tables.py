@@ -95,7 +95,7 @@ def test_a_5g_table_needs_no_headings(matrix):
     ("text", "options", "message"),
     [
         (f"4 3 3\n{SHIFTS}", {}, "line 1: the header declares 3 rows of 4 shifts, but 2 rows"),
-        (f"2 4 3\n{SHIFTS}", {"lift": 3}, "The header is: block columns, block rows, Z"),
+        (f"2 5 3\n{SHIFTS}", {"lift": 3}, "The header is: block columns, block rows, Z"),
         (f"4 1 3\n{SHIFTS}", {}, "line 3: this line follows the 1 declared rows"),
         (f"4 2 0\n{SHIFTS}", {}, "not a lifting size"),
         ("0 1 2 1\n2 -2 0 1\n", {"lift": 3}, "line 2: -2 is not a shift"),

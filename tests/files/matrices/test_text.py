@@ -67,7 +67,7 @@ def test_there_is_a_sample_of_every_format():
 def test_each_format_is_detected_or_named_and_may_be_gzipped(read, sample):
     for data in (sample.data, packed := gzip.compress(sample.data), gzip.compress(packed)):
         for named in (None, sample.format):
-            reading = read(data, format=named, **sample.options)
+            reading = read(data, **{"format": named} | sample.options)
             assert (reading.format, reading.warnings) == (sample.format, ())
             assert np.array_equal(reading.code.matrix.toarray(), sample.matrix)
 
@@ -75,6 +75,8 @@ def test_each_format_is_detected_or_named_and_may_be_gzipped(read, sample):
 @pytest.mark.parametrize("way", SAVED_AS)
 def test_the_way_of_saving_a_text_does_not_matter(read, way):
     for name, sample in TEXTS.items():
+        if name == "octave" and way.startswith("comments"):
+            continue  # its comments are its header
         reading = read(SAVED_AS[way](sample.content), **sample.options)
         assert (reading.format, reading.warnings) == (sample.format, ()), name
         assert np.array_equal(reading.code.matrix.toarray(), sample.matrix), name
@@ -117,8 +119,6 @@ def test_column_headings_and_an_empty_first_column_are_skipped(read):
         ("1 0 1 1\n0 1 1 4294967297\n", "line 2: '4294967297' is too large"),
         ("1 0 1 1\n0 1 1 1e999\n", "line 2: '1e999' is too large"),
         ("1 0 1 1\n0 1 2 1\n", "line 2: 2 is no entry of a binary matrix"),
-        ("[[1 0 1]\n [0 1 1]]\n", "line 1: '[[1' is not a number. Write one row a line with no"),
-        ("H = [1 0 1;\n0 1 1];\n", "with no brackets"),
         ("# nothing\n\n", "no line of numbers"),
         ("", "is empty"),
         ("<!doctype html>\n1 0 1\n", "web page"),
@@ -217,22 +217,6 @@ def test_a_fraction_that_every_word_shares_hides_no_other_value(fraction):
             scanned("10", word)
     with pytest.raises(bt.InputError, match="not a whole number"):
         numbers.scan(f"1{fraction} 1.05".encode())
-
-
-def octave(name, kind, body):
-    return f"# name: {name}\n# type: {kind}\n# rows: 2\n# columns: 4\n{body}\n\n"
-
-
-def test_octave_text_is_read_only_if_it_is_one_full_matrix(matrix, refusal):
-    H = "# Created by Octave 8.4.0\n" + octave("H", "matrix", " 1 1 0 1\n 0 1 1 0\n")
-    assert matrix(H) == [[1, 1, 0, 1], [0, 1, 1, 0]]
-    both = H + octave("G", "matrix", " 1 0 0 1\n 0 1 1 1\n")
-    assert "Octave's text format with several variables" in refusal(both)
-    sparse = octave("H", "sparse matrix", "1 1 1\n2 2 1\n1 3 1\n")
-    for options in ({}, {"q": 4}):
-        assert "with a 'sparse matrix'" in refusal(sparse, **options)
-    logical = "# name: H\n# type: bool matrix\n# ndims: 2\n 1 2\n 1\n 0\n"
-    assert "with a 'bool matrix'" in refusal(logical)
 
 
 def test_sizes_and_labels_above_a_table_are_named(read, refusal):
