@@ -174,7 +174,7 @@ def _row(header: list[str], first_frame: int, step: Point) -> str:
     cells = asdict(step) | asdict(step.curve) | {"version": VERSION, "first_frame": first_frame}
     # Rounded up, so that a point which reached its time limit has still reached it when read.
     cells["seconds"] = math.ceil(step.seconds * 1e6) / 1e6
-    cells |= {name: f"'{cells[name]} " for name in _TEXTS if _ACTIVE.fullmatch(cells[name])}
+    cells |= {a: f"'{cells[a]} " for a in _TEXTS if _ACTIVE.fullmatch(str(cells[a]))}
     row = [cells[name] if name in COLUMNS else "" for name in header]
     line = io.StringIO()
     csv.writer(line, lineterminator="\n").writerow(row)

@@ -104,7 +104,7 @@ def _indices(read_as: str) -> str:
 
 def _is_array_code(base: Array, size: int) -> bool:
     """In an array code each row counts in a step of its own, so one may count in steps of 1."""
-    steps = np.diff(base.astype(np.int64)) % size
+    steps = np.mod(np.diff(base.astype(np.int64)), size)
     is_linear = base.min() >= 0 and (steps == steps[:, :1]).all()
     return bool(is_linear and len(np.unique(steps[:, 0])) == len(base))
 

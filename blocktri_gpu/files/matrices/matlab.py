@@ -89,7 +89,7 @@ def read_mat(data: bytes, options: Options) -> Entries:
     stacks = [a for a, v in variables.items() if len(v.shape) == 3]
     name = choose_matrix(with_stacks(matrices, stacks), everything)
     H = variables[name]
-    limits.check_size(*H.shape[:2])
+    limits.check_size(H.shape[0], H.shape[1])
     if H.flags & _COMPLEX:
         raise InputError(f"the variable {name!r} is complex. Store whole numbers.")
     if H.flags & 0xFF != _SPARSE:
