@@ -12,10 +12,11 @@ from contextlib import contextmanager
 
 import pytest
 
+import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.cli import simulate as command
 from blocktri_gpu.simulate import running
-from tests.support.links import counts, small_link
+from tests.support.links import MIN_SUM, counts, small_link
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
@@ -121,6 +122,12 @@ def client():
 def test_one_thread_two_threads_and_two_worker_processes_agree(client, stop):
     runs = [sim.run(small_link(), [2, 3], stop, seed=5, workers=w) for w in (1, 2, client)]
     assert counts(runs[0]) == counts(runs[1]) == counts(runs[2])
+
+
+def test_a_rate_matched_link_travels(client):
+    match = bt.RateMatcher.nr(40, 400, rv=3, bits_per_symbol=4, device="cpu")
+    link, stop = sim.Link(match, sim.AWGN(qam=16), MIN_SUM), sim.Stop(frame_errors=20)
+    assert counts(sim.run(link, 3, stop, workers=client)) == counts(sim.run(link, 3, stop))
 
 
 def test_plug_ins_and_their_errors_travel(client):

@@ -3,7 +3,6 @@
 Each standard is a module whose `entries` lists its codes, and its numbers are in tables/.
 """
 
-import difflib
 from functools import cache
 from importlib import import_module
 
@@ -58,6 +57,8 @@ def find(name: str) -> Entry | None:
 
 def suggestion(name: str) -> str:
     """Return a sentence with the names that are nearest to a wrong one, if any is near."""
+    import difflib  # slow to import, and needed only for a refusal
+
     wanted = name.lower().replace("_", "-")[:80]
     names = {known.lower(): known for known in standard_codes()}
     holding = [known for known in names if wanted and wanted in known]

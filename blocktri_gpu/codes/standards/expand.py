@@ -37,8 +37,13 @@ def staircase(columns: Array) -> Ones:
     return np.concatenate([i, i[1:]]), np.concatenate([columns, columns[:-1]])
 
 
-def binary_matrix(m: int, n: int, *parts: Ones) -> scipy.sparse.csr_array:
+def joined(*parts: Ones) -> Ones:
     rows, columns = (np.concatenate([part[axis].ravel() for part in parts]) for axis in (0, 1))
+    return rows, columns
+
+
+def binary_matrix(m: int, n: int, *parts: Ones) -> scipy.sparse.csr_array:
+    rows, columns = joined(*parts)
     return scipy.sparse.csr_array((np.ones(len(rows), np.uint8), (rows, columns)), shape=(m, n))
 
 

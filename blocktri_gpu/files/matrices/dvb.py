@@ -6,13 +6,12 @@ every address a on line i. Parity bit i is in checks i and i + 1.
 
 import numpy as np
 
+from ...codes.standards.expand import GROUP, addressed, joined, staircase
 from ...core.arrays import owners_of
 from ...errors import InputError, option
-from . import doubts, limits
+from . import limits
 from .entries import Entries, Options, blank_option, first_repeat
 from .text import Text
-
-GROUP = 360
 
 
 def read_dvb(text: Text, options: Options) -> Entries:
@@ -42,15 +41,7 @@ def read_dvb(text: Text, options: Options) -> Entries:
     if (again := first_repeat(groups * m + addresses)) is not None:
         way_out = "List it once" if addresses[again] else "If it is padding, remove it"
         table.refuse(again, f"address {addresses[again]} is listed twice. {way_out}.")
-    bit, parity = np.arange(GROUP), np.arange(m)
-    rows = (addresses[:, None] + bit * (m // GROUP)) % m
-    columns = groups[:, None] * GROUP + bit
-    entries = Entries(
-        (m, n),
-        np.concatenate([rows.ravel(), parity, parity[1:]]),
-        np.concatenate([columns.ravel(), k + parity, k + parity[:-1]]),
-    )
-    entries.warnings += doubts.of_addresses(table, m // GROUP)
+    entries = Entries((m, n), *joined(addressed(groups, addresses, m), staircase(np.arange(k, n))))
     if 2 * addresses.max() < m:
         entries.warnings.append(
             f"{option('n', n)} leaves {m} checks, but no address is above {addresses.max()}. "

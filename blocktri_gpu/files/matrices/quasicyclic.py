@@ -11,6 +11,7 @@ import numpy.typing as npt
 import scipy.sparse
 
 from ...codes.code import Code, column_list
+from ...codes.standards import nr
 from ...core.arguments import whole_number
 from ...core.arrays import Array
 from ...core.batch import host_array, outside_field
@@ -21,10 +22,6 @@ from .numbers import Table
 from .sums import Sums, is_row_of_sums
 from .text import Text
 from .values import agreed
-
-# 3GPP TS 38.212, table 5.3.2-1: Z = a * 2^j, and the position of a picks the set of shifts.
-NR_FACTORS = (2, 3, 5, 7, 9, 11, 13, 15)
-NR_SIZES = {a << j: i for i, a in enumerate(NR_FACTORS) for j in range(8) if a << j <= 384}
 
 
 def lift_code(shifts: npt.ArrayLike, lift: int, *, punctured_blocks: npt.ArrayLike = ()) -> Code:
@@ -144,11 +141,11 @@ def _has_set_numbers(table: Table) -> bool:
 def read_nr_csv(text: Text, options: Options) -> Entries:
     """Read lines of `row;column;` and 8 shifts. An empty row field repeats the row before."""
     table, size = text.table, options.lift
-    if size not in NR_SIZES:
+    if size not in nr.SETS:
         cause = "holds every lifting size" if size is None else f"has no lifting size {size}"
         raise InputError(
             f"a 5G base graph {cause}. Pass {SOME_LIFT} with Z = a * 2^j up to 384, "
-            f"where a is one of {', '.join(map(str, NR_FACTORS))}."
+            f"where a is one of {', '.join(map(str, nr.FACTORS))}."
         )
     skip = int(_has_set_numbers(table))
     widths, ends = table.widths[skip:], table.starts[skip + 1 :]
@@ -163,7 +160,7 @@ def read_nr_csv(text: Text, options: Options) -> Entries:
     rows = table.values[ends[opens] - 10].astype(np.int64)[np.cumsum(opens) - 1]
     columns, shifts = (
         table.values[ends - 9].astype(np.int64),
-        table.values[ends - 8 + NR_SIZES[size]],
+        table.values[ends - 8 + nr.SETS[size]],
     )
     # A line that has lost or gained a cell would pass for one of the other kind, but for the order.
     step = np.diff(rows, prepend=-1)

@@ -11,7 +11,7 @@ from typing import BinaryIO
 import numpy as np
 import scipy.sparse
 
-from ...codes.code import Code
+from ...codes.code import Code, outer_checks
 from ...core.arrays import owners_of, starts_of
 from ...core.output import PathLike, check_path, compressing, whole_file
 from ...errors import InputError, option
@@ -65,6 +65,12 @@ def write_code(code: Code, path: PathLike, *, format: str | None = None) -> None
         writer(code, stream)
     if format == "alist" and code.punctured:
         lost = f"alist cannot hold the {len(code.punctured)} punctured columns; .mtx and .npz can."
+        warnings.warn(FormatWarning(about(path, lost)), stacklevel=2)
+    if outer := outer_checks(code):
+        lost = (
+            f"a matrix file cannot say that decoders leave out the last {outer} rows, which are "
+            "dense. To decode, use the code's name or a saved encoder."
+        )
         warnings.warn(FormatWarning(about(path, lost)), stacklevel=2)
 
 

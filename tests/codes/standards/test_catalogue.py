@@ -109,3 +109,5 @@ def test_the_dense_rows_of_c2_stay_outer_checks_when_stored(tmp_path):
     encoder.save(tmp_path / "c2.btri")
     for copy in bt.Encoder.load(tmp_path / "c2.btri"), pickle.loads(pickle.dumps(encoder)):
         assert (copy.code.m, outer_checks(copy.code), copy.code.lift) == (1024, 2, 511)
+    with pytest.warns(bt.FormatWarning, match="decoders leave out the last 2 rows"):
+        bt.write_code(encoder.code, tmp_path / "c2.npz")

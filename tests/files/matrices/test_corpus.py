@@ -101,7 +101,5 @@ def test_known_answers_come_out_of_the_files(answers):
 @needs_shared
 @pytest.mark.parametrize("graph", ["nr_bg1_srsran", "nr_bg2_srsran"])
 def test_the_known_answers_cover_every_lifting_size(graph):
-    assert {vector["Z"] for vector in ANSWERS[graph]["vectors"]} == set(
-        formats.quasicyclic.NR_SIZES
-    )
+    assert {vector["Z"] for vector in ANSWERS[graph]["vectors"]} == set(formats.quasicyclic.nr.SETS)
     assert sum(len(answers["vectors"]) for answers in ANSWERS.values()) == 131
