@@ -10,14 +10,15 @@ For words of `length` symbols:
 import math
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, Literal, NoReturn, get_args
+from typing import Any, Literal, NoReturn, TypeAlias, get_args
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, option
 from .arrays import Array
 from .field import Field
 
+AnyArray: TypeAlias = Any  # numpy's or cupy's, which has no annotations
 Layout = Literal["symbols", "packed", "sliced"]
 LAYOUTS: tuple[Layout, ...] = get_args(Layout)
 
@@ -100,8 +101,12 @@ def host_array(value: object, noun: str, field: Field | None = None) -> Array:
 
 def galois_field(value: object) -> tuple[int, int] | None:
     """Return the order and polynomial of a galois array, and None for anything else."""
-    kind: Any = type(value)
-    if isinstance(value, np.ndarray) and hasattr(kind, "irreducible_poly"):
+    kind = type(value)
+    if (
+        issubclass(kind, np.ndarray)
+        and hasattr(kind, "irreducible_poly")
+        and hasattr(kind, "order")
+    ):
         return int(kind.order), int(kind.irreducible_poly)
     return None
 
@@ -109,12 +114,12 @@ def galois_field(value: object) -> tuple[int, int] | None:
 def describe(shape: tuple[int, ...], dtype: np.dtype[Any], words: Words, layout: str) -> Batch:
     """Check the shape and type of a host or device array, and return its geometry."""
     if layout not in LAYOUTS:
-        raise InputError(f"layout={layout!r} is unknown. Use one of {', '.join(LAYOUTS)}.")
+        raise InputError(f"{option('layout', layout)} is unknown. Use one of {', '.join(LAYOUTS)}.")
     field, noun = words.field, words.noun
     if layout == "packed" and field.q != 2:
         raise InputError(
-            f'layout="packed" is for binary codes, but this code is over {field}. '
-            'Use layout="symbols".'
+            f"{option('layout', 'packed')} is for binary codes, but this code is over {field}. "
+            f"Use {option('layout', 'symbols')}."
         )
     if dtype.kind not in "biuf":
         raise InputError(f"The {noun} holds {dtype} values. Pass integers.")
@@ -145,25 +150,28 @@ def _refuse_shape(shape: tuple[int, ...], words: Words, batch: Batch) -> NoRetur
     )
 
 
-def check_out(out: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+def check_out(out: AnyArray, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
     """Refuse a host or device `out` of another shape or type than the result's."""
     if tuple(out.shape) != shape or out.dtype != dtype:
         raise InputError(
-            f"out has shape {tuple(out.shape)} and type {out.dtype}, but the codewords have shape "
-            f"{shape} and type {dtype}. Pass such an array, or leave out out."
+            f"{option('out')} has shape {tuple(out.shape)} and type {out.dtype}, but the codewords "
+            f"have shape {shape} and type {dtype}. "
+            f"Pass such an array, or leave out {option('out')}."
         )
 
 
-def host_out(out: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+def host_out(out: object, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
     """Return the `out` of a host batch as a plain array."""
     if not isinstance(out, np.ndarray) or not out.flags.writeable:
         found = "read-only" if isinstance(out, np.ndarray) else f"a {type(out).__name__}"
-        raise InputError(f"out is {found}. For messages on the host, pass a writable numpy array.")
+        raise InputError(
+            f"{option('out')} is {found}. For messages on the host, pass a writable numpy array."
+        )
     check_out(out, shape, dtype)
     return np.asarray(out)
 
 
-def outside_field(values: Any, q: int) -> Any:
+def outside_field(values: AnyArray, q: int) -> AnyArray:
     """Mark the values, on the host or a device, that are not elements of GF(q)."""
     if values.dtype.kind == "f":
         values = values.astype(np.float64)  # float16 cannot hold q

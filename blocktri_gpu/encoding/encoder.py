@@ -1,6 +1,6 @@
 """The encoder: H is factored once, and then any number of batches are encoded."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import numpy.typing as npt
@@ -11,8 +11,9 @@ from ..core.arrays import Array, read_only
 from ..core.batch import Layout
 from ..core.output import PathLike
 from ..core.pickling import portable
+from ..cuda.arrays import ForeignArray
 from ..cuda.devices import parse_device
-from ..errors import InputError
+from ..errors import InputError, option
 from . import saved
 from .circulant import LazyPlan
 from .dispatch import Route, Runner, check_route
@@ -92,7 +93,9 @@ class Encoder:
     def __repr__(self) -> str:
         return f"<Encoder over GF({self.code.q}): n = {self.n}, k = {self.k}, {self.method}>"
 
-    def encode(self, u: Any, *, out: Any = None, layout: Layout = "symbols") -> Any:
+    def encode(
+        self, u: ForeignArray, *, out: ForeignArray = None, layout: Layout = "symbols"
+    ) -> ForeignArray:
         """Return the codewords of the messages: (..., k) to (..., n) in the symbols layout.
 
         Host arrays give a numpy array, and arrays on a GPU stay there. If a symbol of `u` is
@@ -100,7 +103,7 @@ class Encoder:
         """
         return self._runner.encode(u, out, layout)
 
-    def extract(self, x: Any, *, layout: Layout = "symbols") -> Any:
+    def extract(self, x: ForeignArray, *, layout: Layout = "symbols") -> ForeignArray:
         """Return the message symbols of the words, which need not be codewords."""
         return self._runner.extract(x, layout)
 
@@ -157,8 +160,10 @@ class Encoder:
 
 def _options(device: str, threads: int | None, route: str) -> tuple[str, int | None, str]:
     """Refuse a bad option before the work of preparing."""
-    if threads is not None and (threads := whole_number(threads, "threads")) < 1:
-        raise InputError(f"threads={threads} is too few. Use 1 or more, or leave it out.")
+    if threads is not None and (threads := whole_number(threads, option("threads"))) < 1:
+        raise InputError(
+            f"{option('threads', threads)} is too few. Use 1 or more, or leave it out."
+        )
     parse_device(device)
     check_route(route)
     return device, threads, route

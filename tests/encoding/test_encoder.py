@@ -82,7 +82,7 @@ def test_listed_positions_keep_their_order():
         ({"method": "magic"}, "unknown"),
         ({"device": "tpu"}, "unknown"),
         ({"threads": 0}, "threads=0"),
-        ({"route": "scenic", "method": "magic"}, "route='scenic'"),  # before any preparation
+        ({"route": "scenic", "method": "magic"}, 'route="scenic"'),  # before any preparation
     ],
 )
 def test_a_bad_option_is_refused(options, cause):

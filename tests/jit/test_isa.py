@@ -89,7 +89,7 @@ def test_long_sums_over_primes_and_large_fields_are_right(name, monkeypatch):
 
     @numba.njit
     def run(arithmetic, sums, slots):
-        operations.run(arithmetic, sums, slots.ctypes.data)
+        operations.run(sums, arithmetic, slots.ctypes.data)
 
     k, rng = 600, np.random.default_rng(0)
     for q in 3, 127, 251, 257, 65521, 512, 65536:

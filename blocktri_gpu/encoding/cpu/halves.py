@@ -3,27 +3,27 @@
 A tile is 64 symbols of every row, and a unit is a stripe of tiles.
 """
 
-from llvmlite import ir
 from numba import types
 
 from ...core.arrays import Array
 from ...jit import int64, lean_kernel, lines, llvm, workers
+from ...jit.isa import Arithmetic
 from ...jit.lines import LINE
-from .compiled import Arithmetic
+from ...jit.llvm import Builder, Value
 from .operations import AnyOperations, run
 
 PAIR = 2 * LINE
 
 
 @lines.primitive(types.void)
-def _part(builder: ir.IRBuilder, target: ir.Value, source: ir.Value) -> None:
+def _part(builder: Builder, target: Value, source: Value) -> None:
     """Copy the even bytes of two lines to one line, and the odd bytes to the next."""
     pair, order = llvm.load(builder, source, PAIR), [*range(0, PAIR, 2), *range(1, PAIR, 2)]
     llvm.store(builder, target, llvm.shuffle(builder, pair, pair, order))
 
 
 @lines.primitive(types.void)
-def _join(builder: ir.IRBuilder, target: ir.Value, source: ir.Value) -> None:
+def _join(builder: Builder, target: Value, source: Value) -> None:
     pair, order = llvm.load(builder, source, PAIR), (i // 2 + i % 2 * LINE for i in range(PAIR))
     llvm.store(builder, target, llvm.shuffle(builder, pair, pair, order))
 
@@ -62,7 +62,7 @@ def encode_halves(
                 lines.prefetch(ahead + LINE - 1)
                 lines.prefetch(ahead + PAIR - 1)
                 source += width
-            run(isa, operations, slots)
+            run(operations, isa, slots)
             for row in range(n):
                 _join(spare if left < PAIR else out, slots + row * PAIR)
                 if left < PAIR:

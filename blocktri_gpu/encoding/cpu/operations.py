@@ -1,19 +1,16 @@
 """The schedule as the vector kernels run it, on slots of whole lines, one word in each lane.
 
-The sums here are those of characteristic 2. residues.py has those of the odd primes.
+Each kind of field has its class of operations, which names the module that holds its sums. A kernel
+is compiled for each class that it meets, so that no field pays for another's code.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ...core.arrays import Array, owners_of, take_segments
-from ...jit import int64, lines, subroutine
-from ...jit.isa import ENTRY
-from ...jit.lines import LINE
+from ...jit.choosing import chosen_by_kernel
 from ..schedule import Schedule
-from . import residues
-from .compiled import Arithmetic, Index, Line, by_operations
 
 TERMS_AHEAD = 12
 
@@ -26,8 +23,44 @@ class Operations(NamedTuple):
     source: Array
     coefficient: Array
 
+    @property
+    def kernel(self) -> str:
+        return "xors"
 
-AnyOperations = Operations | residues.Residues | residues.WideResidues
+
+class Residues(NamedTuple):
+    """Operations over a prime below 256. `ratio` is floor(coefficient 2^16 / p)."""
+
+    target: Array
+    length: Array
+    source: Array
+    coefficient: Array
+    ratio: Array
+    p: int
+
+    @property
+    def kernel(self) -> str:
+        return "residues"
+
+
+class WideResidues(NamedTuple):
+    """Operations over a larger prime. A result fills its target and the next slot."""
+
+    target: Array
+    length: Array
+    source: Array
+    coefficient: Array
+    p: int
+
+    @property
+    def kernel(self) -> str:
+        return "wide_residues"
+
+
+AnyOperations: TypeAlias = Operations | Residues | WideResidues
+
+run = chosen_by_kernel(__package__, "run")  # every operation, on slots of one line
+sum_lines = chosen_by_kernel(__package__, "sum_lines")  # one operation, on wider slots
 
 
 def operations_of(schedule: Schedule) -> Operations:
@@ -41,96 +74,3 @@ def operations_of(schedule: Schedule) -> Operations:
         np.append(schedule.source[terms], np.zeros(TERMS_AHEAD, np.int32)).astype(np.uint32),
         schedule.coefficient[terms].astype(np.uint32),
     )
-
-
-@subroutine
-def _term(isa: Arithmetic, address: int, coefficient: int) -> Line:
-    line = lines.load(isa, address)
-    return lines.multiply(isa, line, int64(isa.products.ctypes.data) + coefficient * ENTRY)
-
-
-@subroutine
-def _sum_line(
-    isa: Arithmetic, operations: Operations, first: Index, last: Index, at: int, pitch: int
-) -> Line:
-    """Sum a range of terms, on the line that lies at `at` in slot 0."""
-    source, total = operations.source, lines.zero(isa)
-    if len(isa.products):
-        for t in range(first, last):
-            total = lines.xor(total, _term(isa, at + source[t] * pitch, operations.coefficient[t]))
-    else:
-        for t in range(first, last):
-            total = lines.xor(total, lines.load(isa, at + source[t] * pitch))
-    return total
-
-
-@subroutine
-def _sum_four_lines(
-    isa: Arithmetic,
-    operations: Operations,
-    first: Index,
-    last: Index,
-    at: int,
-    pitch: int,
-    result: int,
-) -> None:
-    """The same on four lines at once, which keeps more loads in flight."""
-    a = b = c = d = lines.zero(isa)
-    for t in range(first, last):
-        slot = at + operations.source[t] * pitch
-        ahead = at + operations.source[t + np.uint64(TERMS_AHEAD)] * pitch
-        for line in range(4):
-            lines.prefetch(ahead + line * LINE)
-        if len(isa.products):
-            factor = operations.coefficient[t]
-            a = lines.xor(a, _term(isa, slot, factor))
-            b = lines.xor(b, _term(isa, slot + LINE, factor))
-            c = lines.xor(c, _term(isa, slot + 2 * LINE, factor))
-            d = lines.xor(d, _term(isa, slot + 3 * LINE, factor))
-        else:
-            a = lines.xor(a, lines.load(isa, slot))
-            b = lines.xor(b, lines.load(isa, slot + LINE))
-            c = lines.xor(c, lines.load(isa, slot + 2 * LINE))
-            d = lines.xor(d, lines.load(isa, slot + 3 * LINE))
-    lines.store(result, a)
-    lines.store(result + LINE, b)
-    lines.store(result + 2 * LINE, c)
-    lines.store(result + 3 * LINE, d)
-
-
-@subroutine
-def _sum_lines(
-    isa: Arithmetic,
-    operations: Operations,
-    first: Index,
-    last: Index,
-    slots: int,
-    pitch: int,
-    result: int,
-    size: int,
-) -> None:
-    """Sum a range of terms on the first `size` bytes of slots that lie `pitch` bytes apart."""
-    at = 0
-    while at + 3 * LINE < size:
-        _sum_four_lines(isa, operations, first, last, slots + at, pitch, result + at)
-        at += 4 * LINE
-    while at < size:
-        lines.store(result + at, _sum_line(isa, operations, first, last, slots + at, pitch))
-        at += LINE
-
-
-@subroutine
-def _run(isa: Arithmetic, operations: Operations, slots: int) -> None:
-    """Run every operation on slots of one line."""
-    first = np.uint64(0)
-    for o in range(len(operations.target)):
-        last = first + operations.length[o]
-        total = _sum_line(isa, operations, first, last, slots, LINE)
-        lines.store(slots + operations.target[o] * LINE, total)
-        first = last
-
-
-sum_lines = by_operations({Operations: _sum_lines, residues.Residues: residues.sum_lines})
-run = by_operations(
-    {Operations: _run, residues.Residues: residues.run, residues.WideResidues: residues.run_wide}
-)

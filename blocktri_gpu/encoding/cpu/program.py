@@ -13,10 +13,9 @@ import numpy as np
 from ...core.arrays import Array, starts_of, take_segments
 from ...core.field import Field, field_of, get_field
 from ...jit import isa
+from ...jit.isa import Arithmetic
 from ..schedule import Schedule
-from .compiled import Arithmetic
-from .operations import TERMS_AHEAD, AnyOperations, Operations
-from .residues import Residues, WideResidues
+from .operations import TERMS_AHEAD, AnyOperations, Operations, Residues, WideResidues
 
 _ENTRIES_AT_ONCE = 1 << 12
 
@@ -42,8 +41,8 @@ def encoding(schedule: Schedule, operations: Operations) -> ByteProgram:
     if field.p == 2 and field.q <= 256:
         return program._replace(isa=isa.arithmetic(field), operations=operations)
     if field.p == 2:
-        products, operations = _linear_halves(field, operations)
-        return program._replace(isa=type(program.isa)(products), operations=operations)
+        products, operations = _linear_halves(type(program.isa), field, operations)
+        return program._replace(isa=products, operations=operations)
     target, length, source, coefficient = operations
     if p < 256:
         ratio = (coefficient << 16) // p
@@ -71,7 +70,9 @@ def _halves(slots: Array) -> Array:
     return np.column_stack([2 * slots, 2 * slots + 1]).ravel().astype(np.uint32)
 
 
-def _linear_halves(field: Field, operations: Operations) -> tuple[Array, Operations]:
+def _linear_halves(
+    kind: type[Arithmetic], field: Field, operations: Operations
+) -> tuple[Arithmetic, Operations]:
     """Return the table of products, and an operation for each byte of each result."""
     target, length, source, coefficient = operations
     # Entries lie in the order of their first use, so that a large table is read as a stream.
@@ -84,13 +85,13 @@ def _linear_halves(field: Field, operations: Operations) -> tuple[Array, Operati
     starts, terms = take_segments(starts_of(length), np.repeat(np.arange(len(target)), 2))
     to = np.repeat(np.arange(2 * len(target)) % 2, np.diff(starts))
     entry = _halves(2 * np.argsort(order)[which[terms]] + to)
-    needed = maps.any(axis=1)[entry]  # 1, for instance, takes nothing from the other byte
+    needed = np.count_nonzero(maps, axis=1)[entry] > 0  # 1 takes nothing from the other byte
     sources = np.append(_halves(source[terms])[needed], np.zeros(TERMS_AHEAD, np.uint32))
     lengths = np.diff(starts_of(needed)[2 * starts]).astype(np.uint32)
 
-    table_of = isa.ISAS[isa.available()[isa.instruction_set()]].table
+    table_of = isa.ISAS[kind].table
     products = np.zeros((max(1, len(maps)), isa.ENTRY), np.uint8)
     for at in range(0, len(maps), _ENTRIES_AT_ONCE):
         entries = table_of(maps[at : at + _ENTRIES_AT_ONCE])
         products[at : at + len(entries), : entries.shape[1]] = entries
-    return products.ravel(), Operations(_halves(target), lengths, sources, entry[needed])
+    return kind(products.ravel()), Operations(_halves(target), lengths, sources, entry[needed])

@@ -15,10 +15,10 @@ import numpy as np
 
 from ...core.arrays import Array, ceil_div, round_up, starts_of
 from ...jit import int64, lean_kernel, lines, subroutine, workers
+from ...jit.isa import Arithmetic
 from ...jit.lines import LINE
 from ...jit.transposes import BLOCK, slots_to_rows
 from ..circulant import CirculantPlan
-from .compiled import Arithmetic
 from .planes import Sizes, pack, unpack
 
 GROUP = 8  # words in a byte

@@ -14,9 +14,9 @@ import numpy as np
 
 from ...core.arrays import Array, ceil_div
 from ...jit import int64, lean_kernel, lines, subroutine, workers
+from ...jit.isa import Arithmetic
 from ...jit.lines import LINE
 from ...jit.transposes import BLOCK, exchange_bits, rows_to_slots, slots_to_rows
-from .compiled import Arithmetic
 from .operations import AnyOperations, run
 from .planes import Sizes, pack, stream_and_refill, unpack
 from .program import ByteProgram
@@ -156,7 +156,7 @@ def encode_rows(
         if plan.kind == PLANES and not refilled:
             bad = pack(isa, sizes, rows, count, planes, True) >= sizes.limit
         bad |= _load(isa, plan, rows, count, slots, planes) >= sizes.limit
-        run(isa, operations, slots)
+        run(operations, isa, slots)
         _store(isa, plan, out, count, slots, planes)
         if plan.kind == PLANES and not streaming:
             unpack(isa, sizes, out, count, planes)

@@ -14,8 +14,9 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...jit import int64, lean_kernel, lines, subroutine, workers
+from ...jit.isa import Arithmetic
 from ...jit.lines import LINE
-from .compiled import Arithmetic, larger, largest
+from .compiled import larger, largest
 from .operations import run, sum_lines
 from .sliced_plan import SlicedPlan
 
@@ -111,11 +112,11 @@ def encode_sliced(
                     _write(isa, target, source, size, tiling.streaming, opens, closes)
                 source += width
             if narrow:
-                run(isa, operations, slots)
+                run(operations, isa, slots)
             first, end = np.uint64(0), ends
             for o in range(0 if narrow else len(plan.symbol)):
                 slot, last = slots + operations.target[o] * pitch, first + operations.length[o]
-                sum_lines(isa, operations, first, last, slots, pitch, slot, size)
+                sum_lines(operations, isa, first, last, slots, pitch, slot, size)
                 first = last
                 if plan.symbol[o] < n and not tiling.whole:
                     lines.store(slot - LINE, lines.load(isa, end))

@@ -1,13 +1,13 @@
 """From H to blocks and equations. Each method ends in a Factorization."""
 
 from importlib import import_module
-from typing import Any
 
 from ...codes.code import Code
 from ...core.field import field_of
-from ...errors import InputError
+from ...errors import InputError, option
 from .auto import auto
 from .gap import close_gap
+from .message import Message
 from .peeling import Pattern, peel
 from .result import Factorization
 
@@ -26,9 +26,9 @@ METHODS = (
 )
 
 
-def factorize(code: Code, method: str, message: Any) -> Factorization:
+def factorize(code: Code, method: str, message: Message) -> Factorization:
     if method not in METHODS:
-        raise InputError(f"method={method!r} is unknown. Use one of {', '.join(METHODS)}.")
+        raise InputError(f"{option('method', method)} is unknown. Use one of {', '.join(METHODS)}.")
     if method == "auto":
         return auto(code, message)
     # Imported late, so that the default method does not wait for the others.

@@ -1,7 +1,5 @@
 """The default method: write the equations in each way that may pay, and keep the cheapest."""
 
-from typing import Any
-
 from ...codes.code import Code
 from ...core.arrays import Array
 from ...core.field import field_of
@@ -10,7 +8,7 @@ from ..schedule.schedule import Schedule, count
 from .dual_diagonal import dual_diagonal_form
 from .form import Form
 from .generator import parity_matrix
-from .message import place_message
+from .message import Message, place_message
 from .product import add_product
 from .result import Factorization
 from .two_pass import two_pass
@@ -22,7 +20,7 @@ _DENSE_TERMS_PER_ADDITION = 16
 _WIDE_ALLOWANCE = 1.02  # a few more additions are a small price for a fraction of the levels
 
 
-def auto(code: Code, message: Any) -> Factorization:
+def auto(code: Code, message: Message) -> Factorization:
     positions, form = place_message(code, message)
     schedule, form = _sparse(code, positions, form)
     parity = form.pivots.columns

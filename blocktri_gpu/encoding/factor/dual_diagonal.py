@@ -5,9 +5,8 @@ one symbol after another. With all the heavy columns in the gap, the paths run s
 those standards the rows of a path cancel so that Phi is a permutation and costs nothing.
 """
 
-from typing import Any
-
 import numpy as np
+from scipy.sparse import csr_array
 
 from ...core.field import Field
 from .form import Form
@@ -17,7 +16,7 @@ from .peeling import Pattern, peel_rows
 _LARGEST_GAP = 4096
 
 
-def dual_diagonal_form(H: Any, field: Field, form: Form) -> Form | None:
+def dual_diagonal_form(H: csr_array, field: Field, form: Form) -> Form | None:
     """Return another form for the same parity columns, if Phi has one entry in each row."""
     heavy = np.bincount(form.reads[form.inner], minlength=form.pivots.rank) > 2
     gap = int(heavy.sum())

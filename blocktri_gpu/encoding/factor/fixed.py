@@ -1,8 +1,7 @@
 """Triangulation when the parity columns are given."""
 
-from typing import Any
-
 import numpy as np
+from scipy.sparse import csr_array
 
 from ...core.arrays import Array
 from ...core.field import Field
@@ -14,7 +13,7 @@ _MOST_TRIES = 8
 _ENTRIES_TRIED = 50_000
 
 
-def rank_bound(H: Any, parity: Array) -> int:
+def rank_bound(H: csr_array, parity: Array) -> int:
     """Count the rows and the columns that are not empty: a quick way to refuse most bad choices."""
     part = H[:, parity]
     return int(
@@ -22,12 +21,12 @@ def rank_bound(H: Any, parity: Array) -> int:
     )
 
 
-def fixed_form(H: Any, field: Field, parity: Array) -> Form:
+def fixed_form(H: csr_array, field: Field, parity: Array) -> Form:
     """Triangulate within the parity columns. The form's rank is theirs."""
     return cheapest_form(H, field, fixed_peelings(H, parity))
 
 
-def fixed_peelings(H: Any, parity: Array) -> list[Peeling]:
+def fixed_peelings(H: csr_array, parity: Array) -> list[Peeling]:
     """Try a few peelings within the parity columns. Return those with the fewest spare columns."""
     graph = Pattern.of(H[:, parity])
     tries = min(_MOST_TRIES, 1 + _ENTRIES_TRIED // max(len(graph.row_columns), 1))
@@ -44,5 +43,5 @@ def fixed_peelings(H: Any, parity: Array) -> list[Peeling]:
     ]
 
 
-def cheapest_form(H: Any, field: Field, peelings: list[Peeling]) -> Form:
+def cheapest_form(H: csr_array, field: Field, peelings: list[Peeling]) -> Form:
     return min((Form(H, close_gap(H, field, peeling)) for peeling in peelings), key=Form.overhead)

@@ -5,10 +5,9 @@ that graph are the diagonal blocks. So an ATM holds only symbols that both depen
 and feed its deferred rows, and all the others are found by plain substitution.
 """
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ...core.arrays import order_by, starts_of
@@ -20,7 +19,7 @@ from .gap import Pivots, entries_of
 class Form:
     """The entries of the pivots' rows, and the component of each pivot."""
 
-    def __init__(self, H: Any, pivots: Pivots) -> None:
+    def __init__(self, H: csr_array, pivots: Pivots) -> None:
         self.pivots = pivots
         self.entries = entries_of(H, pivots.rows)
         pivot_of = np.full(H.shape[1], -1, np.int32)

@@ -6,7 +6,7 @@ Tune the schedule after the columns are chosen, and never here, in `peel`, `clos
 `Form.overhead`.
 """
 
-from typing import Any
+from scipy.sparse import csr_array
 
 from ...core.field import Field
 from .form import Form
@@ -17,7 +17,7 @@ _MOST_TRIES = 16
 _ENTRIES_TRIED = 100_000
 
 
-def free_form(H: Any, field: Field) -> Form:
+def free_form(H: csr_array, field: Field) -> Form:
     """Keep the best of a few seeded peelings. Its pivots are the parity symbols."""
     graph, best = Pattern.of(H), None
     for seed in range(min(_MOST_TRIES, 1 + _ENTRIES_TRIED // max(H.nnz, 1))):

@@ -7,9 +7,10 @@ not, the combinations of rows that vanish on those few are tried on all the othe
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ...core.arrays import Array, owners_of, round_up, take_segments
 from ...core.field import Field
@@ -45,7 +46,7 @@ class Entries(NamedTuple):
     value: Array
 
 
-def entries_of(H: Any, rows: Array) -> Entries:
+def entries_of(H: csr_array, rows: Array) -> Entries:
     starts, at = take_segments(H.indptr, rows)
     return Entries(owners_of(starts), H.indices[at], H.data[at])
 
@@ -58,7 +59,7 @@ def solving_factors(field: Field, entries: Entries, columns: Array) -> Array:
 
 
 def schur_complement(
-    H: Any, field: Field, peeling: Peeling, wanted: Array, weights: Array | None = None
+    H: csr_array, field: Field, peeling: Peeling, wanted: Array, weights: Array | None = None
 ) -> Array:
     """Return the wanted columns of N - V T^-1 S, packed, with one lane for each deferred row.
 
@@ -93,7 +94,7 @@ def schur_complement(
     return vectors.substitute(field, equations, n + gap, residues, weights, wanted)
 
 
-def close_gap(H: Any, field: Field, peeling: Peeling) -> Pivots:
+def close_gap(H: csr_array, field: Field, peeling: Peeling) -> Pivots:
     """Complete T with the earliest spare columns that raise the rank."""
     deferred = peeling.deferred[np.diff(H.indptr)[peeling.deferred] > 0]
     partner = np.full(len(peeling.spare), -1)
@@ -108,7 +109,7 @@ def close_gap(H: Any, field: Field, peeling: Peeling) -> Pivots:
     )
 
 
-def _pivot_lanes(H: Any, field: Field, peeling: Peeling) -> Array:
+def _pivot_lanes(H: csr_array, field: Field, peeling: Peeling) -> Array:
     """Return each spare column's place among the deferred rows, or -1 if it adds no rank."""
     gap, lanes = len(peeling.deferred), np.full(len(peeling.spare), -1)
     early, late = np.split(peeling.spare, [gap + _EXTRA_COLUMNS])
@@ -127,12 +128,12 @@ def _pivot_lanes(H: Any, field: Field, peeling: Peeling) -> Array:
     return lanes
 
 
-def phi(H: Any, field: Field, pivots: Pivots) -> Array:
+def phi(H: csr_array, field: Field, pivots: Pivots) -> Array:
     """Return Phi, with the deferred rows and the gap columns in the order of the pivots."""
     return _phi(H, field, _as_peeling(pivots))
 
 
-def phi_inverses(H: Any, field: Field, pivots: Pivots) -> Iterator[tuple[Array, Array]]:
+def phi_inverses(H: csr_array, field: Field, pivots: Pivots) -> Iterator[tuple[Array, Array]]:
     """Yield sets of gap pivots, counted from the first, and the block of Phi^-1 on each."""
     for part in separate_parts(H, _as_peeling(pivots)) if pivots.gap else ():
         yield part.deferred, vectors.invert(field, _phi(part.H, field, part.peeling))
@@ -143,6 +144,6 @@ def _as_peeling(pivots: Pivots) -> Peeling:
     return Peeling(pivots.rows[:t], pivots.columns[:t], pivots.rows[t:], pivots.columns[t:])
 
 
-def _phi(H: Any, field: Field, peeling: Peeling) -> Array:
+def _phi(H: csr_array, field: Field, peeling: Peeling) -> Array:
     packed = schur_complement(H, field, peeling, peeling.spare)
     return vectors.unpack(field, packed, len(peeling.deferred)).T

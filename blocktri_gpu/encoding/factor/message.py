@@ -3,19 +3,21 @@
 Positions can carry the message exactly when the other columns are a basis of H's column space.
 """
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+import numpy.typing as npt
 
 from ...codes.code import Code, column_list
 from ...core.arrays import Array
 from ...core.field import field_of
-from ...errors import InputError
+from ...errors import InputError, option
 from .fixed import cheapest_form, fixed_form, fixed_peelings, rank_bound
 from .form import Form
 from .free import free_form
 
 CHOICES = ("auto", "first", "last", "free")
+Message: TypeAlias = str | npt.ArrayLike  # one of those, or a list of positions
 
 # Where the bound already refuses a larger set of columns, its exact rank is not worth the wait.
 _EXACT_RANK_COLUMNS = 10_000
@@ -28,15 +30,16 @@ def complement(n: int, columns: Array) -> Array:
     return np.flatnonzero(rest)
 
 
-def place_message(code: Code, message: Any) -> tuple[Array, Form]:
+def place_message(code: Code, message: Message) -> tuple[Array, Form]:
     """Return the positions, in the message's order, and a form whose pivots are the others."""
     H, field, m, n = code.matrix, field_of(code), code.m, code.n
     listed = None if isinstance(message, str) else column_list(message, n, "message")
     if listed is None and message not in CHOICES:
         raise InputError(
-            f"message={message!r} is unknown. Use {', '.join(CHOICES)} or a list of positions."
+            f"{option('message', message)} is unknown. "
+            f"Use {', '.join(CHOICES)} or a list of positions."
         )
-    choice = message if listed is None else "listed"
+    choice = str(message) if listed is None else "listed"
 
     def positions(k: int) -> Array:
         return listed if listed is not None else np.arange(k) + (n - k if choice == "last" else 0)
@@ -74,7 +77,8 @@ def _refined(code: Code, free: Form) -> Form:
 
 def _no_message(code: Code) -> str:
     advice = (
-        "It has more rows than columns: if the file holds H transposed, use transpose=True."
+        "It has more rows than columns: if the file holds H transposed, "
+        f"use {option('transpose', True)}."
         if code.m > code.n
         else "Check the matrix and its field."
     )
@@ -87,7 +91,7 @@ def _refusal(code: Code, choice: str, positions: Array, k: int) -> str:
     rank = code.n - k
     if len(positions) != k:
         return (
-            f"message lists {len(positions)} positions, but this code takes k = {k} "
+            f"{option('message')} lists {len(positions)} positions, but this code takes k = {k} "
             f"(n = {code.n}, rank {rank}). List {k}."
         )
     parity = complement(code.n, positions)
@@ -101,5 +105,5 @@ def _refusal(code: Code, choice: str, positions: Array, k: int) -> str:
     )
     return (
         f"The {columns} {rank} columns have rank {found}, "
-        f'so the message cannot {place}. Use message="auto", or pass other positions.'
+        f"so the message cannot {place}. Use {option('message', 'auto')}, or pass other positions."
     )

@@ -5,10 +5,11 @@ complement is block diagonal, so each part's elimination finds just what that of
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ...core.arrays import Array, starts_of
@@ -20,13 +21,13 @@ _PART_GAP = 1024  # components are taken together up to about this gap
 class Part(NamedTuple):
     """A matrix and its peeling, and where its deferred rows and spare columns lie in the whole."""
 
-    H: Any
+    H: csr_array
     peeling: Peeling
     deferred: Array
     spare: Array
 
 
-def separate_parts(H: Any, peeling: Peeling) -> Iterator[Part]:
+def separate_parts(H: csr_array, peeling: Peeling) -> Iterator[Part]:
     """Yield parts that hold every deferred row. Rows and columns keep their order."""
     t, gap = len(peeling.rows), len(peeling.deferred)
     if gap <= _PART_GAP:

@@ -11,9 +11,10 @@ The result is an approximate triangular matrix
 in which the gap columns are still to be chosen from the spare ones, that is from S and N.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ...core.arrays import Array, order_by
 from ...jit import int64, lean_kernel, subroutine
@@ -39,7 +40,7 @@ class Pattern(NamedTuple):
     column_rows: Array
 
     @staticmethod
-    def of(H: Any) -> "Pattern":
+    def of(H: csr_array) -> "Pattern":
         by_column = H.tocsc()
         arrays = H.indptr, H.indices, by_column.indptr, by_column.indices
         return Pattern(*(array.astype(np.int32) for array in arrays))

@@ -16,10 +16,9 @@ whose terms often cancel or repeat, and which takes no chain of levels. All bloc
 together, as arrays over the entries.
 """
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse
+from scipy.sparse import csr_array
 
 from ...core.arrays import Array, order_by, starts_of
 from ...core.field import Field
@@ -32,7 +31,7 @@ from .product import add_product
 _SHARED_SUMS_GAP = 4  # below this there is nothing to share
 
 
-def two_pass(H: Any, field: Field, form: Form, correct: bool = False) -> Program:
+def two_pass(H: csr_array, field: Field, form: Form, correct: bool = False) -> Program:
     program, pivots = Program(field, H.shape[1]), form.pivots
     t, symbol = pivots.triangular, pivots.columns
     row, column, value = form.entries

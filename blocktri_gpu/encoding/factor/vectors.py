@@ -4,13 +4,14 @@ A symbol, or lane, takes 1, 2, 4, 8 or 16 bits. In characteristic 2 a whole word
 c * v is the sum over i of (bit i of each lane) * (c x^i), and no product carries out of its lane.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ...core.arrays import Array, ceil_div
 from ...core.field import Field
-from ...errors import InputError
+from ...errors import InputError, option
 from ...jit import int64, lean_kernel, subroutine
 from ...jit.tables import Tables, plus, tables_of, times
 
@@ -35,7 +36,7 @@ class Equations(NamedTuple):
     factors: Array
 
     @staticmethod
-    def of(H: Any, rows: Array, nodes: Array, factors: Array) -> "Equations":
+    def of(H: csr_array, rows: Array, nodes: Array, factors: Array) -> "Equations":
         arrays = H.indptr, H.indices, H.data, rows, nodes, factors
         return Equations(*(np.array(array, np.int32) for array in arrays))
 
@@ -45,7 +46,8 @@ def zeros(field: Field, vectors: int, lanes: int) -> Array:
     if vectors * words * 8 > MAX_DENSE_BYTES:
         raise InputError(
             f"H is too far from triangular: its dense core would be {vectors} x {lanes}, over "
-            f'{MAX_DENSE_BYTES >> 30} GB. Remove dependent rows, or use message="free".'
+            f"{MAX_DENSE_BYTES >> 30} GB. Remove dependent rows, "
+            f"or use {option('message', 'free')}."
         )
     return np.zeros((vectors, words), np.uint64)
 
@@ -133,7 +135,7 @@ def _lanes(field: Field) -> _Lanes:
 
 
 @subroutine
-def _lane(lanes: _Lanes, word: Any, shift: int) -> Any:
+def _lane(lanes: _Lanes, word: np.uint64, shift: int) -> int:
     return int64(word >> np.uint64(shift)) & ((1 << lanes.bits) - 1)
 
 

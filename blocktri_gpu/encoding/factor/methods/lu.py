@@ -6,10 +6,9 @@
 with Phi = L_Phi U_Phi. All the fill lies in the `gap` columns of T^-1 S and in the factors of Phi.
 """
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse
+from scipy.sparse import csr_array
 
 from ....core.arrays import Array
 from ....core.field import Field
@@ -20,7 +19,7 @@ from ..gap import schur_complement
 from ..peeling import Peeling
 
 
-def lu_factors(A: Any, gap: int, field: Field) -> tuple[Any, Any]:
+def lu_factors(A: csr_array, gap: int, field: Field) -> tuple[csr_array, csr_array]:
     """Return L and U in the order of A's own rows and columns. U has ones on its diagonal."""
     m = A.shape[0]
     t, right = m - gap, np.zeros((m, gap), np.uint16)
@@ -38,7 +37,7 @@ def lu_factors(A: Any, gap: int, field: Field) -> tuple[Any, Any]:
     return L, identity + _in_corner(right, (m, m))
 
 
-def _in_corner(dense: Array, shape: tuple[int, int]) -> Any:
+def _in_corner(dense: Array, shape: tuple[int, int]) -> csr_array:
     """Return a sparse matrix that has the dense one at its bottom right."""
     rows, columns = np.nonzero(dense)
     places = rows + shape[0] - dense.shape[0], columns + shape[1] - dense.shape[1]

@@ -5,10 +5,11 @@ S(Z) = wt(Z) - (rows that are not empty) additions, and solving a triangular sys
 """
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse
+from scipy.sparse import csr_array
 
 from ....core.arrays import Array, owners_of
 from ....errors import InputError, option
@@ -19,12 +20,12 @@ from ..gap import Pivots, phi
 from .lu import lu_factors
 
 # The arguments are the program, F, its gap, and the values p and b.
-Solver: TypeAlias = Callable[[Program, Any, int, Array, Array], Cost]
+Solver: TypeAlias = Callable[[Program, csr_array, int, Array, Array], Cost]
 
 MAX_DENSE_ENTRIES = 1 << 25  # each takes about 40 bytes while the schedule is built
 
 
-def product_cost(Z: Any) -> Cost:
+def product_cost(Z: csr_array) -> Cost:
     """Return S(Z) and wt(Z)."""
     return Cost(int(Z.nnz - np.count_nonzero(np.diff(Z.indptr))), int(Z.nnz))
 
@@ -41,7 +42,7 @@ def require_room(name: str, rows: int, columns: int) -> None:
         )
 
 
-def add_product(program: Program, targets: Array, Z: Any, x: Array, sign: int = 1) -> None:
+def add_product(program: Program, targets: Array, Z: csr_array, x: Array, sign: int = 1) -> None:
     """Add sign * Z x to the targets, term by term."""
     values = Z.data if sign == 1 else program.field.neg(Z.data)
     program.add(targets[owners_of(Z.indptr)], x[Z.indices], values)
@@ -55,7 +56,7 @@ def divide(program: Program, x: Array, divisors: Array) -> Array:
     return sums
 
 
-def substitute(program: Program, T: Any, x: Array, b: Array) -> Array:
+def substitute(program: Program, T: csr_array, x: Array, b: Array) -> Array:
     """Solve T x = b for a triangular T. Return the sums, to which more of b may be added."""
     sums, row = divide(program, x, T.diagonal()), owners_of(T.indptr)
     program.add(sums, b)
@@ -63,7 +64,7 @@ def substitute(program: Program, T: Any, x: Array, b: Array) -> Array:
     return sums
 
 
-def solve_cycle(program: Program, C: Any, gap: int, p: Array, b: Array) -> Cost:
+def solve_cycle(program: Program, C: csr_array, gap: int, p: Array, b: Array) -> Cost:
     """Column i of C has gamma_i in row i and beta_i in the next. With eps = beta / gamma,
 
         z_1 = b_1,      z_i = b_i - eps_(i-1) z_(i-1)
@@ -87,7 +88,7 @@ def solve_cycle(program: Program, C: Any, gap: int, p: Array, b: Array) -> Cost:
     return Cost(2 * k - 2, 3 * k - 1)
 
 
-def solve_atm(program: Program, A: Any, gap: int, p: Array, b: Array) -> Cost:
+def solve_atm(program: Program, A: csr_array, gap: int, p: Array, b: Array) -> Cost:
     """Richardson and Urbanke: p_2 = Phi^-1 (b_2 - V T^-1 b_1), and then T p_1 = b_1 - S p_2."""
     require_room("the inverse of Phi", gap, gap)
     field, m, t = program.field, len(p), len(p) - gap
@@ -106,7 +107,7 @@ def solve_atm(program: Program, A: Any, gap: int, p: Array, b: Array) -> Cost:
     return total(*map(product_cost, (T, T, V, S, inverse)), Cost(m, 0))
 
 
-def solve_atm_by_lu(program: Program, A: Any, gap: int, p: Array, b: Array) -> Cost:
+def solve_atm_by_lu(program: Program, A: csr_array, gap: int, p: Array, b: Array) -> Cost:
     """Kaji: with A = L U, solve L v = b and then U p = v."""
     require_room("the fill of U", len(p), gap)
     L, U = lu_factors(A, gap, program.field)

@@ -12,10 +12,11 @@ Dependent rows are dropped at the start. Then W has full row rank at every step.
 
 from collections.abc import Iterable
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ....codes.code import Code
@@ -24,14 +25,14 @@ from ....core.field import Field, field_of
 from ....jit import lean_kernel
 from ..blocks import Block
 from ..gap import close_gap
-from ..message import complement, place_message
+from ..message import Message, complement, place_message
 from ..peeling import Pattern, peel
 
 
 class Part(NamedTuple):
     """A submatrix of H, and the rows and columns of H that it holds."""
 
-    matrix: Any
+    matrix: csr_array
     rows: Array
     columns: Array
 
@@ -57,7 +58,7 @@ class Part(NamedTuple):
 class WorkingSpace:
     """W for a code. If `message` fixes the message positions, W holds only the other columns."""
 
-    def __init__(self, code: Code, message: Any) -> None:
+    def __init__(self, code: Code, message: Message) -> None:
         H = code.matrix
         self.code, self._fixed = code, None
         if isinstance(message, str) and message in ("auto", "free"):
