@@ -14,13 +14,14 @@ from blocktri_gpu.core.batch import LAYOUTS
 
 from .. import Unavailable, batches, codes, reports
 from ..timing import single_thread
-from . import memory, preparation, speed
+from . import batch_sizes, memory, preparation, speed
 from .rows import Options, Row
 
 SECTIONS = {
     section.__name__: section
     for section in (
         *(speed.copy, speed.paths, speed.single, speed.threads),
+        *(batch_sizes.small, batch_sizes.fields, batch_sizes.beside),
         *(preparation.corpus, preparation.large, preparation.scaling),
         *(memory.memory, memory.huge),
     )

@@ -21,6 +21,7 @@ from .footprint import MB
 from .rows import Options, Row, on_cpu
 
 _COPY_CODES = (*codes.CODES, "gf64")
+_SINGLE_TARGETS = {"mackay-1008": 3, "dvb-s2": 0.25, "wifi-1944-1/2": 0.75, "wifi-1944-5/6": 0.75}
 _BINARY_TARGETS = {"symbols": 1.5, "sliced": 2.0, "packed": 4.0}
 
 
@@ -80,8 +81,9 @@ def _forced(name: str, options: Options) -> list[Row]:
 
 def single(options: Options) -> Iterator[Row]:
     """Time to encode one codeword over that of scipy's H @ x, in scipy's fastest type."""
-    for name, encoder in options.encoders(["mackay-1008"]):
+    for name, encoder in options.encoders(list(_SINGLE_TARGETS)):
         code, message = encoder.code, batches.random_symbols((encoder.k,), encoder.code.q)
+        encoder.encode(message)  # only a later small batch may take the circulant plan
         word = encoder.encode(message)
         batches.check(code, encoder.message_positions, message[None], word[None])
         calls: dict[str, Callable[[], object]] = {
@@ -95,7 +97,7 @@ def single(options: Options) -> Iterator[Row]:
             {"code": name},
             "over H @ x",
             ours / theirs,
-            at_most=3 if name == "mackay-1008" else None,
+            at_most=_SINGLE_TARGETS.get(name),
             details={"encode us": ours * 1e6, "H @ x us": theirs * 1e6},
         )
 
