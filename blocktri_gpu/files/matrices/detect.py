@@ -11,6 +11,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from ...codes.standards.expand import GROUP
 from ...errors import InputError, marked, option
 from .. import npy
 from ..unicode import encoding_of
@@ -323,7 +324,7 @@ def _table_hints(table: Table, options: Options) -> Iterator[str]:
             yield f"For circulant shifts, pass {SOME_LIFT}."
         if max(top, -low) < 1 << 16 and options.q is None and not is_tall:
             yield f"For the entries of a non-binary H, pass {SOME_Q}."
-    if low >= 0 and 2 * top >= dvb.GROUP:
+    if low >= 0 and 2 * top >= GROUP:
         with suppress(InputError):
             lists.index_lists(table, base=0)
             yield f"For a DVB address table, pass the codeword length as {SOME_N}."

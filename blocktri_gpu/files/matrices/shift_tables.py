@@ -58,5 +58,5 @@ def _reads_back(code: Code) -> bool:
     content = io.BytesIO()
     write_shift_table(code, content)
     with suppress(InputError):
-        return detect.read_text(Text(content.getvalue()), Options())[0] == "qc-header"
+        return detect.read_text(Text(content.getvalue()), Options(), None)[0] == "qc-header"
     return False
