@@ -1,7 +1,8 @@
 """The built-in decoders, as settings that can also be run on their own."""
 
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from functools import wraps
+from typing import Any, Literal, TypeVar, get_args
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from .graph import graph_of
 from .rules import CheckRule, Decoded, Decoding
 
 ScheduleName = Literal["flooding", "layered", "grouped"]
+Kind = TypeVar("Kind", bound="Decoder")
 
 DEFAULT_STEPS = {4: 1.0, 5: 0.5, 6: 0.25, 7: 0.25, 8: 0.125}  # by bits; stored keys name the step
 
@@ -68,6 +70,24 @@ class Decoder:
         return batches.posteriors(decoding_of(self, code), code, llr, syndrome, threads)
 
 
+def _without_fixed_point(kind: type[Kind]) -> type[Kind]:
+    """Refuse `bits` and `step` with the way out, which Python's own error would not give."""
+    initialise = kind.__init__
+
+    @wraps(initialise)
+    def refusing(self: Kind, *arguments: Any, **settings: Any) -> None:
+        if settings.keys() & {"bits", "step"}:
+            raise InputError(
+                f"{kind.__name__} works in floating point, and takes no {option('bits')} or "
+                f"{option('step')}. Use MinSum for fixed point."
+            )
+        initialise(self, *arguments, **settings)
+
+    kind.__init__ = refusing  # type: ignore[method-assign]
+    return kind
+
+
+@_without_fixed_point
 @dataclass(frozen=True, kw_only=True)
 class SumProduct(Decoder):
     """Belief propagation, for binary codes and for codes over GF(2^p)."""
