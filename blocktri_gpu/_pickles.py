@@ -7,8 +7,11 @@ stand-in as the pickle asks for it, so loading needs no import beforehand.
 
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.machinery import ModuleSpec
 from types import ModuleType
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from importlib.machinery import ModuleSpec
 
 # Classes that users hold but never import, by their modules.
 KINDS = {
@@ -68,13 +71,15 @@ class OldModules:
 
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
-    ) -> ModuleSpec | None:
+    ) -> "ModuleSpec | None":
         package, _, module = name.partition(".")
         if package == __package__ and module in _OLD_MODULES:
+            from importlib.machinery import ModuleSpec
+
             return ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
         return None
 
-    def create_module(self, spec: ModuleSpec) -> None:
+    def create_module(self, spec: "ModuleSpec") -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
