@@ -18,6 +18,7 @@ from ...core.arrays import Array
 from ...errors import InputError, option
 from . import limits
 from .entries import Entries, Options
+from .literals import Literal
 from .numbers import Table, quote, scan, strip_comments
 from .text import Text
 
@@ -35,7 +36,8 @@ def is_edge_list(text: Text) -> bool:
 
 def read_edges(text: Text, options: Options) -> Entries:
     plain = strip_comments(text.raw)
-    stated, edges = _stated(plain), Text(_KEYED.sub(b"", plain))
+    stated = _stated(plain)
+    edges = text if isinstance(text, Literal) else Text(_KEYED.sub(b"", plain))
     edges.check_cells()
     table, text.titles = edges.table, edges.titles
     n, m, count = (int(stated[key][0]) if key in stated else None for key in _SIZES)

@@ -23,7 +23,10 @@ from .text import Text
 _OPENING, _CLOSING = b"[{(", b"]})"
 _BLANKED = bytes.maketrans(_OPENING + _CLOSING, b" " * 6)
 _HEAD = 1 << 16  # bytes within which the table must start
-_START = re.compile(rb"(?:^|[=:(])[ \t\"]*+([\[{])(?=[\s\[\]{}(.,;\"]{0,200}+[-+\dTF])", re.M)
+_ENTRY = rb"(?:[-+\d]|(?i:true|false|nan|inf|null)\b)"
+_START = re.compile(
+    rb"(?:^|[=:(])[ \t\"]*+([\[{])(?=[\s\[\]{}(.,;\"]{0,200}+" + _ENTRY + rb")", re.M
+)
 _KEEPING = rb"(?i:(?:as)?array|\w*matrix|\w*_array|tensor|sparse|logical|double|u?int\d+|gf2?)"
 _BEFORE = re.compile(rb"[\s\"]*+(?:(?:\w++\.)*+" + _KEEPING + rb"\(\s*+)*+")
 _AFTER = re.compile(rb"(?:[\s,;)}\"]|dtype ?= ?[\w.'\"]++|shape=\([\d, ]*+\))*+")

@@ -17,7 +17,9 @@ def has_sums(text: Text) -> bool:
     body = text.body
     if not re.search(rb"\d", body):  # lines of nothing but sums pass for titles
         return bool(text.titles) and is_row_of_sums(text.titles[-1][1])
-    return (b"&" in body or b"+" in body) and bool(_JOINT.search(body))
+    # The search is slow, and a file of reals has a + in every exponent.
+    has_plus = b"+" in body and body.count(b"+") > body.count(b"e+")
+    return (has_plus or b"&" in body) and bool(_JOINT.search(body))
 
 
 def is_row_of_sums(line: bytes) -> bool:
