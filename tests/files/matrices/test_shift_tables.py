@@ -27,12 +27,20 @@ def test_a_table_is_read_back_as_it_was(tmp_path):
             assert (back.matrix != H).nnz == 0 and back.punctured == code.punctured
 
 
+@pytest.mark.parametrize("name", ["ccsds-tc-128", "ccsds-ar4ja-1024-1/2", "nr-bg2-z7"])
+def test_standard_codes_are_read_back_with_their_sums_and_puncturing(tmp_path, name):
+    code = bt.standard_code(name)
+    bt.write_code(code, tmp_path / "H.qc")
+    back = bt.read_code(tmp_path / "H.qc")
+    assert (back.matrix != code.matrix).nnz == 0 and back.punctured == code.punctured
+    assert ("+" in (tmp_path / "H.qc").read_text()) == (name == "ccsds-tc-128")
+
+
 @pytest.mark.parametrize(
     ("code", "cause"),
     [
         (bt.Code(HAMMING), "lift is 1"),
         (bt.Code(2 * np.eye(4), 3), r"over GF\(3\)"),
-        (bt.lift_code([[[0, -1], [1, 2]]], 5), r"block \(0, 1\) of H is a sum"),
         (bt.lift_code([[1, 0], [1, 0], [0, 0], [1, 1]], 2), "another format"),
         (with_outer_checks(bt.lift_code(SHIFTS, 5), 5), "last 5 rows"),
     ],
