@@ -87,6 +87,8 @@ def stream_and_refill(
                 lines.prefetch(coming + row * sizes.message + out - start)
             out += LINE
             line = _pick(isa, plane + out - start, place, mask)
+        for at in range(size, sizes.message, LINE):  # to extract, longer rows come in than go out
+            lines.prefetch(coming + row * sizes.message + at)
         if place + sizes.bits == 8:
             first = row + 1 - sizes.share
             height = sizes.share if left - first > sizes.share else left - first
