@@ -50,14 +50,18 @@ class Model(Protocol):
 
 
 class Channel:
-    """A built-in channel. Its `str` is part of the key of stored results."""
+    """A built-in channel. Its `str` names it in tables and plots."""
 
     def _model(self) -> Model:
         raise NotImplementedError
 
+    def _stored_name(self) -> str:
+        """Return all its settings as text, which is part of the key of stored results."""
+        return str(self)
+
     @classmethod
-    def _named(cls, name: str) -> Model | None:
-        """Undo `str`, for the names of this family."""
+    def _named(cls, name: str) -> "Channel | None":
+        """Undo `_stored_name`, for the names of this family."""
         return None
 
 
@@ -65,8 +69,12 @@ def model_of(channel: Channel) -> Model:
     return channel._model()
 
 
-def model_named(name: str) -> Model | None:
-    """Return the model of a stored curve's channel. A user's own channel gives None."""
+def stored_name(channel: Channel) -> str:
+    return channel._stored_name()
+
+
+def channel_named(name: str) -> Channel | None:
+    """Return a stored curve's channel. A user's own channel gives None."""
     return next(filter(None, (family._named(name) for family in Channel.__subclasses__())), None)
 
 

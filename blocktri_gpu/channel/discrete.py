@@ -23,8 +23,8 @@ class BSC(Channel):
         return _Events(erases=False)
 
     @classmethod
-    def _named(cls, name: str) -> Model | None:
-        return cls()._model() if name == "bsc" else None
+    def _named(cls, name: str) -> Channel | None:
+        return cls() if name == "bsc" else None
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,8 @@ class BEC(Channel):
         return _Events(erases=True)
 
     @classmethod
-    def _named(cls, name: str) -> Model | None:
-        return cls()._model() if name == "bec" else None
+    def _named(cls, name: str) -> Channel | None:
+        return cls() if name == "bec" else None
 
 
 class DiscreteSignal(NamedTuple):

@@ -1,4 +1,4 @@
-"""BPSK and square Gray QAM in Gaussian noise, with or without Rayleigh fading.
+"""Gaussian noise, with or without Rayleigh fading, and the model of BPSK and square Gray QAM.
 
 Square QAM is two Gray-coded amplitude signals, and BPSK is one. Each real dimension carries
 `depth` bits, the first of them highest, as a level +-1, +-3, ... With the noise scaled to variance
@@ -11,65 +11,115 @@ The capacity is that of the constellation with equally likely points, averaged o
 code of the given rate works beyond it.
 """
 
+import hashlib
 import math
+import re
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
+import numpy.typing as npt
 
 from ..core.arguments import whole
 from ..core.arrays import Array
 from ..errors import InputError, option
-from .channels import Channel, Model, NoiseScale, rounded
+from .channels import Channel, Model, NoiseScale
+from .constellations import DECIMALS, Constellation, Points, normalised, psk_points
+from .decibels import EBN0, PerSymbol, scale_of
 
 QAM_ORDERS = (4, 16, 64, 256, 1024, 4096)
-_DECIBELS = 100  # beyond this, float32 cannot hold signal and noise together
-
-
-def _decibels(level: float) -> float:
-    level = rounded(round(level, 12))  # numpy.arange steps over 0 dB, to 5e-17
-    if abs(level) > _DECIBELS:
-        raise InputError(
-            f"Eb/N0 = {level:g} dB is out of range. Give -{_DECIBELS} to {_DECIBELS}, in decibels."
-        )
-    return level
-
-
-EBN0 = NoiseScale("Eb/N0 (dB)", "Eb/N0", " dB", (-math.inf, math.inf), _decibels)
+PSK_ORDERS = (2, 4, 8, 16, 32, 64, 128, 256)
+_NAME = re.compile(
+    r"(?P<kind>awgn|rayleigh) (bpsk|(?P<order>[0-9]{1,4})-(?P<shape>qam|psk)|[0-9]+ points \w+)"
+    r"(?P<per_symbol> es/n0)?(: (?P<points>.+))?"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Modulated(Channel):
-    """BPSK or Gray QAM in Gaussian noise."""
+    """A constellation in Gaussian noise."""
 
     qam: int | None = None
+    psk: int | None = None
+    constellation: npt.ArrayLike | None = None
+    snr: str = "ebn0"
     _fading: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        if self.qam is not None:
-            object.__setattr__(self, "qam", whole(self.qam, "qam", 0))
-            if self.qam not in QAM_ORDERS:
+        scale_of(self.snr)
+        given = [name for name in ("qam", "psk", "constellation") if vars(self)[name] is not None]
+        if len(given) > 1:
+            raise InputError(
+                f"{' and '.join(map(option, given))} each choose the constellation. Give one."
+            )
+        self._require_order("qam", QAM_ORDERS, "a square constellation")
+        self._require_order("psk", PSK_ORDERS, "an order of Gray PSK")
+        if self.constellation is not None:
+            try:
+                points = np.asarray(self.constellation)
+            except ValueError:  # rows of several lengths
+                points = np.asarray(self.constellation, object)
+            object.__setattr__(self, "constellation", normalised(points))
+
+    def _require_order(self, name: str, orders: tuple[int, ...], noun: str) -> None:
+        if (order := getattr(self, name)) is not None:
+            object.__setattr__(self, name, order := whole(order, name, 0))
+            if order not in orders:
                 raise InputError(
-                    f"{option('qam', self.qam)} is not a square constellation. Use one of "
-                    f"{', '.join(map(str, QAM_ORDERS))}, or for BPSK leave out {option('qam')}."
+                    f"{option(name, order)} is not {noun}. Use one of "
+                    f"{', '.join(map(str, orders))}, or for BPSK leave out {option(name)}."
                 )
 
+    @property
+    def _points(self) -> Constellation:
+        return cast(Constellation, self.constellation or ())
+
+    @property
+    def _listing(self) -> str:
+        return " ".join(f"{z.real:.{DECIMALS}f}{z.imag:+.{DECIMALS}f}j" for z in self._points)
+
     def __str__(self) -> str:
-        name = "rayleigh" if self._fading else "awgn"
-        return f"{name} {self.qam}-qam" if self.qam else f"{name} bpsk"
+        shape = f"{self.qam}-qam" if self.qam else f"{self.psk}-psk" if self.psk else "bpsk"
+        if self._points:
+            digest = hashlib.sha256(self._listing.encode()).hexdigest()
+            shape = f"{len(self._points)} points {digest[:6]}"
+        return f"{'rayleigh' if self._fading else 'awgn'} {shape}" + " es/n0" * (self.snr == "esn0")
+
+    def _stored_name(self) -> str:
+        """List the points too, since a results file is all that a later plot has."""
+        return f"{self}: {self._listing}" if self._points else str(self)
 
     def _model(self) -> Model:
-        depth, dimensions = (self.qam.bit_length() // 2, 2) if self.qam else (1, 1)
-        return Amplitudes(depth, dimensions, self._fading)
+        model: Model
+        if self.psk or self._points:
+            model = Points(psk_points(self.psk) if self.psk else self._points, self._fading)
+        else:
+            depth, dimensions = (self.qam.bit_length() // 2, 2) if self.qam else (1, 1)
+            model = Amplitudes(depth, dimensions, self._fading)
+        return PerSymbol(model) if self.snr == "esn0" else model
 
     @classmethod
-    def _named(cls, name: str) -> Model | None:
-        known = (kind(qam=qam) for kind in (AWGN, Rayleigh) for qam in (None, *QAM_ORDERS))
-        return next((channel._model() for channel in known if str(channel) == name), None)
+    def _named(cls, name: str) -> Channel | None:
+        if not (found := _NAME.fullmatch(name)):
+            return None
+        try:
+            channel = (AWGN if found["kind"] == "awgn" else Rayleigh)(
+                qam=int(found["order"]) if found["shape"] == "qam" else None,
+                psk=int(found["order"]) if found["shape"] == "psk" else None,
+                constellation=found["points"] and list(map(complex, found["points"].split())),
+                snr="esn0" if found["per_symbol"] else "ebn0",
+            )
+        except ValueError:
+            return None
+        return channel if channel._stored_name() == name else None
 
 
 class AWGN(Modulated):
-    """White Gaussian noise, with BPSK or with Gray QAM of order `qam`. Noise is Eb/N0 in dB."""
+    """White Gaussian noise. Noise is Eb/N0 in dB, or with snr="esn0" it is Es/N0.
+
+    The signal is BPSK, Gray QAM of order `qam`, Gray PSK of order `psk`, or a `constellation` of
+    2^b complex points at any scale. A point's index is its label, whose highest bit is sent first.
+    """
 
 
 class Rayleigh(Modulated):

@@ -12,11 +12,13 @@ import typer
 
 from .. import simulate as sim
 from ..channel.channels import Channel, model_of
+from ..channel.constellations import normalised
 from ..core.arguments import one_line
 from ..cuda.devices import parse_device
 from ..decoding.decoders import Decoder, decoding_of
 from ..errors import InputError
-from ..simulate.link import curve_of
+from ..files.constellations import read_points
+from ..simulate.link import curve_of, with_interleaver
 from ..simulate.points import DEFAULT_STOP
 from ..simulate.results import check_destination
 from ..simulate.running import noise_levels
@@ -43,20 +45,33 @@ class ChannelFlags:
     ebn0: Annotated[
         str | None, option("DB", "Gaussian noise at these Eb/N0: 1,2,2.5 or FIRST:STEP:LAST.")
     ] = None
+    esn0: Annotated[str | None, option("DB", "Gaussian noise at these Es/N0.")] = None
     qam: Annotated[int | None, option("M", "Gray QAM of this order, in place of BPSK.")] = None
+    psk: Annotated[int | None, option("M", "Gray PSK of this order.")] = None
+    constellation: Annotated[
+        Path | None, option("FILE", "Any 2^b points, one a line, in the order of their labels.")
+    ] = None
     rayleigh: Annotated[bool, typer.Option("--rayleigh", help="Add Rayleigh fading.")] = False
     bsc: Annotated[str | None, option("P", "A symmetric channel at these probabilities.")] = None
     bec: Annotated[str | None, option("P", "An erasure channel at these probabilities.")] = None
 
     def chosen(self) -> tuple[Channel, list[float]]:
-        given = {"--ebn0": self.ebn0, "--bsc": self.bsc, "--bec": self.bec}
+        given = {"--ebn0": self.ebn0, "--esn0": self.esn0, "--bsc": self.bsc, "--bec": self.bec}
         levels = [_levels(flag, text) for flag, text in given.items() if text is not None]
         if len(levels) != 1:
-            raise InputError("Give exactly one of --ebn0, --bsc and --bec, such as --ebn0 1:0.5:3.")
-        if self.ebn0 is not None:
-            return (sim.Rayleigh if self.rayleigh else sim.AWGN)(qam=self.qam), levels[0]
-        if self.qam is not None or self.rayleigh:
-            raise InputError("--qam and --rayleigh go with --ebn0 only. Leave them out.")
+            raise InputError(
+                "Give exactly one of --ebn0, --esn0, --bsc and --bec, such as --ebn0 1:0.5:3."
+            )
+        if self.bsc is self.bec is None:
+            path, snr = self.constellation, "ebn0" if self.esn0 is None else "esn0"
+            points = normalised(read_points(path), str(path)) if path else None
+            kind = sim.Rayleigh if self.rayleigh else sim.AWGN
+            return kind(qam=self.qam, psk=self.psk, constellation=points, snr=snr), levels[0]
+        if self.rayleigh or (self.qam, self.psk, self.constellation) != (None, None, None):
+            raise InputError(
+                "--qam, --psk, --constellation and --rayleigh go with --ebn0 or --esn0 only. "
+                "Leave them out."
+            )
         return sim.BEC() if self.bsc is None else sim.BSC(), levels[0]
 
 
@@ -78,12 +93,16 @@ class Limits:
 class LinkFlags:
     puncture: Annotated[str | None, option("COLUMNS", "Do not send these: 0-99,200.")] = None
     shorten: Annotated[str | None, option("COLUMNS", "Fix these message symbols at 0.")] = None
+    interleave: Annotated[
+        str | None, option("NAME", "Permute the symbols sent: block, random or random:SEED.")
+    ] = None
     label: Annotated[str | None, option("TEXT", "The code's name in results and plots.")] = None
 
     def link(
         self, source: PreparedSource, channel: Channel, decoder: Decoder, qam: int | None
     ) -> sim.Link:
-        label = one_line(source.label if self.label is None else self.label, "--label")
+        label = with_interleaver(source.label, self.interleave)
+        label = one_line(label if self.label is None else self.label, "--label")
         if source.is_block and source.bits_per_symbol is None and qam:
             source = replace(source, bits_per_symbol=qam.bit_length() - 1)
         match = source.matcher()
@@ -94,7 +113,15 @@ class LinkFlags:
             for flag, text in (("--puncture", self.puncture), ("--shorten", self.shorten))
         )
         encoder = match or source.encoder()
-        return sim.Link(encoder, channel, decoder, puncture=puncture, shorten=shorten, label=label)
+        return sim.Link(
+            encoder,
+            channel,
+            decoder,
+            puncture=puncture,
+            shorten=shorten,
+            interleave=self.interleave,
+            label=label,
+        )
 
 
 def command(

@@ -5,26 +5,28 @@ import inspect
 import json
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import numpy.typing as npt
 
-from ..channel.channels import Channel, Model, model_of
+from ..channel.channels import Channel, Model, NoiseScale, model_of, stored_name
+from ..channel.decibels import SCALES, scale_of
+from ..channel.interleavers import interleaved
 from ..channel.streams import STREAM_VERSION
 from ..codes.code import Code, outer_checks
 from ..codes.selection import Selection
 from ..core.arguments import one_line
-from ..core.arrays import Array, round_up
-from ..core.field import Field, get_field
+from ..core.arrays import Array, ceil_div, round_up
+from ..core.field import Field, field_of
 from ..decoding.decoders import Decoder, decoding_of, require_decodable
 from ..decoding.rules import Decoding
 from ..encoding.encoder import Encoder
 from ..encoding.ratematch.matcher import RateMatcher, encoder_of, selection_of
 from ..encoding.schedule import Schedule
-from ..errors import InputError
+from ..errors import InputError, option
 from .points import Curve
 from .sending import matcher_of, sending_order
 
@@ -40,21 +42,36 @@ class Named:
     """Your own channel or decoder, with the name under which its results are stored.
 
     Counts with equal names are added together, so change the name whenever the function changes.
+    A channel whose noise is Eb/N0 or Es/N0 in dB says so with snr="ebn0" or "esn0", and is then
+    plotted together with the built-in ones.
     """
 
     name: str
     function: Callable[..., Any]
+    _: KW_ONLY
+    snr: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", one_line(self.name, "The name"))
         if not callable(self.function):
             raise InputError(f"Named takes a name and then a function, not {self.function!r}.")
+        if self.snr is not None:
+            scale_of(self.snr)
 
     def __call__(self, *arguments: Any) -> Any:
         return self.function(*arguments)
 
     def __str__(self) -> str:
-        return f"custom {self.name}"
+        return f"custom {self.name}" + (_unit_of(scale_of(self.snr)) if self.snr else "")
+
+
+def _unit_of(scale: NoiseScale) -> str:
+    return f" ({scale.heading})"
+
+
+def own_scale(name: str) -> NoiseScale | None:
+    """Return the scale that the stored name of a user's channel states."""
+    return next((scale for scale in SCALES.values() if name.endswith(_unit_of(scale))), None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +88,7 @@ class Setup:
 
     @cached_property
     def field(self) -> Field:
-        return get_field(self.code.q, self.code.poly)
+        return field_of(self.code)
 
     @property
     def selection(self) -> Selection:
@@ -114,7 +131,8 @@ class Link:
 
     Columns in `puncture`, and those in `code.punctured`, are not sent. Columns in `shorten` are
     message symbols that are fixed at 0 and not sent. A RateMatcher says all that for itself, and
-    may also repeat and reorder. `label` names the code in tables and plots.
+    may also repeat and reorder. `interleave` then permutes the symbols sent: it is "block",
+    "random", or "random:7" for another seed. `label` names the code in tables and plots.
 
     Your own channel is a function (bits, noise, rate, rng) that returns ln(P(0) / P(1)) for each
     bit. Your own decoder takes what `SumProduct.decode` takes as `llr`, and returns the words, or a
@@ -129,10 +147,13 @@ class Link:
         *,
         puncture: npt.ArrayLike = (),
         shorten: npt.ArrayLike = (),
+        interleave: str | None = None,
         label: str | None = None,
     ) -> None:
         _require_part(channel, "channel")
         _require_part(decoder, "decoder")
+        if isinstance(decoder, Named) and decoder.snr:
+            raise InputError(f"{option('snr')} describes a channel. Leave it out of the decoder.")
         label = None if label is None else one_line(label, "label")
         bare = code.code if isinstance(code, Encoder | RateMatcher) else code
         require_decodable(bare)
@@ -140,13 +161,16 @@ class Link:
             decoding_of(decoder, bare)
         match = matcher_of(code, puncture, shorten)
         sent, shortened = sending_order(match, channel), selection_of(match).shortened
-        label = label or f"({match.n}, {match.k})" + (f" over GF({bare.q})" if bare.q > 2 else "")
+        bits = 1 if callable(channel) else model_of(channel).symbol_bits
+        sent = interleaved(sent, interleave, ceil_div(bits, field_of(bare).degree))
+        size = f"({match.n}, {match.k})" + (f" over GF({bare.q})" if bare.q > 2 else "")
+        label = label or with_interleaver(size, interleave)
         schedule = encoder_of(match).schedule
         self._setup = Setup(bare, schedule, channel, decoder, sent, shortened, label)
 
     @property
     def rate(self) -> float:
-        """Message bits for each bit sent, counting the zeros that fill the last QAM symbol."""
+        """Message bits for each bit sent, counting the zeros that fill the last symbol."""
         return self._setup.rate
 
     def __getstate__(self) -> dict[str, object]:
@@ -160,6 +184,10 @@ class Link:
     def __repr__(self) -> str:
         setup = self._setup
         return f"<Link: {setup.label}, {_name(setup.channel)}, {_name(setup.decoder)}>"
+
+
+def with_interleaver(label: str, interleave: str | None) -> str:
+    return label if interleave is None else f"{label} with {interleave} interleaver"
 
 
 def setup_of(link: Link) -> Setup:
@@ -207,7 +235,8 @@ def curve_of(link: Link, seed: int) -> Curve:
     """
     setup = setup_of(link)
     code, H = setup.code, setup.code.matrix
-    channel, decoder = _name(setup.channel), _name(setup.decoder)
+    channel = _name(setup.channel) if callable(setup.channel) else stored_name(setup.channel)
+    decoder = _name(setup.decoder)
     matrix = H.indptr, H.indices, H.data
     arrays = *matrix, setup.schedule.inputs, setup.sent, setup.shortened
     head = [STREAM_VERSION, code.q, code.poly, code.n, channel, decoder, seed, *map(len, arrays)]

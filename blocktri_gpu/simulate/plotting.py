@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..channel.channels import model_named
+from ..channel.channels import channel_named, model_of
 from ..core.arguments import file_name
 from ..core.figures import COLOURS, image_format, save_figure
 from ..core.output import PathLike
 from ..errors import InputError
+from .link import own_scale
 from .points import Point
 
 if TYPE_CHECKING:
@@ -94,14 +95,20 @@ def _curves(points: Iterable[Point]) -> list[list[Point]]:
 
 
 def _axis_name(channel: str) -> str:
-    model = model_named(channel)
-    return model.scale.axis if model else f"Noise ({channel})"
+    known = channel_named(channel)
+    scale = model_of(known).scale if known else own_scale(channel)
+    return scale.axis if scale else f"Noise ({channel})"
+
+
+def _short(channel: str) -> str:
+    """Return a stored name without a constellation's points."""
+    return str(channel_named(channel) or channel)
 
 
 def _legend_names(curves: list[list[Point]]) -> tuple[dict[str, str], str]:
     """Name each curve by what sets it apart, and return what they all share as a title."""
     settings = [curve[0].curve for curve in curves]
-    parts = [[s.label, f"rate {s.rate:.3g}", s.channel, s.decoder] for s in settings]
+    parts = [[s.label, f"rate {s.rate:.3g}", _short(s.channel), s.decoder] for s in settings]
     differs = [len(set(column)) > 1 for column in zip(*parts, strict=True)]
     shared = ", ".join(text for text, own in zip(parts[0], differs, strict=True) if not own)
     names = [[text for text, own in zip(row, differs, strict=True) if own] for row in parts]
@@ -128,7 +135,7 @@ def _draw(axes: Any, curve: list[Point], rate: str, colour: str, marker: str) ->
 
 def _draw_theory(ber: Any, fer: Any, row: list[list[Point]]) -> dict[str, Any]:
     settings = [curve[0].curve for curve in row]
-    known = {s.channel: model for s in settings if (model := model_named(s.channel))}
+    known = {s.channel: model_of(own) for s in settings if (own := channel_named(s.channel))}
     links = dict.fromkeys((s.channel, s.rate) for s in settings if s.channel in known)
     legend = {}
     for dots, (channel, rate) in enumerate(links):
@@ -137,7 +144,7 @@ def _draw_theory(ber: Any, fer: Any, row: list[list[Point]]) -> dict[str, Any]:
             dashes = (0, (6, 2, *(1, 2) * dots))
             for axes in ber, fer:
                 line = axes.axvline(limit, color=_GREY, linestyle=dashes, linewidth=1)
-            legend[f"capacity of {channel} at rate {rate:.3g}: {limit:.3g}{unit}"] = line
+            legend[f"capacity of {_short(channel)} at rate {rate:.3g}: {limit:.3g}{unit}"] = line
     # Theory sets neither the width of the plot nor its floor.
     (left, right), (floor, top) = ber.get_xlim(), ber.get_ylim()
     for place, (channel, model) in enumerate(known.items()):
@@ -145,7 +152,8 @@ def _draw_theory(ber: Any, fer: Any, row: list[list[Point]]) -> dict[str, Any]:
         grid = grid[(grid > model.scale.domain[0]) & (grid <= model.scale.domain[1])]
         values = [model.uncoded_ber(float(noise)) for noise in grid]
         dotted = (0, (1, 1.2 + 1.5 * place))
-        (legend[f"uncoded {channel}"],) = ber.plot(grid, values, color=_GREY, linestyle=dotted)
+        (line,) = ber.plot(grid, values, color=_GREY, linestyle=dotted)
+        legend[f"uncoded {_short(channel)}"] = line
         top = max(top, 1.5 * max(values, default=0))
     ber.set(xlim=(left, right), ylim=(floor, top))
     return legend

@@ -40,14 +40,14 @@ def test_the_names_and_their_positional_arguments():
 @pytest.mark.parametrize(
     ("make", "names"),
     [
-        (sim.AWGN, "qam"),
-        (sim.Rayleigh, "qam"),
+        (sim.AWGN, "qam psk constellation snr"),
+        (sim.Rayleigh, "qam psk constellation snr"),
         (sim.BSC, ""),
         (sim.BEC, ""),
         (sim.SumProduct, DECODER),
         (sim.MinSum, f"{DECODER} scale offset bits step"),
         (lambda: sim.Stop(max_frames=1), "frame_errors max_frames max_seconds"),
-        (lambda: sim.Named("mine", abs), "name function"),
+        (lambda: sim.Named("mine", abs), "name function snr"),
         (small_link, "rate"),
     ],
 )

@@ -1,0 +1,75 @@
+"""A file of points, in the order of their labels.
+
+It is a .npy array, or text with a point on each line: I and Q, or one complex or real number. One
+line may also list them all, as Python and MATLAB write a vector.
+"""
+
+import io
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..errors import InputError
+from .npy import MAGIC
+from .unicode import encoding_of, plain_text
+
+_MOST_BYTES = 1 << 20
+_REAL = r"(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?|inf|nan)"
+# Spaces may stand around the sign inside a complex number, as numpy and MATLAB print it.
+_NUMBER = re.compile(rf"[-+]?{_REAL}(?:[ij]|(?: *[-+] +|[-+]){_REAL}[ij])?", re.IGNORECASE)
+_BETWEEN = re.compile(r"""[\s,;"'()\[\]{}]*""")
+_ADVICE = "Write one point a line, in the order of the labels: I and Q, or one number such as 1-3j."
+
+
+def read_points(path: Path) -> Array:
+    """Return complex points, or whatever array a .npy file holds."""
+    try:
+        with path.open("rb") as stream:
+            data = stream.read(_MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from error
+    if len(data) > _MOST_BYTES or not (data.startswith(MAGIC) or encoding_of(data)):
+        raise InputError(f"{path}: this is no short text and no small .npy array. {_ADVICE}")
+    if not data.startswith(MAGIC):
+        return _from_text(path, b"".join(plain_text([data])).decode(errors="replace"))
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            array = np.asarray(np.load(io.BytesIO(data)))
+    except Exception as error:  # numpy evaluates a damaged header, which can fail in any way
+        raise InputError(f"{path}: the array is damaged. Save it again with numpy.save.") from error
+    return array.ravel() if array.ndim == 2 and 1 in array.shape else array
+
+
+def _from_text(path: Path, text: str) -> Array:
+    rows: dict[int, list[str]] = {}
+    for number, line in enumerate(text.split("\n"), 1):
+        line = re.split("[#%]|//", line)[0]
+        if re.search('[0-9](,[0-9]+)+(e[-+]?[0-9]+)?["\']?[;\t]|[;\t]"?-?[0-9]+,[0-9]', line, re.I):
+            line = line.replace(",", ".")  # another separator shows that commas are decimal
+        if _BETWEEN.fullmatch(_NUMBER.sub("", line)):
+            cells = [found[0] for found in _NUMBER.finditer(line)]
+            if all(_NUMBER.split(line.strip())[1:-1]):  # or 1.2.3 would be two numbers
+                rows |= {number: cells} if cells else {}
+                continue
+        if rows or not re.match(r"\W*[^\W\d]", line):  # a title or a header starts with a word
+            raise InputError(f"{path}, line {number}: {line.strip()[:40]!r} is no point. {_ADVICE}")
+    if len(rows) == 1:
+        return np.array([_complex(cell) for cells in rows.values() for cell in cells])
+    width, points = len(next(iter(rows.values()), [])), []
+    for number, cells in rows.items():
+        values = list(map(_complex, cells))
+        is_pair = len(cells) == 2 and not any(cell[-1] in "ijIJ" for cell in cells)
+        if len(cells) != width or not (is_pair or width == 1):
+            raise InputError(
+                f"{path}, line {number}: it has {len(cells)} number{'s' * (len(cells) > 1)}"
+                f"{f', and the first point has {width}' * (len(cells) != width)}. {_ADVICE}"
+            )
+        points.append(complex(values[0].real, values[1].real) if is_pair else values[0])
+    return np.array(points, complex)
+
+
+def _complex(cell: str) -> complex:
+    return complex(re.sub("[iI]$", "j", cell.replace(" ", "")))
