@@ -67,12 +67,11 @@ def _suite(source: Subject, layout: str | None, count: int | None) -> tuple[obje
 
     for name in source.given(CodeSource):
         raise InputError(f"--{name} describes a CODE, but none is given. Add one, or leave it out.")
-    cases, runs = suite(layout, count), []
-    with talk.progress("Timing", len(cases)) as advance:
-        for case in cases:
-            encoder = source.prepared(standard_code(case.code))
-            runs.append({"code": case.code} | _measure(source, encoder, case.layout, case.count))
-            advance(1)
+    runs: list[dict[str, Any]] = []
+    for case in suite(layout, count):
+        encoder = source.prepared(standard_code(case.code))
+        with talk.progress(f"Timing {case.code}"):
+            runs.append({"code": case.code} | _measure(source, encoder, case.layout, case.words))
     machine = _machine(encoder.device)
     head = _machine_lines(machine)
     head |= {f"no {n}, {run['code']}": why for run in runs for n, why in run["skipped"].items()}

@@ -48,7 +48,7 @@ class Row(NamedTuple):
 class Case(NamedTuple):
     code: str  # a standard's name
     layout: str
-    count: int | None = None
+    words: int | None = None  # of a batch
 
 
 # A short code, a long one, the longest and a non-binary one; and the cost of a call with one word.
@@ -65,7 +65,7 @@ SUITE = (
 
 def suite(layout: str | None, count: int | None) -> list[Case]:
     """Return the standard suite, with a layout or a count for all its codes if one is given."""
-    cases = (Case(case.code, layout or case.layout, count or case.count) for case in SUITE)
+    cases = (Case(case.code, layout or case.layout, count or case.words) for case in SUITE)
     return [
         case
         for case in dict.fromkeys(cases)
