@@ -69,7 +69,7 @@ class ChannelFlags:
             return kind(qam=self.qam, psk=self.psk, constellation=points, snr=snr), levels[0]
         if self.rayleigh or (self.qam, self.psk, self.constellation) != (None, None, None):
             raise InputError(
-                "--qam, --psk, --constellation and --rayleigh go with --ebn0 or --esn0 only. "
+                "--qam, --psk, --constellation and --rayleigh go with --esn0 or --ebn0 only. "
                 "Leave them out."
             )
         return sim.BEC() if self.bsc is None else sim.BSC(), levels[0]

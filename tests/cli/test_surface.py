@@ -28,7 +28,7 @@ FLAGS = {
     "compare": f"{CODE} --methods --message --samples --seed --plot {RUNNING} --json",
     "bench": f"{PREPARED} {RUNNING} --route --layout --count --json",
     "simulate": f"""{PREPARED} {RUNNING} --ebn0 --qam --rayleigh --bsc --bec --decoder --scale
-        --offset --bits --step
+        --offset --bits --step --esn0 --psk --constellation --interleave
         --schedule --iterations --no-early-stop --frame-errors --max-frames --max-seconds
         --puncture --shorten --label --seed -o --output --scheduler --json""",
     "plot": "-o --output --title",
