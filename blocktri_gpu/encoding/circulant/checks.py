@@ -8,7 +8,7 @@ A staircase is such a matrix but for one entry, in the corner where the stairs w
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +45,7 @@ def block_checks(H: scipy.sparse.csr_array, positions: Array) -> Iterator[BlockC
         parity = (n - k) // z
         for interleaved in (0, parity) if parity > 1 and positions.max() < k else (0,):
             plain = n // z - interleaved
-            if found := rows.orbits(block_columns(z, plain, interleaved)):
+            if found := rows.orbits(z, plain, interleaved):
                 yield BlockChecks(z, plain, interleaved, (positions[::z] // z).tolist(), *found)
 
 
@@ -61,30 +61,37 @@ class _Rows:
         self._H = H[first]
         self._distinct = len(first) == len(same) or _equal(self._H[same], H)
 
-    def _find(self, H: scipy.sparse.csr_array, turn: Array) -> Array:
+    def _find(self, H: scipy.sparse.csr_array, turn: Callable[[Array], Array]) -> Array:
         """Return the row that each of these probably becomes, or -1."""
-        hashes = np.add.reduceat(self._keys[turn[H.indices]], H.indptr[:-1])
+        hashes = np.add.reduceat(self._keys[turn(H.indices)], H.indptr[:-1])
         at = np.searchsorted(self._hashes, hashes) % len(self._hashes)
         return np.where(self._hashes[at] == hashes, at, -1)
 
-    def orbits(self, columns: Array) -> tuple[list[Sum], tuple[int, int] | None] | None:
+    def orbits(
+        self, z: int, plain: int, interleaved: int
+    ) -> tuple[list[Sum], tuple[int, int] | None] | None:
         """Return the block rows and the corner, if turning these blocks permutes the rows."""
-        H, z = self._H, columns.shape[1]
-        turn, place = np.empty((2, columns.size), np.int64)
-        turn[columns], place[columns.ravel()] = np.roll(columns, -1, 1), np.arange(columns.size)
+        H, start = self._H, plain * z
+
+        def turn(columns: Array) -> Array:
+            woven = start + (columns - start + interleaved) % max(1, interleaved * z)
+            plainly = columns // z * z + (columns + 1) % z
+            return np.asarray(np.where(columns < start, plainly, woven))
+
         if not self._distinct or (self._find(H[:_SAMPLE], turn) < 0).sum() > 2:
             return None
+        place = np.argsort(block_columns(z, plain, interleaved).ravel())  # block * Z + bit
         following, short = self._find(H, turn), None
         if len(lost := np.flatnonzero(following < 0)):
             if len(lost) != 2:
                 return None
             short, before = sorted(lost, key=lambda row: H[[row]].nnz)
-            missing = np.setdiff1d(turn[H[[before]].indices], H[[short]].indices)
+            missing = np.setdiff1d(turn(H[[before]].indices), H[[short]].indices)
             if len(missing) != 1 or place[missing[0]] % z != z - 1:
                 return None
             H = H + scipy.sparse.csr_array(([1], ([short], missing)), shape=H.shape)
             following[short], following[before] = self._find(H[[short]], turn)[0], short
-        turned = scipy.sparse.csr_array((H.data, turn[H.indices], H.indptr), shape=H.shape)
+        turned = scipy.sparse.csr_array((H.data, turn(H.indices), H.indptr), shape=H.shape)
         if following.min() < 0 or not _equal(turned.sorted_indices(), H[following]):
             return None
 

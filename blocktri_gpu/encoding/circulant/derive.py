@@ -57,9 +57,15 @@ def _solve(checks: BlockChecks) -> CirculantPlan | None:
         inverse = ring.left_inverse(phi) if phi else []
     if inverse is None:
         return None
-    ways = None, [multiples for _, multiples in reduced]
+    # The multiples save a pass through the triangle, but may be far denser than it is.
+    multiples = [each for _, each in reduced]
+    ways = [None, multiples] if _weight(multiples) <= 2 * _weight(rows) else [None]
     plans = (_write(checks, rows, triangle, inverse, way) for way in ways)
     return min(plans, key=lambda plan: (len(plan.source), plan.depth))
+
+
+def _weight(sums: list[Sum]) -> int:
+    return sum(a.bit_count() for terms in sums for a in terms.values())
 
 
 def _reduce(ring: Ring, rows: list[Sum], triangle: Triangle, deferred: int) -> tuple[Sum, Sum]:

@@ -21,6 +21,16 @@ from .pieces import Rows, Staging, is_plain, pieces
 _KNOWN_CALLS = 64
 # Below these numpy extracts scattered positions about as fast, and has nothing to compile.
 _TRANSPOSED_WORDS, _TRANSPOSED_BYTES = 16, 1 << 15
+_SHORT_ROW, _UNCACHED_BYTES = 4096, 16 << 20
+
+
+def _repays_tiles(x: Array, geometry: Batch, run: slice | None) -> bool:
+    """Tell whether to pick the message's symbols as slots, for a tile of words at a time."""
+    if geometry.layout == "sliced" or x.dtype != geometry.dtype or not is_plain(x):
+        return False
+    if run:  # numpy checks and copies in two passes, and is slow to start each short row
+        return not geometry.holds_bits and x.shape[-1] <= _SHORT_ROW and x.nbytes >= _UNCACHED_BYTES
+    return geometry.count >= _TRANSPOSED_WORDS and x.nbytes >= _TRANSPOSED_BYTES
 
 
 class _Known(NamedTuple):
@@ -136,9 +146,7 @@ class Backend:
         words, positions = self._codewords, self._schedule.inputs
         x = batch.host_array(x, words.noun, words.field)
         geometry, run = batch.describe(x.shape, x.dtype, words, layout), self._runs[layout]
-        large = geometry.count >= _TRANSPOSED_WORDS and x.nbytes >= _TRANSPOSED_BYTES
-        if large and not run and layout != "sliced" and x.dtype == geometry.dtype and is_plain(x):
-            # Scattered positions are cheapest to pick as slots, for a tile of words at a time.
+        if _repays_tiles(x, geometry, run):
             engine = self._engines.for_extraction(geometry.layout)
             result = np.empty(geometry.shape(len(positions)), geometry.dtype)
             if not engine.needs_slack and engine.encode(x, result, self._threads):

@@ -8,7 +8,16 @@ import blocktri_gpu as bt
 from blocktri_gpu.encoding.circulant.ring import Ring, shifts_of
 from tests.support.arithmetic import assert_encodes, random_messages
 
-from .support import SHAPES, circulant, dual_diagonal, interpret, lifted, plan_of, random_encoder
+from .support import (
+    SHAPES,
+    circulant,
+    dual_diagonal,
+    interpret,
+    lifted,
+    plan_of,
+    random_encoder,
+    random_table,
+)
 
 
 def checked_plan(encoder):
@@ -85,3 +94,13 @@ def test_a_left_inverse_needs_no_entry_with_an_inverse():
         expanded(Ring(7).left_inverse(factors)) @ expanded(factors) % 2, np.eye(7)
     )
     assert Ring(7).left_inverse([[0b11], [0b101]]) is None
+
+
+def test_any_table_of_shifts_gives_the_right_plan_or_none():
+    """Most of these have dependent rows or a singular parity part, and some have empty blocks."""
+    rng, plans = np.random.default_rng(0), 0
+    for _ in range(200):
+        z, rows = rng.choice([2, 4, 6, 7, 9]), rng.integers(1, 5)
+        H = lifted(z, random_table(z, rows, rows + rng.integers(1, 3), rng))
+        plans += checked_plan(bt.Encoder(bt.Code(H))) is not None
+    assert 20 < plans < 180

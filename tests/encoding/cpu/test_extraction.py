@@ -36,6 +36,7 @@ def random_words(q, *shape):
 @pytest.fixture(autouse=True, params=[0, 1 << 30], ids=["streaming", "cached"])
 def small_thresholds(request, monkeypatch):
     monkeypatch.setattr(backend, "_TRANSPOSED_BYTES", 0)
+    monkeypatch.setattr(backend, "_UNCACHED_BYTES", request.param)
     monkeypatch.setattr(extraction, "_CACHED_BYTES", 10_000)
     monkeypatch.setattr(engines, "_BYTES_PER_THREAD", 10_000)
     monkeypatch.setattr(engines, "_STREAMING_BYTES", request.param)
