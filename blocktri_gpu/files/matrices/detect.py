@@ -324,7 +324,7 @@ def _table_hints(table: Table, options: Options) -> Iterator[str]:
             yield f"For circulant shifts, pass {SOME_LIFT}."
         if max(top, -low) < 1 << 16 and options.q is None and not is_tall:
             yield f"For the entries of a non-binary H, pass {SOME_Q}."
-    if low >= 0 and 2 * top >= GROUP:
+    if low >= 0 and 2 * top >= GROUP and table.widths.max() > 2:
         with suppress(InputError):
             lists.index_lists(table, base=0)
             yield f"For a DVB address table, pass the codeword length as {SOME_N}."
@@ -341,5 +341,7 @@ def _index_hints(text: Text) -> Iterator[str]:
     if len(table) > 3 and table.widths.max() <= 3:
         with suppress(InputError):
             found = edges.read_edges(text, Options())
-            if first_repeat(found.rows * found.shape[1] + found.columns) is None:
+            n = found.shape[1]
+            is_filled = 2 * len(np.unique(found.columns)) > n
+            if is_filled and first_repeat(found.rows * n + found.columns) is None:
                 yield f"For a row and a column on each line, pass {option('format', 'edge-list')}."

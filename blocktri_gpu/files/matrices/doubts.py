@@ -98,7 +98,7 @@ def _of_zero_blocks(base: Array, size: int) -> Iterator[str]:
 def _indices(read_as: str) -> str:
     return (
         f"the numbers were read as {read_as}, but they look like lists of indices. If they are, "
-        f"read them from a text file with only {LIST_FORMATS}."
+        f"pass {LIST_FORMATS} instead; both read text files."
     )
 
 

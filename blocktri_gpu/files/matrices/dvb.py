@@ -9,7 +9,7 @@ import numpy as np
 from ...codes.standards.expand import GROUP, addressed, joined, staircase
 from ...core.arrays import owners_of
 from ...errors import InputError, option
-from . import limits
+from . import doubts, limits
 from .entries import Entries, Options, blank_option, first_repeat
 from .text import Text
 
@@ -42,6 +42,7 @@ def read_dvb(text: Text, options: Options) -> Entries:
         way_out = "List it once" if addresses[again] else "If it is padding, remove it"
         table.refuse(again, f"address {addresses[again]} is listed twice. {way_out}.")
     entries = Entries((m, n), *joined(addressed(groups, addresses, m), staircase(np.arange(k, n))))
+    entries.warnings += doubts.of_addresses(table, m // GROUP)
     if 2 * addresses.max() < m:
         entries.warnings.append(
             f"{option('n', n)} leaves {m} checks, but no address is above {addresses.max()}. "
