@@ -22,6 +22,7 @@ from ...errors import InputError
 from ..matrices.writing import suffix_of
 
 FORMATS = ("npy", "text", "csv", "raw", "packed", "bytes", "hex")
+TEXT_FORMATS = ("text", "csv", "hex")
 BIT_ORDERS = ("msb", "lsb")
 PIPE = Path("-")
 
@@ -45,7 +46,7 @@ class WordFormat:
 
     @property
     def is_text(self) -> bool:
-        return self.format in ("text", "csv", "hex")
+        return self.format in TEXT_FORMATS
 
     @property
     def is_bare(self) -> bool:

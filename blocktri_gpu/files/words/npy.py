@@ -3,7 +3,6 @@
 import math
 import tempfile
 from collections.abc import Iterator
-from typing import NoReturn
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from ...core.arrays import Array
 from ...core.batch import all_symbols, describe, outside_field
 from ...errors import InputError, marked
 from ..npy import LONGEST_HEADER, Header, parse_header
-from .source import Source
+from .source import Input, Source
 
 
 def read_header(source: Source) -> Header:
@@ -31,55 +30,57 @@ def read_header(source: Source) -> Header:
 def read(source: Source, header: Header) -> Iterator[Array]:
     """Yield batches of symbols."""
     field, done = source.words.field, 0
-    scattered = header.order == "F" and len(header.shape) > 1 and all(header.shape)
-    for values in (_gather if scattered else _follow)(source, header):
+    for values in read_values(source.input, header, source.rows * source.words.length):
         if not all_symbols(values, field.q):
             first = int(outside_field(values, field.q).argmax())
-            source.refuse_symbol(values[first], f"index {_index(done + first, header.shape)}")
+            source.refuse_symbol(values[first], f"index {index_of(done + first, header.shape)}")
         done += len(values)
         if values.dtype.kind == "b":
             values = values.view(np.uint8) != 0  # a file can hold any byte where a bool belongs
         yield source.whole_words(values.astype(field.dtype, copy=False), f"shape {header.shape}")
-    if source.input.peek(1):
-        source.input.refuse(
+
+
+def read_values(file: Input, header: Header, step: int) -> Iterator[Array]:
+    """Yield all the values that follow a header, in C order and about `step` at a time."""
+    scattered = header.order == "F" and len(header.shape) > 1 and all(header.shape)
+    yield from (_gather if scattered else _follow)(file, header, step)
+    if file.peek(1):
+        file.refuse(
             "more data follows the array. If several arrays were saved into one file, join them "
             "into one array."
         )
 
 
-def _index(flat: int, shape: tuple[int, ...]) -> list[int]:
+def index_of(flat: int, shape: tuple[int, ...]) -> list[int]:
     """Unlike numpy.unravel_index, this serves a damaged header's enormous shape too."""
     return [flat // math.prod(shape[axis + 1 :]) % size for axis, size in enumerate(shape)]
 
 
-def _follow(source: Source, header: Header) -> Iterator[Array]:
-    """Yield the values in the order of the file, a batch at a time."""
+def _follow(file: Input, header: Header, step: int) -> Iterator[Array]:
+    """Yield the values in the order of the file."""
     left, size = math.prod(header.shape), header.dtype.itemsize
     while left:
-        count = min(left, source.rows * source.words.length)
-        data = source.input.read(count * size)
+        count = min(left, step)
+        data = file.read(count * size)
         if len(data) < count * size:
-            _refuse_end(source, header, left * size - len(data))
+            file.refuse(
+                f"it ends {left * size - len(data)} bytes before the end of its array of shape "
+                f"{header.shape}. Copy or save it again."
+            )
         left -= count
         yield np.frombuffer(data, header.dtype)
 
 
-def _gather(source: Source, header: Header) -> Iterator[Array]:
+def _gather(file: Input, header: Header, step: int) -> Iterator[Array]:
     """Yield the values of a Fortran-order file in C order. Each word is spread over all of it."""
     leading, count = header.shape[:-1], math.prod(header.shape[:-1])
+    together = max(1, step // header.shape[-1])
     with tempfile.TemporaryFile() as copy:  # a pipe cannot be mapped, and a file might shrink
-        for values in _follow(source, header):
+        for values in _follow(file, header, step):
             copy.write(values.data)
         copy.flush()
-        for start in range(0, count, source.rows):
+        for start in range(0, count, together):
             # Mapping it anew releases the pages of the batch before.
             array = np.memmap(copy, header.dtype, "r", shape=header.shape, order="F")
-            rows = np.unravel_index(np.arange(start, min(count, start + source.rows)), leading)
+            rows = np.unravel_index(np.arange(start, min(count, start + together)), leading)
             yield np.asarray(array[rows]).ravel()
-
-
-def _refuse_end(source: Source, header: Header, missing: int) -> NoReturn:
-    source.input.refuse(
-        f"it ends {missing} bytes before the end of its array of shape {header.shape}. "
-        "Copy or save it again."
-    )

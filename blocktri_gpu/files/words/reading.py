@@ -96,14 +96,15 @@ def read_words(
 ) -> Iterator[Reader]:
     """Open a file, or standard input for "-", to be read `rows` words at a time."""
     with ExitStack() as stack:
-        file, size = _open(path, stack)
+        file, size = open_input(path, stack)
         form = WordFormat(format or _detect(file, path), words.field, bit_order)
         if form.is_bare:
             _doubt(file, form, format is not None)
         yield Reader(Source(file, form, words, rows, pad), size)
 
 
-def _open(path: Path, stack: ExitStack) -> tuple[Input, int | None]:
+def open_input(path: Path, stack: ExitStack) -> tuple[Input, int | None]:
+    """Open a file, or standard input for "-". Return its size too, where that is known."""
     if path == PIPE:
         if sys.stdin is None:
             raise InputError("Standard input is closed. Name a file.")

@@ -1,5 +1,6 @@
 """Write batches of words to a file that appears whole or not at all, or to a pipe."""
 
+import math
 import shutil
 import sys
 import tempfile
@@ -16,7 +17,7 @@ from ...core.output import compressing, is_gzip, is_stream, whole_file
 from ...errors import InputError, option
 from ..npy import render_header
 from . import bare, hexadecimal, text
-from .form import PIPE, WordFormat
+from .form import PIPE, TEXT_FORMATS, WordFormat
 from .reading import converted
 
 
@@ -37,9 +38,13 @@ class Writer:
             data = text.render(np.asarray(data), self.form)
         elif self.form.is_bare:
             data = bare.render(np.asarray(data), self.form, self._length)
-        left = memoryview(data if isinstance(data, bytes) else data.ravel().view(np.uint8).data)
-        while left:  # standard output is unbuffered under `python -u`, and may take only a part
-            left = left[self._stream.write(left) :]
+        write_all(self._stream, data)
+
+
+def write_all(stream: BinaryIO, data: Array | bytes) -> None:
+    left = memoryview(data if isinstance(data, bytes) else data.ravel().view(np.uint8).data)
+    while left:  # standard output is unbuffered under `python -u`, and may take only a part
+        left = left[stream.write(left) :]
 
 
 @contextmanager
@@ -55,28 +60,44 @@ def write_words(
     `before_commit` runs when every byte is written, just before the file takes its name.
     """
     name = "standard output" if path == PIPE else str(path)
-    with ExitStack() as stack:
-        file = _standard_output(form) if path == PIPE else stack.enter_context(whole_file(path))
-        with ExitStack() as layers:
-            stream = layers.enter_context(compressing(file, path))
-            if form.format == "npy":
-                can_seek = not (path == PIPE or is_gzip(path) or is_stream(path))
-                writer = layers.enter_context(_array(stream, form, length, leading, can_seek))
-            else:
-                writer = Writer(stream, form, length)
-            yield writer
-        file.flush()
+
+    def finish() -> None:
         if form.is_bare:
             bare.warn_of_phantoms(name, form, length, writer.count)
         before_commit()
 
+    with open_output(path, form.format, (length,), form.field.dtype, leading, finish) as stream:
+        yield (writer := Writer(stream, form, length))
 
-def _standard_output(form: WordFormat) -> BinaryIO:
+
+@contextmanager
+def open_output(
+    path: Path,
+    format: str,
+    shape: tuple[int, ...],
+    dtype: np.dtype[np.generic],
+    leading: tuple[int, ...] | None,
+    before_commit: Callable[[], None] = lambda: None,
+) -> Iterator[BinaryIO]:
+    """Yield the stream for frames of this shape and type, behind a header if the format has one."""
+    with ExitStack() as stack:
+        file = _standard_output(format) if path == PIPE else stack.enter_context(whole_file(path))
+        with ExitStack() as layers:
+            stream = layers.enter_context(compressing(file, path))
+            if format == "npy":
+                can_seek = not (path == PIPE or is_gzip(path) or is_stream(path))
+                stream = layers.enter_context(_array(stream, shape, dtype, leading, can_seek))
+            yield stream
+        file.flush()
+        before_commit()
+
+
+def _standard_output(format: str) -> BinaryIO:
     if sys.stdout is None:
         raise InputError(f"Standard output is closed. Name a file with {option('output')}.")
-    if sys.stdout.isatty() and not form.is_text:
+    if sys.stdout.isatty() and format not in TEXT_FORMATS:
         raise InputError(
-            f"The format {form.format} cannot be shown on a terminal. Name a file with "
+            f"The format {format} cannot be shown on a terminal. Name a file with "
             f"{option('output')}, or use {option('output_format', 'text')}."
         )
     return sys.stdout.buffer
@@ -84,24 +105,29 @@ def _standard_output(form: WordFormat) -> BinaryIO:
 
 @contextmanager
 def _array(
-    stream: BinaryIO, form: WordFormat, length: int, leading: tuple[int, ...] | None, can_seek: bool
-) -> Iterator[Writer]:
+    stream: BinaryIO,
+    shape: tuple[int, ...],
+    dtype: np.dtype[np.generic],
+    leading: tuple[int, ...] | None,
+    can_seek: bool,
+) -> Iterator[BinaryIO]:
     """A .npy file states its count first, so an unknown count is filled in or waited for."""
 
-    def header(*axes: int) -> bytes:
-        return render_header((*axes, length), form.field.dtype)
+    def header(size: int) -> bytes:
+        return render_header((size // dtype.itemsize // math.prod(shape), *shape), dtype)
 
     if leading is not None:
-        stream.write(header(*leading))
-        yield Writer(stream, form, length)
+        stream.write(render_header(leading + shape, dtype))
+        yield stream
     elif can_seek:
-        stream.write(header(0))
-        yield (writer := Writer(stream, form, length))
+        start = stream.write(header(0))
+        yield stream
+        size = stream.tell() - start
         stream.seek(0)
-        stream.write(header(writer.count))
+        stream.write(header(size))
     else:
         with tempfile.TemporaryFile() as waiting:
-            yield (writer := Writer(waiting, form, length))
-            stream.write(header(writer.count))
+            yield waiting
+            stream.write(header(waiting.tell()))
             waiting.seek(0)
             shutil.copyfileobj(waiting, stream)
