@@ -141,6 +141,13 @@ def test_the_suite_in_one_layout_leaves_out_the_codes_that_lack_it():
     assert "unknown" in run("bench --layout rows").refusal
 
 
+def test_the_suite_on_a_gpu(gpu, monkeypatch):
+    monkeypatch.setattr(timings, "SUITE", [timings.Case("ccsds-tc-128", "symbols", 1)])
+    monkeypatch.setattr(timings, "_DENSE_BYTES", 1000)
+    printed = run("bench --device cuda --route fused", status=0).out
+    assert "gpu fused" in printed and "no dense generator, ccsds-tc-128" in printed
+
+
 def test_bench_grows_the_batch_to_its_target(tmp_path, monkeypatch):
     monkeypatch.setattr(timings, "_CPU_BYTES", 200 * 640)
     monkeypatch.setattr(timings, "_LONG_RUN", 1e9)
