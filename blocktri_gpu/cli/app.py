@@ -18,6 +18,7 @@ COMMANDS = {
     "info": "Describe a code and the cost of encoding it.",
     "prepare": "Prepare an encoder and save it.",
     "encode": "Turn messages into codewords.",
+    "decode": "Correct errors: turn LLRs into messages.",
     "extract": "Take the messages back out of codewords.",
     "check": "Test words against the parity checks.",
     "convert": "Write a code in another format.",

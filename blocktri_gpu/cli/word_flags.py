@@ -24,7 +24,7 @@ from .sources import option
 from .targets import FOREIGN_SUFFIXES, file_to_write
 
 
-def _one_of(choices: Sequence[str], text: str, flag: str) -> object:
+def one_of(choices: Sequence[str], text: str, flag: str) -> object:
     def parse(value: str) -> str:
         if value not in choices:
             raise typer.BadParameter(f"{value!r} is not one of {', '.join(choices)}.")
@@ -41,10 +41,10 @@ WordsPath = Annotated[
 @dataclass(frozen=True)
 class InputFlags:
     input_format: Annotated[
-        str | None, _one_of(wordfiles.FORMATS, "The format of the input", "--input-format")
+        str | None, one_of(wordfiles.FORMATS, "The format of the input", "--input-format")
     ] = None
     bit_order: Annotated[
-        str, _one_of(wordfiles.BIT_ORDERS, "The first bit of a raw byte or symbol", "--bit-order")
+        str, one_of(wordfiles.BIT_ORDERS, "The first bit of a raw byte or symbol", "--bit-order")
     ] = "msb"
 
     def open(
@@ -60,7 +60,7 @@ class OutputFlags:
         Path, option("FILE", "Where to write; - is standard output.", "--output", "-o")
     ] = PIPE
     output_format: Annotated[
-        str | None, _one_of(wordfiles.FORMATS, "The format of the output", "--output-format")
+        str | None, one_of(wordfiles.FORMATS, "The format of the output", "--output-format")
     ] = None
 
     @property

@@ -18,8 +18,10 @@ from .unicode import encoding_of, plain_text
 
 _MOST_BYTES = 1 << 20
 _REAL = r"(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?|inf|nan)"
-# Spaces may stand around the sign inside a complex number, as numpy and MATLAB print it.
-_NUMBER = re.compile(rf"[-+]?{_REAL}(?:[ij]|(?: *[-+] +|[-+]){_REAL}[ij])?", re.IGNORECASE)
+# MATLAB prints 1 - 2i and numpy prints 1. -2.j, but a typed 1 -2j is two numbers.
+_NUMBER = re.compile(
+    rf"[-+]?{_REAL}(?:[ij]|(?: *[-+] +|[-+]| +[-+](?=[0-9]+\.[0-9]*j)){_REAL}[ij])?", re.IGNORECASE
+)
 _BETWEEN = re.compile(r"""[\s,;"'()\[\]{}]*""")
 _ADVICE = "Write one point a line, in the order of the labels: I and Q, or one number such as 1-3j."
 
@@ -54,8 +56,14 @@ def _from_text(path: Path, text: str) -> Array:
             if all(_NUMBER.split(line.strip())[1:-1]):  # or 1.2.3 would be two numbers
                 rows |= {number: cells} if cells else {}
                 continue
-        if rows or not re.match(r"\W*[^\W\d]", line):  # a title or a header starts with a word
+        if rows or not re.search(r"^\W*[^\W\d]|[^\W\d]{3}", line):  # a title or a header has words
             raise InputError(f"{path}, line {number}: {line.strip()[:40]!r} is no point. {_ADVICE}")
+    if len(rows) % 2 and len(rows) > 1 and next(iter(rows.values())) in (["0"], ["0", "1"]):
+        first = rows.pop(
+            min(rows)
+        )  # pandas numbers the columns, and points are never odd in number
+        if len(first) != len(next(iter(rows.values()))):
+            raise InputError(f"{path}, line {min(rows)}: it starts with a row number. {_ADVICE}")
     if len(rows) == 1:
         return np.array([_complex(cell) for cells in rows.values() for cell in cells])
     width, points = len(next(iter(rows.values()), [])), []

@@ -20,6 +20,8 @@ FLAGS = {
     "info": f"{PREPARED} --plot --json",
     "prepare": f"{PREPARED} -o --output --json",
     "encode": f"{PREPARED} {RUNNING} --route {INPUT} {OUTPUT} --random --seed --pad --json",
+    "decode": f"""{PREPARED} {INPUT} {OUTPUT} --threads --length --flip --unit --words --soft
+        --decoder --scale --offset --bits --step --schedule --iterations --no-early-stop --json""",
     "extract": f"{PREPARED} {INPUT} {OUTPUT} --json",
     "check": f"{CODE} {INPUT} --json",
     "convert": f"{PREPARED} {OUTPUT} --export",
@@ -55,6 +57,8 @@ KEYS = {
     "info H.alist --method kaji": f"{ENCODER} {STRUCTURE} format punctured assumed notes",
     "prepare H.alist --method kaji -o H.btri": ENCODER,
     "encode H.alist --random 1 -o y.npy": f"{STREAM} padded seed encoder",
+    "decode H.alist llr.txt -o u.npy": """frames converged first_unconverged iterations length
+        decoder output_format""",
     "extract H.alist x.txt -o u.npy": STREAM,
     "check H.alist x.txt": "words valid invalid first_invalid",
     "sample 3,6 --n 12 -o G.alist": f"{MATRIX} seed",
@@ -97,6 +101,7 @@ def test_the_flags(blocktri, name):
 def test_the_json_keys(blocktri, tmp_path, line):
     sampled_file(12)
     (tmp_path / "x.txt").write_text("0" * 12)
+    (tmp_path / "llr.txt").write_text("4 " * 12)
     assert keys_of(blocktri(f"{line} --json", status=0).json) == set(KEYS[line].split())
 
 

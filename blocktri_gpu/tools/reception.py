@@ -1,0 +1,48 @@
+"""From frames of LLRs as a receiver stores them to what a decoder takes."""
+
+import numpy as np
+
+from ..codes.code import Code
+from ..codes.selection import Selection
+from ..core.arrays import Array
+from ..core.field import field_of
+from ..core.llr import CERTAIN
+from ..encoding.ratematch.combining import Combiner
+from ..files.llrs import Frame
+
+
+class Reception:
+    """The frames that a code can be received in: as they are sent, or whole."""
+
+    def __init__(self, code: Code, selection: Selection | None) -> None:
+        self._field, self._n, every = field_of(code), code.n, np.arange(code.n)
+        self._sent = selection or Selection(code.n, np.setdiff1d(every, code.punctured), every[:0])
+        meanings = (
+            {} if np.array_equal(self._sent.sent, every) else {len(self._sent.sent): "as sent"}
+        )
+        meanings.setdefault(code.n, "of the whole codeword")
+        self._symbols = {
+            Frame((symbols * self._field.degree,), f"LLRs {meaning}"): symbols
+            for symbols, meaning in meanings.items()
+        }
+        for symbols, meaning in meanings.items() if code.q > 2 else ():
+            self._symbols[Frame((symbols, code.q), f"log-likelihoods {meaning}")] = symbols
+        self._combiner = Combiner(self._sent, self._field)
+
+    @property
+    def frames(self) -> list[Frame]:
+        return list(self._symbols)
+
+    def whole_shape(self, frame: Frame) -> tuple[int, ...]:
+        return (self._n, self._field.q) if frame.shape[1:] else (self._n * self._field.degree,)
+
+    def recover(self, frame: Frame, stored: Array, unit: float) -> Array:
+        """Return the LLRs of whole words, given the LLR that a stored 1 stands for."""
+        with np.errstate(over="ignore"):
+            llr = np.multiply(stored, unit, dtype=np.result_type(stored.dtype, np.float32))
+        if not frame.shape[1:]:  # or a repeat could add infinities of both signs
+            np.clip(llr, -CERTAIN, CERTAIN, out=llr)
+        if self._symbols[frame] == len(self._sent.sent):
+            return self._combiner.combine(llr, np)
+        llr[:, self._sent.shortened] = np.inf  # only binary codes have fillers
+        return llr
