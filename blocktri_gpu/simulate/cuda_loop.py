@@ -16,14 +16,15 @@ from ..decoding import rules
 from ..decoding.cuda.plan import plan_of
 from ..decoding.rules import Decoded
 from ..encoding.dispatch import Runner
-from ..errors import DeviceError
+from ..errors import DeviceError, option
+from .cpu_loop import CpuLoop
 from .link import Link, setup_of
 from .points import Outcome
 
-_HELD_VALUES = 1 << 26  # ratios on the device at once
-# A GPU that drives a display kills a kernel after about 2 s, so there a launch updates at most so
-# many values of messages.
-_WATCHED_WORK = 1 << 30
+# A GPU that drives a display kills a kernel after about 2 s, so there a thread updates at most so
+# many values of messages in a launch, at about 500 clocks each.
+_WATCHED_STEPS = 1 << 21
+_TRIAL_FRAMES = 3
 _THREADS = 128
 _BLOCKS_PER_PROCESSOR = 16  # at most; every GPU can keep so many resident
 _CONSTANTS = {
@@ -49,15 +50,19 @@ class GpuLoop:
         setup = setup_of(link)
         job = setup.decoding
         assert job
-        if job.rule.llr_format.itemsize < 4 or len(np.unique(setup.sent)) < len(setup.sent):
-            raise DeviceError('Fixed point and repetition run on the CPU. Use device="cpu".')
+        if job.rule.llr_format.itemsize < 4:
+            raise DeviceError('Fixed point runs on the CPU. Use device="cpu".')
         self._setup, self._device, self._field = setup, device, setup.field
         self._runner = Runner(setup.schedule, f"cuda:{device}", threads=1)
         self._job = job
         self._plan = plan_of(job)
         place = np.full(setup.code.n, _PUNCTURED, np.int32)
-        place[setup.sent], place[setup.shortened] = np.arange(len(setup.sent)), _SHORTENED
-        with launch.device_errors(), cupy.cuda.Device(device):
+        columns, first = np.unique(setup.sent, return_index=True)
+        place[columns], place[setup.shortened] = first, _SHORTENED
+        order, again = np.argsort(setup.sent, kind="stable"), np.full(len(setup.sent), -1, np.int32)
+        again[order[:-1]] = np.where(np.diff(setup.sent[order]), -1, order[1:])
+        place = np.concatenate([place, again])
+        with launch.on_device(device):
             self._table, self._place, self._free = map(
                 launch.upload, (self._plan.table, place, setup.is_free)
             )
@@ -72,15 +77,28 @@ class GpuLoop:
         fitting = limits.threads_per_sm // self._plan.threads
         resident = limits.sms * min(_BLOCKS_PER_PROCESSOR, fitting)
         self._blocks = max(1, min(resident, floats // max(1, self._plan.far_floats)))
-        self.most_frames = max(
-            1, min(_HELD_VALUES, floats) // math.prod(frame_shape(setup.code.n, setup.code.q))
-        )
+        self.most_frames = max(1, floats // math.prod(frame_shape(setup.code.n, setup.code.q)))
         if has_watchdog:
-            work = max(1, len(job.graph.edges.column)) * self._field.q * job.iterations
-            self.most_frames = min(self.most_frames, max(1, _WATCHED_WORK // work))
+            values = len(job.graph.edges.column) * (self._field.q - 1) // self._plan.threads
+            path = (values + int(self._plan.table[2]) * job.graph.heaviest_row) * job.iterations
+            if path > _WATCHED_STEPS:
+                raise DeviceError(
+                    f"cuda:{device} drives a display, and would stop a kernel as long as one frame "
+                    f"may take. Lower {option('iterations')}, or use {option('device', 'cpu')}."
+                )
+            self.most_frames = min(self.most_frames, _WATCHED_STEPS // path * self._blocks)
+        self.filling_frames = min(self.most_frames, self._blocks)
+
+    def agrees_with(self, cpu: CpuLoop) -> bool:
+        """Compare a few frames near the capacity, where noise and decoder both have work to do."""
+        assert self._setup.model
+        model = self._setup.model
+        noise = model.capacity_limit(0.5 + self._setup.rate / 2) or 0.1
+        frames = Frames(0, noise, 0, min(_TRIAL_FRAMES, self.most_frames))
+        return all(map(np.array_equal, self.run(frames), cpu.run(frames)))
 
     def run(self, frames: Frames) -> Outcome:
-        with launch.device_errors(), cupy.cuda.Device(self._device):
+        with launch.on_device(self._device):
             words, llr = self.receive(frames)
             found = self.decode(llr)
             bit_errors = cupy.empty(frames.size, np.int32)

@@ -19,7 +19,7 @@ from .results import ResultsFile
 from .workers import Pool, check_placement, open_pool
 
 _TASK_SECONDS = 0.4  # long enough to hide the cost of a task, short enough for Ctrl-C
-_FEWEST_FRAMES, _MOST_FRAMES = 16, 1 << 18  # in a task
+_FEWEST_FRAMES, _MOST_FRAMES = 16, 1 << 18  # in a task, unless more are needed to fill a device
 _POLL_SECONDS = 0.1
 # Rows are written after a tenth of the time so far, within these bounds, so that files stay small.
 _SAVE_SECONDS = 0.25, 60.0
@@ -86,6 +86,7 @@ class _Sweep:
     file: ResultsFile | None
     progress: Callable[[Point], object]
     warm: bool
+    filling: int = _FEWEST_FRAMES  # a task of fewer frames is no quicker, so its pace misleads
 
     def finish(self, point: Point) -> Point:
         if self.file:
@@ -95,7 +96,8 @@ class _Sweep:
             if not self.warm:  # so that compilation counts against no limit and no throughput
                 trial = self.pool.submit(Frames(point.curve.seed, point.noise, 0, 1))
                 while not self.warm:
-                    self.warm = self.pool.wait(trial, _POLL_SECONDS) is not None
+                    if result := self.pool.wait(trial, _POLL_SECONDS):
+                        self.warm, self.filling = True, max(_FEWEST_FRAMES, result.filling)
             point = self._advance(point)
             self.progress(point)
         return point
@@ -117,7 +119,7 @@ class _Sweep:
                 # The clock moves only with the counts, since a row must hold frames.
                 if result := self.pool.wait(tasks[0], _POLL_SECONDS):
                     tasks.popleft()
-                    outcome, seconds = result
+                    outcome, seconds, _ = result
                     pace = len(outcome.bit_errors) / max(seconds, 1e-6)
                     size = min(int(pace * _TASK_SECONDS), _MOST_FRAMES)
                     point = dataclasses.replace(
@@ -147,5 +149,5 @@ class _Sweep:
             needed = min(needed, (stop.max_seconds - point.seconds) * point.frames_per_second)
         if handed_out - point.frames > needed:
             return 0
-        size = max(_FEWEST_FRAMES, int(min(size, needed / width)))
+        size = max(self.filling, int(min(size, needed / width)))
         return min(size, stop.max_frames - handed_out) if stop.max_frames else size

@@ -11,20 +11,34 @@ from collections.abc import Iterator
 from concurrent import futures
 from contextlib import contextmanager
 from queue import SimpleQueue
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ..channel.streams import Frames
 from ..core.arguments import whole
 from ..cuda.devices import parse_device
-from ..errors import DeviceError, InputError
+from ..cuda.trust import Trust, warn_of_fallback
+from ..errors import DeviceError, InputError, option
 from ..jit.workers import cores
 from .cpu_loop import CpuLoop
 from .link import Link, setup_of
 from .points import Outcome
 
-_TRIAL = Frames(0, 0.1, 0, 1)  # at a level of noise that every channel has
+
+class Loop(Protocol):
+    most_frames: int  # in one call
+    filling_frames: int  # fewer leave part of the device idle
+
+    def run(self, frames: Frames) -> Outcome: ...
+
+
+class Report(NamedTuple):
+    """What a task returns."""
+
+    outcome: Outcome
+    seconds: float
+    filling: int  # the frames that fill the device that ran it
 
 
 class Job:
@@ -32,7 +46,8 @@ class Job:
 
     def __init__(self, link: Link, device: str) -> None:
         self._link, self._device = link, device
-        self._loops: dict[int | None, Any] = {}
+        self._loops: dict[int | None, Loop] = {}
+        self._trust = Trust()
         self._idle_gpus: SimpleQueue[int] = SimpleQueue()
         self.gpus = self._choose_gpus()
         for number in self.gpus:
@@ -55,24 +70,26 @@ class Job:
         numbers = numbers or (int(cupy.cuda.Device().id),)
         if kind == "auto":
             try:  # the driver also lists a GPU that is too old, full or taken
-                self._loop(numbers[0]).run(_TRIAL)
+                self._loop(numbers[0])
             except DeviceError as error:
-                warnings.warn(f"Simulating on the CPU. {error}", stacklevel=6)
+                warn_of_fallback("Simulating", error)
                 self._loops.clear()
                 return ()
         return numbers
 
-    def _loop(self, gpu: int | None) -> Any:
+    def _loop(self, gpu: int | None) -> Loop:
         if gpu not in self._loops and gpu is not None:
             from .cuda_loop import GpuLoop
 
-            self._loops[gpu] = GpuLoop(self._link, gpu)
+            loop = GpuLoop(self._link, gpu)
+            self._trust.require(gpu, None, "frames", lambda: loop.agrees_with(CpuLoop(self._link)))
+            self._loops[gpu] = loop
         elif gpu not in self._loops:  # two threads may both build one, which does no harm
             self._loops[gpu] = CpuLoop(self._link)
         return self._loops[gpu]
 
-    def run(self, frames: Frames) -> tuple[Outcome, float]:
-        """Simulate frames in pieces of bounded memory. Also return the seconds that it took."""
+    def run(self, frames: Frames) -> Report:
+        """Simulate frames in pieces of bounded memory."""
         gpu = self._idle_gpus.get() if self.gpus else None
         try:
             start, loop = time.perf_counter(), self._loop(gpu)
@@ -84,7 +101,8 @@ class Job:
         finally:
             if gpu is not None:
                 self._idle_gpus.put(gpu)
-        return Outcome(*map(np.concatenate, zip(*parts, strict=True))), time.perf_counter() - start
+        outcome = Outcome(*map(np.concatenate, zip(*parts, strict=True)))
+        return Report(outcome, time.perf_counter() - start, loop.filling_frames)
 
 
 class Pool(Protocol):
@@ -94,7 +112,7 @@ class Pool(Protocol):
     def submit(self, frames: Frames) -> Any:
         """Start a task, and return a future that can be cancelled."""
 
-    def wait(self, future: Any, seconds: float) -> tuple[Outcome, float] | None:
+    def wait(self, future: Any, seconds: float) -> Report | None:
         """Return the task's result, or None if it is not ready in time."""
 
 
@@ -108,7 +126,7 @@ class _Threads:
     def submit(self, frames: Frames) -> Any:
         return self._executor.submit(self._job.run, frames)
 
-    def wait(self, future: Any, seconds: float) -> tuple[Outcome, float] | None:
+    def wait(self, future: Any, seconds: float) -> Report | None:
         return future.result() if futures.wait([future], seconds).done else None
 
 
@@ -129,11 +147,11 @@ class _Cluster:
     def submit(self, frames: Frames) -> Any:
         return self._client.submit(_run_task, self._job, *frames, pure=False)
 
-    def wait(self, future: Any, seconds: float) -> tuple[Outcome, float] | None:
+    def wait(self, future: Any, seconds: float) -> Report | None:
         from distributed import KilledWorker
 
         try:
-            outcome, taken = future.result(timeout=seconds)
+            outcome, taken, filling = future.result(timeout=seconds)
         except TimeoutError:
             if future.status == "error":  # the task's own exception
                 raise
@@ -142,16 +160,18 @@ class _Cluster:
             raise ConnectionError(
                 "Dask workers keep dying on the same frames. Check their logs and memory limits"
             ) from error
-        return Outcome(*outcome), taken
+        return Report(Outcome(*outcome), taken, filling)
 
 
-def _run_task(job: Job, seed: int, noise: float, first: int, size: int) -> tuple[Outcome, float]:
+def _run_task(job: Job, seed: int, noise: float, first: int, size: int) -> Report:
     return job.run(Frames(seed, noise, first, size))
 
 
 def check_placement(link: Link, workers: Any, device: str) -> None:
     if parse_device(device)[0] == "cuda" and setup_of(link).own_parts:
-        raise InputError('Your own channel or decoder runs on the CPU. Use device="cpu".')
+        raise InputError(
+            f"Your own channel or decoder runs on the CPU. Use {option('device', 'cpu')}."
+        )
     if workers is not None and not hasattr(workers, "nthreads"):
         whole(workers, "workers", 1, 4096)
 

@@ -102,7 +102,8 @@ struct Transmission {
     }
 };
 
-// `place` gives each column's index in `sent`, or PUNCTURED or SHORTENED.
+// `place` gives each column's first index in `sent`, or PUNCTURED or SHORTENED. Then, for each
+// index, it gives the next one of the same column, or -1.
 extern "C" __global__ void transmit(u64 key, u64 first, u32 n, const SYMBOL* __restrict__ words,
                                     const int* __restrict__ place, const int* __restrict__ sent,
                                     u32 sent_count, u32 kind, u32 depth, u32 dimensions,
@@ -111,11 +112,11 @@ extern "C" __global__ void transmit(u64 key, u64 first, u32 n, const SYMBOL* __r
     const Transmission t{{key, first + frame}, words + frame * n, sent,     sent_count, kind,
                          depth,                dimensions,        strength, threshold};
     EACH_OF_FRAME(i, n * VALUES) {
-        const int symbol = place[i / VALUES];
+        int symbol = place[i / VALUES];
         const float known_zero = Q == 2 ? CERTAIN : i % VALUES ? -CERTAIN : 0.0f;
-        llr[frame * n * VALUES + i] = symbol == PUNCTURED   ? 0.0f
-                                      : symbol == SHORTENED ? known_zero
-                                                            : t.decoder_input(symbol, i % VALUES);
+        float sum = symbol == SHORTENED ? known_zero : 0.0f;
+        for (; symbol >= 0; symbol = place[n + symbol]) sum += t.decoder_input(symbol, i % VALUES);
+        llr[frame * n * VALUES + i] = sum;
     }
 }
 

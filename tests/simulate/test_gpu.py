@@ -195,10 +195,44 @@ def test_no_product_can_be_fused_on_a_real_gpu(module_gpu, q, architecture):
 
 
 def test_a_gpu_with_a_display_gets_short_launches(module_gpu, monkeypatch):
-    link, device = small_link(decoder=sim.MinSum(iterations=10_000)), module_gpu.cuda.Device
+    device = module_gpu.cuda.Device
 
     class WithDisplay(device):
         attributes = device(0).attributes | {"KernelExecTimeout": 1}
 
+    def loop(iterations):
+        return gpu_loop(small_link(decoder=sim.MinSum(schedule="layered", iterations=iterations)))
+
     monkeypatch.setattr(module_gpu.cuda, "Device", WithDisplay)
-    assert 0 < gpu_loop(link).most_frames * regular_code().matrix.nnz * 10_000 < 2**30
+    assert 0 < loop(1000).most_frames <= loop(100).most_frames / 9
+    with pytest.raises(bt.DeviceError, match="drives a display"):
+        loop(1_000_000)
+
+
+def test_slow_launches_still_fill_the_device(module_gpu, monkeypatch):
+    from blocktri_gpu.simulate import running
+    from blocktri_gpu.simulate.cuda_loop import GpuLoop
+
+    sizes, run, filling = [], GpuLoop.run, gpu_loop(small_link()).filling_frames
+    monkeypatch.setattr(running, "_TASK_SECONDS", 0)
+    monkeypatch.setattr(GpuLoop, "run", lambda loop, f: sizes.append(f.size) or run(loop, f))
+    sim.run(small_link(), 6, sim.Stop(frame_errors=None, max_frames=2 * filling), device="cuda")
+    assert filling > 16 and sizes[-2:] == [filling] * 2
+
+
+@pytest.mark.parametrize("q", [2, 8])
+def test_repeats_add_as_on_the_cpu(module_gpu, q):
+    code = code_over(q)
+    match = bt.RateMatcher(code, np.random.default_rng(0).integers(0, code.n, 3 * code.n))
+    link, frames = sim.Link(match, sim.AWGN(qam=16), sim.SumProduct()), Frames(9, 3.0, 0, 2)
+    assert np.array_equal(gpu_loop(link).receive(frames)[1].get(), CpuLoop(link).receive(frames)[1])
+
+
+def test_a_broken_kernel_is_caught_on_first_use(gpu, emulator, monkeypatch):
+    read, stop = sources.read, sim.Stop(max_frames=20)
+    monkeypatch.setattr(sources, "read", lambda name: read(name).replace("0xD2511F53u", "77u"))
+    with pytest.warns(UserWarning, match="on the CPU.*wrong frames"):
+        found = sim.run(small_link(), 2, stop)
+    assert counts(found) == counts(sim.run(small_link(), 2, stop, device="cpu"))
+    with pytest.raises(bt.DeviceError, match="blocktri doctor"):
+        sim.run(small_link(), 2, stop, device="cuda")
