@@ -28,6 +28,7 @@ def race_sizes(
     results = []
     for size in SIZES:
         job = batches.job(encoder, "symbols", size * encoder.n)
+        job()  # with the warm-up that makes two calls, after which the choice of kernel is settled
         runners = [Runner({"encoder": US}, job, job.check), *_rivals(searches, size)]
         timings = side_by_side(dict(enumerate(r.call for r in runners)), rounds=rounds, budget=1)
         for runner, timing in zip(runners, timings.values(), strict=True):

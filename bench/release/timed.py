@@ -89,6 +89,7 @@ def main() -> None:
             current, (kind, *arguments) = line, json.loads(line)
             work = KINDS[kind](*arguments)
             work()
+            work()  # a plan that pays only on repeated use is made in the second call
         start, calls = perf_counter(), 0
         while (elapsed := perf_counter() - start) < 0.02 or not calls:
             work()
