@@ -2,6 +2,7 @@
 
     python -m bench.gpu_corpus                                     on a real GPU
     python -m tests.emulator --shared-limit 232448 python -m bench.gpu_corpus
+    python -m bench.gpu_corpus --standards                         the standard codes instead
     python -m bench.gpu_corpus --spills                            needs only the compiler
 
 Each matrix goes through every layout by the fused route, and the symbols layout by the sparse one.
@@ -16,16 +17,17 @@ import numpy as np
 import blocktri_gpu as bt
 from blocktri_gpu.tools.checkup import in_layout
 from tests.emulator.compiler import ARCHITECTURES, report_of, variants
-from tests.support.arithmetic import assert_encodes, random_messages
 
 from . import codes
+from .gpu_counts import random_messages
 
 
 def wrong_paths(code, count, routes):
     cpu = bt.Encoder(code, device="cpu")
     u = random_messages(cpu, count)
     x = cpu.encode(u)
-    assert_encodes(cpu, u, x)
+    if not code.is_codeword(x).all() or not np.array_equal(x[:, cpu.message_positions], u):
+        return ["the CPU"]
     layouts = {"fused": ["symbols", "sliced"] + ["packed"] * (code.q == 2), "sparse": ["symbols"]}
     wrong = []
     for route in routes:
@@ -57,17 +59,19 @@ def main():
     parser.add_argument("names", nargs="*", metavar="NAME", help="by default, the whole corpus")
     parser.add_argument("--count", type=int, default=33, help="words for each matrix")
     parser.add_argument("--route", choices=("fused", "sparse"), help="by default, both")
+    parser.add_argument("--standards", action="store_true")
     parser.add_argument("--spills", action="store_true")
     options = parser.parse_args()
     if options.spills:
         return check_spills()
-    names = options.names or codes.corpus_names()
+    names = options.names or (bt.standard_codes() if options.standards else codes.corpus_names())
     if not names:
         parser.error(f"there is no corpus in {codes.SHARED}; set BLOCKTRI_SHARED")
     routes = [options.route] if options.route else ["fused", "sparse"]
     failures = 0
     for name in names:
-        wrong = wrong_paths(codes.load(name), options.count, routes)
+        code = bt.standard_code(name) if name in bt.standard_codes() else codes.load(name)
+        wrong = wrong_paths(code, options.count, routes)
         failures += bool(wrong)
         print(f"{name}: {'WRONG by ' + ', '.join(wrong) if wrong else 'right'}", flush=True)
     print(f"{len(names) - failures} of {len(names)} matrices give the CPU's words.")

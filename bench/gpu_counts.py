@@ -2,19 +2,23 @@
 
     python -m bench.gpu_counts CODE [--layout packed] [--shared-limit 49152] [--json]
 
-CODE is a matrix file, a saved encoder, a key of bench.codes or the name of a corpus matrix.
+CODE is a matrix file, a saved encoder, a standard code, a key of bench.codes or the name of a
+corpus matrix.
 
     traffic_ratio   32-byte sectors of codeword data that warps ask for, scratch included, over the
                     size of input plus output. No cache is assumed.
     sector_use      the share of each sector asked for that is used, over all global accesses
     lane_use        the lower of two shares: of lanes active in each instruction, and of lanes that
                     hold an operation in each step of the program
-    bank_waves      waves for each access of a warp to shared memory
+    bank_waves      waves for each access of a warp to shared memory; a slot of 64 or 128 bits
+                    takes at least 2 or 4
+    warps           that the first launch starts
     spill_bytes     spills and local memory, at worst over sm_75 to sm_120
 """
 
 import argparse
 import json
+import math
 from pathlib import Path
 
 import numpy as np
@@ -23,13 +27,14 @@ import blocktri_gpu as bt
 from blocktri_gpu.cli.reports import facts
 from blocktri_gpu.core.batch import LAYOUTS
 from blocktri_gpu.core.field import field_of
+from blocktri_gpu.cuda.limits import WARP
+from blocktri_gpu.encoding.circulant import LazyPlan
 from blocktri_gpu.encoding.cuda import plan, tables
+from blocktri_gpu.encoding.cuda.placing import NONE
 from blocktri_gpu.encoding.saved import is_saved_encoder
 from blocktri_gpu.tools.checkup import in_layout
 from tests.emulator import install
 from tests.emulator.compiler import ARCHITECTURES, report_of
-from tests.encoding.cuda.support import busy_lanes
-from tests.support.arithmetic import random_messages
 
 from . import Unavailable, codes
 
@@ -40,11 +45,18 @@ _SCRATCH_ARGUMENT = {"batch_to_slots": 3, "encode_global": 0, "slots_to_batch": 
 
 def load(name, **keywords):
     """Return an encoder for the CPU."""
+    if name in bt.standard_codes():
+        return bt.Encoder(bt.standard_code(name), device="cpu")
     if not Path(name).exists():
         return bt.Encoder(codes.load(name), device="cpu")
     if is_saved_encoder(name):
         return bt.Encoder.load(name, device="cpu")
     return bt.Encoder(bt.read_code(name, **keywords), device="cpu")
+
+
+def random_messages(encoder, words):
+    dtype = field_of(encoder.code).dtype
+    return np.random.default_rng(0).integers(0, encoder.code.q, (words, encoder.k), dtype)
 
 
 def count(emulator, encoder, layout="symbols", words=None, limits=None):
@@ -55,12 +67,12 @@ def count(emulator, encoder, layout="symbols", words=None, limits=None):
 
     code, field = encoder.code, field_of(encoder.code)
     words = words or TILES * tables.tile_rows(field)
-    gpu = Backend(encoder.schedule, (), "fused", limits)
+    circulant = LazyPlan(code, encoder.message_positions)
+    gpu = Backend(encoder.schedule, (), "fused", limits, circulant=circulant)
     given = in_layout(random_messages(encoder, words), code.q, layout)
     expected = encoder.encode(given, layout=layout)
     u, x = cupy.asarray(given), cupy.empty(expected.shape, expected.dtype)
-    chosen = gpu.engine().route("fused", layout).plan
-    gpu.encode_resident(u[:1] if layout != "sliced" else u, None, layout)  # the first-use check
+    way = gpu.engine().way("fused", layout, words)  # which also makes the check on first use
     with emulator.counting() as counts:
         gpu.encode_resident(u, x, layout)
     if not np.array_equal(x.get(), expected):
@@ -73,7 +85,10 @@ def count(emulator, encoder, layout="symbols", words=None, limits=None):
     everything, payload = counts.traffic(), u.nbytes + x.nbytes
     data_bytes = 32 * (data.sectors_read + data.sectors_written)
     global_bytes = 32 * (everything.sectors_read + everything.sectors_written)
-    shared = isinstance(chosen, plan.SharedPlan)
+    chosen, first = way.plan, counts.launches[0]
+    shared = not isinstance(chosen, plan.GlobalPlan)
+    targets = chosen.program.slots[:, 0]
+    busy = float(np.mean(targets != NONE)) if len(targets) else 1.0
     return {
         "n": code.n,
         "k": encoder.k,
@@ -83,14 +98,17 @@ def count(emulator, encoder, layout="symbols", words=None, limits=None):
         "slots_in": "shared" if shared else "global",
         "slots": chosen.program.slot_count,
         "steps": len(chosen.program.step_start) - 1,
-        "lanes": chosen.lanes if shared else None,
+        "lanes": getattr(chosen, "lanes", WARP) if shared else None,
+        "kernel": first.kernel if shared else "encode_global",
+        "words_per_slot": way.words,
+        "warps": math.prod(first.grid) * math.prod(first.block) // WARP,
         "launches": len(counts.launches),
         "traffic_ratio": data_bytes / payload,
         "sector_use": everything.sector_use,
         "data_sector_use": data.sector_use,
-        "lane_use": min(counts.lane_use, busy_lanes(chosen)),
+        "lane_use": min(counts.lane_use, busy),
         "instruction_lane_use": counts.lane_use,
-        "program_lane_use": busy_lanes(chosen),
+        "program_lane_use": busy,
         "bank_waves": counts.bank_waves,
         "data_bytes_per_word": data_bytes / words,
         "program_bytes_per_word": (global_bytes - data_bytes) / words,
@@ -99,16 +117,19 @@ def count(emulator, encoder, layout="symbols", words=None, limits=None):
     }
 
 
-def compiler_figures(field, layout, slots_in):
+def compiler_figures(field, layout, kernel):
     defines, name = {"Q": field.q, "P": field.p, "DEGREE": field.degree}, layout.upper()
-    files = {"encode/shared.cu": {"INPUT": name, "OUTPUT": name}}
-    if slots_in == "global":
-        files = {"encode/transfer.cu": {"LAYOUT": name}, "encode/global.cu": {}}
+    files = {
+        "encode_shared": [("shared", {"INPUT": name, "OUTPUT": name})],
+        "encode_global": [("transfer", {"LAYOUT": name}), ("global", {})],
+        "encode_packed": [("packed", {})],
+        "encode_circulant": [("circulant", {"LAYOUT": name, "INTERLEAVED": i}) for i in (0, 1)],
+    }
     reports = [
         report
-        for file, more in files.items()
+        for file, more in files[kernel]
         for architecture in ARCHITECTURES
-        for report in report_of(file, defines | more, architecture).values()
+        for report in report_of(f"encode/{file}.cu", defines | more, architecture).values()
     ]
     return {
         "registers": max(report.registers for report in reports),
@@ -124,22 +145,23 @@ def main():
     parser.add_argument("--layout", choices=LAYOUTS, default="symbols")
     parser.add_argument("--count", type=int, help=f"words; by default {TILES} tiles")
     parser.add_argument("--shared-limit", type=int, default=H100_SHARED, metavar="BYTES")
+    parser.add_argument("--sm-count", type=int, default=4, help="which the plan is chosen for")
     parser.add_argument("--json", action="store_true")
     keywords = {"format": str, "values": str, "q": int, "poly": int, "lift": int, "n": int}
     for name, kind in keywords.items():
         parser.add_argument(f"--{name}", type=kind, help="as for read_code")
     parser.add_argument("--transpose", action="store_true", help="as for read_code")
     options = parser.parse_args()
-    if options.count is not None and options.count < 1:
-        parser.error("--count must be at least 1")
+    if min(options.sm_count, 1 if options.count is None else options.count) < 1:
+        parser.error("--count and --sm-count must be at least 1")
     emulator = install()
-    emulator.configure(shared_limit=options.shared_limit)
+    emulator.configure(shared_limit=options.shared_limit, sm_count=options.sm_count)
     try:
         encoder = load(options.code, **{k: getattr(options, k) for k in (*keywords, "transpose")})
         figures = count(emulator, encoder, options.layout, options.count)
     except (bt.InputError, Unavailable) as error:
         parser.exit(2, f"error: {error}\n")
-    figures |= compiler_figures(field_of(encoder.code), options.layout, figures["slots_in"])
+    figures |= compiler_figures(field_of(encoder.code), options.layout, figures["kernel"])
     rounded = {k: round(v, 3) if isinstance(v, float) else v for k, v in figures.items()}
     print(json.dumps(figures, indent=2) if options.json else facts(rounded))
 

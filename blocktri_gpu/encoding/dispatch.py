@@ -108,7 +108,11 @@ class Runner:
             from .cuda.backend import Backend
 
             self._backend = Backend(
-                self._schedule, self._numbers, self._route, fall_back=self._kind == "auto"
+                self._schedule,
+                self._numbers,
+                self._route,
+                circulant=self._circulant,
+                fall_back=self._kind == "auto",
             )
         return self._backend
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..channel.channels import Channel
 from ..channel.streams import Frames
 from ..codes.ensembles import sample_code
+from ..codes.standards import standard_code
 from ..core.arrays import Array
 from ..core.batch import LAYOUTS, Layout
 from ..core.field import field_of
@@ -19,19 +20,27 @@ from ..cuda.devices import parse_device
 from ..cuda.limits import Limits
 from ..cuda.trust import Mismatch
 from ..decoding.decoders import Decoder
+from ..encoding.circulant import LazyPlan
 from ..encoding.encoder import Encoder
 from ..simulate import AWGN, BSC, Link, MinSum, Rayleigh, SumProduct
 from ..simulate.cpu_loop import CpuLoop
 
 _WORDS = 72  # more than two tiles of any field, and the last one partly filled if binary
 _FRAMES = 12
+_CODES: dict[str, int | str] = {
+    "team": 4000,
+    "circulant": "nr-bg2-z36",
+    "staircase": "dvb-s2-16200-8/9",
+}
 
 
 class Case(NamedTuple):
     q: int
     layout: Layout
     route: str
-    memory: str  # of the slots: shared, global, or team (shared, with several warps to a tile)
+    # Of the slots: shared, global, or one of the kinds of shared that other codes get. Those are
+    # team (several warps to a tile), narrow (half the packed words), circulant and staircase.
+    memory: str
 
     def __str__(self) -> str:
         return f"GF({self.q}) {self.layout} {self.route} {self.memory}"
@@ -57,7 +66,12 @@ class Check(NamedTuple):
 FIELDS = (8, 256, 31, 65521, 9, 4096, 65536)
 CASES: tuple[Case | Simulation, ...] = (
     *(Case(2, layout, "fused", memory) for layout in LAYOUTS for memory in ("shared", "global")),
-    Case(2, "symbols", "fused", "team"),
+    *(
+        Case(2, layout, "fused", memory)
+        for layout in LAYOUTS[:2]
+        for memory in ("team", "circulant", "staircase")
+    ),
+    Case(2, "packed", "fused", "narrow"),
     Case(2, "packed", "sparse", "shared"),
     *(Case(q, "symbols", "fused", "shared") for q in FIELDS),
     *(Case(q, "sliced", "sparse", "global") for q in FIELDS),
@@ -68,8 +82,12 @@ CASES: tuple[Case | Simulation, ...] = (
 
 
 @cache
-def _example(q: int, n: int = 300) -> tuple[Encoder, Array]:
-    encoder = Encoder(sample_code((3, 6), n=n, seed=1, q=q), device="cpu")
+def _example(q: int, size: int | str = 300) -> tuple[Encoder, Array]:
+    """Return an encoder and messages, for a random code of some length or a standard one."""
+    code = (
+        standard_code(size) if isinstance(size, str) else sample_code((3, 6), n=size, seed=1, q=q)
+    )
+    encoder = Encoder(code, device="cpu")
     dtype = field_of(encoder.code).dtype
     return encoder, np.random.default_rng(q).integers(0, q, (_WORDS, encoder.k), dtype)
 
@@ -114,15 +132,16 @@ def _gpu_fault(case: Case, number: int) -> str | None:
     from ..cuda import launch
     from ..encoding.cuda.backend import Backend
 
-    encoder, symbols = _example(case.q, 4000) if case.memory == "team" else _example(case.q)
+    encoder, symbols = _example(case.q, _CODES.get(case.memory, 300))
     code, real = encoder.code, launch.limits(number)
-    # Reporting less shared memory than there is sends a short code down a long code's path.
+    # Reporting less than the device has sends a short code down a long code's path.
     limits: Limits = {
-        "shared": real,
-        "team": real._replace(shared_per_sm=0),
+        "team": real._replace(shared_per_sm=0, threads_per_sm=0),
+        "narrow": real._replace(threads_per_sm=64),
         "global": real._replace(shared_per_block=0),
-    }[case.memory]
-    gpu = Backend(encoder.schedule, (number,), case.route, limits)
+    }.get(case.memory, real)
+    circulant = LazyPlan(code, encoder.message_positions)
+    gpu = Backend(encoder.schedule, (number,), case.route, limits, circulant=circulant)
     u = in_layout(symbols, case.q, case.layout)
     x = encoder.encode(u, layout=case.layout)
 

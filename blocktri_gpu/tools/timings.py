@@ -21,6 +21,7 @@ from ..core.arrays import Array, ceil_div, round_up
 from ..core.field import field_of
 from ..cuda.devices import parse_device
 from ..encoding import cpu
+from ..encoding.circulant import LazyPlan
 from ..encoding.dispatch import Runner
 from ..encoding.encoder import Encoder
 from ..encoding.schedule.schedule import messages_of
@@ -200,7 +201,8 @@ def _on_gpu(trial: Trial, numbers: tuple[int, ...], route: str) -> list[Row]:
     on_host = cpu.Backend(encoder.schedule, None).encode
     device = f"cuda:{','.join(map(str, numbers))}"
     routes = ("fused", "sparse") if route == "auto" else (route,)
-    runners = {name: Runner(encoder.schedule, device, route=name) for name in routes}
+    circulant = LazyPlan(encoder.code, encoder.message_positions)
+    runners = {name: Runner(encoder.schedule, device, None, name, circulant) for name in routes}
 
     def prepare(name: str, move: Callable[[Array], object], count: int) -> Work:
         u = trial.messages(count)

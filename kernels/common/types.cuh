@@ -20,6 +20,21 @@ constexpr u32 SECTOR_TILES = 8;
 
 INLINE u32 symbol_of(u32 word, u32 row) { return word >> (row * BITS) & ((1u << BITS) - 1); }
 
+// Any function of three bits is one instruction, which names it by its table of values.
+template <u32 TABLE>
+INLINE u32 logic(u32 a, u32 b, u32 c) {
+    u32 result;
+    asm("lop3.b32 %0, %1, %2, %3, %4;" : "=r"(result) : "r"(a), "r"(b), "r"(c), "n"(TABLE));
+    return result;
+}
+
+// Each bit from `ones` where the mask has a one, and else from `zeros`.
+INLINE u32 blend(u32 mask, u32 ones, u32 zeros) { return logic<0xca>(mask, ones, zeros); }
+
+INLINE u32 xor3(u32 a, u32 b, u32 c) { return logic<0x96>(a, b, c); }
+
+INLINE u32 swap_bytes(u32 word) { return __byte_perm(word, 0, 0x0123); }
+
 // Hide where a value came from. The compiler would rather recompute it in a loop than hold it.
 INLINE u32 held(u32 value) {
     asm volatile("" : "+r"(value));

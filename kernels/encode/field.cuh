@@ -1,5 +1,5 @@
 // A sum of at most seven products coefficient * slot, for all the codewords of a tile at once.
-// blocktri_gpu/cuda/tables.py builds the tables and the form of the coefficients.
+// blocktri_gpu/encoding/cuda/tables.py builds the tables and the form of the coefficients.
 #pragma once
 #include "common/types.cuh"
 

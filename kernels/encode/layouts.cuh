@@ -65,7 +65,7 @@ struct Transposer {
 #pragma unroll
         for (u32 i = 0; i < EXCHANGES; i++) {
             const u32 other = __shfl_xor_sync(ALL_LANES, word, 1 << i);
-            word ^= (word ^ __funnelshift_r(other, other, rotation[i])) & taken[i];
+            word = blend(taken[i], __funnelshift_r(other, other, rotation[i]), word);
         }
         return word;
     }

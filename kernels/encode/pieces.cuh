@@ -49,6 +49,16 @@ struct Piece {
         store_word(address + 12, from - 12, to - 12, value.w);
     }
 
+    // Copy its bytes between its own address and another one that is aligned.
+    INLINE void copy(u8* target, const u8* source) const {
+        if (whole()) {
+            *(uint4*)target = *(const uint4*)source;
+            return;
+        }
+#pragma unroll 1
+        for (int i = max(from, 0); i < min(to, 16); i++) target[i] = source[i];
+    }
+
     // Call visit(row, column) for each row of `length` bytes that the piece meets.
     template <class Visit>
     INLINE void for_each_row(int length, Visit visit) const {
@@ -61,6 +71,14 @@ struct Piece {
         } while (at > -min(to, 16));
     }
 };
+
+// Deal the pieces of one run to `threads` threads. A warp's pieces start at a sector's start.
+template <class Visit>
+INLINE void for_each_piece_of(u8* start, int length, u32 thread, u32 threads, Visit visit) {
+#pragma unroll 1
+    for (int at = 16 * thread - (u32)((u64)start % 32); at < length; at += 16 * threads)
+        if (at > -16) visit(Piece{start + at, -at, length - at, 0, at});
+}
 
 // `count` rows of `length` bytes, `pitch` bytes apart.
 struct Rows {

@@ -82,7 +82,7 @@ def test_doctor_runs_every_kernel(gpu, emulator):
     kernels = sum(path.read_text().count("__global__") for path in files)
     texts = "".join(path.read_text() for path in files)
     ours = {launch.kernel for launch in counts.launches if f"{launch.kernel}(" in texts}
-    assert len(ours) == kernels == 13
+    assert len(ours) == kernels > 0
 
 
 def test_doctor_notices_a_wrong_decoder(gpu, monkeypatch):

@@ -61,4 +61,9 @@ def variants(fields, all_layouts):
             yield from (("encode/transfer.cu", base | {"LAYOUT": layout}) for layout in layouts)
             yield "encode/message_part.cu", base | {"REAL": "float" if field.q < 256 else "double"}
             yield "encode/parity.cu", base | {"SYMBOL": f"u{8 * field.dtype.itemsize}"}
-    yield "encode/extract.cu", {"Q": 2}
+    binary = {"Q": 2, "P": 2, "DEGREE": 1}
+    yield "encode/extract.cu", binary
+    yield "encode/packed.cu", binary
+    for layout in ("PACKED", "SYMBOLS")[: 1 + all_layouts]:
+        for interleaved in (1, 0)[: 1 + all_layouts]:
+            yield "encode/circulant.cu", binary | {"LAYOUT": layout, "INTERLEAVED": interleaved}

@@ -12,6 +12,7 @@ from ...cuda.arrays import DeviceArray, ForeignArray
 from ...cuda.limits import Limits
 from ...errors import InputError, option
 from .. import cpu
+from ..circulant import LazyPlan
 from ..schedule.schedule import Schedule, codewords_of, messages_of
 from .engine import Engine
 from .streaming import Pipeline
@@ -33,9 +34,10 @@ class Backend:
         route: str,
         limits: Limits | None = None,
         *,
+        circulant: LazyPlan | None = None,
         fall_back: bool = False,
     ) -> None:
-        self._schedule = schedule
+        self._schedule, self._circulant = schedule, circulant
         self._messages, self._codewords = messages_of(schedule), codewords_of(schedule)
         self._devices, self._route, self._limits = devices, route, limits
         # By process and device: a forked child must touch nothing of its parent's, locks included.
@@ -49,7 +51,8 @@ class Backend:
         key = os.getpid(), launch.current_device()
         if key not in self._engines:
             limits = self._limits or launch.limits(key[1])
-            self._engines.setdefault(key, Engine(self._schedule, self._route, limits, self._cpu))
+            engine = Engine(self._schedule, self._circulant, self._route, limits, self._cpu)
+            self._engines.setdefault(key, engine)
         return self._engines[key]
 
     def encode_host(self, u: Array, out: Array | None, layout: str) -> Array:

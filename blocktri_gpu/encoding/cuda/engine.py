@@ -1,249 +1,99 @@
-"""One schedule on one GPU: its plans there, and the launches that encode a batch.
+"""One schedule on one GPU: the ways to encode a batch there, and the choice among them.
 
-    fused, slots in shared memory    encode_shared
-    fused, slots in global memory    batch_to_slots, encode_global by levels, slots_to_batch
-    sparse                           batch_to_slots, the product, and then the rest as above
+    general      any field and layout, by the fused or the sparse route
+    packed       packed binary words whose slots fit shared memory; a wide and a narrow plan
+    circulant    packed words or symbols of a binary circulant code
 
-Everything is queued on the current stream. Slots in global memory are scratch of a bounded size,
-which the batch passes through in chunks of whole groups of tiles.
+The first batch in a layout prepares every way that some batch size could prefer, and compares each
+with the CPU. So no later batch waits for the device.
 """
 
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
-from typing import NamedTuple
 
 import cupy
 import numpy as np
-import scipy.sparse
 
-from ...core.arrays import ceil_div
-from ...core.field import Field, field_of
-from ...cuda import launch, probe, trust
+from ...core.field import field_of
+from ...cuda import launch, trust
 from ...cuda.arrays import DeviceArray
-from ...cuda.launch import DeviceBatch, upload
-from ...cuda.limits import WARP, Limits
-from ...errors import DeviceError, option
+from ...cuda.limits import Limits
+from ...errors import DeviceError
 from .. import cpu
+from ..circulant import LazyPlan
 from ..schedule.schedule import Schedule, messages_of
-from . import message_part, plan, shaping, tables
-from .plan import SECTOR_TILES, GlobalPlan, SharedPlan
+from . import circulant_plan, plan, shaping, tables
+from .binary import Circulant, Packed
+from .general import General, least_instructions
+from .job import Way, job_of
 
-SCRATCH_BYTES = 512 << 20
 TIMED_BYTES = 8 << 20  # of codewords: the first host batch of this size decides the route
-
-_BLOCK = SECTOR_TILES * WARP
-_SECTOR = 4 * SECTOR_TILES
-
-_MOST_GROUPS = launch.MAX_GRID[1] // SECTOR_TILES
-# Past this many codewords, older cuSPARSE overflows its grid and silently returns zeros. Not every
-# cupy 14 works round that.
-_MOST_COLUMNS = 16 * launch.MAX_GRID[1]
-
-
-class Job(NamedTuple):
-    """`tiles` tiles of a batch. A message that is not in the field sets `refused`, if given."""
-
-    messages: DeviceBatch
-    codewords: DeviceBatch
-    layout: str
-    tiles: int
-    refused: DeviceArray | None
-
-    def part(self, first: int, tiles: int) -> "Job":
-        return self._replace(
-            messages=self.messages._replace(first_tile=first),
-            codewords=self.codewords._replace(first_tile=first),
-            tiles=min(tiles, self.tiles - first),
-        )
-
-
-def _describe(array: DeviceArray) -> DeviceBatch:
-    if array.shape[-1] > 1 and array.strides[-1] != array.itemsize:
-        raise ValueError("The kernels need a contiguous last axis.")
-    if array.ndim == 2:
-        return DeviceBatch(array.data.ptr, len(array), array.strides[0])
-    outer, inner, _ = array.strides
-    return DeviceBatch(array.data.ptr, len(array), outer, inner, array.shape[2] * array.itemsize)
-
-
-class Route:
-    """One plan, loaded on the current device."""
-
-    def __init__(self, schedule: Schedule, sparse: bool, sliced: bool, limits: Limits) -> None:
-        self.field: Field = field_of(schedule)
-        self.k, self.n = len(schedule.inputs), schedule.n
-        self._defines, self._limits = launch.field_defines(self.field), limits
-        graph, self._matrix = shaping.graph_of(schedule), None
-        if sparse:
-            image, graph = message_part.separate(graph, self.field)
-            self._matrix = _sparse_matrix(image) if image.nnz else None
-            graph = graph if image.nnz else shaping.graph_of(schedule)
-        staged = not sliced and self._matrix is None
-        self.plan = plan.make_plan(graph, self.field, self.n, limits, sliced, staged)
-
-        program = self.plan.program
-        self._inputs = len(program.input_slots)
-        self._input_slots = upload(program.input_slots, np.uint32)
-        self._tables = upload(tables.build(self.field))
-        self._table_bytes = 4 * tables.shared_words(self.field)
-        # encode_shared fetches one step ahead, and so needs one step more.
-        spare = ((0, self.plan.lanes if isinstance(self.plan, SharedPlan) else 0), (0, 0))
-        self._coefficients = None
-        if self.field.q > 2:
-            form = tables.coefficients(self.field, program.coefficients)
-            self._coefficients = upload(np.pad(form, spare))
-        # The casts turn NONE into all ones.
-        if isinstance(self.plan, GlobalPlan):
-            self._operations = [upload(half, np.uint32) for half in np.hsplit(program.slots, 2)]
-            self._level_start = upload(program.step_start, np.uint32)
-            self._scratch_slots, self._scratch_inputs = program.slot_count, self._input_slots
-        else:
-            self._operations = [upload(np.pad(program.slots, spare), np.uint16)]
-            self._scratch_slots = self._inputs
-            self._scratch_inputs = upload(np.arange(self._inputs * sparse), np.uint32)
-
-    def run(self, job: Job) -> None:
-        if isinstance(self.plan, SharedPlan) and self._matrix is None:
-            self._run_shared(self.plan, job, job.layout)
-            return
-        group_bytes, most = _SECTOR * self._scratch_slots, _MOST_GROUPS
-        if self._matrix is not None:
-            words = SECTOR_TILES * tables.tile_rows(self.field)
-            group_bytes += words * sum(self._matrix.shape) * self._matrix.dtype.itemsize
-            most = min(most, _MOST_COLUMNS // words)
-        groups, done = max(1, min(SCRATCH_BYTES // group_bytes, most)), 0
-        while done < job.tiles:
-            part = job.part(done, groups * SECTOR_TILES)
-            try:
-                self._run_through_scratch(part)
-                done += part.tiles
-            except cupy.cuda.memory.OutOfMemoryError:
-                groups = ceil_div(part.tiles, SECTOR_TILES) // 2
-                if not groups:
-                    raise
-
-    def _run_shared(self, chosen: SharedPlan, job: Job, input_layout: str) -> None:
-        layouts = {"INPUT": input_layout.upper(), "OUTPUT": job.layout.upper()}
-        launch.kernel("encode/shared.cu", "encode_shared", **self._defines, **layouts)(
-            min(ceil_div(job.tiles, chosen.tiles), chosen.most_blocks),
-            chosen.tiles * chosen.team * WARP,
-            *(job.messages, job.codewords, job.tiles, self._inputs, self.n),
-            *(self._input_slots, chosen.staging_offset),
-            *(*self._operations, self._coefficients, chosen.steps, chosen.lanes, self._tables),
-            *(chosen.tiles, chosen.stride, job.refused),
-            shared=chosen.shared_bytes,
-        )
-
-    def _run_through_scratch(self, job: Job) -> None:
-        groups, slots = ceil_div(job.tiles, SECTOR_TILES), self._scratch_slots
-        scratch = cupy.empty((groups, slots, SECTOR_TILES), np.uint32)
-        defines = {**self._defines, "LAYOUT": job.layout.upper()}
-        window = plan.transfer_window(self._limits, job.layout == "packed")
-        launch.kernel("encode/transfer.cu", "batch_to_slots", **defines)(
-            (ceil_div(self.k, window.columns), groups),
-            window.threads,
-            *(job.messages, self.k, self._scratch_inputs, scratch, slots),
-            *(window.columns, window.stride, job.refused),
-            shared=window.shared_bytes,
-        )
-        if self._matrix is not None:
-            self._multiply(self._matrix, scratch, job.tiles)
-        if isinstance(self.plan, SharedPlan):
-            inputs = _describe(scratch)  # which is a sliced batch, one plane a group
-            self._run_shared(self.plan, job._replace(messages=inputs, refused=None), "sliced")
-            return
-        run_levels = launch.kernel("encode/global.cu", "encode_global", **self._defines)
-        # A block that has large tables to load takes more operations, to repay that.
-        block_operations = 4 * WARP + self._table_bytes // _SECTOR
-        for first, end, operations in self.plan.launches:
-            run_levels(
-                (ceil_div(operations, block_operations), groups),
-                _BLOCK,
-                *(scratch, slots, *self._operations, self._coefficients),
-                *(self._level_start, first, end, self._tables),
-                shared=self._table_bytes,
-            )
-        launch.kernel("encode/transfer.cu", "slots_to_batch", **defines)(
-            (ceil_div(self.n, window.columns), groups),
-            window.threads,
-            *(job.codewords, self.n, scratch, slots, window.columns, window.stride),
-            shared=window.shared_bytes,
-        )
-
-    def _multiply(self, matrix: scipy.sparse.csr_array, scratch: DeviceArray, tiles: int) -> None:
-        """Fill the slots of the sums from the slots of the message."""
-        defines = {**self._defines, "REAL": "float" if matrix.dtype == np.float32 else "double"}
-        groups, slots, _ = scratch.shape
-        k, count = self.k, self._inputs - self.k
-        digits = cupy.empty((tiles * tables.tile_rows(self.field), matrix.shape[1]), matrix.dtype)
-        launch.kernel("encode/message_part.cu", "slots_to_digits", **defines)(
-            (ceil_div(k, _BLOCK), tiles), _BLOCK, scratch, slots, self._scratch_inputs, k, digits
-        )
-        with _cusparse_errors():
-            sums = (matrix @ digits.T).T  # Fortran order on both sides, so cupy copies neither
-        launch.kernel("encode/message_part.cu", "sums_to_slots", **defines)(
-            (ceil_div(count, _BLOCK), groups * SECTOR_TILES),
-            _BLOCK,
-            *(sums, tiles, scratch, slots, self._scratch_inputs[k:], count),
-        )
-
-
-@contextmanager
-def _cusparse_errors() -> Iterator[None]:
-    try:
-        yield
-    except (ImportError, OSError, RuntimeError) as error:
-        if launch.is_out_of_memory(error):
-            raise
-        raise DeviceError(
-            f"cuSPARSE does not work ({probe.reason(error)}). {probe.library_advice()} "
-            f"Or use {option('route', 'fused')}."
-        ) from error
-
-
-def _sparse_matrix(image: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
-    """Return cupy's matrix of the same interface."""
-    with _cusparse_errors(), launch.constants():
-        import cupyx.scipy.sparse
-
-        matrix = cupyx.scipy.sparse.csr_matrix(image)
-    matrix.has_canonical_format = True  # spares cupy a kernel and a wait to find that out
-    return matrix
-
-
-def _job(messages: DeviceArray, codewords: DeviceArray, layout: str, rows: int) -> Job:
-    source = _describe(messages)
-    tiles = ceil_div(source.rows, rows)
-    if layout == "sliced":
-        tiles = source.rows * ceil_div(source.width, 4)
-    return Job(source, _describe(codewords), layout, tiles, None)
 
 
 class Engine:
     """Call it with its device current. Any number of threads and streams may share it.
 
     Batches are (count, length) or (count, length, W) arrays whose last axes are contiguous.
-    The first use of each plan is compared with `reference`.
     """
 
     def __init__(
-        self, schedule: Schedule, route: str, limits: Limits, reference: cpu.Backend
+        self,
+        schedule: Schedule,
+        circulant: LazyPlan | None,
+        route: str,
+        limits: Limits,
+        reference: cpu.Backend,
     ) -> None:
+        self._schedule, self._circulant = schedule, circulant
         self._limits, self._reference = limits, reference
-        self._schedule, self._forced = schedule, None if route == "auto" else route
+        self._forced = None if route == "auto" else route
         self._rows = tables.tile_rows(field_of(schedule))
-        self._routes: dict[tuple[str, bool], Route] = {}
+        self._ways: dict[tuple[str, str], list[Way]] = {}
         self._lock, self._trust = threading.RLock(), trust.Trust()
         self._winners: dict[str, str] = {}  # the faster route, by layout
 
-    def route(self, name: str, layout: str) -> Route:
-        key = name, layout == "sliced"
-        with self._lock:
-            if key not in self._routes:
-                self._routes[key] = Route(self._schedule, name == "sparse", key[1], self._limits)
-            return self._routes[key]
+    def ways(self, route: str, layout: str) -> list[Way]:
+        if (route, layout) not in self._ways:
+            with self._lock:
+                if (route, layout) not in self._ways:
+                    self._ways[route, layout] = self._prepare(route == "sparse", layout)
+        return self._ways[route, layout]
+
+    def _prepare(self, sparse: bool, layout: str) -> list[Way]:
+        schedule, limits = self._schedule, self._limits
+        if sparse or layout == "sliced" or schedule.q > 2:
+            return [General(schedule, sparse, layout == "sliced", limits)]
+        ways: list[Way] = []
+        blocks = self._circulant and self._circulant.plan
+        if blocks and (for_warps := circulant_plan.make_plan(blocks, limits)):
+            ways.append(Circulant(for_warps, limits))
+            if ways[0].cost(1, layout) <= least_instructions(schedule, layout, limits):
+                return ways
+        if layout == "packed":
+            plans = plan.packed_plans(shaping.graph_of(schedule), schedule.n, limits)
+            if plans:
+                return [*ways, *(Packed(each, schedule.n, limits) for each in plans)]
+        return [*ways, General(schedule, False, False, limits)]
+
+    def way(self, route: str, layout: str, count: int) -> Way:
+        """Return the cheapest way for `count` words, once all have given the CPU's words."""
+        ways = self.ways(route, layout)
+        self._trust.require(
+            launch.current_device(),
+            (route, layout),
+            "words",
+            lambda: all(self._agrees(way, layout) for way in ways),
+        )
+        return min(ways, key=lambda way: way.cost(count, layout))
+
+    def _agrees(self, way: Way, layout: str) -> bool:
+        """Compare the words of a whole slot, and the first few of another."""
+        messages = trust.sample(messages_of(self._schedule), layout, way.words + 3)
+        expected = self._reference.encode(messages, None, layout)
+        # A kernel that writes nothing must not pass on what the pool's memory held before.
+        given, found = cupy.asarray(messages), cupy.asarray(~expected)
+        way.run(job_of(given, found, layout, self._rows))
+        return np.array_equal(found.get(), expected)
 
     def encode(
         self,
@@ -252,35 +102,19 @@ class Engine:
         layout: str,
         refused: DeviceArray | None = None,
     ) -> None:
-        """Queue the work. Only the first use of a plan waits for the device."""
-        job = _job(messages, codewords, layout, self._rows)._replace(refused=refused)
-        self._trusted(self._forced or self._winners.get(layout, "fused"), layout).run(job)
-
-    def _trusted(self, name: str, layout: str) -> Route:
-        route = self.route(name, layout)
-        agrees = partial(self._agrees, route, layout)
-        self._trust.require(launch.current_device(), (name, layout), "words", agrees)
-        return route
-
-    def _agrees(self, route: Route, layout: str) -> bool:
-        """Compare a whole tile, and the start of another."""
-        messages = trust.sample(messages_of(self._schedule), layout, self._rows + 1)
-        expected = self._reference.encode(messages, None, layout)
-        # A kernel that writes nothing must not pass on what the pool's memory held before.
-        given, found = cupy.asarray(messages), cupy.asarray(~expected)
-        route.run(_job(given, found, layout, self._rows))
-        return np.array_equal(found.get(), expected)
+        """Queue the work on the current stream."""
+        route = self._forced or self._winners.get(layout, "fused")
+        job = job_of(messages, codewords, layout, self._rows)._replace(refused=refused)
+        self.way(route, layout, len(messages)).run(job)
 
     def time_routes(self, messages: DeviceArray, codewords: DeviceArray, layout: str) -> None:
         """Let the first large batch choose the route. This waits, so only host batches call it."""
         if self._forced or layout in self._winners or codewords.nbytes < TIMED_BYTES:
             return
-        job = _job(messages, codewords, layout, self._rows)
-        groups = ceil_div(job.tiles * 4 * TIMED_BYTES // codewords.nbytes + 1, SECTOR_TILES)
-        sample = job.part(0, groups * SECTOR_TILES)
+        job = job_of(messages, codewords, layout, self._rows)
 
-        def milliseconds(name: str) -> float:
-            work = partial(self._trusted(name, layout).run, sample)
+        def milliseconds(route: str) -> float:
+            work = partial(self.way(route, layout, len(messages)).run, job)
             work()  # the first run allocates
             return launch.milliseconds(work)
 
@@ -297,4 +131,4 @@ class Engine:
                 pass  # the sparse route needs cuSPARSE and far more memory; without them, it loses
             self._winners[layout] = min(times, key=times.__getitem__)
             if self._winners[layout] == "fused":
-                self._routes.pop(("sparse", layout == "sliced"), None)
+                self._ways.pop(("sparse", layout), None)

@@ -1,9 +1,9 @@
 """Laying operations out for lanes, and giving each value a slot.
 
-Codeword symbol j must end in slot j, where the output's transpose finds it. Going backwards in
-time, a slot falls free at the step that writes it, and a temporary takes a free slot at the last
-step that reads it. So temporaries mostly live in the slots of symbols that are not yet computed,
-and no order of slots would need fewer.
+Each codeword symbol must end in its home slot, where the output's transpose finds it. Going
+backwards in time, a slot falls free at the step that writes it, and a temporary takes a free slot
+at the last step that reads it. So temporaries mostly live in the slots of symbols that are not yet
+computed, and no order of slots would need fewer.
 
 Shared memory has 32 banks, and a warp's access takes as many waves as its busiest bank has
 different words. So a temporary goes to a quiet bank, and each lane's terms are ordered to spread.
@@ -30,6 +30,7 @@ class LaneProgram(NamedTuple):
     slots: Array
     coefficients: Array
     slot_count: int
+    row: Array  # of each operation of the graph
 
 
 class _Banks(NamedTuple):
@@ -75,14 +76,17 @@ def _allocate(
     return count
 
 
-def _bank_counts(columns: Array, n: int, warps: int) -> Array:
-    rows, places = np.nonzero((columns != NONE) & (columns < n))
-    cells = rows // WARP * BANKS + columns[rows, places] % BANKS
+def _bank_counts(columns: Array, homes: Array, warps: int) -> Array:
+    rows, places = np.nonzero((columns != NONE) & (columns < len(homes)))
+    cells = rows // WARP * BANKS + homes[columns[rows, places]] % BANKS
     return np.bincount(cells, minlength=warps * BANKS).astype(np.int32).reshape(warps, BANKS)
 
 
-def place(graph: Dataflow, step: Array, n: int, multiple: int) -> LaneProgram:
-    """Lay the operations out step by step, each step padded to a multiple of `multiple` rows."""
+def place(graph: Dataflow, step: Array, homes: Array, multiple: int) -> LaneProgram:
+    """Lay the operations out step by step, each step padded to a multiple of `multiple` rows.
+
+    `homes` lists the slots of the codeword's symbols, in rising order.
+    """
     sizes = np.bincount(step)
     step_start = starts_of(round_up(sizes, multiple))
     # A warp takes as long as its heaviest operation, so equal weights go together.
@@ -100,54 +104,58 @@ def place(graph: Dataflow, step: Array, n: int, multiple: int) -> LaneProgram:
     writer = np.full(graph.values, warps - 1, np.int32)
     writer[graph.target] = row // WARP
     slot = np.full(graph.values + 1, NONE, np.int32)  # the last entry takes NONE to itself
-    slot[:n] = np.arange(n)
+    slot[: len(homes)] = homes
     banks = _Banks(
         np.full(BANKS, NONE, np.int32),
         np.empty(graph.values, np.int32),
-        _bank_counts(table[:, 1:], n, warps),
-        _bank_counts(table[:, :1], n, warps),
+        _bank_counts(table[:, 1:], homes, warps),
+        _bank_counts(table[:, :1], homes, warps),
     )
-    count = _allocate(table, step_start, slot, writer, banks, n)
+    count = _allocate(table, step_start, slot, writer, banks, int(homes[-1]) + 1)
     unread = graph.inputs[slot[graph.inputs] == NONE]
     slot[unread] = count + np.arange(len(unread))
     return LaneProgram(
-        slot[graph.inputs], step_start, slot[table], coefficients, count + len(unread)
+        slot[graph.inputs], step_start, slot[table], coefficients, count + len(unread), row
     )
 
 
 @jit.kernel
 def _spread(slots: Array, coefficients: Array, load: Array) -> None:
     """Swap two terms of a lane wherever that lowers the sum of the squared loads of the banks."""
-    for first in range(0, len(slots), WARP):
+    banks = load.shape[1]  # and as many lanes are served together
+    for first in range(0, len(slots), banks):
         load[:] = 0
         width = 0
-        for row in range(first, first + WARP):
+        for row in range(first, first + banks):
             for term in range(1, FAN_IN + 1):
                 if slots[row, term] != NONE:
-                    load[term, slots[row, term] % BANKS] += 1
+                    load[term, slots[row, term] % banks] += 1
                     width = max(width, term)
-        for visit in range(4 * WARP):
-            row = first + visit % WARP
+        for visit in range(4 * banks):
+            row = first + visit % banks
             for i in range(1, width):
                 for j in range(i + 1, width + 1):
                     a, b = slots[row, i], slots[row, j]
                     gain = 0
                     if a != NONE:
-                        gain += load[i, a % BANKS] ** 2 - (load[j, a % BANKS] + 1) ** 2
+                        gain += load[i, a % banks] ** 2 - (load[j, a % banks] + 1) ** 2
                     if b != NONE:
-                        gain += load[j, b % BANKS] ** 2 - (load[i, b % BANKS] + 1) ** 2
-                    if gain < 0 or (gain == 0 and visit // WARP != 1):
+                        gain += load[j, b % banks] ** 2 - (load[i, b % banks] + 1) ** 2
+                    if gain < 0 or (gain == 0 and visit // banks != 1):
                         continue  # one sweep also takes even swaps, to leave a local minimum
                     for slot, here, there in ((a, i, j), (b, j, i)):
                         if slot != NONE:
-                            load[here, slot % BANKS] -= 1
-                            load[there, slot % BANKS] += 1
+                            load[here, slot % banks] -= 1
+                            load[there, slot % banks] += 1
                     slots[row, i], slots[row, j] = b, a
                     held = coefficients[row, i]
                     coefficients[row, i] = coefficients[row, j]
                     coefficients[row, j] = held
 
 
-def spread_over_banks(program: LaneProgram) -> None:
-    """Reorder each operation's terms in place. The steps must be whole warps."""
-    _spread(program.slots, program.coefficients, np.zeros((FAN_IN + 1, BANKS), np.int64))
+def spread_over_banks(program: LaneProgram, width: int = 1) -> None:
+    """Reorder each operation's terms in place. The steps must be whole warps.
+
+    A slot of `width` words fills as many banks, and only 32 / width lanes are served at a time.
+    """
+    _spread(program.slots, program.coefficients, np.zeros((FAN_IN + 1, BANKS // width), np.int64))

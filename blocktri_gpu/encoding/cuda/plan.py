@@ -5,12 +5,13 @@ a team of warps where it holds few. The whole team moves the tile in and out, an
 lanes run the program as the program can keep busy. Otherwise slots live in global memory.
 """
 
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, round_up
-from ...core.field import Field
+from ...core.arrays import Array, ceil_div, round_up
+from ...core.field import Field, get_field
 from ...cuda.limits import WARP, Limits
 from . import placing, shaping, tables
 from .placing import LaneProgram
@@ -24,6 +25,7 @@ _MOST_WARPS, _FEWEST_WARPS = 32, 4  # in a block
 _WAVES = 8  # of blocks: enough to even out the last one, and few enough to load tables seldom
 _MOST_SLOTS = 0xFFFF  # a packet names a slot in 16 bits
 _RESERVED_SHARED = 1024  # bytes that the driver keeps for each block
+_THREADS_BY_REGISTERS = 1024  # on an SM, at 64 registers a thread
 _BUSY = 0.75  # more lanes are taken only while this share of them has work
 _GLOBAL_LANES = 512  # operations a level, below which a chain is worth a scan
 _THIN_LEVEL = 128  # operations; one block runs these sooner than a new launch starts
@@ -42,6 +44,14 @@ class SharedPlan(NamedTuple):
     @property
     def steps(self) -> int:
         return len(self.program.step_start) - 1
+
+
+class PackedPlan(NamedTuple):
+    program: LaneProgram
+    lanes: int  # that run the program
+    width: int  # of a slot, in words
+    threads: int
+    shared_bytes: int
 
 
 class GlobalPlan(NamedTuple):
@@ -112,7 +122,7 @@ def _in_shared(
         team *= 2
 
     shaped, step, lanes = _widest_busy(graph, field, team * WARP)
-    program = placing.place(shaped, step, n, lanes)
+    program = placing.place(shaped, step, np.arange(n), lanes)
     offset = _staging_offset(program.input_slots) if staged else 0
     staging_end = offset + len(program.input_slots) + STAGING_SLACK if staged else 0
     stride = tile_stride(max(program.slot_count, staging_end))
@@ -125,6 +135,52 @@ def _in_shared(
     most_blocks = _WAVES * max(1, resident) * limits.sms
     shared_bytes = table_bytes + 4 * tiles * stride
     return SharedPlan(program, lanes, team, tiles, stride, offset, shared_bytes, most_blocks)
+
+
+def resident_blocks(limits: Limits, threads: int, shared_bytes: int) -> int:
+    """Return how many blocks an SM holds at once."""
+    by_memory = limits.shared_per_sm // (shared_bytes + _RESERVED_SHARED)
+    return max(1, min(by_memory, min(limits.threads_per_sm, _THREADS_BY_REGISTERS) // threads))
+
+
+def _packed_block(n: int, slots: int, width: int) -> tuple[int, int]:
+    """Return the threads that hold all the squares, and the bytes for the slots or the rows."""
+    rows = 16 + WARP * width * (ceil_div(n, 8) + 15)
+    return round_up(width * ceil_div(n, WARP), WARP), max(4 * width * slots, rows)
+
+
+def packed_widths(n: int, limits: Limits, slots: int = 0) -> list[int]:
+    """List the widest slots of which an SM holds two blocks, and then the narrowest, if any fit.
+
+    With two blocks, one computes while the other waits for global memory.
+    """
+
+    def fits(width: int) -> bool:
+        threads, size = _packed_block(n, slots or n + n // WARP, width)
+        if width > 1 and resident_blocks(limits, threads, size) < 2:
+            return False
+        most_threads = min(_MOST_WARPS * WARP, limits.threads_per_sm)
+        return threads <= most_threads and size <= limits.shared_per_block
+
+    return [*islice(filter(fits, (4, 2)), 1), 1] if fits(1) and slots <= _MOST_SLOTS else []
+
+
+def packed_plans(graph: Dataflow, n: int, limits: Limits) -> list[PackedPlan]:
+    """Return a plan for each of the widths. They differ only in the order of their terms."""
+    if not (widths := packed_widths(n, limits)):
+        return []
+    threads = _packed_block(n, n, widths[0])[0]
+    shaped, step, lanes = _widest_busy(graph, get_field(2), 1 << threads.bit_length() - 1)
+    placed = placing.place(shaped, step, np.arange(n) + np.arange(n) // WARP, lanes)
+    plans = []
+    for width in packed_widths(n, limits, placed.slot_count):
+        program = placed._replace(
+            slots=placed.slots.copy(), coefficients=placed.coefficients.copy()
+        )
+        placing.spread_over_banks(program, width)
+        threads, size = _packed_block(n, program.slot_count, width)
+        plans.append(PackedPlan(program, lanes, width, max(threads, lanes), size))
+    return plans
 
 
 def _widest_busy(graph: Dataflow, field: Field, lanes: int) -> tuple[Dataflow, Array, int]:
@@ -141,7 +197,7 @@ def _in_global(graph: Dataflow, field: Field, n: int) -> GlobalPlan:
     shaped, root = shaping.split_rows(shaping.scan_chains(graph, field, _GLOBAL_LANES))
     # A bound on the width of a level is a bound on the partial sums that are alive.
     step = shaping.assign_steps(shaped, root, max(n, _GLOBAL_LANES))
-    program = placing.place(shaped, step, n, WARP // SECTOR_TILES)
+    program = placing.place(shaped, step, np.arange(n), WARP // SECTOR_TILES)
     sizes = np.diff(program.step_start)
     wide = sizes > _THIN_LEVEL
     firsts = np.flatnonzero(wide | np.append(True, wide[:-1])[: len(wide)]).tolist()

@@ -9,16 +9,21 @@ scan of Brent and Kung. Heavy rows then become trees, and list scheduling fills 
 """
 
 import heapq
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ... import jit
 from ...core.arrays import Array, owners_of, starts_of
-from ...core.field import Field
 from ..schedule import Schedule
 
 FAN_IN = 7  # with its target, an operation fills one 16-byte packet
+
+
+class Products(Protocol):
+    """How coefficients multiply: in a field, or as rotations. Their unit is 1."""
+
+    def mul(self, a: Array, b: Array) -> Array: ...
 
 
 class Dataflow(NamedTuple):
@@ -99,7 +104,7 @@ def _pair_links(
 
 
 def _halve_chains(
-    graph: Dataflow, field: Field, level: Array, height: Array, bound: int
+    graph: Dataflow, field: Products, level: Array, height: Array, bound: int
 ) -> Dataflow:
     ops = len(graph.target)
     link, partner = np.full((2, ops), -1, np.int32)
@@ -135,7 +140,7 @@ def _halve_chains(
     return from_terms(graph.inputs, target, [(owner, source, coefficient), sums, carried])
 
 
-def scan_chains(graph: Dataflow, field: Field, lanes: int) -> Dataflow:
+def scan_chains(graph: Dataflow, field: Products, lanes: int) -> Dataflow:
     """Shorten the paths that keep `lanes` lanes from being busy, for as long as that pays."""
     level, height = measure(graph)
     bound = max(8, len(graph.target) // lanes)

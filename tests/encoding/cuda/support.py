@@ -8,14 +8,19 @@ import blocktri_gpu as bt
 from blocktri_gpu.core.arrays import starts_of
 from blocktri_gpu.core.field import field_of, get_field
 from blocktri_gpu.cuda.limits import Limits
+from blocktri_gpu.encoding.cuda import circulant_plan
 from blocktri_gpu.encoding.cuda.placing import NONE
 from blocktri_gpu.encoding.schedule.schedule import Schedule, validate
+from blocktri_gpu.tools.checkup import in_layout
 
 # Devices on which a short code takes one warp for each tile, a team of warps, and global memory.
+# Those hold too few threads for the kernel that packed words take on the other two.
 DEVICES = {
-    "warp": Limits(48 << 10, 1 << 24, 128, 1),
-    "team": Limits(48 << 10, 0, 128, 1),
+    "warp": Limits(48 << 10, 1 << 24, 0, 1),
+    "team": Limits(48 << 10, 0, 0, 1),
     "global": Limits(0, 0, 128, 1),
+    "wide": Limits(48 << 10, 1 << 24, 2048, 1),
+    "many SMs": Limits(48 << 10, 1 << 24, 2048, 1000),
 }
 
 
@@ -57,10 +62,38 @@ def busy_lanes(plan):
     return float(np.mean(targets != NONE)) if len(targets) else 1.0
 
 
-def backend_for(schedule, device, route="fused"):
+def backend_for(schedule, device, route="fused", circulant=None):
     from blocktri_gpu.encoding.cuda.backend import Backend
 
-    return Backend(schedule, (), route, DEVICES[device])
+    return Backend(schedule, (), route, DEVICES[device], circulant=circulant)
+
+
+def by_warps(cupy, plan, u, layout, limits=DEVICES["wide"]):
+    """Encode by the circulant kernel, whether or not that is the cheapest."""
+    from blocktri_gpu.encoding.cuda.binary import Circulant
+    from blocktri_gpu.encoding.cuda.job import job_of
+
+    x = cupy.empty((len(u), -(-plan.n // 8) if layout == "packed" else plan.n), np.uint8)
+    given = cupy.asarray(in_layout(u, 2, layout))
+    Circulant(circulant_plan.make_plan(plan, limits), limits).run(job_of(given, x, layout, 32))
+    return x.get()
+
+
+def assert_embedded(cupy, backend, u, x, layout, shifts, gaps):
+    """Nothing outside the rows of `out` changes, and nothing outside the message's rows matters."""
+
+    def view(whole, rows, shift):
+        return whole[shift:].reshape(len(rows), -1)[:, : rows.shape[1]]
+
+    def embed(rows, shift, gap):
+        whole = np.full(shift + len(rows) * (rows.shape[1] + gap), ~rows.dtype.type(0))
+        view(whole, rows, shift)[:] = rows
+        return whole
+
+    source = cupy.asarray(embed(u, shifts[0], gaps[0]))
+    target = cupy.asarray(embed(~x, shifts[1], gaps[1]))
+    backend.encode_resident(view(source, u, shifts[0]), view(target, x, shifts[1]), layout)
+    assert np.array_equal(target.get(), embed(x, shifts[1], gaps[1]))
 
 
 @functools.cache

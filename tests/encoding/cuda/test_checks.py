@@ -6,25 +6,11 @@ import pytest
 
 from blocktri_gpu.cuda import sources
 from blocktri_gpu.tools.checkup import in_layout
+from tests.encoding.circulant.support import plan_of, random_encoder
 
-from .support import backend_for, random_schedule, symbols_for
+from .support import backend_for, by_warps, random_schedule, symbols_for
 
-FILES = (
-    *(
-        "common/types.cuh",
-        "encode/field.cuh",
-        "encode/pieces.cuh",
-        "encode/layouts.cuh",
-        "encode/shared.cu",
-    ),
-    *(
-        "encode/global.cu",
-        "encode/transfer.cu",
-        "encode/message_part.cu",
-        "encode/parity.cu",
-        "encode/extract.cu",
-    ),
-)
+FILES = [f"encode/{path.name}" for path in (sources.FOLDER / "encode").iterdir()]
 BARRIER = r"__sync(?:threads|warp)\(\);"
 
 # Each barrier, by the start of its comment, and the path on which its hazard arises.
@@ -41,13 +27,32 @@ HAZARDS = {
     "this level reads tables and slots": "global",
     "a sector takes one slot": "global",
     "each warp's tile has come": "global",
+    "a square takes rows": "wide",
+    "slots overwrite rows": "wide",
+    "the first step reads squares": "wide",
+    "a square takes slots": "wide",
+    "rows overwrite slots": "wide",
+    "a piece takes squares": "wide",
+    "each warp reads the program": "circulant",
+    "a block takes pieces": "circulant",
+    "the first step reads message blocks": "circulant",
+    "the next step reads parts": "circulant",
+    "each part takes sums": "circulant",
+    "the next step reads the sums": "circulant",
+    "a row is added to zeros": "circulant",
+    "a piece takes rows": "circulant",
+    "the next message overwrites bits": "circulant",
 }
 
 
 def encode(cupy, path):
     """Encode a batch that gives a block several turns, with no edge at a multiple of 16."""
-    layout = "sliced" if path == "sliced" else "symbols"
-    schedule = random_schedule(2, 1001, 443, chained=0.05)
+    if path == "circulant":
+        encoder = random_encoder("staircase", 300)
+        by_warps(cupy, plan_of(encoder), symbols_for(encoder.schedule, 40), "packed")
+        return
+    layout = {"sliced": "sliced", "wide": "packed"}.get(path, "symbols")
+    schedule = random_schedule(2, *((300, 140) if path == "wide" else (1001, 443)), chained=0.05)
     u = in_layout(symbols_for(schedule, 1100 if path == "warp" else 70), 2, layout)
     backend = backend_for(schedule, "warp" if path == "sliced" else path)
     backend.encode_resident(cupy.asarray(u), None, layout).get()
@@ -56,7 +61,8 @@ def encode(cupy, path):
 def edit(monkeypatch, pattern, replacement):
     edited = {name: re.subn(pattern, replacement, sources.read(name)) for name in FILES}
     assert sum(count for _, count in edited.values()) == 1
-    monkeypatch.setattr(sources, "read", lambda name: edited[name][0])
+    read = sources.read
+    monkeypatch.setattr(sources, "read", lambda name: edited.get(name, [read(name)])[0])
 
 
 def test_every_barrier_names_its_hazard_and_is_listed_here():

@@ -81,7 +81,7 @@ def test_scratch_shrinks_to_the_memory_that_is_left(gpu, emulator):
 
 
 def test_a_sparse_product_never_has_more_columns_than_cusparse_can_take(gpu, emulator, monkeypatch):
-    monkeypatch.setattr("blocktri_gpu.encoding.cuda.engine._MOST_COLUMNS", 600)
+    monkeypatch.setattr("blocktri_gpu.encoding.cuda.general._MOST_COLUMNS", 600)
     encoder = on_gpu(route="sparse")
     assert encodes(encoder, 1)
     with emulator.counting() as counts:

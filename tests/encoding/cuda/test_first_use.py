@@ -52,6 +52,18 @@ def test_cuda_raises_and_auto_takes_the_cpu(gpu, sabotage, monkeypatch, layout, 
         assert np.array_equal(automatic.encode(gpu.asarray(u), layout=layout).get(), x)
 
 
+@pytest.mark.parametrize("layout", ["packed", "symbols"])
+def test_a_broken_circulant_kernel_is_found(gpu, sabotage, layout):
+    sabotage("sum.add(term(a), term(b))", "sum.add(term(a), term(a))")
+    code = bt.standard_code("wifi-648-1/2")
+    u = in_layout(np.ones((2, 324), np.uint8), 2, layout)
+    with pytest.raises(bt.DeviceError, match="blocktri doctor"):
+        bt.Encoder(code, device="cuda").encode(u, layout=layout)
+    with pytest.warns(UserWarning, match="Encoding on the CPU"):
+        x = bt.Encoder(code).encode(gpu.asarray(u), layout=layout)
+    assert np.array_equal(x.get(), bt.Encoder(code, device="cpu").encode(u, layout=layout))
+
+
 def test_a_broken_route_is_found_when_the_routes_are_timed(sabotage, monkeypatch):
     sabotage(*WRONG_PRODUCT)
     monkeypatch.setattr("blocktri_gpu.encoding.cuda.engine.TIMED_BYTES", 1)
@@ -87,4 +99,4 @@ def test_each_gpu_is_compared_once_and_later_calls_do_not_wait(gpu, emulator):
             given = gpu.asarray(u)
         with emulator.counting() as counts, warnings.catch_warnings(action="error"):
             encoder.extract(encoder.encode(given, layout="packed"), layout="packed")
-        assert (len(counts.launches), bool(counts.copies)) == (4 if compared else 2, compared)
+        assert (len(counts.launches), bool(counts.copies)) == (5 if compared else 2, compared)

@@ -12,7 +12,15 @@ from blocktri_gpu.tools.checkup import FIELDS, in_layout
 from tests.support.arithmetic import assert_encodes, interpret, random_messages
 from tests.support.corpus import each, expected_code, needs_shared
 
-from .support import DEVICES, backend_for, on_cpu, on_gpu, random_schedule, symbols_for
+from .support import (
+    DEVICES,
+    assert_embedded,
+    backend_for,
+    on_cpu,
+    on_gpu,
+    random_schedule,
+    symbols_for,
+)
 
 
 def check(cupy, schedule, device, layout, route="fused", count=75):
@@ -21,11 +29,11 @@ def check(cupy, schedule, device, layout, route="fused", count=75):
     backend = backend_for(schedule, device, route)
     x = backend.encode_resident(cupy.asarray(in_layout(u, schedule.q, layout)), None, layout)
     assert x.dtype == expected.dtype and np.array_equal(x.get(), expected)
-    return backend.engine().route(route, layout).plan
+    return backend.engine().way(route, layout, count).plan
 
 
 @pytest.mark.parametrize("route", ["fused", "sparse"])
-@pytest.mark.parametrize("device", DEVICES)
+@pytest.mark.parametrize("device", ["warp", "team", "global"])
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_binary_variants(module_gpu, layout, device, route):
     schedule = random_schedule(2, 1201, 443, chained=0.05)
@@ -62,6 +70,22 @@ def test_a_block_takes_several_turns(module_gpu):
     assert 32 * chosen.tiles * chosen.most_blocks < 2100
 
 
+@pytest.mark.parametrize(
+    ("n", "device", "count", "width"),
+    [
+        (1201, "wide", 380, 4),
+        (1280, "wide", 256, 4),
+        (4501, "wide", 127, 2),
+        (1201, "many SMs", 380, 1),
+    ],
+)
+def test_packed_slots_are_as_wide_as_the_code_and_the_batch_allow(
+    module_gpu, n, device, count, width
+):
+    schedule = random_schedule(2, n, n * 3 // 8, chained=0.05)
+    assert check(module_gpu, schedule, device, "packed", count=count).width == width
+
+
 def test_packed_words_take_the_wide_window_where_it_fits(module_gpu):
     from blocktri_gpu.encoding.cuda import plan
 
@@ -86,29 +110,26 @@ def test_packed_words_take_the_wide_window_where_it_fits(module_gpu):
     gaps=st.tuples(st.sampled_from([0, 1, 19]), st.sampled_from([0, 1, 19])),
 )
 def test_any_length_alignment_and_pitch(module_gpu, kind, k, parity, count, device, shifts, gaps):
-    """Nothing outside the rows of `out` changes, and nothing outside the message's rows matters."""
     q, layout = kind
     schedule = random_schedule(q, k + parity, k, count)
     u = symbols_for(schedule, count)
     x = interpret(schedule, u)[0].astype(u.dtype)
 
-    def embed(rows, shift, gap):
-        whole = np.full(shift + len(rows) * (rows.shape[1] + gap), ~rows.dtype.type(0))
-        whole[shift:].reshape(len(rows), -1)[:, : rows.shape[1]] = rows
-        return whole
-
-    def view(whole, rows, shift):
-        return whole[shift:].reshape(len(rows), -1)[:, : rows.shape[1]]
-
     u, x = in_layout(u, q, layout), in_layout(x, q, layout)
-    source = module_gpu.asarray(embed(u, shifts[0], gaps[0]))
-    target = module_gpu.asarray(embed(~x, shifts[1], gaps[1]))
-    backend = backend_for(schedule, device)
-    backend.encode_resident(view(source, u, shifts[0]), view(target, x, shifts[1]), layout)
-    assert np.array_equal(target.get(), embed(x, shifts[1], gaps[1]))
+    assert_embedded(module_gpu, backend_for(schedule, device), u, x, layout, shifts, gaps)
 
 
-@pytest.mark.parametrize("device", ["warp", "global"])
+@pytest.mark.parametrize("gaps", [(0, 0), (19, 1), (4, 12)])
+@pytest.mark.parametrize("shifts", [(0, 0), (4, 20), (7, 33)])
+@pytest.mark.parametrize("n", [256, 301])
+def test_wide_slots_take_any_alignment_and_pitch(module_gpu, n, shifts, gaps):
+    schedule = random_schedule(2, n, n // 2)
+    u = symbols_for(schedule, 255)
+    u, x = np.packbits(u, axis=1), np.packbits(interpret(schedule, u)[0], axis=1)
+    assert_embedded(module_gpu, backend_for(schedule, "wide"), u, x, "packed", shifts, gaps)
+
+
+@pytest.mark.parametrize("device", ["warp", "global", "wide"])
 def test_padding_bits_are_ignored_and_come_out_as_zero(module_gpu, device):
     schedule = random_schedule(2, 29, 13)
     u = symbols_for(schedule, 40)

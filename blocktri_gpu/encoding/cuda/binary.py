@@ -1,0 +1,75 @@
+"""The two ways that only binary words have: wide slots for packed words, and circulants."""
+
+import numpy as np
+
+from ...core.arrays import ceil_div, round_up
+from ...cuda import launch
+from ...cuda.limits import WARP, Limits
+from .circulant_plan import WarpPlan
+from .job import Job
+from .placing import NONE
+from .plan import PackedPlan, resident_blocks
+
+_BINARY = {"Q": 2, "P": 2, "DEGREE": 1}
+_FEWEST_WARPS = 4  # in a block, to share the loading of the program
+_BUSY_WARPS = 8  # on an SM; fewer cannot hide the latency of their own instructions
+
+
+class Packed:
+    """The general program, with a block for each 32, 64 or 128 packed words."""
+
+    def __init__(self, plan: PackedPlan, n: int, limits: Limits) -> None:
+        self.plan, self.words = plan, WARP * plan.width
+        slots = plan.program.input_slots
+        self._k, self._n, self._sms = len(slots), n, limits.sms
+        padded = np.pad(slots, (0, round_up(self._k, WARP) - self._k), constant_values=NONE)
+        # The casts turn NONE into all ones. The kernel fetches one step ahead.
+        self._input_slots = launch.upload(padded.reshape(-1, WARP).T, np.uint16)
+        steps = np.pad(plan.program.slots, ((0, plan.lanes), (0, 0)))
+        self._operations = launch.upload(steps, np.uint16)
+
+    def cost(self, count: int, layout: str) -> float:
+        width, rows = self.plan.width, len(self.plan.program.slots)
+        block = (50 + 7 * width) * rows / WARP + width * (self._k + self._n)
+        return ceil_div(count, self.words * self._sms) * block
+
+    def run(self, job: Job) -> None:
+        plan = self.plan
+        launch.kernel("encode/packed.cu", "encode_packed", **_BINARY)(
+            ceil_div(job.tiles, plan.width),
+            plan.threads,
+            *(job.messages, job.codewords, self._k, self._n, plan.width, self._input_slots),
+            *(self._operations, len(plan.program.step_start) - 1, plan.lanes),
+            shared=plan.shared_bytes,
+        )
+
+
+class Circulant:
+    """The circulant program, with a warp for each word."""
+
+    words = 1
+
+    def __init__(self, plan: WarpPlan, limits: Limits) -> None:
+        self.plan, self._limits = plan, limits
+        self._table = launch.upload(plan.table)
+
+    def cost(self, count: int, layout: str) -> float:
+        slowing = max(1, _BUSY_WARPS / self.plan.most_warps)
+        return ceil_div(count, self._limits.sms) * self.plan.instructions(layout) * slowing
+
+    def run(self, job: Job) -> None:
+        plan, blocks, count, sms = self.plan, self.plan.blocks, job.messages.rows, self._limits.sms
+        warps = min(plan.most_warps, max(_FEWEST_WARPS, ceil_div(count, sms)))
+        shared = plan.shared_bytes(warps)
+        # Blocks stay for the whole batch, so that each loads the program once.
+        resident = sms * resident_blocks(self._limits, warps * WARP, shared)
+        defines = {"LAYOUT": job.layout.upper(), "INTERLEAVED": int(blocks.interleaved > 0)}
+        launch.kernel("encode/circulant.cu", "encode_circulant", **_BINARY, **defines)(
+            min(ceil_div(count, warps), resident),
+            warps * WARP,
+            *(job.messages, job.codewords, blocks.z, len(blocks.inputs)),
+            *(blocks.plain, blocks.interleaved, plan.parts, plan.stride, plan.first_slot),
+            *(plan.warp_words, self._table, len(plan.table), plan.rows),
+            *(plan.prefix_row, plan.prefix_slot, job.refused),
+            shared=shared,
+        )

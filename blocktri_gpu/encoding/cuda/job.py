@@ -1,0 +1,54 @@
+"""A batch as the kernels see it, and what the engine asks of each way to encode one."""
+
+from typing import NamedTuple, Protocol
+
+from ...core.arrays import ceil_div
+from ...cuda.arrays import DeviceArray
+from ...cuda.launch import DeviceBatch
+
+
+class Job(NamedTuple):
+    """`tiles` tiles of a batch. A message that is not in the field sets `refused`, if given."""
+
+    messages: DeviceBatch
+    codewords: DeviceBatch
+    layout: str
+    tiles: int
+    refused: DeviceArray | None
+
+    def part(self, first: int, tiles: int) -> "Job":
+        return self._replace(
+            messages=self.messages._replace(first_tile=first),
+            codewords=self.codewords._replace(first_tile=first),
+            tiles=min(tiles, self.tiles - first),
+        )
+
+
+class Way(Protocol):
+    """One plan, loaded on the current device."""
+
+    @property
+    def words(self) -> int:
+        """The codewords that share a slot."""
+
+    def cost(self, count: int, layout: str) -> float:
+        """Estimate the instructions of the busiest SM, for a batch of `count` words."""
+
+    def run(self, job: Job) -> None: ...
+
+
+def describe(array: DeviceArray) -> DeviceBatch:
+    if array.shape[-1] > 1 and array.strides[-1] != array.itemsize:
+        raise ValueError("The kernels need a contiguous last axis.")
+    if array.ndim == 2:
+        return DeviceBatch(array.data.ptr, len(array), array.strides[0])
+    outer, inner, _ = array.strides
+    return DeviceBatch(array.data.ptr, len(array), outer, inner, array.shape[2] * array.itemsize)
+
+
+def job_of(messages: DeviceArray, codewords: DeviceArray, layout: str, tile_rows: int) -> Job:
+    source = describe(messages)
+    tiles = ceil_div(source.rows, tile_rows)
+    if layout == "sliced":
+        tiles = source.rows * ceil_div(source.width, 4)
+    return Job(source, describe(codewords), layout, tiles, None)
