@@ -20,6 +20,7 @@ from ..core import batch
 from ..core.arrays import Array, ceil_div, round_up
 from ..core.field import field_of
 from ..cuda.devices import parse_device
+from ..cuda.trust import Mismatch
 from ..encoding import cpu
 from ..encoding.circulant import LazyPlan
 from ..encoding.dispatch import Runner
@@ -207,8 +208,12 @@ def _on_gpu(trial: Trial, numbers: tuple[int, ...], route: str) -> list[Row]:
     def prepare(name: str, move: Callable[[Array], object], count: int) -> Work:
         u = trial.messages(count)
         given = move(u)
-        x = runners[name].encode(given, None, layout)
-        trial.verify(f"The {name} route", np.array_equal(cupy.asnumpy(x), on_host(u, None, layout)))
+        try:
+            x = runners[name].encode(given, None, layout)
+            right = np.array_equal(cupy.asnumpy(x), on_host(u, None, layout))
+        except Mismatch:
+            right = False
+        trial.verify(f"The {name} route", right)
         return partial(runners[name].encode, given, x, layout)
 
     with launch.on_device(numbers[0]):
