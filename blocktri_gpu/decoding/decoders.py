@@ -8,7 +8,7 @@ import numpy as np
 
 from ..codes.code import Code
 from ..core.arguments import real, whole
-from ..core.field import Field, field_of
+from ..core.field import field_of
 from ..errors import InputError, option
 from . import batches, rules
 from .graph import graph_of
@@ -17,7 +17,7 @@ from .rules import CheckRule, Decoded, Decoding
 ScheduleName = Literal["flooding", "layered", "grouped"]
 Kind = TypeVar("Kind", bound="Decoder")
 
-DEFAULT_STEPS = {4: 1.0, 5: 0.5, 6: 0.25, 7: 0.25, 8: 0.125}  # by bits; stored keys name the step
+_STEPS = {4: 0.75, 5: 0.5, 6: 0.25, 7: 0.25, 8: 0.125}  # by bits. Stored counts depend on them.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,8 +42,8 @@ class Decoder:
         """Name the rule and each of its settings."""
         raise NotImplementedError
 
-    def _check_rule(self, field: Field) -> CheckRule:
-        """Return the rule for a code over this field, or refuse the field."""
+    def _check_rule(self, code: Code) -> CheckRule:
+        """Return the rule for a code, or refuse the code."""
         raise NotImplementedError
 
     def __str__(self) -> str:
@@ -95,8 +95,8 @@ class SumProduct(Decoder):
     def _name(self) -> str:
         return "sum-product"
 
-    def _check_rule(self, field: Field) -> CheckRule:
-        return rules.SumProductRule() if field.q == 2 else rules.FieldSumProductRule()
+    def _check_rule(self, code: Code) -> CheckRule:
+        return rules.SumProductRule() if code.q == 2 else rules.FieldSumProductRule()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,7 +129,7 @@ class MinSum(Decoder):
             object.__setattr__(self, "step", real(self.step, "step"))
         if self.bits is not None:
             object.__setattr__(self, "bits", whole(self.bits, "bits", 4, 8))
-            self._fixed_rule(self.bits)
+            self._fixed_rule(self.bits, _STEPS[self.bits])
         elif self.step is not None:
             raise InputError(
                 f"{option('step')} is the LLR of one unit in fixed point. "
@@ -140,27 +140,29 @@ class MinSum(Decoder):
         words = ["min-sum"]
         words += [f"scale={self.scale!r}"] * (self.scale != 1)
         words += [f"offset={self.offset!r}"] * (self.offset != 0)
-        if self.bits:
-            words += [f"bits={self.bits}", f"step={self._fixed_rule(self.bits).step!r}"]
+        words += [f"bits={self.bits}"] * bool(self.bits) + [f"step={self.step!r}"] * bool(self.step)
         return " ".join(words)
 
-    def _check_rule(self, field: Field) -> CheckRule:
-        if field.q > 2:
+    def _check_rule(self, code: Code) -> CheckRule:
+        if code.q > 2:
             fixed = f", with no {option('bits')}" if self.bits else ""
             raise InputError(
-                f"Min-sum decodes binary codes, but this code is over {field}. "
+                f"Min-sum decodes binary codes, but this code is over GF({code.q}). "
                 f"Use sum-product{fixed}."
             )
-        return (
-            self._fixed_rule(self.bits) if self.bits else rules.MinSumRule(self.scale, self.offset)
-        )
+        if not self.bits:
+            return rules.MinSumRule(self.scale, self.offset)
+        # Six bits cannot span both the weak LLRs at which a code of low rate works, and the strong
+        # messages that one of high rate needs to escape its trapping sets.
+        coarse = self.bits == 6 and 2 * code.m <= code.n and self.offset % 0.5 == 0
+        return self._fixed_rule(self.bits, 0.5 if coarse else _STEPS[self.bits])
 
-    def _fixed_rule(self, bits: int) -> rules.FixedMinSumRule:
-        step = DEFAULT_STEPS[bits] if self.step is None else self.step
+    def _fixed_rule(self, bits: int, default_step: float) -> rules.FixedMinSumRule:
+        step = default_step if self.step is None else self.step
         if not 1e-3 <= step <= 1e3:
             raise InputError(
                 f"{option('step', step)} is out of range. Give the LLR of one unit, from 0.001 to "
-                f"1000, such as {DEFAULT_STEPS[bits]}."
+                f"1000, such as {_STEPS[bits]}."
             )
         most = (1 << bits - 1) - 1
         sixteenths, offset = int(16 * self.scale + 0.5), int(self.offset / step + 0.5)
@@ -192,7 +194,7 @@ def decoding_of(decoder: Decoder, code: Code) -> Decoding:
     """Return what a back end needs, or refuse a code that the decoder cannot serve."""
     require_decodable(code)
     field = field_of(code)
-    rule, graph = decoder._check_rule(field), graph_of(code, decoder.schedule == "grouped")
+    rule, graph = decoder._check_rule(code), graph_of(code, decoder.schedule == "grouped")
     layered = decoder.schedule != "flooding"
     job = Decoding(graph, field, rule, layered, decoder.iterations, bool(decoder.early_stop))
     batches.check_size(job)

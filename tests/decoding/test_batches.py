@@ -117,9 +117,27 @@ def test_in_fixed_point_known_bits_stay_known_and_unsent_ones_unsent(bits, sched
     assert not decoder.decode(bt.Code(star), llr).converged
 
 
+@pytest.mark.parametrize(
+    ("bits", "offset", "steps"),
+    [
+        (4, 0.5, (0.75, 0.75)),
+        (5, 0.5, (0.5, 0.5)),
+        (6, 0.5, (0.25, 0.5)),
+        (6, 0, (0.25, 0.5)),
+        (6, 0.25, (0.25, 0.25)),
+        (7, 0.5, (0.25, 0.25)),
+        (8, 0.5, (0.125, 0.125)),
+    ],
+)
+def test_the_default_steps_below_and_at_rate_one_half_are_pinned(bits, offset, steps):
+    for n, step in zip((3, 4), steps, strict=True):
+        soft = sim.MinSum(bits=bits, offset=offset).posteriors(bt.Code(np.eye(2, n)), [np.inf] * n)
+        assert soft[0] == step * (2 ** (bits + 1) - 1)
+
+
 def test_a_decoder_names_its_fixed_point_settings_only_if_it_has_them():
-    assert str(FIXED) == "min-sum offset=0.5 bits=6 step=0.25 layered iterations=50"
-    assert str(sim.MinSum(bits=6)) == str(sim.MinSum(bits=6.0, step=0.25))
+    assert str(FIXED) == "min-sum offset=0.5 bits=6 layered iterations=50"
+    assert str(sim.MinSum(bits=6.0, step=1)) == "min-sum bits=6 step=1.0 flooding iterations=50"
     assert str(sim.MinSum(scale=0.8)) == "min-sum scale=0.8 flooding iterations=50"
 
 
