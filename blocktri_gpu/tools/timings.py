@@ -92,6 +92,7 @@ class Trial:
         self.encoder, self.layout, self.count = encoder, cast(batch.Layout, layout), count
         self.field = field_of(encoder.code)
         self.words = messages_of(encoder.schedule)
+        self.circulant = LazyPlan(encoder.code, encoder.message_positions)
         self.skipped: dict[str, str] = {}  # reasons, with their options marked
         self._sliced_bits = self.field.q == 2 and layout == "sliced"
         u = self.messages(64)
@@ -165,7 +166,7 @@ def measure(trial: Trial, threads: int | None, route: str) -> list[Row]:
 
 def _on_cpu(trial: Trial, threads: int | None) -> list[Row]:
     encoder, layout = trial.encoder, trial.layout
-    encode = cpu.Backend(encoder.schedule, threads).encode
+    encode = cpu.Backend(encoder.schedule, threads, trial.circulant).encode
 
     def prepare(count: int) -> Work:
         u = trial.messages(count)
@@ -202,8 +203,9 @@ def _on_gpu(trial: Trial, numbers: tuple[int, ...], route: str) -> list[Row]:
     on_host = cpu.Backend(encoder.schedule, None).encode
     device = f"cuda:{','.join(map(str, numbers))}"
     routes = ("fused", "sparse") if route == "auto" else (route,)
-    circulant = LazyPlan(encoder.code, encoder.message_positions)
-    runners = {name: Runner(encoder.schedule, device, None, name, circulant) for name in routes}
+    runners = {
+        name: Runner(encoder.schedule, device, None, name, trial.circulant) for name in routes
+    }
 
     def prepare(name: str, move: Callable[[Array], object], count: int) -> Work:
         u = trial.messages(count)

@@ -8,6 +8,7 @@ import pytest
 import blocktri_gpu as bt
 from blocktri_gpu.core.batch import LAYOUTS
 from blocktri_gpu.cuda import probe, sources
+from blocktri_gpu.encoding.cpu import engines
 from blocktri_gpu.tools import checkup, timings
 from tests.cli.running import run
 from tests.encoding.cuda.support import on_cpu
@@ -146,6 +147,13 @@ def test_the_suite_on_a_gpu(gpu, monkeypatch):
     monkeypatch.setattr(timings, "_DENSE_BYTES", 1000)
     printed = run("bench --device cuda --route fused", status=0).out
     assert "gpu fused" in printed and "no dense generator, ccsds-tc-128" in printed
+
+
+def test_bench_times_the_plan_that_encode_would_use(monkeypatch):
+    made, initialise = [], engines.Rotating.__init__
+    monkeypatch.setattr(engines.Rotating, "__init__", lambda *a: made.append(initialise(*a)))
+    run("bench nr-bg2-z64 --device cpu --count 1", status=0)
+    assert made
 
 
 def test_bench_grows_the_batch_to_its_target(tmp_path, monkeypatch):
