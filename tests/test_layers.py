@@ -4,48 +4,118 @@ import ast
 from importlib.util import resolve_name
 from pathlib import Path
 
+import pytest
+
 import blocktri_gpu as bt
 
-PACKAGE = Path(bt.__file__).parent
-ORDER = [
-    *(
-        "_version",
-        "errors",
-        "_pickles",
-        "core",
-        "jit",
-        "cuda",
-        "codes",
-        "files",
-        "encoding",
-        "channel",
-        "decoding",
-        "simulate",
-        "tools",
-        "cli",
-        "__main__",
-        "__init__",
-    ),
+ROOT = Path(__file__).parents[1]
+
+# A layer imports only from the rows above its own. Those in one row do not import each other.
+LAYERS = [
+    "_version errors _pickles",
+    "core",
+    "jit",
+    "cuda",
+    "codes",
+    "files",
+    "encoding channel decoding",
+    "simulate",
+    "__init__",
+    "tools",
+    "cli",
+    "__main__",
 ]
+ROW = {layer: row for row, layers in enumerate(LAYERS) for layer in layers.split()}
+
+# A pickle may name any class, so what finds its classes must reach every layer.
+EXEMPT = "blocktri_gpu._pickles"
+IMPORTERS = ("import_module", "__import__")
 
 
-def imported_layers(path):
-    package = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom) and node.level:
+def imported_names(source, package):
+    """Yield what a module imports, wherever and however it does so, as absolute dotted names."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
             module = resolve_name("." * node.level + (node.module or ""), package)
-            yield from (f"{module}.{name.name}".split(".")[1] for name in node.names)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(IMPORTERS):
+            yield from _named_in_call(node, package)
 
 
-def test_imports_run_one_way():
-    backwards = {
-        (layer, imported)
-        for path in PACKAGE.rglob("*.py")
-        for layer in [path.relative_to(PACKAGE).parts[0].removesuffix(".py")]
-        for imported in imported_layers(path)
-        if ORDER.index(imported) > ORDER.index(layer)
-    }
-    assert backwards == set()
+def _named_in_call(call, package):
+    name, *anchors = *call.args[:2], *(k.value for k in call.keywords if k.arg == "package")
+    if isinstance(name, ast.JoinedStr):  # as much of an f-string as is known
+        name = name.values[0]
+    if anchors and isinstance(anchors[0], ast.Constant):
+        package = anchors[0].value
+    if isinstance(name, ast.Constant):
+        yield resolve_name(name.value, package).rstrip(".")
+
+
+def layer_of(name):
+    second = [*name.split("."), ""][1]
+    return second if second in ROW else "__init__"
+
+
+def allowed(module, name):
+    home, target = module.partition(".")[0], name.partition(".")[0]
+    if {home, target} == {"blocktri_gpu"}:
+        own, other = layer_of(module), layer_of(name)
+        return own == other or ROW[other] < ROW[own] or module == EXEMPT
+    if target in ("tests", "bench") and target != home:
+        return home == "bench" and f"{name}.".startswith("tests.emulator.")
+    return True
+
+
+def forbidden(module, source):
+    names = imported_names(source, module.rpartition(".")[0])
+    return [f"{module} imports {name}" for name in names if not allowed(module, name)]
+
+
+@pytest.mark.parametrize("folder", ["blocktri_gpu", "tests", "bench"])
+def test_imports_run_one_way(folder):
+    paths = sorted((ROOT / folder).rglob("*.py"))
+    modules = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in paths}
+    assert modules
+    assert [f for m, path in modules.items() for f in forbidden(m, path.read_text("utf-8"))] == []
+
+
+def test_every_part_of_the_package_has_a_layer():
+    package = ROOT / "blocktri_gpu"
+    parts = {path.relative_to(package).parts[0] for path in package.rglob("*.py")}
+    assert {part.removesuffix(".py") for part in parts} == set(ROW)
+
+
+@pytest.mark.parametrize(
+    ("module", "source"),
+    [
+        ("blocktri_gpu.core.field", "from ..codes.code import Code"),
+        ("blocktri_gpu.core.field", "from .. import cli"),
+        ("blocktri_gpu.core.field", "from .. import Encoder"),
+        ("blocktri_gpu.core.field", "from blocktri_gpu.codes import code"),
+        ("blocktri_gpu.core.field", "import blocktri_gpu.codes.code"),
+        ("blocktri_gpu.core.field", "import blocktri_gpu as bt"),
+        ("blocktri_gpu.core.field", "def f():\n    if f:\n        from ..cuda import launch"),
+        ("blocktri_gpu.core.field", "importlib.import_module('blocktri_gpu.cli.talk')"),
+        ("blocktri_gpu.core.field", "import_module('..cli', __package__)"),
+        ("blocktri_gpu.core.field", "import_module('.cli', package='blocktri_gpu')"),
+        ("blocktri_gpu.core.field", "import_module(f'..cli.{name}', __package__)"),
+        ("blocktri_gpu.core.field", "__import__('blocktri_gpu.cli')"),
+        ("blocktri_gpu.core.__init__", "from ..jit import isa"),
+        ("blocktri_gpu.decoding.graph", "from ..channel import streams"),
+        ("blocktri_gpu.channel.streams", "from ..encoding import encoder"),
+        ("blocktri_gpu.encoding.encoder", "from ..decoding import graph"),
+        ("blocktri_gpu.tools.timings", "from ..cli import talk"),
+        ("blocktri_gpu.cli.app", "import bench.timing"),
+        ("blocktri_gpu.cli.app", "from tests import emulator"),
+        ("tests.test_docs", "from bench import curves"),
+        ("bench.batches", "from tests.support.arithmetic import Reference"),
+    ],
+)
+def test_a_wrong_import_is_seen(module, source):
+    assert len(forbidden(module, source)) == 1
 
 
 def test_the_public_names():
