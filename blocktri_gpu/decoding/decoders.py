@@ -83,7 +83,7 @@ def _without_fixed_point(kind: type[Kind]) -> type[Kind]:
             )
         initialise(self, *arguments, **settings)
 
-    kind.__init__ = refusing  # type: ignore[method-assign]
+    kind.__init__ = refusing  # type: ignore[method-assign, assignment]
     return kind
 
 
