@@ -22,6 +22,7 @@ import numpy.typing as npt
 
 from ..core.arguments import whole
 from ..core.arrays import Array
+from ..core.tensors import untensored
 from ..errors import InputError, option
 from .channels import Channel, Model, NoiseScale
 from .constellations import DECIMALS, Constellation, Points, normalised, psk_points
@@ -55,10 +56,11 @@ class Modulated(Channel):
         self._require_order("qam", QAM_ORDERS, "a square constellation")
         self._require_order("psk", PSK_ORDERS, "an order of Gray PSK")
         if self.constellation is not None:
+            listed = untensored(self.constellation)
             try:
-                points = np.asarray(self.constellation)
+                points = np.asarray(listed)
             except ValueError:  # rows of several lengths
-                points = np.asarray(self.constellation, object)
+                points = np.asarray(listed, object)
             object.__setattr__(self, "constellation", normalised(points))
 
     def _require_order(self, name: str, orders: tuple[int, ...], noun: str) -> None:

@@ -14,6 +14,7 @@ from ..core import batch
 from ..core.arrays import Array
 from ..core.field import get_field
 from ..core.pickling import State, portable
+from ..core.tensors import as_matrix, is_tensor, like
 from ..errors import InputError, option
 from .checks.checker import Checker
 from .circulants import Circulants, find_circulants
@@ -34,9 +35,9 @@ def _from_first_release(state: State) -> State:
 class Code:
     """The code over GF(q) whose parity-check matrix is H.
 
-    H is nested lists, an array, a scipy sparse matrix, or a galois array, which brings its own
-    field. Otherwise q is 2 unless given. `punctured` lists columns that are not transmitted: it
-    matters to simulation only, and codewords always have all n symbols.
+    H is nested lists, an array, a tensor, a scipy sparse matrix, or a galois array, which brings
+    its own field. Otherwise q is 2 unless given. `punctured` lists columns that are not
+    transmitted: it matters to simulation only, and codewords always have all n symbols.
     """
 
     _outer_checks = 0
@@ -58,6 +59,7 @@ class Code:
         if own and q in (None, own[0]):
             q, poly = own[0], own[1] if poly is None else poly
         self._field = get_field(2 if q is None else q, poly)
+        H = as_matrix(H) if is_tensor(H) else H
         if not scipy.sparse.issparse(H):
             H = batch.host_array(H, "matrix H", self._field)
         self._matrix = _canonical(H, self._field.q)
@@ -142,7 +144,7 @@ class Code:
         if self._checker is None:
             self._checker = Checker(self._matrix, self._field)
         result = self._checker.check(x, verdicts)
-        return result if result.ndim else result[()]
+        return like(x, result if result.ndim else result[()])
 
 
 def with_outer_checks(code: Code, count: int) -> Code:

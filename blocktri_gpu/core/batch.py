@@ -15,6 +15,7 @@ from typing import Any, Literal, NoReturn, TypeAlias, get_args
 import numpy as np
 
 from ..errors import InputError, option
+from . import tensors
 from .arrays import Array
 from .field import Field
 
@@ -69,6 +70,8 @@ def on_device(array: object) -> bool:
     """Tell whether an array lives on a CUDA device, without importing any GPU library."""
     if isinstance(array, np.ndarray):
         return False
+    if tensors.is_tensor(array) and not getattr(array, "is_cuda", True):
+        return False  # DLPack knows only some of PyTorch's devices
     if hasattr(array, "__dlpack_device__"):
         try:
             return int(array.__dlpack_device__()[0]) in (2, 13)  # kDLCUDA, kDLCUDAManaged
@@ -80,6 +83,7 @@ def on_device(array: object) -> bool:
 def host_array(value: object, noun: str, field: Field | None = None) -> Array:
     """Return anything array-like as a plain numeric array, without copying an array."""
     if type(value) is not np.ndarray:
+        value = tensors.untensored(value)
         own = galois_field(value)
         if own and field and (own[0] != field.q or (field.degree > 1 and own[1] != field.poly)):
             raise InputError(
@@ -162,6 +166,13 @@ def check_out(out: AnyArray, shape: tuple[int, ...], dtype: np.dtype[Any]) -> No
 
 def host_out(out: object, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
     """Return the `out` of a host batch as a plain array."""
+    if type(out) is not np.ndarray and tensors.is_tensor(out):
+        if not tensors.is_writable(out):
+            raise InputError(
+                f"{option('out')} is a sparse, expanded or floating-point tensor. "
+                f"Pass a dense one of shape {shape} and type {dtype}."
+            )
+        out = tensors.as_numpy(out)
     if not isinstance(out, np.ndarray) or not out.flags.writeable:
         found = "read-only" if isinstance(out, np.ndarray) else f"a {type(out).__name__}"
         raise InputError(

@@ -10,6 +10,7 @@ from ..core import batch
 from ..core.arguments import whole
 from ..core.arrays import Array
 from ..core.llr import bit_llrs_of, bounded, frame_shape, likelihoods_of_bits, refuse_nan
+from ..core.tensors import like
 from ..errors import InputError
 from . import cpu, overconfidence
 from .rules import Decoded, Decoding
@@ -37,7 +38,7 @@ def decode(job: Decoding, code: Code, llr: Any, syndrome: Any, threads: int | No
     found, _ = _decode_given(job, given, threads, soft=False)
     if syndrome is not None and job.graph.m < code.m:  # an outer check is a word's to meet too
         found.converged[...] &= (code.syndrome(found.words) == given.syndrome).all(axis=1)
-    return Decoded(*(part.reshape(given.leading + part.shape[1:]) for part in found))
+    return like(llr, Decoded(*(part.reshape(given.leading + part.shape[1:]) for part in found)))
 
 
 def posteriors(job: Decoding, code: Code, llr: Any, syndrome: Any, threads: int | None) -> Array:
@@ -45,7 +46,7 @@ def posteriors(job: Decoding, code: Code, llr: Any, syndrome: Any, threads: int 
     _, soft = _decode_given(job, given, threads, soft=True)
     assert soft is not None
     soft = bit_llrs_of(soft) if given.as_bits else soft
-    return soft.reshape(given.leading + soft.shape[1:])
+    return like(llr, soft.reshape(given.leading + soft.shape[1:]))
 
 
 def decode_frames(

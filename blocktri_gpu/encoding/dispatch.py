@@ -13,6 +13,7 @@ import numpy as np
 
 from ..core import batch
 from ..core.arrays import Array
+from ..core.tensors import like
 from ..cuda.arrays import ForeignArray
 from ..cuda.devices import parse_device
 from ..cuda.trust import Mismatch, warn_of_fallback
@@ -82,7 +83,11 @@ class Runner:
                 f"{option('out')} is on a GPU, but the message is on the host. "
                 "Put both in the same place."
             )
-        u = batch.host_array(u, self._messages.noun, self._messages.field)
+        messages = batch.host_array(u, self._messages.noun, self._messages.field)
+        words = self._encode_host(messages, out, layout)
+        return like(u, words) if out is None else out
+
+    def _encode_host(self, u: Array, out: ForeignArray, layout: str) -> ForeignArray:
         if self._kind == "cuda":
             return self._gpu().encode_host(u, out, layout)
         try:
@@ -97,7 +102,7 @@ class Runner:
     def extract(self, x: ForeignArray, layout: str) -> ForeignArray:
         if batch.on_device(x):
             return self._gpu_for(self._codewords).extract(x, layout)
-        return self._cpu.extract(x, layout)
+        return like(x, self._cpu.extract(x, layout))
 
     def _gpu(self) -> "Backend":
         """Return the CUDA back end, or raise the DeviceError that says why there is none."""

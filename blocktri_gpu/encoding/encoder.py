@@ -98,8 +98,8 @@ class Encoder:
     ) -> ForeignArray:
         """Return the codewords of the messages: (..., k) to (..., n) in the symbols layout.
 
-        Host arrays give a numpy array, and arrays on a GPU stay there. If a symbol of `u` is
-        refused, the contents of `out` are unspecified.
+        Host arrays give a numpy array, tensors give a tensor, and arrays on a GPU stay there. If a
+        symbol of `u` is refused, the contents of `out` are unspecified.
         """
         return self._runner.encode(u, out, layout)
 

@@ -17,6 +17,7 @@ from ...core.arrays import Array, read_only
 from ...core.batch import Layout
 from ...core.field import field_of
 from ...core.pickling import portable
+from ...core.tensors import like
 from ...cuda.arrays import ForeignArray
 from ...errors import InputError, option
 from ..dispatch import Runner
@@ -135,7 +136,8 @@ class RateMatcher:
         self, u: ForeignArray, *, out: ForeignArray = None, layout: Layout = "symbols"
     ) -> ForeignArray:
         """Return the symbols to send: (..., k) to (..., n). Arrays are as for `Encoder.encode`."""
-        return self._sender.encode(u, out, layout)
+        sent = self._sender.encode(u, out, layout)
+        return like(u, sent) if out is None else sent
 
     def recover(self, received: ForeignArray) -> ForeignArray:
         """Return the LLRs of the whole word: (..., n) to (..., code.n), on the same device.
@@ -151,7 +153,8 @@ class RateMatcher:
             from .cuda import combine
 
             return combine(self._combiner, received)
-        return self._combiner.combine(batch.host_array(received, "array received"), np)
+        values = batch.host_array(received, "array received")
+        return like(received, self._combiner.combine(values, np))
 
     def extract(self, words: ForeignArray, *, layout: Layout = "symbols") -> ForeignArray:
         """Return the messages in whole words, as from a decoder: (..., code.n) to (..., k)."""
