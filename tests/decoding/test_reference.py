@@ -118,8 +118,9 @@ def test_sum_product_over_a_field_agrees_to_rounding(q, schedule):
 
 
 @pytest.mark.parametrize("kind", [sim.SumProduct, sim.MinSum])
-def test_rows_in_the_lanes_give_the_very_floats_of_frames_in_the_lanes(kind, monkeypatch):
-    code, decoder = circulant_code(5, 37), kind(schedule="layered", iterations=7)
+@pytest.mark.parametrize("schedule", SCHEDULES)
+def test_rows_in_the_lanes_give_the_very_floats_of_frames_in_the_lanes(kind, schedule, monkeypatch):
+    code, decoder = circulant_code(5, 37), kind(schedule=schedule, iterations=7)
     llr, results = awkward_llr(5, 9, code.n), []
     for by_rows in True, False:
         monkeypatch.setattr(backend, "_rows_are_faster", lambda *_, answer=by_rows: answer)

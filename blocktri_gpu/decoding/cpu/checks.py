@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from ...jit import subroutine
 from ...jit.choosing import chosen_by_kernel
-from ...jit.vectors import Pointer, Vector, load, store, width_of
+from ...jit.vectors import Pointer, Vector, load, store
 from ..rules import CheckRule
 
 SCRATCH_VECTORS = 4  # for each edge of the heaviest check
@@ -25,8 +25,8 @@ class Nodes(NamedTuple):
     place: Pointer
     message: Pointer  # from a check to a bit
     scratch: Pointer
-    channel: Pointer  # flooding only, as is `column_edge`
-    column_edge: Pointer
+    channel: Pointer  # flooding only, as is `column_place`
+    column_place: Pointer  # where in `message` each bit's messages are
     fresh: Vector  # a mask of the lanes whose messages count as 0
     zero: Vector
     layered: bool
@@ -40,5 +40,5 @@ renew_posterior = chosen_by_kernel(__package__, "renew_posterior")
 def sum_in_float(rule: CheckRule, nodes: Nodes, at: int, first: int, end: int) -> None:
     total = load(nodes.zero, nodes.channel, at)
     for place in range(first, end):
-        total = total + load(total, nodes.message, nodes.column_edge[place] * width_of(total))
+        total = total + load(total, nodes.message, nodes.column_place[place])
     store(nodes.posterior, at, total)

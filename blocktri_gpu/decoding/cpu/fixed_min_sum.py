@@ -65,7 +65,7 @@ def update_check(rule: FixedMinSumRule, nodes: Nodes, first: int, end: int, pari
 @subroutine
 def _sum(nodes: Nodes, total: Vector, first: int, end: int, limit: int) -> Vector:
     for place in range(first, end):
-        message = load(nodes.zero, nodes.message, nodes.column_edge[place] * width_of(total))
+        message = load(nodes.zero, nodes.message, nodes.column_place[place])
         total = total + converted(message, total)
     size = converted(smaller(magnitude(total), limit), nodes.zero)
     return where(total < 0, 0 - size, size)

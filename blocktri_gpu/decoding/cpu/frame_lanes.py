@@ -42,6 +42,7 @@ _PIECE, _DONE, _WORD, _ITERATIONS, _CONVERGED, _SOFT = range(6)
 
 class _State(NamedTuple):
     place: Array  # of each edge's bit in `posterior`
+    column_place: Array
     posterior: Array
     channel: Array  # empty unless flooding
     message: Array
@@ -73,12 +74,14 @@ def decode(
 def _state(job: Decoding, lanes: int, has_syndrome: bool) -> _State:
     graph, dtype = job.graph, job.rule.llr_format.dtype
     if (key := ("places", lanes)) not in graph.plans:
-        wide = graph.n * lanes >= 1 << 32
-        graph.plans[key] = graph.edges.column.astype(np.int64 if wide else np.uint32) * lanes
-    posterior = aligned((graph.n, lanes), dtype)
+        wide = max(graph.n, len(graph.edges.column)) * lanes >= 1 << 32
+        numbers = graph.edges.column, graph.edges.column_edge
+        graph.plans[key] = [a.astype(np.int64 if wide else np.uint32) * lanes for a in numbers]
+    place, column_place = graph.plans[key]
     return _State(
-        graph.plans[key],
-        posterior,
+        place,
+        column_place,
+        aligned((graph.n, lanes), dtype),
         aligned((0 if job.layered else graph.n, lanes), dtype),
         aligned((len(graph.edges.column), lanes), dtype),
         aligned((graph.m * has_syndrome, lanes), dtype),
@@ -196,7 +199,7 @@ def _run(
 
         nodes = Nodes(
             scalars(state.posterior), scalars(state.place), scalars(state.message),
-            scalars(state.scratch), scalars(state.channel), scalars(edges.column_edge),
+            scalars(state.scratch), scalars(state.channel), scalars(state.column_place),
             unpack(zero, fresh), zero, layered,
         )  # fmt: skip
         for row in range(len(edges.row_start) - 1):

@@ -1,10 +1,12 @@
-"""Layered decoding of one frame at a time, with the Z rows of a block of circulants in the lanes.
+"""Decoding one frame at a time, with the Z rows of a block of circulants in the lanes.
 
 These rows share no column, so the result is that of taking them one by one. Row i meets bit
 (i + s) mod Z of a block column. So each block column has room for 2 Z posteriors, bit b at b or at
 b + Z, and holds them in a window of Z places. With the window moved to start at s, which copies
 only the difference, the rows find their bits side by side. What lies outside a window is rubbish,
 and so are the lanes past Z.
+
+Flooding sums messages by bit, so it first lays each circulant's out twice in the same way.
 """
 
 from collections.abc import Iterable, Iterator
@@ -31,7 +33,7 @@ from ...jit.vectors import (
     zeros,
 )
 from ..rules import CheckRule, Decoded, Decoding
-from .checks import SCRATCH_VECTORS, Nodes, update_check
+from .checks import SCRATCH_VECTORS, Nodes, renew_posterior, update_check
 from .pieces import Piece, Tag, coset_signs
 
 
@@ -42,21 +44,24 @@ class Plan(NamedTuple):
     columns: Array  # of each circulant
     shifts: Array
     place: Array  # of the bits of each vector of edges: by block row, vector of rows and circulant
-    heaviest: int
+    column_start: Array  # the circulants of each block column
+    column_place: Array  # of their messages to its first bit, once they are laid out twice
 
 
 class _State(NamedTuple):
     posterior: Array
     message: Array
+    channel: Array  # these two are empty unless flooding
+    twice: Array
     coset: Array
     scratch: Array
     window: Array  # where each block column's starts
 
 
 def plan_of(job: Decoding, lanes: int) -> Plan | None:
-    """Return None unless the job is layered, on a matrix with at most one circulant in a block."""
+    """Return None unless the matrix has circulants, and at most one in a block."""
     plans, blocks = job.graph.plans, job.graph.circulants
-    if not job.layered or blocks is None:
+    if blocks is None:
         return None
     if (key := ("rows", lanes)) not in plans:
         has_sums = (np.diff(blocks.rows * blocks.shape[1] + blocks.columns) == 0).any()
@@ -72,32 +77,44 @@ def _plan(blocks: Circulants, lanes: int) -> Plan:
     starts, circulant = take_segments(layer_start, np.arange(blocks.shape[0]).repeat(vectors))
     row = owners_of(starts) % vectors * lanes
     place = blocks.columns[circulant] * pitch + lanes + blocks.shifts[circulant] + row
-    heaviest = int(np.diff(layer_start).max())
-    return Plan(
-        size, pitch, layer_start, blocks.columns, blocks.shifts, place.astype(np.uint32), heaviest
+    by_column = np.argsort(blocks.columns, kind="stable")
+    column_start = starts_of(np.bincount(blocks.columns, minlength=blocks.shape[1]))
+    column_place = by_column * pitch + size - blocks.shifts[by_column]
+    by_row = layer_start, blocks.columns, blocks.shifts, place.astype(np.uint32)
+    return Plan(size, pitch, *by_row, column_start, column_place)
+
+
+def _state(job: Decoding, plan: Plan, lanes: int) -> _State:
+    dtype, columns = job.rule.llr_format.dtype, len(plan.column_start) - 1
+    flooding_pitch = 0 if job.layered else plan.pitch
+    return _State(
+        aligned((columns * plan.pitch,), dtype),
+        aligned((len(plan.place) * lanes,), dtype),
+        aligned((columns * flooding_pitch,), dtype),
+        aligned((len(plan.shifts) * flooding_pitch,), dtype),
+        aligned((job.graph.m + lanes,), dtype),
+        aligned((SCRATCH_VECTORS * job.graph.heaviest_row * lanes,), dtype),
+        np.zeros(columns, np.int64),
     )
 
 
 def decode(
     job: Decoding, isa: Arithmetic, lanes: int, pieces: Iterable[Piece[Tag]]
 ) -> Iterator[Piece[Tag]]:
-    plan, dtype = plan_of(job, lanes), job.rule.llr_format.dtype
+    plan = plan_of(job, lanes)
     assert plan
-    columns = job.graph.n // plan.size
     # Calls on single frames would otherwise spend as long on fresh memory as on decoding.
-    idle = job.graph.plans.setdefault(("idle", lanes, dtype), [])
+    idle = job.graph.plans.setdefault(
+        ("idle", lanes, job.rule.llr_format.itemsize, job.layered), []
+    )
     try:
         state = idle.pop()
     except IndexError:
-        sizes = columns * plan.pitch, len(plan.place) * lanes, job.graph.m + lanes
-        arrays = (
-            aligned((size,), dtype) for size in (*sizes, SCRATCH_VECTORS * plan.heaviest * lanes)
-        )
-        state = _State(*arrays, np.zeros(columns, np.int64))  # type: ignore[call-arg]
+        state = _state(job, plan, lanes)
     for piece in pieces:
         soft = piece.llr[:0] if piece.soft is None else piece.soft
         given = piece.llr, coset_signs(piece), piece.result, soft
-        _run(isa, plan, job.rule, job.iterations, job.early_stop, state, *given)
+        _run(isa, plan, job.rule, job.layered, job.iterations, job.early_stop, state, *given)
         yield piece
     idle.append(state)
 
@@ -151,11 +168,38 @@ def _is_codeword(plan: Plan, state: _State, zero: Vector, has_coset: bool) -> bo
     return True
 
 
+@subroutine
+def _renew_posteriors(plan: Plan, rule: CheckRule, state: _State, zero: Vector) -> None:
+    lanes, twice = width_of(zero), scalars(state.twice)
+    vectors = (plan.size + lanes - 1) // lanes
+    for layer in range(len(plan.layer_start) - 1):
+        first, end = plan.layer_start[layer], plan.layer_start[layer + 1]
+        for vector in range(vectors - 1, -1, -1):  # the first ones overwrite the last one's rubbish
+            edge = first * vectors + vector * (end - first)
+            for i in range(first, end):
+                message = load(zero, scalars(state.message), (edge + i - first) * lanes)
+                store(twice, i * plan.pitch + vector * lanes, message)
+                store(twice, i * plan.pitch + vector * lanes + plan.size, message)
+    for column in range(len(state.window)):
+        _move_window(plan, state, zero, column, int64(0))
+        for bit in range(0, plan.size, lanes):
+            nodes = Nodes(
+                scalars(state.posterior), scalars(plan.place), advanced(twice, bit),
+                scalars(state.scratch), scalars(state.channel), scalars(plan.column_place),
+                unpack(zero, 0), zero, False,
+            )  # fmt: skip
+            at = column * plan.pitch + lanes + bit
+            renew_posterior(
+                rule, nodes, at, plan.column_start[column], plan.column_start[column + 1]
+            )
+
+
 @lean_kernel
 def _run(
     isa: Arithmetic,
     plan: Plan,
     rule: CheckRule,
+    layered: bool,
     iterations: int,
     early_stop: bool,
     state: _State,
@@ -172,11 +216,14 @@ def _run(
             source = advanced(scalars(llr), frame * n + column * size)
             copy_elements(source, _room(plan, state, zero, column), size)
             state.window[column] = 0
+            if not layered:
+                own = advanced(scalars(state.channel), column * plan.pitch + width_of(zero))
+                copy_elements(source, own, size)
         done, converged = 0, False
         while done < iterations and not (converged and early_stop):
             nodes = Nodes(
                 posterior, place, scalars(state.message), scalars(state.scratch), posterior, place,
-                unpack(zero, 0 if done else -1), zero, True,
+                unpack(zero, 0 if done else -1), zero, layered,
             )  # fmt: skip
             edge = int64(0)
             for layer in range(len(plan.layer_start) - 1):
@@ -187,6 +234,8 @@ def _run(
                     parity = load(zero, scalars(state.coset), layer * size + row) if m else zero
                     update_check(rule, nodes, edge, edge + end - first, parity)
                     edge += end - first
+            if not layered:
+                _renew_posteriors(plan, rule, state, zero)
             done += 1
             converged = (early_stop or done == iterations) and _is_codeword(
                 plan, state, zero, m > 0
