@@ -16,6 +16,7 @@ from tests.emulator import install
 from . import codes, gpu_counts
 
 COUNTED = ("mackay-1008", "mackay-8000", "e8", "5g-bg1", "dvb-s2", "gf256")
+SMS = 4
 INSTRUCTIONS_A_CLOCK = 2  # for each SM: 64 integer lanes, and 32 to an instruction
 
 # Limits, boost clock in GHz, and memory bandwidth in GB/s.
@@ -38,6 +39,11 @@ def roofline(figures, sms, clock, bandwidth):
     return figures["k"] * math.log2(figures["q"]) / nanoseconds[roof], roof
 
 
+def plan_of(figures):
+    plan = figures["kernel"].removeprefix("encode_")
+    return f"{plan}, {figures['words_per_slot']} bits" if plan == "packed" else plan
+
+
 def print_table(header, rows):
     for row in (header, ["---"] * len(header), *rows):
         print(f"| {' | '.join(map(str, row))} |")
@@ -55,20 +61,33 @@ def main():
                 continue
             rates = []
             for limits, clock, bandwidth in GPUS.values():
-                f = gpu_counts.count(emulator, encoder, layout, limits=limits)
+                # With few SMs, the emulator's batch gets the plan of one that fills the real GPU.
+                f = gpu_counts.count(emulator, encoder, layout, limits=limits._replace(sms=SMS))
                 rate, roof = roofline(f, limits.sms, clock, bandwidth)
                 rates.append(f"{float(f'{rate:.2g}'):.0f} {roof}")
             model.append((codes.title(name), layout, *rates))
             counts.append(
                 (
-                    *(codes.title(name), layout, f["slots_in"], f"{f['traffic_ratio']:.2f}"),
+                    *(codes.title(name), layout, plan_of(f), f"{f['traffic_ratio']:.2f}"),
                     *(f"{f['sector_use']:.1%}", f"{f['lane_use']:.0%}", f"{f['bank_waves']:.2f}"),
-                    *(f["steps"], f"{f['instructions_per_word']:.0f}"),
+                    *(
+                        f["steps"],
+                        f"{f['program_bytes_per_word']:.0f}",
+                        f"{f['instructions_per_word']:.0f}",
+                    ),
                 )
             )
-    measures = ("Traffic", "Sector use", "Lane use", "Bank waves", "Steps", "PTX instructions")
+    measures = (
+        "Traffic",
+        "Sector use",
+        "Lane use",
+        "Bank waves",
+        "Steps",
+        "Program bytes",
+        "PTX instructions",
+    )
     print("Counts, with the limits of the H100:\n")
-    print_table(("Code", "Layout", "Slots", *measures), counts)
+    print_table(("Code", "Layout", "Plan", *measures), counts)
     print("MODEL, in Gbit/s of message; the roof is m(emory), i(nstructions) or s(hared memory):\n")
     print_table(("Code", "Layout", *GPUS), model)
 

@@ -1,4 +1,4 @@
-// Types and constants that the encoder's kernels share. The host defines Q = P^DEGREE.
+// Types, constants and bit operations that the kernels share. The host defines Q = P^DEGREE.
 //
 // A slot is one 32-bit word. It holds one symbol of each of ROWS codewords, which form a tile.
 #pragma once

@@ -42,10 +42,6 @@ struct Run {
     int length;
 };
 
-// Shared memory by its 32-bit address in bytes, which the compiler then holds in one register.
-INLINE u32 address_of(const void* shared) { return held((u32)__cvta_generic_to_shared(shared)); }
-INLINE u32* words_at(u32 byte) { return (u32*)__cvta_shared_to_generic(byte); }
-
 struct Warp {
     u32 base;  // of its memory
     u32 z, stride, first_slot;  // the last two are in words
@@ -154,7 +150,8 @@ struct Warp {
         for (u32 first = 0; first < blocks; first += 32) {
             const u32 block = first + 31 - lane, bit = STAGE + (31 - lane) * blocks + first;
             // Lanes past the last block stay on the zeros.
-            u32 from = address_of(memory(block < blocks ? first_slot + (plain + block) * stride : 0));
+            const u32 slot = block < blocks ? first_slot + (plain + block) * stride : 0;
+            u32 from = address_of(memory(slot));
             u32 to = address_of(memory(bit / 32));
             const u32 advance = held(block < blocks ? 16u : 0u), shift = held(bit % 32);
 #pragma unroll 1
@@ -214,13 +211,13 @@ encode_circulant(DeviceBatch messages, DeviceBatch codewords, u32 z, u32 inputs,
                  u32 prefix_slot, u32* refused) {
     extern __shared__ uint4 shared[];
     const u32 lane = threadIdx.x % 32, warps = blockDim.x / 32;
+    for (u32 i = threadIdx.x; i < program_words / 4; i += blockDim.x) shared[i] = program[i];
     // Zeros stand in for absent terms, and a window may reach a little past what it is used for.
-    for (u32 i = threadIdx.x; 4 * i < program_words + warps * warp_words; i += blockDim.x)
-        shared[i] = 4 * i < program_words ? program[i] : uint4{};
-    __syncthreads();  // each warp reads the program and zeros that all of them have stored
+    uint4* mine = shared + (program_words + threadIdx.x / 32 * warp_words) / 4;
+    for (u32 i = lane; i < warp_words / 4; i += 32) mine[i] = {};
+    __syncthreads();  // each warp reads the program that all have loaded, and its lanes' zeros
 
     const u32 steps = address_of(shared + lane), input_slots = address_of(shared + 32 * rows);
-    const u32* mine = (const u32*)shared + program_words + threadIdx.x / 32 * warp_words;
     const Warp warp = {address_of(mine), z, stride, first_slot, lane, parts};
     // Several message blocks are filled at a time, and any lanes that are left over idle.
     const u32 together = 32 / parts, block = held(lane < together * parts ? lane / parts : inputs);

@@ -17,6 +17,10 @@ struct DeviceBatch {
     i64 first_tile;  // of this launch
 };
 
+// Shared memory by its 32-bit address in bytes, which the compiler then holds in one register.
+INLINE u32 address_of(const void* shared) { return held((u32)__cvta_generic_to_shared(shared)); }
+INLINE u32* words_at(u32 byte) { return (u32*)__cvta_shared_to_generic(byte); }
+
 // The tiles that a block holds. `count` is a power of two that divides the number of warps.
 struct Tiles {
     u32* words;

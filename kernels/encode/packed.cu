@@ -1,8 +1,8 @@
-// The general program for packed binary words, with slots of `width` words: 32, 64 or 128 codewords.
+// The general program for packed binary words. A slot of `width` words serves 32 * width codewords.
 //
 // A block takes 32 * width rows, and copies them to shared memory as they lie. Each thread then
-// transposes one square of 32 rows and 32 columns in its registers. All the squares are in registers
-// at once, so rows and slots can use the same memory. Column c ends in slot c + c / 32, which puts
+// transposes one square of 32 rows and 32 columns in its registers. All the squares are held at
+// once, so rows and slots can use the same memory. Column c ends in slot c + c / 32, which puts
 // the squares of neighbouring threads in different banks.
 #include "encode/program.cuh"
 
@@ -152,8 +152,10 @@ encode_packed(DeviceBatch messages, DeviceBatch codewords, u32 k, u32 n, u32 wid
     Square out(made, width);
     if (out.bytes > 0) {
 #pragma unroll
-        for (u32 c = 0; c < 32; c++)
-            out.column(c) = 32 * out.word + c < n ? slots[(33 * out.word + c) * width + out.tile] : 0;
+        for (u32 c = 0; c < 32; c++) {
+            const u32 slot = 33 * out.word + c;
+            out.column(c) = 32 * out.word + c < n ? slots[slot * width + out.tile] : 0;
+        }
         out.transpose();
     }
     __syncthreads();  // rows overwrite slots that other threads have just read

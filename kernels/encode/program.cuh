@@ -48,7 +48,7 @@ INLINE void run_steps(const uint4* operations, const uint4* coefficients, u32 st
     // Warps that only help to move data have no tile here.
     const bool working = threadIdx.x / lanes < tiles.count;
     if (!working && lanes == 32) return;
-    Slot<WIDTH>* slots = (Slot<WIDTH>*)tiles[threadIdx.x / lanes];
+    Slot<WIDTH>* slots = (Slot<WIDTH>*)words_at(address_of(tiles[threadIdx.x / lanes]));
     u32 at = threadIdx.x % lanes;
     const auto fetch = [&] {
         return Operation{__ldg(operations + at), Q > 2 ? __ldg(coefficients + at) : uint4{}};

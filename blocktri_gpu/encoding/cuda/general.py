@@ -40,7 +40,7 @@ _MOST_COLUMNS = 16 * launch.MAX_GRID[1]
 
 def _moving(schedule: Schedule, layout: str) -> float:
     """Estimate the instructions that take one word through the transposes."""
-    return (len(schedule.inputs) + schedule.n) / (8 if layout == "packed" else 4)
+    return (len(schedule.inputs) + schedule.n) / (6 if layout == "packed" else 4)
 
 
 def least_instructions(schedule: Schedule, layout: str, limits: Limits) -> float:
@@ -92,6 +92,7 @@ class General:
     def cost(self, count: int, layout: str) -> float:
         word = _moving(self._schedule, layout) + len(self.plan.program.slots) * 60 / WARP**2
         if isinstance(self.plan, GlobalPlan):  # any SM takes any operation, of whole groups
+            word += (self.k + self.n) / 16  # the slots' way there and back
             return round_up(count, SECTOR_TILES * self.words) * word / self._limits.sms
         together = self.words * self.plan.tiles
         return ceil_div(count, together * self._limits.sms) * together * word
