@@ -44,10 +44,12 @@ class WarpPlan(NamedTuple):
 
     def instructions(self, layout: str) -> float:
         """Estimate a word's PTX instructions. The factors are from the emulator's counts."""
-        blocks, pieces = self.blocks, WARP * 16 * (8 if layout == "packed" else 1)
-        moving = 30 * ceil_div(blocks.k, pieces) + 60 * ceil_div(blocks.n, pieces)
-        filling = 50 * ceil_div(len(blocks.inputs), WARP // self.parts)
-        return 100 + moving + filling + 50 * self.rows + blocks.interleaved * blocks.z / 20
+        blocks, piece = self.blocks, _PART_BITS if layout == "packed" else 16
+        reads, writes = (ceil_div(bits, WARP * piece) for bits in (blocks.k, blocks.n))
+        fills = ceil_div(len(blocks.inputs), WARP // self.parts)
+        joins = fills * ((_PART_BITS - 1) // blocks.z) + writes * ((piece - 1) // blocks.z)
+        moving = 30 * reads + 60 * writes + 50 * fills + 35 * joins
+        return 300 + moving + 50 * self.rows + blocks.interleaved * blocks.z / 30
 
 
 class _Rotations(NamedTuple):

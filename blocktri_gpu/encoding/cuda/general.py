@@ -40,7 +40,7 @@ _MOST_COLUMNS = 16 * launch.MAX_GRID[1]
 
 def _moving(schedule: Schedule, layout: str) -> float:
     """Estimate the instructions that take one word through the transposes."""
-    return (len(schedule.inputs) + schedule.n) / (6 if layout == "packed" else 4)
+    return (len(schedule.inputs) + schedule.n) / (6 if layout == "packed" else 4.5)
 
 
 def least_instructions(schedule: Schedule, layout: str, limits: Limits) -> float:
