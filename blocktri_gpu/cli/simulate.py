@@ -1,7 +1,8 @@
 """blocktri simulate: measure error rates over a noisy channel."""
 
 import logging
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from decimal import Decimal, DecimalException
@@ -18,18 +19,21 @@ from ..cuda.devices import parse_device
 from ..decoding.decoders import Decoder, decoding_of
 from ..errors import InputError
 from ..files.constellations import read_points
+from ..simulate.failures import MOST_FAILURES, check_failures_path
 from ..simulate.link import curve_of, with_interleaver
-from ..simulate.points import DEFAULT_STOP
+from ..simulate.points import DEFAULT_STOP, seconds_left
 from ..simulate.results import check_destination
 from ..simulate.running import noise_levels
 from . import talk
 from .decoder_flags import DecoderFlags
 from .reports import Json, report
-from .simulate_table import as_data, as_table, live_table
+from .simulate_table import as_data, as_table, live_table, width_of
 from .sources import Device, PreparedSource, Threads, columns, option
 
 _MOST_POINTS = 1000
 _CONNECT_SECONDS = 10
+# A run is long if it will take this time, as judged once it has run for a tenth of it.
+_LONG_SECONDS = 60.0
 
 
 def number(text: str) -> float:
@@ -136,6 +140,11 @@ def command(
     output: Annotated[
         Path | None, option("FILE", "A CSV to append to, and to resume from.", "--output", "-o")
     ] = None,
+    failures: Annotated[Path | None, option("FILE", "A .npz to keep failed frames in.")] = None,
+    max_failures: Annotated[
+        int | None,
+        option("COUNT", f"The most that it keeps of a point; by default {MOST_FAILURES}.", min=1),
+    ] = None,
     device: Device = "auto",
     threads: Threads = None,
     scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask cluster.")] = None,
@@ -154,6 +163,10 @@ def command(
         raise InputError("The workers of a cluster set their own threads. Leave out --threads.")
     if output is not None:
         check_destination(output)
+    if failures is not None:
+        check_failures_path(failures, output)
+    elif max_failures:
+        raise InputError("--max-failures goes with --failures FILE.npz. Add that, or leave it out.")
     link = link_flags.link(source, channel, decoder, channel_flags.qam)
     curve, shown = curve_of(link, seed), dict[float, sim.Point]()
     noise_name = model_of(channel).scale.heading
@@ -164,14 +177,54 @@ def command(
         )
         try:
             with live_table(shown, noise_name, stop) as show:
-                place: dict[str, Any] = {"output": output, "workers": workers, "device": device}
-                points = sim.run(link, levels, stop, seed=seed, progress=show, **place)
+                points = sim.run(
+                    link,
+                    levels,
+                    stop,
+                    seed=seed,
+                    output=output,
+                    workers=workers,
+                    device=device,
+                    progress=_suggesting_bits(show, decoder, stop),
+                    failures=failures,
+                    max_failures=max_failures or MOST_FAILURES,
+                )
         except KeyboardInterrupt as stopped:
-            for line in as_table((p for p in shown.values() if p.frames), noise_name).splitlines():
+            counted = [point for point in shown.values() if point.frames]
+            for line in as_table(counted, noise_name, width_of(sys.stderr)).splitlines():
                 talk.say(line)
             kept = f" The counts are in {output}, and the same command resumes." if output else ""
             raise KeyboardInterrupt((str(stopped) or "Interrupted.") + kept) from None
-    report(list(map(as_data, points)), as_table(points, noise_name), as_json)
+    report(list(map(as_data, points)), as_table(points, noise_name, width_of(sys.stdout)), as_json)
+
+
+def _suggesting_bits(
+    show: Callable[[sim.Point], None], decoder: Decoder, stop: sim.Stop
+) -> Callable[[sim.Point], None]:
+    """Add to `show` one note, if a run in floating-point min-sum turns out to be long."""
+    if not isinstance(decoder, sim.MinSum) or decoder.bits:
+        return show
+    try:
+        replace(decoder, bits=6)
+    except InputError:  # its scale or offset has no counterpart in fixed point
+        return show
+    stored: dict[float, float] = {}  # the seconds of earlier runs
+    spent: dict[float, float] = {}
+    is_said = False
+
+    def watch(point: sim.Point) -> None:
+        nonlocal is_said
+        show(point)
+        spent[point.noise] = point.seconds - stored.setdefault(point.noise, point.seconds)
+        total, left = sum(spent.values()), seconds_left(stop, point) or 0
+        if not is_said and total > _LONG_SECONDS / 10 and total + left > _LONG_SECONDS:
+            is_said = True
+            talk.say(
+                "This is a long run. On a CPU, --bits 6 would be several times as fast, with "
+                "nearly the same error rates. It starts a curve of its own."
+            )
+
+    return watch
 
 
 def _levels(flag: str, text: str) -> list[float]:

@@ -1,13 +1,14 @@
 """How `blocktri simulate` shows its points: while they run, as a table and as JSON."""
 
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
-from typing import Any
+from typing import TextIO
 
 from ..simulate import Point, Stop
-from ..simulate.points import COUNTS, reached
+from ..simulate.points import COUNTS, reached, seconds_left
 from . import talk
 from .reports import counted, table
 
@@ -16,7 +17,7 @@ _RATES = ("FER", "95% interval", "BER", "95% interval")
 _DERIVED = ("fer", "fer_interval", "ber", "ber_interval", "mean_iterations", "frames_per_second")
 
 
-def as_data(point: Point) -> dict[str, Any]:
+def as_data(point: Point) -> dict[str, object]:
     names = ("noise", *COUNTS, "bits", "seconds", *_DERIVED)
     return {name: getattr(point, name) for name in names} | asdict(point.curve)
 
@@ -44,6 +45,24 @@ def as_table(points: Iterable[Point], noise_name: str, width: int = sys.maxsize)
     if len(whole.partition("\n")[0]) <= width:
         return whole
     return f"{laid_out(1, split)}\n\n{laid_out(split, None)}"
+
+
+def width_of(stream: TextIO | None) -> int:
+    """Return the columns of a terminal. A file or a pipe takes any line."""
+    try:
+        return (stream and os.get_terminal_size(stream.fileno()).columns) or sys.maxsize
+    except (OSError, ValueError):
+        return sys.maxsize
+
+
+def time_left(stop: Stop, point: Point) -> str:
+    if (seconds := seconds_left(stop, point)) is None:
+        return "no error yet, so the time left is unknown"
+    units = ("days", 86400), ("h", 3600), ("min", 60)
+    unit, size = next((pair for pair in units if seconds >= 2 * pair[1]), ("s", 1))
+    # With no error so far, errors may still end the point before its other limits do.
+    bound = "at most" if stop.frame_errors and not point.frame_errors else "about"
+    return f"{bound} {max(1, round(seconds / size))} {unit} left"
 
 
 @contextmanager
@@ -75,7 +94,10 @@ def live_table(
     def picture() -> Text:
         recent = [point for point in list(shown.values()) if point.frames]
         recent = recent[-max(1, console.height // 2 - 3) :]
-        return Text(as_table(recent, noise_name, console.width), no_wrap=True)
+        lines = [as_table(recent, noise_name, console.width)]
+        if recent and not reached(stop, last := recent[-1]):
+            lines.append(f"{noise_name} {last.noise:g}: {time_left(stop, last)}.")
+        return Text("\n".join(lines), no_wrap=True)
 
     with Live(console=console, transient=True, redirect_stdout=False, get_renderable=picture):
         yield lambda point: shown.update({point.noise: point})

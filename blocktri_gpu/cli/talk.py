@@ -147,7 +147,7 @@ def progress(description: str, total: float | None = None) -> Iterator[Callable[
 
 def abandon_progress() -> None:
     """Clear the bar and bring back the cursor, for a process that exits without unwinding."""
-    if "rich.progress" in sys.modules and sys.__stderr__ and sys.__stderr__.isatty():
+    if "rich.live" in sys.modules and sys.__stderr__ and sys.__stderr__.isatty():
         with suppress(OSError):
             print("\r\x1b[2K\x1b[?25h", end="", file=sys.__stderr__, flush=True)
             sys.stderr = sys.__stderr__

@@ -45,11 +45,7 @@ class CpuLoop:
         if job and not setup.own_parts:
             return self._run_fused(job, frames)
         words, llr = self.receive(frames)
-        if job:
-            found = decode_frames(job, llr, None, threads=1, soft=False)[0]
-        else:
-            assert callable(setup.decoder)
-            found = self._own_decoder(setup.decoder, llr)
+        found = self.decode(llr)
         return Outcome(self._bit_errors(words, found.words), found.iterations, found.converged)
 
     def receive(self, frames: Frames) -> tuple[Array, Array]:
@@ -58,6 +54,12 @@ class CpuLoop:
         if callable(self._setup.channel):
             return words, self._receiver.recover(self._own_channel(self._setup.channel, frames))
         return words, self._transmit(frames, words, FLOAT)
+
+    def decode(self, llr: Array) -> Decoded:
+        if job := self._setup.decoding:
+            return decode_frames(job, llr, None, threads=1, soft=False)[0]
+        assert callable(self._setup.decoder)
+        return self._own_decoder(self._setup.decoder, llr)
 
     def _run_fused(self, job: Decoding, frames: Frames) -> Outcome:
         outcome = Outcome(*(np.empty(frames.size, kind) for kind in (np.int32, np.int32, bool)))

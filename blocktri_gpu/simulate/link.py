@@ -7,20 +7,23 @@ import sys
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import numpy.typing as npt
 
-from ..channel.channels import Channel, Model, NoiseScale, model_of, stored_name
+from ..channel.channels import Channel, Model, NoiseScale, model_of, noise_level, stored_name
 from ..channel.decibels import SCALES, scale_of
 from ..channel.interleavers import interleaved
-from ..channel.streams import STREAM_VERSION
+from ..channel.streams import STREAM_VERSION, Frames
 from ..codes.code import Code, outer_checks
 from ..codes.selection import Selection
-from ..core.arguments import one_line
+from ..core import batch
+from ..core.arguments import one_line, whole
 from ..core.arrays import Array, ceil_div, round_up
 from ..core.field import Field, field_of
+from ..core.llr import frame_shape
+from ..core.tensors import like
 from ..decoding.decoders import Decoder, decoding_of, require_decodable
 from ..decoding.rules import Decoding
 from ..encoding.encoder import Encoder
@@ -29,6 +32,11 @@ from ..encoding.schedule import Schedule
 from ..errors import InputError, option
 from .points import Curve
 from .sending import matcher_of, sending_order
+
+# A user's channel or decoder. Its arguments and its result are checked when it is used.
+OwnPart: TypeAlias = Callable[..., Any]
+
+MOST_SEED = (1 << 64) - 1
 
 # The base of the built-in kinds of each part, and the arguments of a function in their place.
 _PARTS: dict[str, tuple[type, tuple[str, ...]]] = {
@@ -47,7 +55,7 @@ class Named:
     """
 
     name: str
-    function: Callable[..., Any]
+    function: OwnPart
     _: KW_ONLY
     snr: str | None = None
 
@@ -58,7 +66,7 @@ class Named:
         if self.snr is not None:
             scale_of(self.snr)
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: object) -> object:
         return self.function(*arguments)
 
     def __str__(self) -> str:
@@ -80,8 +88,8 @@ class Setup:
 
     code: Code
     schedule: Schedule
-    channel: Channel | Callable[..., Any]
-    decoder: Decoder | Callable[..., Any]
+    channel: Channel | OwnPart
+    decoder: Decoder | OwnPart
     sent: Array  # columns, in sending order
     shortened: Array  # columns
     label: str
@@ -121,7 +129,7 @@ class Setup:
         return len(self.counted) * p / (round_up(len(self.sent) * p, unit))
 
     @property
-    def own_parts(self) -> list[Callable[..., Any]]:
+    def own_parts(self) -> list[OwnPart]:
         """The user's own functions."""
         return [part for part in (self.channel, self.decoder) if callable(part)]
 
@@ -142,8 +150,8 @@ class Link:
     def __init__(
         self,
         code: Code | Encoder | RateMatcher,
-        channel: Channel | Callable[..., Any],
-        decoder: Decoder | Callable[..., Any],
+        channel: Channel | OwnPart,
+        decoder: Decoder | OwnPart,
         *,
         puncture: npt.ArrayLike = (),
         shorten: npt.ArrayLike = (),
@@ -172,6 +180,24 @@ class Link:
     def rate(self) -> float:
         """Message bits for each bit sent, counting the zeros that fill the last symbol."""
         return self._setup.rate
+
+    def frames(self, noise: float, numbers: npt.ArrayLike, seed: int = 0) -> tuple[Array, Array]:
+        """Build again the frames with these numbers, from 0, of a run at this noise and seed.
+
+        Return their whole codewords, and the LLRs that the decoder was given, as float32.
+        """
+        from .cpu_loop import CpuLoop  # which imports this module
+
+        setup, listed = self._setup, batch.host_array(numbers, "list numbers")
+        first = Frames(whole(seed, "seed", 0, MOST_SEED), noise_level(setup.model, noise), 0, 1)
+        if listed.dtype.kind == "b" or batch.outside_field(listed, 1 << 62).any():
+            raise InputError("numbers must list frames as whole numbers from 0, such as [17, 90].")
+        words = np.empty((*listed.shape, setup.code.n), setup.field.dtype)
+        llr = np.empty(listed.shape + frame_shape(setup.code.n, setup.code.q), np.float32)
+        loop = CpuLoop(self)
+        for place, number in np.ndenumerate(listed):
+            (words[place],), (llr[place],) = loop.receive(first._replace(first=int(number)))
+        return like(numbers, (words, llr))
 
     def __getstate__(self) -> dict[str, object]:
         return {field.name: getattr(self._setup, field.name) for field in fields(Setup)}

@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Iterable
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -16,7 +16,12 @@ from .link import own_scale
 from .points import Point
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+
+# Settings of matplotlib, which it takes as keywords of many types.
+_Style: TypeAlias = dict[str, Any]
 
 _MARKERS = "osD^PX*hp"
 _GREY = "#666666"
@@ -47,14 +52,18 @@ def plot(
     panels = figure.subfigures(len(rows), 1, squeeze=False, height_ratios=heights)[:, 0]
     for panel, (axis_name, row) in zip(panels, rows.items(), strict=True):
         ber, fer = panel.subplots(1, 2, sharex=True)
-        legend: dict[str, Any] = {}
+        legend: dict[str, Line2D] = {}
         for curve in row:
             colour, marker = next(styles)
             legend[names[curve[0].curve.key]] = _draw(ber, curve, "ber", colour, marker)
             _draw(fer, curve, "fer", colour, marker)
         if any(point.fer is None for curve in row for point in curve):
             (key,) = ber.plot([], [], "v", color=_GREY, markerfacecolor="none")
-            legend["no error: upper bound"] = key
+            legend["no error: upper bound on FER"] = key
+            (key,) = ber.plot([], [], "x", color=_GREY)
+            legend["no error: BER not measured"] = key
+        if not any(point.frame_errors for curve in row for point in curve):
+            ber.set_ylim(1e-6, 1)
         for axes, name in (ber, "Bit error rate"), (fer, "Frame error rate"):
             axes.set(xlabel=_plain(axis_name), ylabel=name, yscale="log")
             axes.grid(which="major", color="#d8d8d8", linewidth=0.7)
@@ -119,21 +128,30 @@ def _legend_names(curves: list[list[Point]]) -> tuple[dict[str, str], str]:
     return {s.key: ", ".join(name) or s.label for s, name in pairs}, shared
 
 
-def _draw(axes: Any, curve: list[Point], rate: str, colour: str, marker: str) -> Any:
+def _draw(axes: "Axes", curve: list[Point], rate: str, colour: str, marker: str) -> "Line2D":
     measured = [point for point in curve if point.frame_errors]
     values = np.array([getattr(point, rate) for point in measured])
     ends = np.array([getattr(point, f"{rate}_interval") for point in measured]).reshape(-1, 2)
-    style = {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1.3, "capsize": 2}
+    style: _Style = {
+        "color": colour,
+        "marker": marker,
+        "markersize": 4,
+        "linewidth": 1.3,
+        "capsize": 2,
+    }
     noise = [point.noise for point in measured]
     bars = axes.errorbar(noise, values, abs(ends.T - values), elinewidth=0.8, **style)
-    if clean := [point for point in curve if not point.frame_errors]:
-        bounds = [getattr(point, f"{rate}_interval")[1] for point in clean]
-        noise = [point.noise for point in clean]
+    clean = [point for point in curve if not point.frame_errors]
+    noise, bounds = [point.noise for point in clean], [point.fer_interval[1] for point in clean]
+    if clean and rate == "fer":
         axes.plot(noise, bounds, "v", color=colour, markerfacecolor="none", markersize=7)
+    elif clean:  # FER's bound is all that is known, and up there it would look like a floor
+        edge: _Style = {"transform": axes.get_xaxis_transform(), "clip_on": False, "scaley": False}
+        axes.plot(noise, [0] * len(clean), "x", color=colour, zorder=3, **edge)
     return bars.lines[0]
 
 
-def _draw_theory(ber: Any, fer: Any, row: list[list[Point]]) -> dict[str, Any]:
+def _draw_theory(ber: "Axes", fer: "Axes", row: list[list[Point]]) -> dict[str, "Line2D"]:
     settings = [curve[0].curve for curve in row]
     known = {s.channel: model_of(own) for s in settings if (own := channel_named(s.channel))}
     links = dict.fromkeys((s.channel, s.rate) for s in settings if s.channel in known)

@@ -18,7 +18,7 @@ import numpy as np
 from ..core.arguments import real, whole
 from ..core.arrays import Array
 from ..core.pickling import portable
-from ..errors import InputError
+from ..errors import InputError, option
 
 _TAIL = 0.025  # on each side of a 95% interval
 
@@ -143,9 +143,14 @@ class Stop:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, whole(getattr(self, name), name, 1))
         if self.max_seconds is not None and real(self.max_seconds, "max_seconds") <= 0:
-            raise InputError(f"max_seconds={self.max_seconds} is out of range. Give more than 0.")
+            raise InputError(
+                f"{option('max_seconds', self.max_seconds)} is out of range. Give more than 0."
+            )
         if self.frame_errors is self.max_frames is self.max_seconds is None:
-            raise InputError("Stop has no limit. Give frame_errors, max_frames or max_seconds.")
+            raise InputError(
+                f"Stop has no limit. Give {option('frame_errors')}, {option('max_frames')} "
+                f"or {option('max_seconds')}."
+            )
 
 
 DEFAULT_STOP = Stop(frame_errors=100, max_frames=1_000_000)
@@ -156,6 +161,14 @@ def reached(stop: Stop, point: Point) -> bool:
     counts = point.frame_errors, point.frames, point.seconds
     pairs = zip(limits, counts, strict=True)
     return point.frames > 0 and any(limit and count >= limit for limit, count in pairs)
+
+
+def seconds_left(stop: Stop, point: Point) -> float | None:
+    """Estimate the time to the first limit, at the pace so far. With nothing to go by, None."""
+    limits = stop.frame_errors, stop.max_frames, stop.max_seconds
+    counts = point.frame_errors, point.frames, point.seconds
+    shares = [count / limit for limit, count in zip(limits, counts, strict=True) if limit and count]
+    return point.seconds * max(0.0, 1 / max(shares) - 1) if shares else None
 
 
 def extended(point: Point, outcome: Outcome, stop: Stop) -> Point:

@@ -1,7 +1,6 @@
 """Run the points of a curve: hand out frames, take the results in order, stop and save."""
 
 import dataclasses
-import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -12,11 +11,14 @@ from ..channel.channels import Model, noise_level
 from ..channel.streams import Frames
 from ..core.arguments import whole
 from ..core.output import PathLike
-from ..errors import InputError
-from .link import Link, Named, curve_of, setup_of
+from ..core.tensors import untensored
+from ..errors import InputError, option
+from .clock import working_clock
+from .failures import MOST_FAILURES, FailuresFile, check_failures_path
+from .link import MOST_SEED, Link, Named, curve_of, setup_of
 from .points import DEFAULT_STOP, Point, Stop, extended, reached
 from .results import ResultsFile
-from .workers import Pool, check_placement, open_pool
+from .workers import Pool, Report, check_placement, open_pool
 
 _TASK_SECONDS = 0.4  # long enough to hide the cost of a task, short enough for Ctrl-C
 _FEWEST_FRAMES, _MOST_FRAMES = 16, 1 << 18  # in a task, unless more are needed to fill a device
@@ -35,6 +37,8 @@ def run(
     workers: Any = None,
     device: str = "auto",
     progress: Callable[[Point], object] | None = None,
+    failures: PathLike | None = None,
+    max_failures: int = MOST_FAILURES,
 ) -> list[Point]:
     """Simulate random messages at each level of noise, and return a Point for each.
 
@@ -42,6 +46,9 @@ def run(
     holds for the same link and seed. `workers` is a number of threads, by default one for each
     core, or a Dask Client. `progress` is called with the running point several times a second.
     Unless time ends a point, its counts are the same for all workers and devices.
+
+    `failures` is a .npz file. It gets the first `max_failures` failed frames of each point, as the
+    arrays `frame`, `noise`, `words`, `llr` and `decoded`.
     """
     if not isinstance(link, Link) or not isinstance(stop, Stop):
         raise InputError("run takes a Link, the levels of noise and a Stop, in this order.")
@@ -49,33 +56,43 @@ def run(
         raise InputError(f"progress must be a function that takes a Point, not {progress!r}.")
     setup = setup_of(link)
     levels = noise_levels(setup.model, noise, stop)
-    curve = curve_of(link, whole(seed, "seed", 0, (1 << 64) - 1))
+    curve = curve_of(link, whole(seed, "seed", 0, MOST_SEED))
     check_placement(link, workers, device)
     if output is not None and not all(isinstance(part, Named) for part in setup.own_parts):
         raise InputError(
             "A results file must tell your channel or decoder from every other. "
             'Pass it as Named("its name and settings", function).'
         )
-    with open_pool(link, workers, device) as pool:
+    most, kept = whole(max_failures, "max_failures", 1), None
+    if failures is not None:
+        kept = FailuresFile(check_failures_path(failures, output), link, curve, most)
+    with open_pool(link, workers, device) as pool, working_clock() as clock:
         file = None if output is None else ResultsFile(output)
-        # A user's function is given no trial frame.
-        warm = bool(setup.own_parts)
-        sweep = _Sweep(pool, stop, file, progress or (lambda point: None), warm)
+        own = bool(setup.own_parts)
+        sweep = _Sweep(pool, stop, file, kept, progress or (lambda point: None), clock, own)
+        sweep.is_remote = hasattr(workers, "nthreads")
+        # Building a failed frame calls a user's function, which one thread may not do beside it.
+        sweep.ahead = 1 if own and kept else 2
         return [sweep.finish(Point(curve=curve, noise=level)) for level in levels]
 
 
-def noise_levels(model: Model | None, noise: Any, stop: Stop) -> list[float]:
+def noise_levels(model: Model | None, noise: object, stop: Stop) -> list[float]:
+    noise = untensored(noise)
     if isinstance(noise, np.ndarray):
         noise = noise[()]  # a number, if it has no axis
-    several = isinstance(noise, Iterable) and not isinstance(noise, str | bytes)
-    levels = [noise_level(model, value) for value in (noise if several else [noise])]
+    listed = (
+        noise if isinstance(noise, Iterable) and not isinstance(noise, str | bytes) else [noise]
+    )
+    levels = [noise_level(model, value) for value in listed]
     if not levels:
         raise InputError("There is no level of noise to simulate. Give at least one.")
     if len(set(levels)) < len(levels):
         twice = next(level for level in levels if levels.count(level) > 1)
         raise InputError(f"The level of noise {twice:g} is listed twice. List it once.")
     if model and model.scale.domain[0] in levels and not (stop.max_frames or stop.max_seconds):
-        raise InputError("A probability of 0 gives no errors, so it never ends. Give max_frames.")
+        raise InputError(
+            f"A probability of 0 gives no errors, so it never ends. Give {option('max_frames')}."
+        )
     return levels
 
 
@@ -84,33 +101,58 @@ class _Sweep:
     pool: Pool
     stop: Stop
     file: ResultsFile | None
+    failures: FailuresFile | None
     progress: Callable[[Point], object]
-    warm: bool
+    clock: Callable[[], float]
+    warm: bool  # a user's function is given no trial frame
+    is_remote: bool = False
+    ahead: int = 2  # tasks for each worker
     filling: int = _FEWEST_FRAMES  # a task of fewer frames is no quicker, so its pace misleads
 
     def finish(self, point: Point) -> Point:
         if self.file:
             point = self.file.total(point.curve, point.noise)
+        if self.failures:
+            self.failures.resume(point)
         self.progress(point)
         while not reached(self.stop, point):
-            if not self.warm:  # so that compilation counts against no limit and no throughput
-                trial = self.pool.submit(Frames(point.curve.seed, point.noise, 0, 1))
-                while not self.warm:
-                    if result := self.pool.wait(trial, _POLL_SECONDS):
-                        self.warm, self.filling = True, max(_FEWEST_FRAMES, result.filling)
+            if not self.warm:
+                self._warm_up(point)
             point = self._advance(point)
             self.progress(point)
         return point
+
+    def _warm_up(self, point: Point) -> None:
+        """Do the compiling that the clock cannot see: a GPU's, and that of a cluster's workers."""
+
+        first = Frames(point.curve.seed, point.noise, 0, 1)
+        report = self._awaited(self.pool.submit(first))
+        self.warm, self.filling = True, max(_FEWEST_FRAMES, report.filling)
+        if self.is_remote:
+            frames = first._replace(size=min(self.filling, self.stop.max_frames or self.filling))
+            for trial in [self.pool.submit(frames) for _ in range(self.pool.width())]:
+                self._awaited(trial)
+
+    def _awaited(self, task: object) -> Report:
+        while not (report := self.pool.wait(task, _POLL_SECONDS)):
+            pass  # short waits let Ctrl-C through
+        return report
+
+    def _save(self, saved: Point, point: Point) -> Point:
+        """Return the point, or a longer one that another run has stored."""
+        if self.failures:
+            self.failures.save(point)
+        return self.file.record(saved, point) if self.file else point
 
     def _advance(self, point: Point) -> Point:
         """Count until the limit, or until another run is found to have added to the point."""
         tasks: deque[Any] = deque()
         saved, handed_out, size = point, point.frames, _FEWEST_FRAMES
-        origin = time.perf_counter() - point.seconds
+        origin = self.clock() - point.seconds
         try:
             while not reached(self.stop, point):
                 width = self.pool.width()
-                while len(tasks) < 2 * width:
+                while len(tasks) < self.ahead * width:
                     if not (count := self._task_size(point, handed_out, size, width)):
                         break
                     frames = Frames(point.curve.seed, point.noise, handed_out, count)
@@ -122,21 +164,22 @@ class _Sweep:
                     outcome, seconds, _ = result
                     pace = len(outcome.bit_errors) / max(seconds, 1e-6)
                     size = min(int(pace * _TASK_SECONDS), _MOST_FRAMES)
+                    if self.failures:
+                        self.failures.note(point, outcome)
                     point = dataclasses.replace(
-                        extended(point, outcome, self.stop), seconds=time.perf_counter() - origin
+                        extended(point, outcome, self.stop), seconds=self.clock() - origin
                     )
                     pause = min(max(point.seconds / 10, _SAVE_SECONDS[0]), _SAVE_SECONDS[1])
-                    if self.file and point.seconds - saved.seconds >= pause:
-                        if (stored := self.file.record(saved, point)) is not point:
+                    if point.seconds - saved.seconds >= pause:
+                        if (stored := self._save(saved, point)) is not point:
                             saved = point = stored
                             break
                         saved = point
                 self.progress(point)
         finally:
-            if self.file:
-                point = self.file.record(saved, point)
             for task in tasks:
                 task.cancel()
+            point = self._save(saved, point)
         return point
 
     def _task_size(self, point: Point, handed_out: int, size: int, width: int) -> int:

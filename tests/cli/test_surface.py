@@ -31,6 +31,7 @@ FLAGS = {
     "bench": f"{PREPARED} {RUNNING} --route --layout --count --json",
     "simulate": f"""{PREPARED} {RUNNING} --ebn0 --qam --rayleigh --bsc --bec --decoder --scale
         --offset --bits --step --esn0 --psk --constellation --interleave
+        --failures --max-failures
         --schedule --iterations --no-early-stop --frame-errors --max-frames --max-seconds
         --puncture --shorten --label --seed -o --output --scheduler --json""",
     "plot": "-o --output --title",

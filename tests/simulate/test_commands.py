@@ -1,4 +1,6 @@
+import dataclasses
 import io
+import re
 import sys
 from pathlib import Path
 
@@ -7,7 +9,7 @@ import pytest
 
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
-from blocktri_gpu.cli.simulate_table import live_table
+from blocktri_gpu.cli.simulate_table import live_table, time_left
 from tests.support.links import regular_code, small_link
 
 from .test_results import STORED
@@ -89,6 +91,51 @@ def test_a_terminal_gets_a_live_table_that_fits(monkeypatch):
     with live_table({}, "Eb/N0", stop := sim.Stop(frame_errors=10)) as show:
         (point,) = sim.run(small_link(), 1, stop, progress=show)
     assert f"{point.ber_interval[0]:.1e}..{point.ber_interval[1]:.1e}" in terminal.getvalue()
+    with live_table({}, "Eb/N0", sim.Stop(frame_errors=100)) as show:
+        show(dataclasses.replace(point, seconds=20.0))
+    assert "Eb/N0 1: about 3 min left." in terminal.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("limits", "errors", "text"),
+    [
+        ({"frame_errors": 100, "max_frames": 4000}, 50, "about 10 s left"),
+        ({"frame_errors": 100, "max_frames": 4000}, 1, "about 30 s left"),
+        ({"frame_errors": 100, "max_frames": 10**8}, 0, "at most 12 days left"),
+        ({"max_seconds": 36010}, 0, "about 10 h left"),
+        ({"frame_errors": 100}, 0, "no error yet, so the time left is unknown"),
+    ],
+)
+def test_the_time_left_is_that_to_the_nearest_limit(limits, errors, text):
+    point = sim.Point(curve=None, noise=1, frames=1000, frame_errors=errors, seconds=10)
+    assert time_left(sim.Stop(**limits), point) == text
+
+
+@pytest.mark.parametrize("interrupted", [False, True])
+def test_the_last_table_fits_a_terminal_of_80_columns(blocktri, monkeypatch, interrupted):
+    def run(link, levels, stop, progress, **settings):
+        progress(point)
+        if interrupted:
+            raise KeyboardInterrupt
+        return [point]
+
+    (point,) = sim.run(small_link(), 1, sim.Stop(frame_errors=10))
+    monkeypatch.setattr(sim, "run", run)
+    monkeypatch.setattr("blocktri_gpu.cli.simulate.width_of", lambda stream: 80)
+    outcome = blocktri("simulate H.alist --ebn0 1")
+    lines = (outcome.err if interrupted else outcome.out).splitlines()[interrupted:]
+    assert max(map(len, lines)) <= 80 and "".join(lines).count("..") == 2
+
+
+@pytest.mark.parametrize(
+    ("flags", "long", "notes"),
+    [("min-sum", 1e-9, 1), ("min-sum", 1e9, 0), ("min-sum --bits 6", 1e-9, 0),
+     ("min-sum --offset 0.01", 1e-9, 0), ("sum-product", 1e-9, 0)],
+)  # fmt: skip
+def test_a_long_run_in_floats_hears_once_of_fixed_point(blocktri, monkeypatch, flags, long, notes):
+    monkeypatch.setattr("blocktri_gpu.cli.simulate._LONG_SECONDS", long)
+    outcome = blocktri(f"simulate H.alist --ebn0 1,2 --max-frames 99 --decoder {flags}", status=0)
+    assert outcome.err.count("--bits 6 would be several times as fast") == notes
 
 
 @pytest.mark.parametrize(
@@ -163,13 +210,48 @@ def test_a_plot_shows_rates_intervals_bounds_and_theory():
         ends = [getattr(point, f"{rate}_interval") for point in points[:2]]
         np.testing.assert_allclose(np.array(bars.get_segments())[..., 1], ends)
         marks = [mark.get_xydata().tolist() for mark in axes.lines if mark.get_marker() == "v"]
-        assert [[12, points[2].fer_interval[1]]] in marks
+        assert ([[12, points[2].fer_interval[1]]] in marks) == (rate == "fer")
+    ber = figure.axes[0]
+    cross = next(mark for mark in ber.lines if mark.get_marker() == "x")
+    assert cross.get_transform() == ber.get_xaxis_transform() and ber.get_xlim()[1] > 12
+    assert cross.get_xydata().tolist() == [[12, 0]]  # on the axis, which is no rate
     assert [text.get_text() for text in figure.subfigs[0].legends[0].get_texts()] == [
         "(96, 48)",
-        "no error: upper bound",
+        "no error: upper bound on FER",
+        "no error: BER not measured",
         "capacity of awgn bpsk at rate 0.5: 0.187 dB",
         "uncoded awgn bpsk",
     ]
+
+
+def test_a_plot_with_no_error_at_all_is_drawn(tmp_path):
+    figure = sim.plot(sim.run(small_link(), [12, 13], sim.Stop(max_frames=30)), tmp_path / "p.png")
+    assert figure.axes[0].get_ylim()[0] > 0
+
+
+def test_a_results_file_alone_gives_the_theory_of_a_constellation(blocktri):
+    Path("points.txt").write_text("3 3\n3 -3\n-3 3\n-3 -3\n")
+    line = "simulate H.alist --max-frames 50 --esn0 1 -o r.csv"
+    for flags in "--constellation points.txt --interleave block", "--psk 4":
+        outcome = blocktri(f"{line} {flags}", status=0)
+        assert outcome.out.startswith("Es/N0") and "0.707" not in outcome.err
+    figure = sim.plot(sim.read_results("r.csv"))
+    texts = [text.get_text() for text in figure.subfigs[0].legends[0].get_texts()]
+    assert figure.axes[0].get_xlabel() == "Es/N0 (dB)" and len(texts) == 6
+    assert re.fullmatch(r"H with block interleaver, awgn 4 points \w{6} es/n0", texts[0])
+    assert [float(text.split()[-2]) for text in texts[2:4]] == pytest.approx([0.187] * 2, abs=0.01)
+
+
+def test_an_own_channel_shares_the_panel_of_its_unit(tmp_path):
+    def clean(bits, noise, rate, rng):
+        return 1.0 - 2 * bits
+
+    for channel in sim.AWGN(), sim.Named("mine", clean, snr="ebn0"), sim.Named("mine", clean):
+        sim.run(small_link(channel), 1, sim.Stop(max_frames=20), output=tmp_path / "r.csv")
+    labels = [axes.get_xlabel() for axes in sim.plot(sim.read_results(tmp_path / "r.csv")).axes]
+    assert labels[::2] == ["Eb/N0 (dB)", "Noise (custom mine)"]
+    with pytest.raises(bt.InputError, match="describes a channel"):
+        small_link(decoder=sim.Named("mine", abs, snr="ebn0"))
 
 
 def test_channels_with_different_units_get_their_own_rows():

@@ -48,7 +48,7 @@ def test_the_names_and_their_positional_arguments():
         (sim.MinSum, f"{DECODER} scale offset bits step"),
         (lambda: sim.Stop(max_frames=1), "frame_errors max_frames max_seconds"),
         (lambda: sim.Named("mine", abs), "name function snr"),
-        (small_link, "rate"),
+        (small_link, "rate frames"),
     ],
 )
 def test_the_attributes_of_settings(make, names):
