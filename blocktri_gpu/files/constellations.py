@@ -48,9 +48,11 @@ def read_points(path: Path) -> Array:
 def _from_text(path: Path, text: str) -> Array:
     rows: dict[int, list[str]] = {}
     for number, line in enumerate(text.split("\n"), 1):
-        line = re.split("[#%]|//", line)[0]
+        line = re.split("[#%]|//|```", line)[0]
         if re.search('[0-9](,[0-9]+)+(e[-+]?[0-9]+)?["\']?[;\t]|[;\t]"?-?[0-9]+,[0-9]', line, re.I):
             line = line.replace(",", ".")  # another separator shows that commas are decimal
+        if found := re.search(r"\( *[0-9.]+ *\)", line):  # as a spreadsheet writes a negative
+            raise InputError(f"{path}, line {number}: {found[0]} may be negative. Write its sign.")
         if _BETWEEN.fullmatch(_NUMBER.sub("", line)):
             cells = [found[0] for found in _NUMBER.finditer(line)]
             if all(_NUMBER.split(line.strip())[1:-1]):  # or 1.2.3 would be two numbers
@@ -58,6 +60,8 @@ def _from_text(path: Path, text: str) -> Array:
                 continue
         if rows or not re.search(r"^\W*[^\W\d]|[^\W\d]{3}", line):  # a title or a header has words
             raise InputError(f"{path}, line {number}: {line.strip()[:40]!r} is no point. {_ADVICE}")
+    if not rows:
+        raise InputError(f"{path}: no line holds numbers alone. {_ADVICE}")
     if len(rows) % 2 and len(rows) > 1 and next(iter(rows.values())) in (["0"], ["0", "1"]):
         first = rows.pop(
             min(rows)

@@ -177,9 +177,9 @@ class _Sweep:
                         saved = point
                 self.progress(point)
         finally:
+            point = self._save(saved, point)  # first, since a lost cluster refuses to cancel
             for task in tasks:
                 task.cancel()
-            point = self._save(saved, point)
         return point
 
     def _task_size(self, point: Point, handed_out: int, size: int, width: int) -> int:

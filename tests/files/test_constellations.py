@@ -54,7 +54,8 @@ def test_real_points_lie_on_a_line(read):
 @pytest.mark.parametrize(
     ("data", "fault"),
     [
-        ("", "0 points"),
+        ("", "no line holds numbers"),
+        ("1,(2.5)\n1,1\n", "line 1: .2.5. may be negative"),
         (PAIRS + "5 5\n", "5 points"),
         (PAIRS + "5\n", "line 5: it has 1 number, and the first point has 2"),
         (PAIRS + "end\n", "line 5: 'end' is no point"),

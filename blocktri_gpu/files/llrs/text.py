@@ -15,6 +15,7 @@ NOT_A_NUMBER = "it holds NaN. Write 0 for an unknown bit."
 _TO_SPACES = bytes.maketrans(SEPARATORS, b" " * len(SEPARATORS))
 # Numbers with a comma inside, and something else between them.
 _DECIMAL_COMMAS = re.compile(rb"\d,\d++(?:[eE][-+]?\d++)?\"?(?:[ \t]++|; *+)\"?[-+]?\d++,\d")
+_ACCOUNTED = re.compile(rb"\( *[\d.]++ *\)")  # a spreadsheet's way to write a negative number
 _TITLE = re.compile(rb"(?![-+]?(?:inf|nan)\b)[A-Za-z\x80-\xff]", re.IGNORECASE)
 _FEWEST_HEADINGS = 8  # columns numbered 0, 1, 2, ... that cannot be meant as LLRs
 
@@ -30,7 +31,13 @@ def read(file: Input) -> Iterator[Numbers]:
     for piece in pieces(file):
         if not has_begun:
             decimal_commas = bool(_DECIMAL_COMMAS.search(piece))
-        text = (piece.replace(b",", b".") if decimal_commas else piece).translate(_TO_SPACES)
+        text = piece.replace(b",", b".") if decimal_commas else piece
+        if found := _ACCOUNTED.search(text):
+            place = line + text.count(b"\n", 0, found.start())
+            file.refuse(
+                f"{found[0][:30].decode()} may be negative. Write its sign.", f"line {place}"
+            )
+        text = text.translate(_TO_SPACES)
         rows = [row.split() for row in text.split(b"\n")]
         for row in [] if has_begun else filter(None, rows):
             if has_begun := not _is_heading(row):

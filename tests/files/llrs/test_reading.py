@@ -90,6 +90,7 @@ def with_nan():
         ("x" + lines(LLR), "a.txt", "line 1: 'x.*' is not a number"),
         (lines(LLR) + "1 2", "a.txt", "line 8: it has 2 values.*10 LLRs as sent, or 12"),
         (lines(LLR[:1]) + "1\n" + lines(LLR), "a.txt", "line 2: it has 1 value\\."),
+        (lines(LLR) + "1 (0.5)", "a.txt", "line 8: .0.5. may be negative"),
         (lines(LLR.T), "a.txt", "line 1: it has 7 values"),
         ("1\n" * 11, "a.txt", "11 values, which leave a frame short"),
         (saved(LLR.T), "a.npy", "shape \\(10, 7\\).*Transpose"),
