@@ -91,9 +91,10 @@ class FixedMinSumRule(NamedTuple):
     @property
     def llr_format(self) -> LlrFormat:
         itemsize = 1 if self.posterior_limit < 128 else 2
-        return LlrFormat(
-            itemsize, self.step, float(self.message_limit), float(self.posterior_limit)
-        )
+        # One message must be able to overrule the channel, or a wrong bit with a single check ends
+        # in a tie. With four bits, giving up that unit would cost more frames than it saves.
+        channel_limit = self.message_limit - (self.message_limit > 7)
+        return LlrFormat(itemsize, self.step, float(channel_limit), float(self.posterior_limit))
 
     @property
     def saturation(self) -> float:

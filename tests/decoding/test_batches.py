@@ -106,6 +106,14 @@ def test_so_is_the_output_of_a_users_channel():
     assert sim.run(link, 0, sim.Stop(max_frames=20))[0].frame_errors == 0
 
 
+@pytest.mark.parametrize("bits", [5, 6, 7, 8])
+@pytest.mark.parametrize("schedule", ["flooding", "layered"])
+def test_in_fixed_point_a_single_check_overrules_a_saturated_channel(bits, schedule):
+    decoder = sim.MinSum(offset=0.5, bits=bits, schedule=schedule)
+    found = decoder.decode(bt.Code(SMALL), [100, 100, 100, 100, 100, -100])
+    assert found.converged and not found.words.any()
+
+
 @pytest.mark.parametrize("bits", [4, 6, 8])
 @pytest.mark.parametrize("schedule", ["flooding", "layered"])
 def test_in_fixed_point_known_bits_stay_known_and_unsent_ones_unsent(bits, schedule):

@@ -136,5 +136,5 @@ def test_a_sum_of_circulants_keeps_its_serial_order():
 def test_the_reference_does_the_worked_example_of_the_docs():
     decoder = sim.MinSum(bits=6, step=0.25, scale=0.75, offset=0.25, iterations=1)
     _, soft = expected(decoder, bt.Code([[1, 1, 1]]), np.array([[-0.6, 1.625, 20.0]]))
-    # In units: -2, 6 (a half goes to even) and 31. Answers: 5 - 1, -(2 - 1) and -(2 - 1).
-    assert (soft * 4).tolist() == [[2, 5, 30]]
+    # In units: -2, 6 (a half goes to even) and 30. Answers: 5 - 1, -(2 - 1) and -(2 - 1).
+    assert (soft * 4).tolist() == [[2, 5, 29]]
