@@ -15,7 +15,7 @@ import cupy
 import numpy as np
 
 from ..core import batch
-from ..errors import InputError
+from ..errors import InputError, option
 from . import launch
 from .arrays import DeviceArray, ForeignArray
 
@@ -177,3 +177,37 @@ def overlap(a: DeviceArray, b: DeviceArray) -> bool:
 
     (a_low, a_high), (b_low, b_high) = extent(a), extent(b)
     return a_low < b_high and b_low < a_high
+
+
+def encode_with(
+    fill: Callable[[DeviceArray, DeviceArray, batch.Batch], None],
+    u: ForeignArray,
+    out: ForeignArray,
+    words: batch.Words,
+    n: int,
+    layout: str,
+) -> ForeignArray:
+    """Check messages and their `out`, and let `fill` write n symbols for each, on their stream."""
+    device = device_of(u)
+    if out is not None and not (batch.on_device(out) and device_of(out) == device):
+        raise InputError(
+            f"The message is on cuda:{device}, but {option('out')} is not. "
+            "Put both in the same place."
+        )
+    with working_on(u) if out is None else working_on(u, out):
+        messages = borrow(u, words.noun)
+        geometry = batch.describe(messages.shape, messages.dtype, words, layout)
+        shape = geometry.shape(n)
+        if out is None:
+            with results_for(u):
+                result = cupy.empty(shape, geometry.dtype)
+        else:
+            result = borrow(out, "out array")
+        batch.check_out(result, shape, geometry.dtype)
+        if is_read_only(out):
+            raise InputError(f"{option('out')} is read-only. Leave it out, and use the result.")
+        if overlaps_itself(result):
+            raise InputError(f"Elements of {option('out')} share their memory. Pass a plain array.")
+        if result.size:
+            fill(messages, result, geometry)
+        return hand_back(result, u) if out is None else out

@@ -72,31 +72,9 @@ class Backend:
         return out
 
     def encode_resident(self, u: ForeignArray, out: ForeignArray, layout: str) -> ForeignArray:
-        device = self._admit(u, self._messages)
-        if out is not None and not (batch.on_device(out) and resident.device_of(out) == device):
-            raise InputError(
-                f"The message is on cuda:{device}, but {option('out')} is not. "
-                "Put both in the same place."
-            )
-        with resident.working_on(u) if out is None else resident.working_on(u, out):
-            messages = resident.borrow(u, self._messages.noun)
-            geometry = batch.describe(messages.shape, messages.dtype, self._messages, layout)
-            shape = geometry.shape(self._schedule.n)
-            if out is None:
-                with resident.results_for(u):
-                    result = cupy.empty(shape, geometry.dtype)
-            else:
-                result = resident.borrow(out, "out array")
-            batch.check_out(result, shape, geometry.dtype)
-            if resident.is_read_only(out):
-                raise InputError(f"{option('out')} is read-only. Leave it out, and use the result.")
-            if resident.overlaps_itself(result):
-                raise InputError(
-                    f"Elements of {option('out')} share their memory. Pass a plain array."
-                )
-            if result.size:
-                self._encode_arrays(messages, result, geometry)
-            return resident.hand_back(result, u) if out is None else out
+        self._admit(u, self._messages)
+        n = self._schedule.n
+        return resident.encode_with(self._encode_arrays, u, out, self._messages, n, layout)
 
     def _encode_arrays(
         self, messages: DeviceArray, result: DeviceArray, geometry: batch.Batch

@@ -6,8 +6,7 @@ import cupy
 
 from ...core import batch
 from ...cuda import resident
-from ...cuda.arrays import ForeignArray
-from ...errors import InputError, option
+from ...cuda.arrays import DeviceArray, ForeignArray
 from .combining import Combiner
 
 if TYPE_CHECKING:
@@ -15,29 +14,13 @@ if TYPE_CHECKING:
 
 
 def encode(sender: "Sender", u: ForeignArray, out: ForeignArray, layout: str) -> ForeignArray:
-    device = resident.device_of(u)
-    if out is not None and not (batch.on_device(out) and resident.device_of(out) == device):
-        raise InputError(
-            f"The message is on cuda:{device}, but {option('out')} is not. "
-            "Put both in the same place."
-        )
-    with resident.working_on(u) if out is None else resident.working_on(u, out):
-        messages = resident.borrow(u, sender.messages.noun)
-        geometry = batch.describe(messages.shape, messages.dtype, sender.messages, layout)
+    def fill(messages: DeviceArray, result: DeviceArray, geometry: batch.Batch) -> None:
         if sender.schedule.n == sender.n:
-            return sender.runner.encode(u, out, layout)
-        if out is None:
-            with resident.results_for(u):
-                result = cupy.empty(geometry.shape(sender.n), geometry.dtype)
+            sender.runner.encode(messages, result, layout)
         else:
-            result = resident.borrow(out, "out array")
-            batch.check_out(result, geometry.shape(sender.n), geometry.dtype)
-            if resident.is_read_only(out) or resident.overlaps_itself(result):
-                raise InputError(
-                    f"{option('out')} is read-only or overlaps itself. Pass a plain array."
-                )
-        cupy.copyto(result, sender.cut(sender.runner.encode(messages, None, layout), geometry))
-        return resident.hand_back(result, u) if out is None else out
+            cupy.copyto(result, sender.cut(sender.runner.encode(messages, None, layout), geometry))
+
+    return resident.encode_with(fill, u, out, sender.messages, sender.n, layout)
 
 
 def combine(combiner: Combiner, received: ForeignArray) -> ForeignArray:
