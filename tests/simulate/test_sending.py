@@ -97,10 +97,10 @@ def test_a_pickled_5g_block_keeps_its_mapping():
     assert len({curve_of(link, 0).key for link in links}) == 1
 
 
-@pytest.mark.parametrize("n", [60])
+@pytest.mark.parametrize("n", [60, 400], ids=["punctured", "repeated"])
 def test_a_gpu_gives_the_same_counts(gpu, n):
     link = sim.Link(bt.RateMatcher.nr(20, n, 3, 4), sim.AWGN(qam=16), sim.MinSum(iterations=4))
-    there, here = (run(link, 6, sim.Stop(max_frames=12), device) for device in ("cuda", "cpu"))
+    there, here = (run(link, 2, sim.Stop(max_frames=12), device) for device in ("cuda", "cpu"))
     assert counts(there) == counts(here) and here[0].bit_errors
 
 
