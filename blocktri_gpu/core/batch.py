@@ -99,7 +99,7 @@ def host_array(value: object, noun: str, field: Field | None = None) -> Array:
             f"The {noun} is not a rectangular array of numbers. Give every row the same length."
         ) from error
     if array.dtype.kind not in "biuf":
-        raise InputError(f"The {noun} holds {array.dtype} values. Pass integers.")
+        raise InputError(f"The {noun} holds {array.dtype} values. Pass plain real numbers.")
     return array
 
 

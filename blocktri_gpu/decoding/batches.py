@@ -54,11 +54,15 @@ def decode_frames(
 ) -> tuple[Decoded, Array | None]:
     """Decode a flat batch whose LLRs may be wrong with any confidence."""
     found, posterior = cpu.decode(job, llr, syndrome, threads, soft)
-    if job.rule.saturation < math.inf and not found.converged.all():
+    if job.rule.saturation == math.inf:
+        return found, posterior
+    overconfidence.keep_known(job, llr, found, posterior)
+    if not found.converged.all():
         frames, tempered = overconfidence.tempered(job, llr, syndrome, ~found.converged)
         if len(frames):
             coset = None if syndrome is None else syndrome[frames]
             again, softer = cpu.decode(job, tempered, coset, threads, soft)
+            overconfidence.keep_known(job, tempered, again, softer)
             for whole_batch, part in zip((*found, posterior), (*again, softer), strict=True):
                 if whole_batch is not None and part is not None:
                     whole_batch[frames[again.converged]] = part[again.converged]

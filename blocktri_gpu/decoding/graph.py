@@ -5,6 +5,7 @@ and then takes the groups in turn, each in the order of H. Stored counts depend 
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -44,6 +45,10 @@ class TannerGraph:
     @property
     def heaviest_row(self) -> int:
         return int(np.diff(self.edges.row_start).max(initial=1))
+
+    @cached_property
+    def heaviest_column(self) -> int:
+        return int(np.diff(self.edges.column_start).max())
 
 
 _graphs: WeakKeyDictionary[Code, dict[bool, TannerGraph]] = WeakKeyDictionary()

@@ -1,9 +1,11 @@
-"""A second try for frames whose LLRs are wrong with more confidence than a check can muster.
+"""What floating point cannot weigh: LLRs that are too sure, and known symbols.
 
-The inputs of a check saturate, so no check can overrule an LLR far beyond that limit. A true LLR of
-40 is wrong once in 10^17 times, but a user's may be on any scale. Taking the symbols beyond the
-limit as known, and solving for the others as for erasures, proves such an error if it ends in a
-contradiction. Only then is the frame scaled down, so frames of true LLRs are never touched.
+The inputs of a check saturate, and its answer may be only half that limit, so it cannot overrule a
+larger LLR. A true LLR of 20 is wrong twice in 10^9 times, but a user's may be on any scale. Taking
+the symbols beyond half the limit as known, and solving for the others as for erasures, proves such
+an error if it ends in a contradiction. Only then is a failed frame scaled down for a second try.
+
+A known symbol's confidence is finite too, so enough wrong checks can overrule it. That is undone.
 """
 
 import numpy as np
@@ -13,7 +15,28 @@ from ..core.llr import CERTAIN, bounded
 from ..jit import int64, kernel
 from ..jit.tables import Tables, tables_of, times
 from .graph import Edges
-from .rules import Decoding
+from .rules import Decoded, Decoding
+
+
+def keep_known(job: Decoding, llr: Array, found: Decoded, posterior: Array | None) -> None:
+    """Give overruled known symbols their values back. Their frames have then not converged."""
+    if job.field.q > 2:
+        chosen = np.take_along_axis(llr, found.words[..., None], axis=2)[..., 0]
+        overruled = chosen <= -CERTAIN
+        overruled[overruled] = chosen[overruled] <= llr[overruled].max(axis=1) - CERTAIN
+        given = llr[overruled]
+        found.words[overruled] = given.argmax(axis=1)
+        given -= np.logaddexp.reduce(given, axis=1, keepdims=True)
+    elif job.graph.heaviest_column * job.rule.saturation >= CERTAIN:
+        values = bounded(llr)
+        overruled = (abs(values) == CERTAIN) & (found.words != (values < 0))
+        given = values[overruled]
+        found.words[overruled] = given < 0
+    else:
+        return
+    found.converged[overruled.any(axis=1)] = False
+    if posterior is not None:
+        posterior[overruled] = given
 
 
 def tempered(
@@ -21,8 +44,9 @@ def tempered(
 ) -> tuple[Array, Array]:
     """Return the numbers of the failed frames that need it, and their LLRs scaled down."""
     limit, numbers, frames = job.rule.saturation, [], []
+    sure = limit / 2
     for number in np.flatnonzero(failed):
-        if max(float(llr[number].max()), -float(llr[number].min())) < limit:
+        if max(float(llr[number].max()), -float(llr[number].min())) < sure:
             continue
         frame = bounded(llr[number])
         if frame.ndim == 1:
@@ -30,11 +54,11 @@ def tempered(
         else:
             frame -= frame.max(axis=1, keepdims=True)
             best, margin = frame.argmax(axis=1), -np.partition(frame, -2, axis=1)[:, -2]
-        strong = margin[(margin >= limit) & (margin < CERTAIN)]
+        strong = margin[(margin >= sure) & (margin < CERTAIN)]
         sums = np.zeros(job.graph.m, np.int64)
         if syndrome is not None:
             sums += syndrome[number][job.graph.rows]
-        if len(strong) and _contradicts(job, np.where(margin >= limit, best, -1), sums):
+        if len(strong) and _contradicts(job, np.where(margin >= sure, best, -1), sums):
             # A typical one goes well under the limit, and two checks can overrule the largest.
             scaled = np.clip(frame * (limit / 3 / np.median(strong)), -0.8 * limit, 0.8 * limit)
             frames.append(np.where(abs(frame) < CERTAIN, scaled, frame))

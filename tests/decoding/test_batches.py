@@ -98,6 +98,29 @@ def test_so_is_a_symbol_of_a_field():
     assert found.converged and not found.words.any()
 
 
+@pytest.mark.parametrize(
+    ("decoder", "q"), [(sim.SumProduct(), 2), (sim.MinSum(scale=0.75), 2), (sim.SumProduct(), 4)]
+)
+def test_so_is_a_weaker_symbol_with_a_single_check(decoder, q):
+    sizes = np.geomspace(10, 1e6, 400)[:, None]
+    llr = sizes * np.append(np.ones(3 * q - 1), -0.99 * getattr(decoder, "scale", 1))
+    found = decoder.decode(bt.Code(SMALL, q=q), llr)
+    assert found.converged.all() and not found.words.any()
+
+
+@pytest.mark.parametrize(
+    ("decoder", "q", "checks"),
+    [(sim.SumProduct(), 4, 3), (sim.SumProduct(), 4, 9), (sim.MinSum(), 2, 300)],
+)
+@pytest.mark.parametrize("size", [15, 1e5])
+def test_no_number_of_checks_overrules_a_known_symbol(decoder, q, checks, size):
+    code = bt.Code(np.hstack([np.ones((checks, 1)), np.eye(checks)]), q=q)
+    llr = np.repeat([-np.inf] + [size] * checks, q // 2)
+    found = decoder.decode(code, llr)
+    assert found.words[0] == q - 1 and (decoder.posteriors(code, llr)[: q // 2] < 0).all()
+    assert found.converged == code.is_codeword(found.words)
+
+
 def test_so_is_the_output_of_a_users_channel():
     def one_flip(bits, noise, rate, rng):
         return 100.0 * (1 - 2 * (bits ^ (np.arange(6) == 0)).astype(int))
@@ -165,7 +188,7 @@ def test_a_decoder_names_its_fixed_point_settings_only_if_it_has_them():
         (lambda: FIXED.decode(bt.Code(HAMMING), np.ones(7), syndrome=[[0] * 3] * 2), r"\(2, 3\)"),
         (lambda: FIXED.decode(bt.Code(HAMMING), np.ones(7), syndrome=[0, 2, 0]), "holds 2"),
         (lambda: FIXED.decode(bt.Code(HAMMING), np.ones(7), threads=0), "threads=0"),
-        (lambda: FIXED.decode(bt.Code(HAMMING), np.ones(7) * 1j), "complex"),
+        (lambda: FIXED.decode(bt.Code(HAMMING), np.ones(7) * 1j), "complex.*real numbers"),
     ],
 )
 def test_bad_settings_and_input_are_refused(attempt, fault):
