@@ -10,7 +10,7 @@ enough to know where rays from each point cross from one decision region into th
 """
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +61,7 @@ def normalised(points: Array, name: str = "The constellation") -> Constellation:
     return scaled
 
 
+@cache
 def psk_points(order: int) -> Constellation:
     """Return Gray PSK. Label 0 lies at angle 0, and label 1 is the next anticlockwise."""
     rank, points = np.arange(order), np.empty(order, complex)

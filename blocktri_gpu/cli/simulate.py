@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from decimal import Decimal, DecimalException
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -23,7 +23,7 @@ from ..simulate.failures import MOST_FAILURES, check_failures_path
 from ..simulate.link import curve_of, with_interleaver
 from ..simulate.points import DEFAULT_STOP, seconds_left
 from ..simulate.results import check_destination
-from ..simulate.running import noise_levels
+from ..simulate.running import Workers, noise_levels
 from . import talk
 from .decoder_flags import DecoderFlags
 from .reports import Json, report
@@ -252,7 +252,7 @@ def _levels(flag: str, text: str) -> list[float]:
 
 
 @contextmanager
-def _workers(scheduler: str | None, threads: int | None) -> Iterator[Any]:
+def _workers(scheduler: str | None, threads: int | None) -> Iterator[Workers]:
     if scheduler is None:
         yield threads
         return

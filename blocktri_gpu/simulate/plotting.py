@@ -46,7 +46,11 @@ def plot(
 
     names, shared = _legend_names(curves)
     styles = zip(cycle(COLOURS), cycle(_MARKERS))
-    heights = [3.8 + 0.25 * len(row) for row in rows.values()]
+    # The legend has a line or two for each curve, and two for the theory of each channel.
+    channels = [len({curve[0].curve.channel for curve in row}) for row in rows.values()]
+    heights = [
+        3.2 + 0.3 * len(row) + 0.5 * n for row, n in zip(rows.values(), channels, strict=True)
+    ]
     figure = Figure(figsize=(10, sum(heights) + 0.3), layout="constrained")
     figure.suptitle(_plain(textwrap.fill(shared, 110) if title is None else title), fontsize=11)
     panels = figure.subfigures(len(rows), 1, squeeze=False, height_ratios=heights)[:, 0]

@@ -3,7 +3,7 @@
 import dataclasses
 from collections import deque
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from .points import DEFAULT_STOP, Point, Stop, extended, reached
 from .results import ResultsFile
 from .workers import Pool, Report, check_placement, open_pool
 
+Workers: TypeAlias = Any  # a number of threads, None, or a Client of Dask, which may be absent
+_Task: TypeAlias = Any  # a future of threads or of Dask
+
 _TASK_SECONDS = 0.4  # long enough to hide the cost of a task, short enough for Ctrl-C
 _FEWEST_FRAMES, _MOST_FRAMES = 16, 1 << 18  # in a task, unless more are needed to fill a device
 _POLL_SECONDS = 0.1
@@ -34,7 +37,7 @@ def run(
     *,
     seed: int = 0,
     output: PathLike | None = None,
-    workers: Any = None,
+    workers: Workers = None,
     device: str = "auto",
     progress: Callable[[Point], object] | None = None,
     failures: PathLike | None = None,
@@ -133,7 +136,7 @@ class _Sweep:
             for trial in [self.pool.submit(frames) for _ in range(self.pool.width())]:
                 self._awaited(trial)
 
-    def _awaited(self, task: object) -> Report:
+    def _awaited(self, task: _Task) -> Report:
         while not (report := self.pool.wait(task, _POLL_SECONDS)):
             pass  # short waits let Ctrl-C through
         return report
@@ -146,7 +149,7 @@ class _Sweep:
 
     def _advance(self, point: Point) -> Point:
         """Count until the limit, or until another run is found to have added to the point."""
-        tasks: deque[Any] = deque()
+        tasks: deque[_Task] = deque()
         saved, handed_out, size = point, point.frames, _FEWEST_FRAMES
         origin = self.clock() - point.seconds
         try:

@@ -8,15 +8,14 @@ LLRs, not max-log ones.
 
 import numpy as np
 
-from ...core.arrays import Array, ceil_div, round_up
-from ...jit import kernel, subroutine
+from ...core.arrays import Array, ceil_div
+from ...jit import subroutine
 from ...jit.elementary import exp_minus, flip, log_ratio
 from ...jit.vectors import (
     LANES,
     Pointer,
     Vector,
     advanced,
-    aligned,
     floats,
     from_bits,
     integers,
@@ -31,6 +30,7 @@ from ...jit.vectors import (
 from .. import streams
 from ..gaussian import AmplitudeSignal, levels_of
 from ..streams import FADING, NOISE, Frames, Stream, fill
+from .labels import labels_of, symbol_likelihoods
 from .receiver import Frame
 
 
@@ -84,58 +84,12 @@ def _sum_of(costs: Pointer, depth: int, bit: int, value: int) -> Vector:
 def likelihoods(signal: AmplitudeSignal, frames: Frames, bits: Array, p: int) -> Array:
     """Send (frames, symbols * p) bits, and return (frames, symbols, 2^p) log-likelihoods."""
     depth = signal.label_bits
-    width = ceil_div(bits.shape[1], depth)
-    padded = np.pad(bits, ((0, 0), (0, width * depth - bits.shape[1])))
-    labels = sum(padded[:, i::depth] << (depth - 1 - i) for i in range(depth))
+    labels = labels_of(bits, depth)
+    width = labels.shape[1]
     levels, gains = levels_of(depth), np.full((1, width), signal.gain, np.float32)
     if signal.fading:
         fades = streams.draw(frames, FADING, ceil_div(width, signal.dimensions))
         gains = gains * np.repeat(fades, signal.dimensions, axis=1)[:, :width]
     received = gains * levels[labels] + streams.draw(frames, NOISE, width)[:, :width]
-    return _demodulate(levels, received, gains, bits.shape[1] // p, p)
-
-
-def _demodulate(levels: Array, received: Array, gains: Array, symbols: int, p: int) -> Array:
-    frames, width = received.shape
-    lanes = round_up(frames, LANES)
-    y, gain, table = (
-        aligned((width, lanes)),
-        aligned((width, lanes)),
-        aligned((symbols, 1 << p, lanes)),
-    )
-    y[:, :frames], gain[:, :frames] = received.T, gains.T
-    scratch = aligned((2, len(levels), LANES))
-    _sum_labels(levels, len(levels).bit_length() - 1, p, y, gain, scratch, table)
-    return np.asarray(table[..., :frames].transpose(2, 0, 1))
-
-
-@kernel
-def _sum_labels(
-    levels: Array, depth: int, p: int, y: Array, gain: Array, scratch: Array, table: Array
-) -> None:
-    received, gains, out, held = vectors(y), vectors(gain), vectors(table), vectors(scratch)
-    labels, groups = len(levels), y.shape[1] // LANES
-    for symbol in range(len(table)):
-        bit, end = symbol * p, (symbol + 1) * p
-        while bit < end:
-            dimension = bit // depth
-            stop = min(end, (dimension + 1) * depth)
-            mask, in_label = (1 << (stop - bit)) - 1, (dimension + 1) * depth - stop
-            for group in range(groups):
-                at = dimension * groups + group
-                for label in range(labels):
-                    distance = received[at] - gains[at] * levels[label]
-                    held[label] = distance * distance * 0.5
-                for pattern in range(mask + 1):
-                    nearest, total = held[pattern << in_label], floats(0.0)
-                    for label in range(labels):
-                        if label >> in_label & mask == pattern:
-                            nearest = smaller(nearest, held[label])
-                    for label in range(labels):
-                        if label >> in_label & mask == pattern:
-                            total = total + exp_minus(smaller(held[label] - nearest, 40.0))
-                    held[labels + pattern] = log_ratio(total, floats(1.0)) - nearest
-                for value in range(1 << p):
-                    at = ((symbol << p) + value) * groups + group
-                    out[at] = out[at] + held[labels + (value >> (end - stop) & mask)]
-            bit = stop
+    points, seen = (np.stack([x, np.zeros_like(x)], axis=-1) for x in (levels, received))
+    return symbol_likelihoods(points, seen, gains, bits.shape[1] // p, p)

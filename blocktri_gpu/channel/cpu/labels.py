@@ -56,12 +56,8 @@ def symbol_likelihoods(points: Array, received: Array, gains: Array, symbols: in
 def _sum_labels(
     points: Array, depth: int, p: int, seen: Array, scratch: Array, table: Array
 ) -> None:
-    values, out, costs, sums = (
-        vectors(seen),
-        vectors(table),
-        vectors(scratch[0]),
-        vectors(scratch[1]),
-    )
+    values, out = vectors(seen), vectors(table)
+    costs, sums = vectors(scratch[0]), vectors(scratch[1])
     groups = seen.shape[2] // LANES
     for symbol in range(len(table)):
         bit, end = symbol * p, (symbol + 1) * p

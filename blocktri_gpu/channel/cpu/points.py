@@ -18,11 +18,8 @@ from .receiver import Frame
 @subroutine
 def demap(signal: PointSignal, stream: Stream, frame: Frame) -> None:
     depth, gain, points = signal.label_bits, floats(signal.gain), scalars(signal.points)
-    fades, held, costs = (
-        advanced(frame.random, 2 * frame.pitch),
-        frame.scratch,
-        vectors(frame.scratch),
-    )
+    fades, held = advanced(frame.random, 2 * frame.pitch), frame.scratch
+    costs = vectors(held)
     if signal.fading:
         fill(stream, FADING, vectors(fades), frame.labels)
     fill(stream, NOISE, vectors(frame.random), 2 * frame.labels)
