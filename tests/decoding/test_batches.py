@@ -29,6 +29,25 @@ def test_threads_change_nothing(decoder, monkeypatch):
         decoder.decode(code, llr.reshape(3, 100, 96), threads=3)
 
 
+def test_the_caller_decodes_alone_when_no_thread_can_start(monkeypatch):
+    code, llr = regular_code(), awkward_llr(0, 300, 96)
+    alone = FIXED.decode(code, llr, threads=1)
+    monkeypatch.setattr(backend, "_THREAD_WORK", 1)
+    monkeypatch.setattr("concurrent.futures.thread._shutdown", True)  # the main thread has ended
+    assert all(map(np.array_equal, alone, FIXED.decode(code, llr, threads=3)))
+
+
+@pytest.mark.parametrize(("frames", "state", "engines"), [(20, 1, 2), (300, 1 << 31, 2)])
+def test_idle_or_unaffordable_threads_take_no_memory(frames, state, engines, monkeypatch):
+    started, engine = [], backend.decode_pieces
+    monkeypatch.setattr(backend, "decode_pieces", lambda *all: started.append(1) or engine(*all))
+    monkeypatch.setattr(backend, "state_bytes", lambda job: state)
+    monkeypatch.setattr(backend, "cores", lambda: 8)
+    monkeypatch.setattr(backend, "_THREAD_WORK", 1)
+    FIXED.decode(regular_code(), awkward_llr(0, frames, 96))
+    assert len(started) == engines
+
+
 @DECODERS
 @pytest.mark.parametrize("dtype", [np.int8, np.int64, np.float16, ">f4", np.longdouble])
 def test_any_real_type_and_any_strides_give_the_same(decoder, dtype):

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from .pieces import Piece, Tag, empty_result
 _PIECE_BYTES = 1 << 19  # of LLRs, so that they go from one step to the next in the cache
 _FIELD_PIECE_BYTES = 1 << 25  # over GF(2^p), where lanes run dry at the end of each piece
 _THREAD_WORK = 1 << 22  # edges and frames that repay a thread
+_THREADS_BYTES = 4 << 30  # for the states of all threads, unless the user says how many
 _ROW_COST = 1.5  # of a vector of rows, over that of a vector of frames
 _CACHED_EDGES = 1 << 14  # beyond this, vectors of frames leave the second-level cache
 
@@ -71,7 +73,10 @@ def decode(
     frames, held = len(llr), job.rule.llr_format
     result, posterior = empty_result(job, frames), np.empty(llr.shape, np.float32) if soft else None
     work = frames * len(job.graph.edges.column) * (job.field.q - 1)
-    threads = max(1, min(threads or cores(), work // _THREAD_WORK, frames))
+    useful = min(work // _THREAD_WORK, ceil_div(frames, LANES))
+    if threads is None and useful > 1:
+        threads = min(cores(), _THREADS_BYTES // state_bytes(job))
+    threads = max(1, min(threads or 1, useful))
     step = min(piece_frames(job), max(LANES, ceil_div(frames, 2 * threads)))
     starts = deque(range(0, frames, step))
 
@@ -107,7 +112,10 @@ def decode(
         work_off()
     else:
         with ThreadPoolExecutor(threads - 1, "blocktri-decode") as pool:
-            others = [pool.submit(work_off) for _ in range(threads - 1)]
+            others = []
+            with suppress(RuntimeError):  # no thread can start, as once the main thread has ended
+                for _ in range(threads - 1):
+                    others.append(pool.submit(work_off))
             work_off()
         for other in others:
             other.result()
