@@ -40,7 +40,8 @@ class Subject(CodeSource):
         Path,
         typer.Argument(
             metavar="CODE",
-            help="A matrix file, a saved encoder, or an ensemble such as E2, E8 or 3,6.",
+            help="A matrix file, a saved encoder, a name from 'blocktri codes', or an ensemble "
+            "such as E2, E8 or 3,6.",
         ),
     ]
     n: Annotated[
@@ -59,7 +60,7 @@ class Subject(CodeSource):
 
     def code(self) -> Code:
         if len(lengths := self.lengths()) > 1:
-            raise InputError(f"{self.path} is a file, with one length. Give at most one --n.")
+            raise InputError(f"{self.path} is one code, with one length. Give at most one --n.")
         flags: dict[str, Any] = dataclasses.asdict(self) | {"n": lengths[0] if lengths else None}
         return CodeSource(**flags).code()
 
@@ -111,7 +112,7 @@ def command(
             if value is not None:
                 advice = " `blocktri info --plot` draws one matrix." * (flag == "plot")
                 raise InputError(
-                    f"--{flag} is for an ensemble, but {subject.path} is a file. "
+                    f"--{flag} is for an ensemble, but {subject.path} is one code. "
                     f"Leave it out.{advice}"
                 )
         with talk.progress("Comparing"):

@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 import typer
@@ -13,7 +13,6 @@ from ..core.arrays import Array, ceil_div
 from ..core.batch import Layout, Words
 from ..core.field import field_of
 from ..encoding.encoder import Encoder
-from ..encoding.ratematch.matcher import RateMatcher, unshortened_messages
 from ..encoding.saved import is_saved_encoder
 from ..encoding.schedule.schedule import messages_of
 from ..errors import InputError
@@ -24,6 +23,9 @@ from .reports import Json, counted, report
 from .sources import EncoderSource, option
 from .summary import message_is_first, stream_facts
 from .targets import check_output
+
+if TYPE_CHECKING:
+    from ..encoding.ratematch.matcher import RateMatcher
 
 
 def command(
@@ -104,14 +106,16 @@ def _check_flags(messages: Path | None, count: int | None, seed: int | None, rea
         raise InputError("--pad and --input-format apply to a file. Leave them out with --random.")
 
 
-def _messages(encoder: Encoder | RateMatcher) -> Words:
+def _messages(encoder: "Encoder | RateMatcher") -> Words:
     if isinstance(encoder, Encoder):
         return messages_of(encoder.schedule)
+    from ..encoding.ratematch.matcher import unshortened_messages
+
     return unshortened_messages(encoder)
 
 
 def _random_messages(
-    encoder: Encoder | RateMatcher, count: int, seed: int, layout: Layout
+    encoder: "Encoder | RateMatcher", count: int, seed: int, layout: Layout
 ) -> Iterator[Array]:
     """Yield uniform messages that depend on the seed alone, not on the layout or the batches.
 

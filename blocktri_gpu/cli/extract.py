@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,8 +12,6 @@ from ..core.arrays import Array
 from ..core.batch import Layout, Words
 from ..core.field import field_of
 from ..encoding.encoder import Encoder
-from ..encoding.ratematch.matcher import RateMatcher
-from ..encoding.ratematch.solving import Solver
 from ..encoding.saved import is_saved_encoder
 from ..errors import InputError
 from ..files import words as wordfiles
@@ -21,6 +20,9 @@ from . import word_flags as streams
 from .reports import Json, counted, report
 from .sources import PreparedSource
 from .summary import stream_facts
+
+if TYPE_CHECKING:
+    from ..encoding.ratematch.matcher import RateMatcher
 
 _SAMPLE = 8  # words that are tested, to catch a wrong code or bit order
 _Test = Callable[[Array], Array]
@@ -63,11 +65,13 @@ def command(
 
 
 def _steps(
-    encoder: Encoder | RateMatcher, source: PreparedSource
+    encoder: "Encoder | RateMatcher", source: PreparedSource
 ) -> tuple[_Test, Callable[[Array, Layout], Array]]:
     """Return the functions that test a batch, and that take its messages out."""
     if isinstance(encoder, Encoder):
         return encoder.code.is_codeword, lambda x, layout: encoder.extract(x, layout=layout)
+    from ..encoding.ratematch.solving import Solver
+
     solver = Solver(encoder)
     if solver.undetermined:
         raise InputError(

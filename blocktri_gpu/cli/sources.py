@@ -23,7 +23,6 @@ import typer
 
 import blocktri_gpu as bt
 
-from ..codes import standards
 from ..errors import InputError
 from ..files import matrices as formats
 from . import talk
@@ -172,7 +171,11 @@ class CodeSource:
         """The standard code that CODE names, or that it is cut from."""
         if self._block:
             return self._block.mother
-        entry = None if self._is_file else standards.find(self.path.as_posix())
+        if self._is_file:
+            return None
+        from ..codes.standards import find
+
+        entry = find(self.path.as_posix())
         return entry.name if entry else None
 
     @cached_property
@@ -188,8 +191,10 @@ class CodeSource:
     def _refuse_near_miss(self) -> None:
         if self._is_file or self.path.exists():
             return
+        from ..codes.standards import suggestion
+
         text = self.path.as_posix()
-        if near := standards.suggestion(text):
+        if near := suggestion(text):
             advice = near
         elif self.path.suffix or self.path.is_absolute():
             return  # plainly meant as a file, so the reader's own refusal is the right one

@@ -3,6 +3,9 @@
 A protograph is a table B of edge counts. Each of its rows and columns becomes n / (its width) of H.
 The block of H for row i and column j then has B[i, j] entries in every row and column. With a lift
 Z the graph is grown on n / Z block columns, and every edge is a circulant.
+
+If the walks that never turn back multiply by b with every two steps, a random graph with E edges
+has about b^t / E cycles of length 2 t through each. That tells which girths are worth a search.
 """
 
 import math
@@ -24,6 +27,9 @@ from .growth import Blueprint, Effort, Wiring
 _UNASKED = Effort(1 << 24, 1 << 12)  # for a girth that nobody has asked for
 _PROMISED = Effort(1 << 28, 1 << 15)
 _ROW_TOLERANCE = 2
+_QUICK_ENTRIES = 1 << 15  # a smaller design is always tried, so that a refusal names its girth
+_HOPELESS_CYCLES = 24  # through an edge; a random move avoids c of them once in e^c times
+_SETTLING_STEPS = 256
 
 
 def design_code(
@@ -46,11 +52,21 @@ def design_code(
     wanted, draw = _girth(girth), ensembles.draws(seed)
     if _is_table(ensemble):
         field = get_field(2 if q is None else q)
-        blueprint = _protograph(_edge_counts(ensemble), n, size)
+        table = _edge_counts(ensemble)
+        blueprint, branching = _protograph(table, n, size), _branching(table)
     else:
         degrees = ensembles.ensemble_of(ensemble)
         field = get_field(degrees.q if q is None else q)
         blueprint = _ensemble(degrees, n, size)
+        sides = blueprint.column_weights, blueprint.row_weights
+        branching = math.prod(float(side @ (side - 1) / side.sum()) for side in sides)
+    entries = size * len(blueprint.column_kinds)
+    if entries > _QUICK_ENTRIES and wanted > _girth_with(_HOPELESS_CYCLES, entries, branching):
+        usual = int(_girth_with(1, entries, branching))
+        raise InputError(
+            f"{option('girth', wanted)} is out of reach: with these weights and {option('n', n)}, "
+            f"a design reaches about girth {usual}. {_advice(branching, 1, usual)}"
+        )
     wiring = Wiring(blueprint, size, draw)
     if not wiring.raise_girth(2, 4, _PROMISED):
         raise InputError(
@@ -61,7 +77,10 @@ def design_code(
     while reached < math.inf and wiring.raise_girth(int(reached), int(reached) + 2, _UNASKED):
         reached = cycles.girth(wiring.circulants())
     if reached < wanted and not wiring.raise_girth(int(reached), wanted, _PROMISED):
-        raise InputError(_shortfall(blueprint, size, int(reached), wanted))
+        raise InputError(
+            f"The design reached girth {reached}, but not {option('girth', wanted)}. "
+            f"{_advice(branching, size, int(reached))}"
+        )
     found = wiring.circulants()
     values = ensembles.nonzero_values(field.q, len(found.values), draw)
     return Code(found._replace(values=values).expanded(), field.q)
@@ -164,12 +183,30 @@ def _protograph(table: Array, n: int, size: int) -> Blueprint:
     )
 
 
-def _shortfall(blueprint: Blueprint, size: int, reached: int, wanted: int) -> str:
-    sides = blueprint.column_weights, blueprint.row_weights
-    branching = round(math.prod(float(side @ (side - 1) / side.sum()) for side in sides))
-    growth = f" (about {branching} times as large for each 2 of girth)" if branching > 1 else ""
+def _branching(table: Array) -> float:
+    """Return b for a protograph, by counting the walks along each kind of edge."""
+    walks, growth = np.ones(table.shape), []
+    for _ in range(_SETTLING_STEPS):
+        for axis in (0, 1):
+            walks = ((table * walks).sum(axis, keepdims=True) - walks) * (table > 0)
+        if (most := float(walks.max())) <= 0:
+            return 0
+        walks /= most
+        growth.append(math.log(most))
+    return math.exp(np.mean(growth[_SETTLING_STEPS // 2 :]))
+
+
+def _girth_with(count: int, entries: int, branching: float) -> float:
+    """Return the largest girth that leaves at most `count` shorter cycles to avoid at an edge."""
+    if branching <= 1:
+        return math.inf
+    return max(4, 2 + 2 * math.floor(math.log(count * entries, branching)))
+
+
+def _advice(branching: float, size: int, girth: int) -> str:
+    times = round(branching)
+    growth = f" (about {times} times as large for each 2 of girth)" if times > 1 else ""
     blocks = f", a smaller {option('lift')} so that there are more blocks" if size > 1 else ""
     return (
-        f"The design reached girth {reached}, but not {option('girth', wanted)}. Use a larger "
-        f"{option('n')}{growth}, smaller weights{blocks}, or {option('girth', reached)}."
+        f"Use a larger {option('n')}{growth}, smaller weights{blocks}, or {option('girth', girth)}."
     )

@@ -106,6 +106,20 @@ def test_a_girth_out_of_reach_is_refused_with_the_one_that_was_reached(monkeypat
     assert bt.design_code((3, 6), 96, 1, girth=6).girth == 6
 
 
+@pytest.mark.parametrize("lift", [None, 100])
+@pytest.mark.parametrize("ensemble", [(3, 6), [[3, 3]], [[3, 3, 0, 0], [0, 1, 1, 1]]])
+def test_a_hopeless_girth_of_a_long_code_is_refused_before_any_growth(monkeypatch, ensemble, lift):
+    monkeypatch.delattr(design, "Wiring")
+    for girth in 16, 1000:
+        with pytest.raises(bt.InputError, match=rf"girth={girth} is out of reach.*about girth 12"):
+            bt.design_code(ensemble, 100_000, 1, girth=girth, lift=lift)
+
+
+def test_heavy_rows_of_a_protograph_with_no_cycle_limit_no_girth():
+    tree = [[1] * 10 + [0] * 10, [1] + [0] * 9 + [1] * 10]
+    assert bt.design_code(tree, 40_000, 1, girth=100, lift=2000).girth == math.inf
+
+
 @pytest.mark.parametrize(
     ("ensemble", "n", "options", "cause"),
     [
