@@ -11,7 +11,6 @@ import numpy.typing as npt
 import scipy.sparse
 
 from ...codes.code import Code, column_list
-from ...codes.standards import nr
 from ...core.arguments import whole_number
 from ...core.arrays import Array
 from ...core.batch import host_array, outside_field
@@ -141,6 +140,8 @@ def _has_set_numbers(table: Table) -> bool:
 def read_nr_csv(text: Text, options: Options) -> Entries:
     """Read lines of `row;column;` and 8 shifts. An empty row field repeats the row before."""
     table, size = text.table, options.lift
+    from ...codes.standards import nr
+
     if size not in nr.SETS:
         cause = "holds every lifting size" if size is None else f"has no lifting size {size}"
         raise InputError(
