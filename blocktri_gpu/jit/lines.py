@@ -3,7 +3,7 @@
 Memory is named by integer addresses. `isa` is the kernels' first argument; see isa.py.
 """
 
-from functools import reduce
+from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
@@ -16,6 +16,8 @@ from .vectors import NumbaType, VectorType
 from .vectors import primitive as primitive
 
 LINE = 64
+
+Line: TypeAlias = Any  # exists only in compiled code, where numba checks it
 
 
 def LineType(first: NumbaType, *others: NumbaType) -> NumbaType:
@@ -121,11 +123,16 @@ def splice(builder: Builder, head: Value, tail: Value, count: Value) -> Value:
     ]
 
 
+@primitive(LineType)
+def larger(builder: Builder, a: Value, b: Value) -> Value:
+    return [llvm.lanewise(builder, "umax", *pair) for pair in zip(a, b, strict=True)]
+
+
 @primitive(types.int64)
-def union(builder: Builder, line: Value) -> Value:
-    """Return the bits that are set in any byte."""
-    value = reduce(builder.or_, line)
+def largest(builder: Builder, line: Value) -> Value:
+    """Return the largest byte."""
+    value = llvm.concatenate(builder, line)
     kind = ir.FunctionType(llvm.BYTE, [value.type])
-    name = f"llvm.vector.reduce.or.v{value.type.count}i8"
-    bits = builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
-    return builder.zext(bits, llvm.INT64)
+    name = f"llvm.vector.reduce.umax.v{LINE}i8"
+    byte = builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
+    return builder.zext(byte, llvm.INT64)

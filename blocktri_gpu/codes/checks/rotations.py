@@ -12,7 +12,7 @@ from ...core.arrays import Array, starts_of
 from ...jit import int64, lean_kernel, lines
 from ...jit.lines import LINE
 from ..circulants import Circulants
-from .sums import InstructionSet, Terms, all_below_limit, larger, row_sum
+from .sums import InstructionSet, Terms, row_sum
 
 
 class Rotations(NamedTuple):
@@ -52,7 +52,7 @@ def check_rotations(
         for half in range(2 * width):
             lines.copy(doubled + half * Z, source + half // 2 * Z, Z)
         for at in range(0, 2 * Z * width, LINE):
-            largest = larger(terms, largest, lines.load(isa, doubled + at))
+            largest = lines.larger(largest, lines.load(isa, doubled + at))
         failed = zero
         for row in range(height):
             for at in range(0, Z, LINE):
@@ -61,7 +61,7 @@ def check_rotations(
                 lines.store(sums + row * Z + at, total)  # the next row overwrites the excess
                 failed = lines.either(failed, total)
         if out.shape[1] == 1:
-            out[word, 0] = lines.union(failed) == 0
+            out[word, 0] = lines.largest(failed) == 0
         else:
             lines.copy(int64(out.ctypes.data) + word * out.shape[1], sums, height * Z)
-    return all_below_limit(terms, largest, scratch)
+    return bool(lines.largest(largest) < terms.limit)

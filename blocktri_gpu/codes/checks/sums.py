@@ -1,4 +1,4 @@
-"""One row of H times 64 lanes of bytes, and the test that bytes are symbols.
+"""One row of H times 64 lanes of bytes.
 
 In characteristic 2 the terms are added by exclusive or. For an odd prime they are summed in 32-bit
 lanes. The quotient by p is then estimated in floats, and the remainder is exact.
@@ -12,11 +12,10 @@ from numba.core import cgutils
 from ...core.arrays import Array
 from ...jit import int64, lines, llvm, subroutine
 from ...jit.isa import ENTRY, Isa
-from ...jit.lines import LINE, LineType, primitive
+from ...jit.lines import LINE, Line, LineType, primitive
 from ...jit.llvm import Builder, Value
 
 InstructionSet: TypeAlias = Any  # one of the argument types in jit/isa.py
-Line: TypeAlias = Any  # exists only in compiled code
 
 # A term is below 128 p in size. So these sum to less than 2^30, and their quotient to 2^14.
 _TERMS_AT_ONCE, _QUOTIENT_BIAS = 127, 1 << 15
@@ -26,7 +25,7 @@ class Terms(NamedTuple):
     """Row r is the sum of `factor` times the line at `source`, for the terms from `starts[r]`."""
 
     p: int
-    limit: int  # every symbol is below this; above 256, a symbol is two bytes
+    limit: int  # every byte of a word is below this
     starts: Array
     source: Array
     factor: Array  # an entry in the table of products, or for an odd prime a signed residue
@@ -86,33 +85,3 @@ def _sum_modulo(builder: Builder, isa: Isa, p: Value, *operands: Value) -> Value
         llvm.store(builder, high, builder.trunc(builder.lshr(sums, lanes(8)), as_bytes))
     low, width = builder.trunc(sums, as_bytes), isa.width
     return [llvm.shuffle(builder, low, low, range(at, at + width)) for at in range(0, LINE, width)]
-
-
-@primitive(LineType)
-def _larger_bytes(builder: Builder, a: Value, b: Value) -> Value:
-    return [llvm.lanewise(builder, "umax", *pair) for pair in zip(a, b, strict=True)]
-
-
-@primitive(LineType)
-def _larger_pairs(builder: Builder, a: Value, b: Value) -> Value:
-    kind = ir.VectorType(ir.IntType(16), a[0].type.count // 2)
-    pairs = ([builder.bitcast(side, kind) for side in pair] for pair in zip(a, b, strict=True))
-    return [builder.bitcast(llvm.lanewise(builder, "umax", *pair), a[0].type) for pair in pairs]
-
-
-@subroutine
-def larger(terms: Terms, a: Line, b: Line) -> Line:
-    """Return the larger symbol in each place."""
-    return _larger_pairs(a, b) if terms.limit > 256 else _larger_bytes(a, b)
-
-
-@subroutine
-def all_below_limit(terms: Terms, line: Line, spare: Array) -> bool:
-    """Tell whether a line holds only symbols. `spare` starts with room for it."""
-    lines.store(spare.ctypes.data, line)
-    wide = terms.limit > 256
-    for at in range(LINE):
-        symbol = int64(spare[at & ~1]) + 256 * int64(spare[at | 1]) if wide else int64(spare[at])
-        if symbol >= terms.limit:
-            return False
-    return True

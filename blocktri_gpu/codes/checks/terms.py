@@ -50,7 +50,7 @@ def byte_matrix(H: scipy.sparse.csr_array, field: Field) -> ByteMatrix:
         entries = blocks[np.searchsorted(values, H.data)], H.indices, H.indptr
         H = scipy.sparse.bsr_array(entries, shape=shape).tocsr()
         H.eliminate_zeros()
-    limit = p if has_digits(field) else field.q
+    limit = p if has_digits(field) else min(field.q, 256)
     arrays = H.indptr.astype(np.uint64), H.indices.astype(np.uint32), H.data.astype(np.int32)
     return ByteMatrix(isa, Terms(p, limit, *arrays), H.shape[1], H.shape[0] * (1 + (p > 256)))
 

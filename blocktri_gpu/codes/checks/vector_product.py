@@ -42,11 +42,12 @@ class VectorProduct:
         converted = digits or words.dtype != field.dtype
         direct = result.ndim == 1 or (self._rows >= LINE and not digits)
         in_place = direct and not converted and words.flags.c_contiguous and self._columns >= LINE
-        size = _CALL_BYTES if in_place else _PIECE_BYTES
+        doubtful = converted or 256 < field.q < 65536  # the kernels see only a symbol's bytes
+        size = _CALL_BYTES if in_place and not doubtful else _PIECE_BYTES
         step = round_up(ceil_div(size, self._shape.columns), self._tile)
         for start in range(0, len(words), step):
             given, wanted = words[start : start + step], result[start : start + step]
-            if converted and not batch.all_symbols(given, field.q):
+            if doubtful and not batch.all_symbols(given, field.q):
                 return False
             if direct:
                 out = wanted.reshape(len(given), -1).view(np.uint8)

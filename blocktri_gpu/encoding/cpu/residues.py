@@ -12,8 +12,8 @@ import numpy as np
 
 from ...jit import lines, subroutine
 from ...jit.isa import Arithmetic
-from ...jit.lines import LINE
-from .compiled import Index, Line
+from ...jit.lines import LINE, Line
+from .compiled import Index
 from .modular import TERMS_AT_ONCE, add_high16, add_product16, byte16, reduce16
 from .operations import Residues
 

@@ -1,6 +1,6 @@
 """The kernel for small batches of a circulant code: the Z bits of a block lie across the lanes.
 
-Eight words share each byte, as in planes.py, so a block is Z bytes and nothing is transposed. A
+Eight words share each byte, as in jit/planes.py, so a block is Z bytes and nothing is transposed. A
 block that is read with a shift is stored twice, end to end, which makes each term a plain load from
 another address. The scratch holds the plane of the codewords, then that of the messages unless they
 come first, then the blocks that need room of their own.
@@ -17,9 +17,9 @@ from ...core.arrays import Array, ceil_div, round_up, starts_of
 from ...jit import int64, lean_kernel, lines, subroutine, workers
 from ...jit.isa import Arithmetic
 from ...jit.lines import LINE
+from ...jit.planes import Sizes, pack, unpack
 from ...jit.transposes import BLOCK, slots_to_rows
 from ..circulant import CirculantPlan
-from .planes import Sizes, pack, unpack
 
 GROUP = 8  # words in a byte
 _LINES_AT_ONCE = 3

@@ -16,9 +16,9 @@ from ...core.arrays import Array, ceil_div
 from ...jit import int64, lean_kernel, lines, subroutine, workers
 from ...jit.isa import Arithmetic
 from ...jit.lines import LINE
+from ...jit.planes import Sizes, pack, stream_and_refill, unpack
 from ...jit.transposes import BLOCK, exchange_bits, rows_to_slots, slots_to_rows
 from .operations import AnyOperations, run
-from .planes import Sizes, pack, stream_and_refill, unpack
 from .program import ByteProgram
 
 BYTES, PLANES, PACKED = range(3)

@@ -15,8 +15,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...jit import int64, lean_kernel, lines, subroutine, workers
 from ...jit.isa import Arithmetic
-from ...jit.lines import LINE
-from .compiled import larger, largest
+from ...jit.lines import LINE, larger, largest
 from .operations import run, sum_lines
 from .sliced_plan import SlicedPlan
 

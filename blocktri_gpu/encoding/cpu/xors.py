@@ -4,8 +4,8 @@ import numpy as np
 
 from ...jit import int64, lines, subroutine
 from ...jit.isa import ENTRY, Arithmetic
-from ...jit.lines import LINE
-from .compiled import Index, Line
+from ...jit.lines import LINE, Line
+from .compiled import Index
 from .operations import TERMS_AHEAD, Operations
 
 

@@ -6,10 +6,9 @@ the first row in the lowest bits. A tile has 64 planes.
 
 from typing import NamedTuple
 
-from ...jit import lines, subroutine
-from ...jit.isa import Arithmetic
-from ...jit.lines import LINE
-from .compiled import Line, larger, largest
+from . import lines, subroutine
+from .isa import Arithmetic
+from .lines import LINE, Line, larger, largest
 
 _BYTES_AHEAD = 2048
 
