@@ -3,6 +3,7 @@
 Memory is named by integer addresses. `isa` is the kernels' first argument; see isa.py.
 """
 
+from functools import reduce
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -136,3 +137,13 @@ def largest(builder: Builder, line: Value) -> Value:
     name = f"llvm.vector.reduce.umax.v{LINE}i8"
     byte = builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
     return builder.zext(byte, llvm.INT64)
+
+
+@primitive(types.int64)
+def union(builder: Builder, line: Value) -> Value:
+    """Return the bits that are set in any byte."""
+    value = reduce(builder.or_, line)
+    kind = ir.FunctionType(llvm.BYTE, [value.type])
+    name = f"llvm.vector.reduce.or.v{value.type.count}i8"
+    bits = builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
+    return builder.zext(bits, llvm.INT64)

@@ -61,7 +61,7 @@ def check_rotations(
                 lines.store(sums + row * Z + at, total)  # the next row overwrites the excess
                 failed = lines.either(failed, total)
         if out.shape[1] == 1:
-            out[word, 0] = lines.largest(failed) == 0
+            out[word, 0] = lines.union(failed) == 0
         else:
             lines.copy(int64(out.ctypes.data) + word * out.shape[1], sums, height * Z)
     return bool(lines.largest(largest) < terms.limit)
