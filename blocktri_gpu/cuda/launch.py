@@ -67,6 +67,10 @@ class Kernel:
         self._raw.compile()
         self._opted_in = False
 
+    @property
+    def registers(self) -> int:
+        return int(self._raw.num_regs)
+
     def __call__(
         self, grid: int | tuple[int, ...], block: int, *arguments: object, shared: int = 0
     ) -> None:

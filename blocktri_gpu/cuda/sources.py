@@ -24,7 +24,8 @@ def read(file: str) -> str:
 def assemble(file: str, defines: dict[str, object]) -> str:
     """Return one text with the definitions and every quoted include, each included once.
 
-    cupy keys its disk cache by the text, and would not notice a change in an included file.
+    An include may also name a definition. cupy keys its disk cache by the text, and would not
+    notice a change in an included file.
     """
     seen: set[str] = set()
 
@@ -34,8 +35,9 @@ def assemble(file: str, defines: dict[str, object]) -> str:
         seen.add(name)
         lines = [f'#line 1 "{name}"']
         for number, line in enumerate(read(name).splitlines(), 1):
-            if included := re.match(r'#include "(.+)"', line):
-                lines += [*expand(included[1]), f'#line {number + 1} "{name}"']
+            if included := re.match(r'#include ("[^"]+"|[A-Z_]+)', line):
+                header = str(defines.get(included[1], included[1])).strip('"')
+                lines += [*expand(header), f'#line {number + 1} "{name}"']
             else:
                 lines.append("" if line == "#pragma once" else line)
         return lines

@@ -1,7 +1,8 @@
 """From a user's arrays to a back end and back: shapes, types and the checks on them."""
 
 import math
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -9,13 +10,22 @@ from ..codes.code import Code
 from ..core import batch
 from ..core.arguments import whole
 from ..core.arrays import Array
+from ..core.field import field_of
 from ..core.llr import bit_llrs_of, bounded, frame_shape, likelihoods_of_bits, refuse_nan
 from ..core.tensors import like
+from ..cuda.arrays import ForeignArray
+from ..cuda.devices import parse_device
 from ..errors import InputError
 from . import cpu, overconfidence
 from .rules import Decoded, Decoding
 
 _MOST_STATE_BYTES = 16 << 30
+
+
+class _Backend(Protocol):
+    def __call__(
+        self, job: Decoding, llr: Array, syndrome: Array | None, *, soft: bool
+    ) -> tuple[Decoded, Array | None]: ...
 
 
 class _Given(NamedTuple):
@@ -33,27 +43,82 @@ def check_size(job: Decoding) -> None:
         )
 
 
-def decode(job: Decoding, code: Code, llr: Any, syndrome: Any, threads: int | None) -> Decoded:
+def decode(
+    job: Decoding,
+    code: Code,
+    llr: ForeignArray,
+    syndrome: ForeignArray,
+    threads: int | None,
+    device: str,
+) -> Decoded:
+    backend = _backend(llr, syndrome, threads, device)
+    if batch.on_device(llr):
+        return Decoded(*_in_place(job, code, llr, syndrome, device, soft=False))
     given = _checked(job, code, llr, syndrome)
-    found, _ = _decode_given(job, given, threads, soft=False)
+    found, _ = _decode_given(job, given, backend, soft=False)
     if syndrome is not None and job.graph.m < code.m:  # an outer check is a word's to meet too
         found.converged[...] &= (code.syndrome(found.words) == given.syndrome).all(axis=1)
     return like(llr, Decoded(*(part.reshape(given.leading + part.shape[1:]) for part in found)))
 
 
-def posteriors(job: Decoding, code: Code, llr: Any, syndrome: Any, threads: int | None) -> Array:
+def posteriors(
+    job: Decoding,
+    code: Code,
+    llr: ForeignArray,
+    syndrome: ForeignArray,
+    threads: int | None,
+    device: str,
+) -> ForeignArray:
+    backend = _backend(llr, syndrome, threads, device)
+    if batch.on_device(llr):
+        return _in_place(job, code, llr, syndrome, device, soft=True)
     given = _checked(job, code, llr, syndrome)
-    _, soft = _decode_given(job, given, threads, soft=True)
+    _, soft = _decode_given(job, given, backend, soft=True)
     assert soft is not None
     soft = bit_llrs_of(soft) if given.as_bits else soft
     return like(llr, soft.reshape(given.leading + soft.shape[1:]))
 
 
+def _backend(
+    llr: ForeignArray, syndrome: ForeignArray, threads: int | None, device: str
+) -> _Backend:
+    """Return what decodes a host batch."""
+    threads = None if threads is None else whole(threads, "threads", 1, 4096)
+    kind, numbers = parse_device(device)
+    if batch.on_device(syndrome) and not batch.on_device(llr):
+        raise InputError("syndrome is on a GPU, but llr is on the host. Put both in one place.")
+    if kind != "cuda":
+        return partial(cpu.decode, threads=threads)
+    from ..cuda.probe import require_gpus
+
+    require_gpus(numbers)
+    from .cuda import backend
+
+    return partial(backend.decode, devices=numbers)
+
+
+def _in_place(
+    job: Decoding, code: Code, llr: ForeignArray, syndrome: ForeignArray, device: str, soft: bool
+) -> ForeignArray:
+    from ..cuda.probe import require_gpus
+
+    require_gpus()
+    from .cuda import resident
+
+    return resident.decode(job, code, llr, syndrome, *parse_device(device), soft)
+
+
 def decode_frames(
     job: Decoding, llr: Array, syndrome: Array | None, threads: int | None, soft: bool
 ) -> tuple[Decoded, Array | None]:
-    """Decode a flat batch whose LLRs may be wrong with any confidence."""
-    found, posterior = cpu.decode(job, llr, syndrome, threads, soft)
+    """Decode on the CPU a flat batch whose LLRs may be wrong with any confidence."""
+    return with_second_try(job, llr, syndrome, partial(cpu.decode, threads=threads), soft)
+
+
+def with_second_try(
+    job: Decoding, llr: Array, syndrome: Array | None, backend: _Backend, soft: bool
+) -> tuple[Decoded, Array | None]:
+    found, posterior = backend(job, llr, syndrome, soft=soft)
     if job.rule.saturation == math.inf:
         return found, posterior
     overconfidence.keep_known(job, llr, found, posterior)
@@ -61,7 +126,7 @@ def decode_frames(
         frames, tempered = overconfidence.tempered(job, llr, syndrome, ~found.converged)
         if len(frames):
             coset = None if syndrome is None else syndrome[frames]
-            again, softer = cpu.decode(job, tempered, coset, threads, soft)
+            again, softer = backend(job, tempered, coset, soft=soft)
             overconfidence.keep_known(job, tempered, again, softer)
             for whole_batch, part in zip((*found, posterior), (*again, softer), strict=True):
                 if whole_batch is not None and part is not None:
@@ -70,49 +135,60 @@ def decode_frames(
 
 
 def _decode_given(
-    job: Decoding, given: _Given, threads: int | None, soft: bool
+    job: Decoding, given: _Given, backend: _Backend, soft: bool
 ) -> tuple[Decoded, Array | None]:
-    threads = None if threads is None else whole(threads, "threads", 1, 4096)
     try:
-        return decode_frames(job, given.llr, given.syndrome, threads, soft)
+        return with_second_try(job, given.llr, given.syndrome, backend, soft)
     except cpu.NotANumber:
         refuse_nan(given.llr.reshape(given.leading + given.llr.shape[1:]), "llr")
         raise
 
 
-def _checked(job: Decoding, code: Code, llr: Any, syndrome: Any) -> _Given:
-    values, n, p = batch.host_array(llr, "array llr"), code.n, job.field.degree
-    frame = frame_shape(n, code.q)
-    as_bits = p > 1 and values.shape[-2:] != frame and values.shape[-1:] == (n * p,)
+def frames_of(
+    code: Code, shape: tuple[int, ...], dtype: np.dtype[np.generic]
+) -> tuple[tuple[int, ...], bool]:
+    """Return the leading shape of a user's LLRs, and whether they spell symbols as bits."""
+    n, p, frame = code.n, field_of(code).degree, frame_shape(code.n, code.q)
+    as_bits = p > 1 and shape[-2:] != frame and shape[-1:] == (n * p,)
     if as_bits:
         frame = (n * p,)
-    elif values.shape[-len(frame) :] != frame:
+    elif shape[-len(frame) :] != frame:
         raise InputError(
-            f"llr has shape {values.shape}, but this code needs the shape "
+            f"llr has shape {shape}, but this code needs the shape "
             f"(..., {', '.join(map(str, frame))}){f', or (..., {n * p}) for bits' * (p > 1)}."
         )
-    if values.dtype.kind in "bu":
-        raise InputError(f"llr holds {values.dtype} values. Pass signed ratios, not bits.")
-    leading = values.shape[: -len(frame)]
+    if dtype.kind not in "if":
+        bits = ", not bits" * (dtype.kind in "bu")
+        raise InputError(f"llr holds {dtype} values. Pass signed ratios{bits}.")
+    return shape[: -len(frame)], as_bits
+
+
+def _checked(job: Decoding, code: Code, llr: ForeignArray, syndrome: ForeignArray) -> _Given:
+    values, p = batch.host_array(llr, "array llr"), job.field.degree
+    leading, as_bits = frames_of(code, values.shape, values.dtype)
     if p > 1:
         refuse_nan(values, "llr")
-    values = values.reshape(math.prod(leading), *frame)
+    values = values.reshape(math.prod(leading), *values.shape[len(leading) :])
     if as_bits:
         values = likelihoods_of_bits(bounded(values), p)
     elif p > 1:  # a large constant would swamp the differences in float32
         values = np.clip(values.astype(np.float64), -1e300, 1e300)
         values = bounded(values - values.max(axis=-1, keepdims=True))
-    coset = None if syndrome is None else _syndromes(job, code, syndrome, leading)
+    coset = None if syndrome is None else syndromes(job, code, syndrome, leading)
     return _Given(leading, values, coset, as_bits)
 
 
-def _syndromes(job: Decoding, code: Code, syndrome: Any, leading: tuple[int, ...]) -> Array:
-    symbols, shape = batch.host_array(syndrome, "syndrome", job.field), (*leading, code.m)
-    if symbols.shape not in (shape, shape[-1:]):
+def check_syndrome_shape(code: Code, shape: tuple[int, ...], leading: tuple[int, ...]) -> None:
+    if shape not in ((*leading, code.m), (code.m,)):
         raise InputError(
-            f"syndrome has shape {symbols.shape}, but H has {code.m} rows. Give one for each frame "
-            f"of llr, in the shape {shape}, or one for all."
+            f"syndrome has shape {shape}, but H has {code.m} rows. Give one for each frame "
+            f"of llr, in the shape {(*leading, code.m)}, or one for all."
         )
+
+
+def syndromes(job: Decoding, code: Code, syndrome: ForeignArray, leading: tuple[int, ...]) -> Array:
+    symbols = batch.host_array(syndrome, "syndrome", job.field)
+    check_syndrome_shape(code, symbols.shape, leading)
     batch.check_symbols(symbols, batch.Words("syndrome", code.m, "", job.field))
-    flat = np.broadcast_to(symbols.astype(job.field.dtype, copy=False), shape)
+    flat = np.broadcast_to(symbols.astype(job.field.dtype, copy=False), (*leading, code.m))
     return flat.reshape(math.prod(leading), code.m)

@@ -52,7 +52,13 @@ class Decoder:
         return " ".join(words + ["no-early-stop"] * (not self.early_stop))
 
     def decode(
-        self, code: Code, llr: Any, *, syndrome: Any = None, threads: int | None = None
+        self,
+        code: Code,
+        llr: Any,
+        *,
+        syndrome: Any = None,
+        threads: int | None = None,
+        device: str = "auto",
     ) -> Decoded:
         """Decode a batch. Return `words`, `iterations` and `converged`.
 
@@ -60,14 +66,23 @@ class Decoder:
         holds the log-likelihood of each value, up to a constant, in the shape (..., n, q), or the
         LLRs of the bits in the shape (..., n p). With `syndrome`, of the shape (..., m), the words
         sought are those with H x = syndrome. `threads` is by default one for each core.
+
+        An array on a GPU is decoded there, and the results stay there. An array on the host is
+        decoded on the CPU, unless `device` is "cuda" or names GPUs.
         """
-        return batches.decode(decoding_of(self, code), code, llr, syndrome, threads)
+        return batches.decode(decoding_of(self, code), code, llr, syndrome, threads, device)
 
     def posteriors(
-        self, code: Code, llr: Any, *, syndrome: Any = None, threads: int | None = None
+        self,
+        code: Code,
+        llr: Any,
+        *,
+        syndrome: Any = None,
+        threads: int | None = None,
+        device: str = "auto",
     ) -> Any:
         """Decode as `decode` does, and return the soft output as float32 in the shape of `llr`."""
-        return batches.posteriors(decoding_of(self, code), code, llr, syndrome, threads)
+        return batches.posteriors(decoding_of(self, code), code, llr, syndrome, threads, device)
 
 
 def _without_fixed_point(kind: type[Kind]) -> type[Kind]:

@@ -5,6 +5,7 @@ runs again, after its worker has died, gives the same result, and the caller tak
 """
 
 import secrets
+import threading
 import time
 import warnings
 from collections.abc import Iterator
@@ -24,6 +25,8 @@ from ..jit.workers import cores
 from .cpu_loop import CpuLoop
 from .link import Link, setup_of
 from .points import Outcome
+
+_TASKS_ON_A_GPU = 2  # so that the next one takes the SMs that the last frames of one leave idle
 
 
 class Loop(Protocol):
@@ -47,10 +50,10 @@ class Job:
     def __init__(self, link: Link, device: str) -> None:
         self._link, self._device = link, device
         self._loops: dict[int | None, Loop] = {}
-        self._trust = Trust()
+        self._trust, self._building = Trust(), threading.Lock()
         self._idle_gpus: SimpleQueue[int] = SimpleQueue()
         self.gpus = self._choose_gpus()
-        for number in self.gpus:
+        for number in self.gpus * _TASKS_ON_A_GPU:
             self._idle_gpus.put(number)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -84,7 +87,7 @@ class Job:
             loop = GpuLoop(self._link, gpu)
             self._trust.require(gpu, None, "frames", lambda: loop.agrees_with(CpuLoop(self._link)))
             self._loops[gpu] = loop
-        elif gpu not in self._loops:  # two threads may both build one, which does no harm
+        elif gpu not in self._loops:
             self._loops[gpu] = CpuLoop(self._link)
         return self._loops[gpu]
 
@@ -92,7 +95,8 @@ class Job:
         """Simulate frames in pieces of bounded memory."""
         gpu = self._idle_gpus.get() if self.gpus else None
         try:
-            start, loop = time.perf_counter(), self._loop(gpu)
+            with self._building:
+                start, loop = time.perf_counter(), self._loop(gpu)
             end, step = frames.first + frames.size, loop.most_frames
             parts = [
                 loop.run(frames._replace(first=first, size=min(step, end - first)))
@@ -192,7 +196,9 @@ def open_pool(link: Link, workers: Any, device: str) -> Iterator[Pool]:
         return
     job = Job(link, device)
     # A user's function may keep state, so it gets several threads only when they are asked for.
-    count = len(job.gpus) or int(workers or (1 if setup_of(link).own_parts else cores()))
+    count = _TASKS_ON_A_GPU * len(job.gpus) or int(
+        workers or (1 if setup_of(link).own_parts else cores())
+    )
     executor = futures.ThreadPoolExecutor(count, "blocktri-simulate")
     try:
         yield _Threads(job, executor, count)

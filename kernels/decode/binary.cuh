@@ -1,122 +1,198 @@
-// Min-sum and sum-product for binary codes. A block decodes one frame at a time, and a thread takes
-// a check. Neighbouring rows have neighbouring slots, so a warp's messages are contiguous.
+// Belief propagation for any binary code, over the rule whose header includes this one.
+//
+// A block has SLOTS slots of PACK frames each, and WORKERS threads for each slot. Neighbouring lanes
+// take neighbouring slots. So with one slot lanes take rows, and with 32 they take frames. When a
+// frame ends, the whole block hands it out and brings the next one into its place.
 #pragma once
-#include "decode/checks.cuh"
+#include "decode/rows.cuh"
 
-constexpr u32 STRIDE = 32;
+constexpr u32 PITCH = 4 * SLOTS;  // bytes from one column to the next
+constexpr u32 FIRST_LANES = ALL_LANES >> (32 - SLOTS);  // one of each slot
 
-struct Row {
-    const int* column;
-    float *message, *posterior;
-    u32 weight;
-    bool layered;
+// Each frame of a slot has its flags in the sign of its part of a word.
+INLINE u32 sign_of(u32 half) { return PACK == 1 || half ? 0x80000000u : 0x8000u; }
 
-    INLINE float input(u32 j) const { return posterior[column[j * STRIDE]] - message[j * STRIDE]; }
+#define EACH_HALF(h) _Pragma("unroll") for (u32 h = 0; h < PACK; h++)
 
-    INLINE void answer(u32 j, float x, float magnitude, u32 parity) const {
-        const float value = flip(magnitude, parity ^ __float_as_uint(x));
-        message[j * STRIDE] = value;
-        if (layered) posterior[column[j * STRIDE]] = x + value;
+template <class Frames> struct Block {
+    const Work& work;
+    const Frames& frames;
+    const Format format{*work.settings};
+    const Rule rule{*(const Rule::Fields*)(work.settings + 1), format};
+    const u32 most = work.settings->iterations;
+    const bool early_stop = work.settings->early_stop;
+    const u32 slot = threadIdx.x % SLOTS, worker = threadIdx.x / SLOTS;
+    const Cell posteriors = Cell::of(work.part<POSTERIORS_NEAR>(POSTERIORS_AT));
+    const Address<CHANNEL_NEAR> channel = channel.of(work.part<CHANNEL_NEAR>(CHANNEL_AT));
+    uint4* const messages = (uint4*)work.part<MESSAGES_NEAR>(MESSAGES_AT);
+    // For each frame of the block, the last round in which a warp saw it fail a check.
+    u32* const failures = (u32*)work.part<true>(CONTROL_AT) + 1;
+    u32 round = 0, busy = 0, frame[PACK] = {}, deadline[PACK] = {};  // the last three of own slot
+    Walk start;
+
+    INLINE Block(const Work& work, const Frames& frames) : work(work), frames(frames) {
+        const uint4* entries = work.table<uint4>(ENTRIES_AT);
+#if CIRCULANTS
+        uint4* const copy = (uint4*)work.part<true>(SHIFTS_AT);
+#pragma unroll 1
+        for (u32 i = threadIdx.x; i < SHIFT_QUADS; i += THREADS) {
+            const uint4 two = entries[i];
+            copy[i] = {two.x, two.y + posteriors.at, two.z, two.w + posteriors.at};
+        }
+        entries = copy;
+#else
+        entries += worker;
+#endif
+        const u32 fraction = (((u64)threadIdx.x << 34) + BLOCK_BYTES - 1) / BLOCK_BYTES;
+        start = {entries, messages + threadIdx.x, work.table<u32>(ROWS_AT) + worker,
+                 posteriors + 4 * slot, held(fraction)};
+        // Idle slots compute too, on zeros. After the messages stands a word that adds nothing.
+#pragma unroll 4
+        for (u32 i = threadIdx.x; i < N * SLOTS; i += THREADS) {
+            (posteriors + 4 * i).store(0u);
+            if (!LAYERED) (channel + 4 * i).store(0u);
+        }
+#pragma unroll 4
+        for (u64 i = 0; i != MESSAGE_QUADS; i++) start.messages[i * THREADS] = {0, 0, 0, 0};
+        if (!LAYERED && worker == 0) start.messages[(u64)MESSAGE_QUADS * THREADS].x = SIGNS;
+        if (worker == 0) EACH_HALF(h) failures[PACK * slot + h] = 0;
+    }
+
+    template <class Row> INLINE u32 syndrome(const Row& row) const {
+        u32 signs = 0;
+        if (COSET) EACH_HALF(h) signs |= frames.syndrome(frame[h], *row.walk.row) * sign_of(h);
+        return signs;
+    }
+
+    INLINE void iterate() const {
+        each_row(start, work.table<uint2>(RUNS_AT), [&](auto& row) {
+            if (row.exists()) row.fetch(), rule.update(row, syndrome(row)), row.put_back();
+            if (LAYERED && WORKERS > 1)
+                __syncthreads();  // the next step reads posteriors that other workers have renewed
+            return true;
+        });
+        if (LAYERED) return;
+        __syncthreads();  // a column adds up the messages of other workers
+        add_up_columns();
+        __syncthreads();  // rows read the sums of other workers
+    }
+
+    // A run is a number of quads for each column, and of steps. A column's quads hold its own place
+    // and then those of its messages.
+    INLINE void add_up_columns() const {
+        const uint4* entries = work.table<uint4>(COLUMN_ENTRIES_AT) + worker;
+        const auto message = [&](u32 at) { return *(const u32*)((char*)(messages + slot) + at); };
+#pragma unroll 1
+        for (u32 i = 0; i != COLUMN_RUNS; i++) {
+            const uint2 run = work.table<uint2>(COLUMN_RUNS_AT)[i];
+#pragma unroll 1
+            for (u32 step = run.y; step; step--, entries += run.x * WORKERS) {
+                const uint4 head = *entries;
+                if (head.x == NONE) continue;
+                Format::Sum sum((channel + 4 * slot + head.x).load());
+                sum.add(message(head.y)), sum.add(message(head.z)), sum.add(message(head.w));
+#pragma unroll 1
+                for (u32 quad = 1; quad < run.x; quad++) {
+                    const uint4 more = entries[quad * WORKERS];
+                    sum.add(message(more.x)), sum.add(message(more.y));
+                    sum.add(message(more.z)), sum.add(message(more.w));
+                }
+                format.renew(start.posteriors + head.x, sum);
+            }
+        }
+    }
+
+    // Return those of these frames that fail no check. A warp stops once it has seen all fail.
+    INLINE u32 satisfied(u32 wanted) const {
+        const u32 own_lanes = ALL_LANES / FIRST_LANES << slot;
+        u32 open = wanted;
+        each_row(start, work.table<uint2>(RUNS_AT), [&](auto& row) {
+            u32 parity = 0;
+            if (row.exists()) parity = parity_of(row);
+            if (!__any_sync(ALL_LANES, parity & open)) return true;
+            EACH_HALF(h)
+                if (__ballot_sync(ALL_LANES, parity & sign_of(h)) & own_lanes) open &= ~sign_of(h);
+            return (bool)__any_sync(ALL_LANES, open);
+        });
+        if (THREADS == 32) return open;
+        EACH_HALF(h) if (wanted & ~open & sign_of(h)) failures[PACK * slot + h] = round;
+        __syncthreads();  // each warp has seen only its own rows
+        EACH_HALF(h) if (failures[PACK * slot + h] == round) open &= ~sign_of(h);
+        return open;
+    }
+
+    template <class Row> INLINE u32 parity_of(const Row& row) const {
+        u32 parity = syndrome(row);
+        EACH_EDGE(j) if (j % 2) parity = xor3(parity, row.cell(j - 1).load(), row.cell(j).load());
+        return row.weight() % 2 ? parity ^ row.cell(row.weight() - 1).load() : parity;
+    }
+
+    // Hand out a frame, unless a tie keeps it from an early end. Tell whether it has ended.
+    INLINE bool retire(u32 lane, u32 half, u32 passing) const {
+        const u32 which = __shfl_sync(ALL_LANES, half ? frame[PACK - 1] : frame[0], lane);
+        const u32 left = __shfl_sync(ALL_LANES, half ? deadline[PACK - 1] : deadline[0], lane) - round;
+        const bool passes = __shfl_sync(ALL_LANES, passing, lane) & sign_of(half);
+        const Cell own = posteriors + (4 * lane + 2 * half + threadIdx.x * PITCH);
+        float weakest = 1.0f;
+        u32 sum = 0;
+        share_out<N>([&](u32 first) {
+            const float posterior = format.get(own + first * PITCH);
+            weakest = fminf(weakest, fabsf(posterior));
+            sum += frames.decided(which, first, posterior < 0.0f);
+            frames.soft(which, first + threadIdx.x, format.llr(posterior));
+        });
+        const bool tied = __syncthreads_or(weakest == 0.0f);  // also: the next frame overwrites
+        if (tied && left) return false;
+        frames.end(which, sum), work.record(which, most - left, passes && !tied);
+        return true;
+    }
+
+    INLINE void admit(u32 lane, u32 half, u32 next) {
+        const u32 place = 4 * lane + 2 * half, keep = PACK == 1 ? 0 : half ? 0xFFFFu : 0xFFFF0000u;
+        frames.load(next, [&](u32 column, float llr) {
+            format.put(posteriors + place + column * PITCH, llr);
+            if (!LAYERED) format.put(channel + place + column * PITCH, llr);
+        });
+        if (round) share_out<MESSAGE_QUADS*(THREADS / SLOTS)>([&](u32 first) {
+            uint4& quad = (messages + (threadIdx.x * SLOTS + lane))[(u64)first * SLOTS];
+            const uint4 old = PACK == 1 ? uint4{} : quad;
+            quad = {old.x & keep, old.y & keep, old.z & keep, old.w & keep};
+        });
+        EACH_HALF(h)
+            if (slot == lane && h == half) frame[h] = next, deadline[h] = round + most, busy |= sign_of(h);
+    }
+
+    // `next` is a frame that the block has taken already.
+    INLINE void run(u32 next) {
+        for (u32 ending = SIGNS, passing = 0;;) {
+            if (__any_sync(ALL_LANES, ending)) {
+                __syncthreads();  // all threads now work on the state of one slot
+#pragma unroll 1
+                for (u32 half = 0; half < PACK; half++) {
+                    u32 lanes = __ballot_sync(ALL_LANES, ending & sign_of(half)) & FIRST_LANES;
+#pragma unroll 1
+                    for (; lanes; lanes &= lanes - 1) {
+                        const u32 lane = __ffs(lanes) - 1;
+                        if (round && !retire(lane, half, passing)) continue;
+                        if (slot == lane) busy &= ~sign_of(half);
+                        if (next != NONE && (round || half || lane)) next = work.take();
+                        if (next == NONE) continue;
+                        admit(lane, half, next);
+                        __syncthreads();  // rows, and the next ticket, follow what all have loaded
+                    }
+                }
+                if (!__any_sync(ALL_LANES, busy)) return;
+            }
+            iterate(), round++;
+            u32 last = 0;
+            EACH_HALF(h) last |= deadline[h] == round ? sign_of(h) & busy : 0;
+            const u32 wanted = early_stop ? busy : last;
+            passing = __any_sync(ALL_LANES, wanted) ? satisfied(wanted) : 0;
+            ending = passing | last;
+        }
     }
 };
 
-INLINE void update_min_sum(const Row& row, float scale, float offset) {
-    float least = MIN_SUM_LIMIT, second = MIN_SUM_LIMIT;
-    u32 parity = 0;
-#pragma unroll 2
-    for (u32 j = 0; j < row.weight; j++) {
-        const float x = row.input(j);
-        parity ^= __float_as_uint(x);
-        second = fminf(second, fmaxf(least, fabsf(x)));
-        least = fminf(least, fabsf(x));
-    }
-#pragma unroll 2
-    for (u32 j = 0; j < row.weight; j++) {
-        const float x = row.input(j);
-        const float magnitude = times(fabsf(x) == least ? second : least, scale) - offset;
-        row.answer(j, x, magnitude < NEGLIGIBLE ? 0.0f : magnitude, parity);
-    }
-}
-
-struct Terms {
-    float even = 1.0f, odd = 0.0f;
-
-    INLINE void include(float e, u32 place) {
-        const float next = even + times(odd, e);
-        odd = odd + times(even, e), even = next;
-        if (place % 32 == 31) odd = __fdiv_rn(odd, even), even = 1.0f;
-    }
-};
-
-// `held` is this thread's: three values for each entry, blockDim.x apart.
-INLINE void update_sum_product(const Row& row, float* held) {
-    const auto at = [&](u32 j, u32 part) -> float& { return held[(3 * j + part) * blockDim.x]; };
-    Terms before, after;
-    u32 parity = 0;
-#pragma unroll 1
-    for (u32 j = 0; j < row.weight; j++) {
-        const float x = row.input(j), e = exp_minus(fminf(fabsf(x), SUM_PRODUCT_LIMIT));
-        parity ^= __float_as_uint(x);
-        at(j, 0) = before.even, at(j, 1) = before.odd, at(j, 2) = e;
-        before.include(e, j);
-    }
-#pragma unroll 1
-    for (u32 j = row.weight; j--;) {
-        const float even = times(at(j, 0), after.even) + times(at(j, 1), after.odd);
-        const float odd = times(at(j, 0), after.odd) + times(at(j, 1), after.even);
-        row.answer(j, row.input(j), log_ratio(even, odd), parity);
-        after.include(at(j, 2), j);
-    }
-}
-
-extern "C" __global__ void decode_binary(
-    const int* __restrict__ plan, bool min_sum, float scale, float offset, bool layered,
-    int most_iterations, bool early_stop, u32 frames, const float* __restrict__ llr, u32 near_parts,
-    float* far, u64 far_floats, SYMBOL* decided, int* iterations, bool* converged) {
-    const Checks H(plan);
-    Workspace space{shared_floats, far + blockIdx.x * far_floats, near_parts};
-    float* const posterior = space.take(H.n);
-    float* const message = space.take(H.slots);
-    float* const held = space.take(0) + threadIdx.x;  // the last part, so its size is not needed
-    for (u64 frame = blockIdx.x; frame < frames; frame += gridDim.x) {
-        const float* const channel = llr + frame * H.n;
-        for (u32 j = threadIdx.x; j < H.n; j += blockDim.x) posterior[j] = channel[j];
-        for (u32 slot = threadIdx.x; slot < H.slots; slot += blockDim.x) message[slot] = 0.0f;
-        __syncthreads();  // checks read what other threads have just set
-        int done = 0;
-        bool failed;
-        do {
-            for (u32 level = 0; level < H.levels; level++) {
-                const u32 end = H.level_start[level + 1];
-                for (u32 i = H.level_start[level] + threadIdx.x; i < end; i += blockDim.x) {
-                    const u32 slot = H.row_slot[i], weight = H.row_weight[i];
-                    const Row row{H.column + slot, message + slot, posterior, weight, layered};
-                    if (min_sum) update_min_sum(row, scale, offset);
-                    else update_sum_product(row, held);
-                }
-                __syncthreads();  // the next level, or the sums below, read this level's answers
-            }
-            failed = false;
-            for (u32 j = threadIdx.x; j < H.n; j += blockDim.x) {
-                if (!layered) {
-                    float total = channel[j];
-#pragma unroll 2
-                    for (int place = H.column_start[j]; place < H.column_start[j + 1]; place++)
-                        total += message[H.column_slot[place]];
-                    posterior[j] = total;
-                }
-                failed |= posterior[j] == 0.0f;
-            }
-            __syncthreads();  // a check reads the sums of other threads
-            for (u32 i = threadIdx.x; i < H.m && !failed; i += blockDim.x) {
-#pragma unroll 2
-                for (int j = 0; j < H.row_weight[i]; j++)
-                    failed ^= posterior[H.column[H.row_slot[i] + j * STRIDE]] < 0.0f;
-            }
-            failed = __syncthreads_or(failed);  // also: what follows overwrites what was just read
-        } while (++done < most_iterations && (failed || !early_stop));
-        for (u32 j = threadIdx.x; j < H.n; j += blockDim.x)
-            decided[frame * H.n + j] = posterior[j] < 0.0f;
-        if (threadIdx.x == 0) iterations[frame] = done, converged[frame] = !failed;
-    }
+template <class Frames> INLINE void decode_frames(const Work& work, const Frames& frames) {
+    if (const u32 first = work.take(); first != NONE) Block<Frames>(work, frames).run(first);
 }

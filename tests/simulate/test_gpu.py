@@ -1,5 +1,6 @@
 """The CUDA loop draws the same noise as the CPU and decides the same words, bit for bit."""
 
+import dataclasses
 import re
 
 import numpy as np
@@ -8,82 +9,49 @@ import pytest
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.channel.streams import Frames
-from blocktri_gpu.core.field import get_field
 from blocktri_gpu.cuda import sources
-from blocktri_gpu.decoding.cuda import plan as gpu_plan
-from blocktri_gpu.decoding.graph import graph_of
+from blocktri_gpu.cuda.limits import Limits
 from blocktri_gpu.simulate.cpu_loop import CpuLoop
-from blocktri_gpu.simulate.link import setup_of
 from tests.emulator.compiler import ARCHITECTURES, report_of
-from tests.support.links import EMPTY_ROW_AND_COLUMN, counts, regular_code, small_link
+from tests.support.decoding import circulant_code
+from tests.support.links import counts, regular_code, small_link
 
-CHANNELS = [
-    (sim.AWGN(), 2.0),
-    (sim.AWGN(qam=16), 4.0),
-    (sim.Rayleigh(), 4.0),
-    (sim.Rayleigh(qam=4), 4.0),
-    (sim.Rayleigh(qam=256), 9.0),
-    (sim.BSC(), 0.07),
-    (sim.BEC(), 0.4),
-]
-DECODERS = [
-    (q, kind(schedule=schedule, iterations=6, **shape))
-    for schedule in ("flooding", "layered")
-    for q, kind, shape in [
-        (2, sim.MinSum, {"scale": 0.9, "offset": 0.1}),
-        (2, sim.SumProduct, {}),
-        (8, sim.SumProduct, {}),
-        (64, sim.SumProduct, {}),
-    ]
-]
+NARROW = Limits(48 << 10, 64 << 10, 1024, 2)
 
 
-def gpu_loop(link):
+def gpu_loop(link, limits=None):
     from blocktri_gpu.simulate.cuda_loop import GpuLoop
 
-    return GpuLoop(link, 0)
+    return GpuLoop(link, 0, limits)
 
 
 def code_over(q):
     return regular_code(96 if q == 2 else 24, q)
 
 
-@pytest.mark.parametrize("q", [2, 8])
-@pytest.mark.parametrize(("channel", "noise"), CHANNELS, ids=str)
-def test_words_and_likelihoods_are_the_cpus(module_gpu, q, channel, noise):
-    link = sim.Link(code_over(q), channel, sim.SumProduct(), puncture=[5, 20], shorten=[1])
-    frames = Frames(9, noise, 2**32 - 2, 4)
-    for there, here in zip(
-        gpu_loop(link).receive(frames), CpuLoop(link).receive(frames), strict=True
-    ):
-        assert np.array_equal(there.get(), here)
-
-
-def assert_decodes_alike(cupy, link, noise, frames):
-    _, llr = CpuLoop(link).receive(Frames(1, noise, 0, frames))
-    setup = setup_of(link)
-    loop, here = gpu_loop(link), setup.decoder.decode(setup.code, llr)
-    loop._blocks = 3  # so that each takes several frames
-    for part, expected in zip(loop.decode(cupy.asarray(llr)), here, strict=True):
-        assert np.array_equal(part.get(), expected)
-    return here
-
-
-@pytest.mark.parametrize("shared_floats", [0, 300, gpu_plan._SHARED_FLOATS])
-@pytest.mark.parametrize(("q", "decoder"), DECODERS, ids=str)
-def test_decisions_are_the_cpus(module_gpu, q, decoder, shared_floats, monkeypatch):
-    monkeypatch.setattr(gpu_plan, "_SHARED_FLOATS", shared_floats)
-    link = sim.Link(code_over(q), sim.AWGN(), decoder)
-    found = assert_decodes_alike(module_gpu, link, 1.5, 20 if q < 64 else 7)
-    assert len(set(found.iterations)) > 1
-
-
-@pytest.mark.parametrize(("q", "decoder"), [pair for pair in DECODERS if pair[0] < 64], ids=str)
-def test_so_they_are_for_ties_and_odd_matrices(module_gpu, q, decoder):
-    heavy = np.random.default_rng(0).random((5, 70)) < 0.8
-    for H in EMPTY_ROW_AND_COLUMN, heavy, np.zeros((0, 4), int):
-        assert_decodes_alike(module_gpu, sim.Link(bt.Code(H, q=q), sim.BEC(), decoder), 0.1, 7)
-    assert_decodes_alike(module_gpu, sim.Link(bt.Code(heavy, q=q), sim.AWGN(), decoder), 4.0, 4)
+@pytest.mark.parametrize(
+    ("name", "channel", "noise", "decoder"),
+    [
+        ("wimax-576-1/2", sim.AWGN(), 1.5, sim.MinSum(scale=0.75, bits=6, schedule="layered")),
+        ("wimax-576-1/2", sim.Rayleigh(psk=8), 6.0, sim.MinSum(offset=0.5, bits=5)),
+        ("nr", sim.AWGN(qam=16), 3.0, sim.MinSum(scale=0.8, bits=8, schedule="grouped")),
+        ("regular", sim.BEC(), 0.4, sim.MinSum(bits=4, schedule="layered")),
+        ("regular", sim.BSC(), 0.07, sim.SumProduct(schedule="grouped")),
+    ],
+    ids=str,
+)
+def test_each_frame_has_the_cpus_counts(module_gpu, name, channel, noise, decoder):
+    decoder = dataclasses.replace(decoder, iterations=6)
+    if name == "regular":
+        link = sim.Link(regular_code(), channel, decoder, puncture=[5, 20], shorten=[1])
+    else:
+        code = bt.RateMatcher.nr(k=40, n=400) if name == "nr" else bt.standard_code(name)
+        link = sim.Link(code, channel, decoder)
+    loop = gpu_loop(link, NARROW)
+    frames = Frames(9, noise, 2**32 - 2, loop.engine.plan.frames + 15)
+    here = CpuLoop(link).run(frames)
+    assert all(map(np.array_equal, loop.run(frames), here))
+    assert here.bit_errors.any() and len(set(here.iterations)) > 1
 
 
 @pytest.mark.parametrize("q", [2, 8, 512])
@@ -95,41 +63,17 @@ def test_a_run_gives_the_same_counts_on_either_device(module_gpu, q):
     assert counts(there) == counts(here) and here[0].frame_errors == 5
 
 
-DECODER_FILES = {"decode/binary.cuh": 2, "decode/field.cuh": 64}
-BARRIERS = [
-    (file, line.strip())
-    for file in DECODER_FILES
-    for line in sources.read(file).splitlines()
-    if re.match(r" *__sync(threads|warp)\(", line)
-]
-
-
-@pytest.mark.parametrize(("file", "barrier"), BARRIERS)
-def test_a_removed_barrier_is_reported(gpu, emulator, monkeypatch, file, barrier):
-    read, q = sources.read, DECODER_FILES[file]
-    monkeypatch.setattr(sources, "read", lambda name: read(name).replace(barrier, ""))
-    link = sim.Link(
-        regular_code(200 if q == 2 else 24, q), sim.AWGN(), sim.SumProduct(iterations=2)
-    )
-    llr = gpu.asarray(CpuLoop(link).receive(Frames(1, 0.0, 0, 1))[1])
-    with emulator.expect("race", "uninitialised"):
-        gpu_loop(link).decode(llr).words.get()
-
-
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
-@pytest.mark.parametrize("q", [2, 64])
-def test_no_kernel_spills(module_gpu, monkeypatch, q, architecture):
-    from blocktri_gpu.simulate.cuda_loop import defines_of
-
-    # The report expects every kernel of the text, and a field compiles only its own decoder.
-    read = sources.read
-    monkeypatch.setattr(
-        sources, "read", lambda name: read(name) * (DECODER_FILES.get(name, q) == q)
-    )
-    for kernel, report in report_of(
-        "channel/simulate.cu", defines_of(get_field(q)), architecture
-    ).items():
-        assert (report.spill_bytes, report.local_bytes) == (0, 0), kernel
+@pytest.mark.parametrize(
+    ("q", "decoder"),
+    [(2, sim.MinSum(bits=6, schedule="layered")), (2, sim.SumProduct()), (64, sim.SumProduct())],
+    ids=str,
+)
+def test_no_kernel_spills(module_gpu, q, decoder, architecture):
+    code = code_over(q) if q > 2 else circulant_code(1, 384, (2, 24))
+    defines = gpu_loop(sim.Link(code, sim.AWGN(), decoder)).engine.defines
+    (report,) = report_of("simulate/loop.cu", defines, architecture).values()
+    assert (report.spill_bytes, report.local_bytes) == (0, 0)
 
 
 def test_only_counts_leave_the_device(emulator):
@@ -171,27 +115,20 @@ def test_auto_takes_the_cpu_if_the_gpu_cannot_run_the_kernels(module_gpu, monkey
         sim.run(small_link(), 2, stop, device="cuda")
 
 
-def test_rows_of_a_level_share_no_column_and_keep_their_order():
-    H, levels = regular_code().matrix.toarray(), gpu_plan.row_levels(graph_of(regular_code()).edges)
-    for column in H.T:
-        assert (np.diff(levels[column > 0]) > 0).all()
-    assert gpu_plan.row_levels(graph_of(bt.Code(np.eye(5))).edges).tolist() == [0] * 5
-
-
 @pytest.mark.parametrize(("q", "architecture"), [(2, 75), (64, 120)])
 def test_no_product_can_be_fused_on_a_real_gpu(module_gpu, q, architecture):
     """The emulator never fuses, but NVIDIA's assembler may, unless a product is marked .rn."""
     from cupy_backends.cuda.libs import nvrtc
 
-    from blocktri_gpu.simulate.cuda_loop import defines_of
-
-    text = sources.assemble("channel/simulate.cu", defines_of(get_field(q)))
-    program = nvrtc.createProgram(text, "channel/simulate.cu", (), ())
+    loop = gpu_loop(sim.Link(code_over(q), sim.Rayleigh(qam=16), sim.SumProduct()))
+    text = sources.assemble("simulate/loop.cu", loop.engine.defines)
+    program = nvrtc.createProgram(text, "loop.cu", (), ())
     nvrtc.compileProgram(program, (*sources.OPTIONS, f"-arch=compute_{architecture}"))
     ptx = nvrtc.getPTX(program).decode()
     nvrtc.destroyProgram(program)
     used = set(re.findall(r"\b(?:mul|mad|fma|div|rcp|sqrt)\S*\.f32", ptx))
-    assert used == {"mul.rn.f32", "div.rn.f32", "sqrt.rn.f32"}
+    by_signs = {"fma.rn.f32"} if q > 2 else set()  # the transform's, whose products are exact
+    assert used == {"mul.rn.f32", "div.rn.f32", "sqrt.rn.f32"} | by_signs
 
 
 def test_a_gpu_with_a_display_gets_short_launches(module_gpu, monkeypatch):
@@ -218,14 +155,6 @@ def test_slow_launches_still_fill_the_device(module_gpu, monkeypatch):
     monkeypatch.setattr(GpuLoop, "run", lambda loop, f: sizes.append(f.size) or run(loop, f))
     sim.run(small_link(), 6, sim.Stop(frame_errors=None, max_frames=2 * filling), device="cuda")
     assert filling > 16 and sizes[-2:] == [filling] * 2
-
-
-@pytest.mark.parametrize("q", [2, 8])
-def test_repeats_add_as_on_the_cpu(module_gpu, q):
-    code = code_over(q)
-    match = bt.RateMatcher(code, np.random.default_rng(0).integers(0, code.n, 3 * code.n))
-    link, frames = sim.Link(match, sim.AWGN(qam=16), sim.SumProduct()), Frames(9, 3.0, 0, 2)
-    assert np.array_equal(gpu_loop(link).receive(frames)[1].get(), CpuLoop(link).receive(frames)[1])
 
 
 def test_a_broken_kernel_is_caught_on_first_use(gpu, emulator, monkeypatch):

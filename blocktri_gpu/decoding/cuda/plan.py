@@ -1,67 +1,313 @@
-"""H laid out for the GPU decoders. This needs neither cupy nor a GPU.
+"""A decoding laid out for a GPU: the shape of a block, its tables, and where its state lives.
 
-A row's level is one more than the highest level of an earlier row that shares a column with it.
-Running the levels in turn, each in parallel, is then the same as running the rows in order.
+Of the shapes that leave few lanes idle, the one is taken for which a small model gives the fewest
+clocks: the longest of issuing the instructions, of a block's serial path over the blocks that an SM
+holds, and of moving the state that is in global memory. This needs neither cupy nor a GPU.
 """
 
+import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, ceil_div, owners_of, starts_of
-from ...cuda.limits import WARP
-from ..graph import Edges
+from ...core.arrays import Array, ceil_div, owners_of, round_up, starts_of
+from ...cuda import sources
+from ...cuda.limits import WARP, Limits
+from ..graph import TannerGraph
 from ..rules import Decoding
+from .steps import IDLE, block_rows, by_size, steps_of
 
-_MOST_THREADS = 256
-_SHARED_FLOATS = (48 << 10) // 4  # every GPU gives a block this much without an opt-in
+_POWERS = tuple(1 << power for power in range(10))
+_MOST_THREADS, _MOST_BLOCKS = 512, 16  # in a block; on an SM, which every GPU allows
+_REGISTERS, _OWN_REGISTERS = 1 << 16, 64  # of an SM; that a thread needs beside a row
+_RESERVED_BYTES = 1024  # of shared memory, which CUDA keeps for each block
+_UNROLLED_EDGES = 160  # over all weights that get code of their own, which bounds the compile time
+_TURNOVER = 25  # instructions of every warp when a frame ends, spread over its iterations
+_IDLE_ALLOWANCE = 1.04  # on the instructions of the shape that has the fewest
+_SHIFT_ALLOWANCE = 1.25  # the same for shifts over a table, which a block must wait for
+# The model's clocks: for an instruction on a serial path, and for a trip to the L2 cache.
+SERIAL_CLOCKS, TRIP_CLOCKS = 3, 250
+_ISSUED_A_CLOCK, _FAR_BYTES_A_CLOCK = 2, 12  # for each SM
 
 
 class Plan(NamedTuple):
-    table: Array  # as `Checks` in kernels/decode/checks.cuh reads it
-    threads: int  # in a block
-    near_parts: int  # of a block's working memory, which are in shared memory
-    near_floats: int
-    far_floats: int  # in global memory
+    defines: dict[str, object]  # the sizes and places, as the kernels name them
+    tables: Array  # bytes
+    threads: int
+    frames: int  # that a block decodes at once
+    near_bytes: int  # of a block's state, in shared memory
+    far_bytes: int  # and in global memory
+    steps: int  # of an iteration
+    path_clocks: float  # of an iteration of one block, by the model
 
 
-def row_levels(graph: Edges) -> Array:
-    free_from = np.zeros(len(graph.column_start) - 1, np.int64)
-    levels = np.zeros(len(graph.row_start) - 1, np.int64)
-    for row in range(len(levels)):
-        columns = graph.column[graph.row_start[row] : graph.row_start[row + 1]]
-        levels[row] = free_from[columns].max(initial=0)
-        free_from[columns] = levels[row] + 1
-    return levels
+class _Needs(NamedTuple):
+    """What a rule's header says of itself. kernels/decode/rows.cuh explains the three."""
+
+    held: int
+    row_words: int
+    edges_a_word: int
 
 
-def plan_of(job: Decoding) -> Plan:
-    graph, q = job.graph.edges, job.field.q
-    weights, heaviest = np.diff(graph.row_start), job.graph.heaviest_row
-    m, n = len(weights), len(graph.column_start) - 1
-    levels = row_levels(graph) if job.layered else np.zeros(m, np.int64)
-    order = np.lexsort((weights, levels))
-    level_start = starts_of(np.bincount(levels, minlength=1))
-    # A binary decoder gives a row to each lane, so the rows of a warp are interleaved.
-    stride = WARP if q == 2 else 1
-    group_weights = np.pad(weights[order], (0, -m % stride)).reshape(-1, stride).max(axis=1)
-    group_start = starts_of(group_weights * stride)
-    row_slot = np.empty(m, np.int64)
-    row_slot[order] = group_start[np.arange(m) // stride] + np.arange(m) % stride
-    rows, slots = owners_of(graph.row_start), int(group_start[-1])
-    slot = row_slot[rows] + (np.arange(len(rows)) - graph.row_start[rows]) * stride
-    entries = np.zeros((2, slots), np.int64)
-    entries[:, slot] = graph.column, graph.value
-    sizes = np.array([n, m, len(level_start) - 1, slots, heaviest])
-    arrays = sizes, level_start, row_slot[order], weights[order], entries.ravel()
-    table = np.concatenate([*arrays, graph.column_start, slot[graph.column_edge]])
+class _Shape(NamedTuple):
+    steps: Array
+    slots: int
+    circulants: bool
+    weights: Array  # of each step
 
-    team = 1 if q == 2 else min(q, WARP)
-    wanted = team * m // (len(level_start) - 1)
-    threads = min(_MOST_THREADS, max(1, ceil_div(wanted, WARP)) * WARP)
-    if q == 2:
-        parts = [n, slots, 0 if job.rule.kernel == "min_sum" else 3 * heaviest * threads]
-    else:
-        parts = [2 * heaviest * q * threads // team, (1 if job.layered else 2) * slots * q]
-    near = int(np.searchsorted(np.cumsum(parts), _SHARED_FLOATS, "right"))
-    return Plan(table.astype(np.int32), threads, near, sum(parts[:near]), sum(parts[near:]))
+    @property
+    def threads(self) -> int:
+        return round_up(self.steps.shape[1] * self.slots, WARP)
+
+
+class _State(NamedTuple):
+    defines: dict[str, object]
+    near_bytes: int
+    far_bytes: int
+
+
+def plan_of(job: Decoding, limits: Limits) -> Plan:
+    key = "cuda", job.rule.kernel, job.layered, limits
+    if key not in job.graph.plans:
+        job.graph.plans[key] = (_binary_plan if job.field.q == 2 else _field_plan)(job, limits)
+    plan: Plan = job.graph.plans[key]
+    return plan
+
+
+def resident_blocks(limits: Limits, threads: int, near_bytes: int, registers: int) -> int:
+    """Return the blocks that an SM holds at once."""
+    by_memory = limits.shared_per_sm // (round_up(near_bytes, 256) + _RESERVED_BYTES)
+    by_registers = _REGISTERS // (threads * round_up(registers, 8))
+    return max(1, min(_MOST_BLOCKS, limits.threads_per_sm // threads, by_memory, by_registers))
+
+
+def _placed(parts: dict[str, int], room: int) -> _State:
+    """Give shared memory to each part in turn that still fits."""
+    defines, used = dict[str, object](), {True: 0, False: 0}
+    for name, size in parts.items():
+        near = used[True] + round_up(size, 16) <= room
+        defines |= {f"{name}_NEAR": int(near), f"{name}_AT": used[near]}
+        used[near] += round_up(size, 16 if near else 128)
+    return _State(defines | {"FAR_BYTES": used[False]}, used[True], used[False])
+
+
+def _joined(tables: dict[str, Array]) -> tuple[dict[str, object], Array]:
+    """Lay tables of 32-bit words end to end, and name their places."""
+    parts = [np.pad(t.astype(np.uint32).ravel(), (0, 4 - t.size % 4)) for t in tables.values()]
+    starts = starts_of(np.array([part.nbytes for part in parts]))
+    places = {f"{name}_AT": int(start) for name, start in zip(tables, starts, strict=False)}
+    return dict(places), np.concatenate(parts).view(np.uint8)
+
+
+def _runs(sizes: Array) -> Array:
+    """Return rows of a size and the number of neighbours that have it."""
+    starts = np.flatnonzero(np.diff(sizes, prepend=-1))
+    return np.column_stack([sizes[starts], np.diff(starts, append=len(sizes))])
+
+
+def _quads(words: Array, each: int = 4) -> Array:
+    return np.asarray(np.maximum(1, (words + each - 1) // each))
+
+
+def _seats(steps: Array) -> tuple[Array, Array]:
+    """Return the step and the worker of each item."""
+    step, worker = np.nonzero(steps != IDLE)
+    order = np.argsort(steps[step, worker])
+    return step[order], worker[order]
+
+
+def _places(steps: Array, quads: Array, pitch: int, item: Array, word: Array) -> Array:
+    """Return where these words of these items lie, if an item's quads are `pitch` apart."""
+    step, worker = _seats(steps)
+    quad = starts_of(quads)[step[item]].astype(np.int64) + word // 4
+    return np.asarray(4 * (quad * pitch + worker[item]) + word % 4)
+
+
+def _entries(
+    steps: Array, quads: Array, item: Array, word: Array, entry: Array, rest: int
+) -> Array:
+    """Return a table with the quads of each step's workers side by side."""
+    table = np.full((int(quads.sum()), steps.shape[1], 4), rest, np.int64)
+    table[starts_of(quads)[:-1], :, 0] = np.where(steps == IDLE, IDLE, rest)
+    table.ravel()[_places(steps, quads, steps.shape[1], item, word)] = entry
+    return table
+
+
+class _Binary:
+    """One shape of a block for a binary code, and what follows from it."""
+
+    def __init__(self, job: Decoding, limits: Limits, needs: _Needs, shape: _Shape) -> None:
+        self.job, self.shape, weights = job, shape, shape.weights
+        self.pack = 1 if job.rule.llr_format.itemsize == 4 else 2
+        spare = min(255, _REGISTERS // round_up(shape.threads, 128) // 8 * 8) - _OWN_REGISTERS
+        each = needs.held + 1 + (needs.edges_a_word == 1 or not job.layered)
+        kinds, counts = np.unique(
+            weights[(weights > 0) & (each * weights <= spare)], return_counts=True
+        )
+        kinds = kinds[np.argsort(-counts, kind="stable")]
+        self.unrolled = kinds[np.cumsum(kinds) <= _UNROLLED_EDGES]
+        self.looped = ~np.isin(weights, self.unrolled)
+        kept = needs.row_words + (weights + needs.edges_a_word - 1) // needs.edges_a_word
+        self.quads = _quads((kept if job.layered else weights) + self.looped * needs.held * weights)
+        self.message_bytes = 16 * shape.threads * int(self.quads.sum())
+        columns = 4 * shape.slots * job.graph.n
+        parts = {
+            "CONTROL": 4 + 4 * self.pack * shape.slots,
+            "SHIFTS": 16 * int(_quads(weights, 2).sum()) * shape.circulants,
+            "POSTERIORS": columns,
+            "MESSAGES": self.message_bytes + 16 * shape.slots * (not job.layered),
+            "CHANNEL": columns * (not job.layered),
+        }
+        self.state = _placed(parts, limits.shared_per_block)
+        far = {name for name in parts if not self.state.defines[f"{name}_NEAR"]}
+        self.possible = max(parts.values()) < 1 << 32 and not (
+            shape.circulants and far & {"SHIFTS", "POSTERIORS"}
+        )
+
+        cost = 25 + (14 + 6 * needs.held) * weights * (1 + 2 * self.looped)  # of a row
+        warps = ((shape.steps != IDLE).sum(axis=1) * shape.slots + WARP - 1) // WARP
+        self.instructions = float((warps * cost + 8 * shape.threads // WARP).sum()) / shape.slots
+        self.instructions += _TURNOVER * self.pack * shape.threads / WARP
+        trips = 1 + ("POSTERIORS" in far) if far or not shape.circulants else 0
+        self.path = float(SERIAL_CLOCKS * cost.sum() + TRIP_CLOCKS * trips * len(weights))
+        registers = _OWN_REGISTERS + each * int(self.unrolled.max(initial=0))
+        blocks = resident_blocks(limits, shape.threads, self.state.near_bytes, registers)
+        moved = 2 * self.message_bytes / shape.slots * ("MESSAGES" in far)
+        moved += 2 * max(4, 32 / shape.slots) * len(job.graph.edges.column) * ("POSTERIORS" in far)
+        self.clocks = max(
+            self.instructions / _ISSUED_A_CLOCK,
+            self.path / (blocks * shape.slots),
+            moved / _FAR_BYTES_A_CLOCK,
+        )
+
+    def plan(self) -> Plan:
+        shape, graph = self.shape, self.job.graph
+        rows, edges = owners_of(graph.edges.row_start), graph.edges
+        ranks, none = np.arange(len(rows)) - edges.row_start[rows], np.zeros((0, 2), int)
+        if shape.circulants:
+            entries = self._shifts()
+        else:
+            places = edges.column.astype(np.int64) * 4 * shape.slots
+            entries = _entries(shape.steps, _quads(shape.weights), rows, ranks, places, 0)
+        column_runs, columns = (none, none) if self.job.layered else self._columns(rows, ranks)
+        runs = _runs(shape.weights)
+        at, tables = _joined(
+            {
+                "RUNS": runs,
+                "ENTRIES": entries,
+                "ROWS": graph.rows[shape.steps],
+                "COLUMN_RUNS": column_runs,
+                "COLUMN_ENTRIES": columns,
+            }
+        )
+        weights = [*self.unrolled, *["LOOPED"] * bool(self.looped.any() or not len(runs))]
+        sizes = {
+            "SLOTS": shape.slots,
+            "WORKERS": shape.steps.shape[1],
+            "CIRCULANTS": int(shape.circulants),
+            "WEIGHTS": ", ".join(map(str, weights)),
+            "RUNS": len(runs),
+            "COLUMN_RUNS": len(column_runs),
+            "SHIFT_QUADS": entries.size // 4 * shape.circulants,
+            "MESSAGE_QUADS": int(self.quads.sum()),
+        }
+        defines, *memory = self.state
+        frames, steps = self.pack * shape.slots, len(shape.steps)
+        near, far = memory
+        return Plan(
+            defines | at | sizes, tables, shape.threads, frames, near, far, steps, self.path
+        )
+
+    def _shifts(self) -> Array:
+        """For each circulant, its shift as a fraction of Z, rounded up, and its first column."""
+        found, weights = self.job.graph.circulants, self.shape.weights
+        assert found
+        starts = 2 * starts_of(_quads(weights, 2))
+        table = np.zeros((starts[-1], 2), np.int64)
+        at = starts[found.rows] + np.arange(len(found.rows)) - starts_of(weights)[found.rows]
+        table[at, 0] = ((found.shifts << 32) + found.size - 1) // found.size
+        table[at, 1] = found.columns * found.size * 4 * self.shape.slots
+        return table
+
+    def _columns(self, rows: Array, ranks: Array) -> tuple[Array, Array]:
+        """For flooding, the runs and the table that `add_up_columns` reads."""
+        shape, edges, n = self.shape, self.job.graph.edges, self.job.graph.n
+        workers = shape.steps.shape[1]
+        word = _places(shape.steps, self.quads, shape.threads // shape.slots, rows, ranks)
+        message = (word // 4 * 16 * shape.slots + word % 4 * 4)[edges.column_edge]
+        quads, owner = _quads(np.diff(edges.column_start) + 1), owners_of(edges.column_start)
+        steps = by_size(quads, workers)
+        table = _entries(
+            steps,
+            quads[steps[:, 0]],
+            np.append(np.arange(n), owner),
+            np.append(np.zeros(n, int), 1 + np.arange(len(owner)) - edges.column_start[owner]),
+            np.append(np.arange(n) * 4 * shape.slots, message),
+            self.message_bytes,
+        )
+        return _runs(quads[steps[:, 0]]), table
+
+
+def _tabled_shapes(graph: TannerGraph, layered: bool) -> Iterator[_Shape]:
+    weights = np.diff(graph.edges.row_start)
+    for workers in _POWERS:
+        steps = steps_of(graph, layered, workers)
+        for slots in _POWERS:
+            if slots <= WARP <= workers * slots <= _MOST_THREADS:
+                yield _Shape(steps, slots, False, weights[steps[:, 0]])
+        if 2 * graph.m <= steps.size:  # more workers would only stand idle
+            return
+
+
+def _circulant_shapes(graph: TannerGraph, layered: bool) -> Iterator[_Shape]:
+    if (steps := block_rows(graph, layered)) is not None:
+        for slots in _POWERS:
+            if slots <= WARP and steps.shape[1] * slots <= _MOST_THREADS:
+                yield _Shape(steps, slots, True, np.diff(graph.edges.row_start)[steps[:, 0]])
+
+
+def _binary_plan(job: Decoding, limits: Limits) -> Plan:
+    header = sources.read(f"decode/{job.rule.kernel}.cuh")
+    stated = re.search(r"HELD = (\d+), ROW_WORDS = (\d+), EDGES_A_WORD = (\d+);", header)
+    assert stated
+    needs = _Needs(*map(int, stated.groups()))
+    shapes = *_circulant_shapes(job.graph, job.layered), *_tabled_shapes(job.graph, job.layered)
+    choices = [c for shape in shapes if (c := _Binary(job, limits, needs, shape)).possible]
+    shifted = [c for c in _leanest(choices, _SHIFT_ALLOWANCE) if c.shape.circulants]
+    lean = _leanest(shifted or choices, _IDLE_ALLOWANCE)
+    return min(lean, key=lambda choice: (choice.clocks, choice.shape.slots)).plan()
+
+
+def _leanest(choices: list[_Binary], allowance: float) -> list[_Binary]:
+    fewest = min(choice.instructions for choice in choices)
+    return [choice for choice in choices if choice.instructions <= allowance * fewest]
+
+
+def _field_plan(job: Decoding, limits: Limits) -> Plan:
+    graph, edges, q = job.graph, job.graph.edges, job.field.q
+    team = min(WARP, max(1, q // 8))
+    # The most teams that are at least half busy. A warp with no check costs next to nothing.
+    steps = steps_of(graph, job.layered, WARP // team)
+    while 2 * team * steps.shape[1] <= _MOST_THREADS // 2:
+        wider = steps_of(graph, job.layered, 2 * steps.shape[1])
+        if wider.size >= 2 * graph.m:
+            break
+        steps = wider
+    workers = steps.shape[1]
+    parts = {
+        "CONTROL": 4,
+        "WORD": 2 * graph.n,
+        "SPECTRA": 4 * q * workers * graph.heaviest_row,
+        "MESSAGES": 4 * q * len(edges.column) * (1 if job.layered else 2),
+        "CHANNEL": 4 * q * graph.n,
+    }
+    defines, near, far = _placed(parts, limits.shared_per_block)
+    at, tables = _joined(
+        {name.upper(): array for name, array in edges._asdict().items()}
+        | {"LOG": job.field.log, "EXP": job.field.exp, "ROWS": graph.rows, "CHECKS": steps}
+    )
+    sizes = {"WORKERS": workers, "STEPS": len(steps), "M": graph.m, "EDGES": len(edges.column)}
+    visits = len(steps) * graph.heaviest_row + ceil_div(graph.n, workers)
+    path = visits * (SERIAL_CLOCKS * 80 * q // team + 4 * TRIP_CLOCKS)
+    return Plan(defines | at | sizes, tables, team * workers, 1, near, far, len(steps), path)

@@ -44,6 +44,18 @@ typedef _Float16 f16;
 INLINE f16 as_f16(u16 bits) { return (union { u16 u; f16 f; }){bits}.f; }
 INLINE u16 bits_f16(f16 x) { return (union { f16 f; u16 u; }){x}.u; }
 #endif
+/* Halves by their bits, since not every compiler has the type and few convert it quickly. */
+INLINE f64 half_value(u16 bits) {
+    u64 size = bits & 0x7fff, sign = (u64)(bits >> 15) << 63;
+    f64 x = size < 0x400 ? (s32)size * 0x1p-24 : as_f64((size << 42) + ((u64)(size < 0x7c00 ? 1008 : 2016) << 52));
+    return as_f64(bits_f64(x) | sign);
+}
+INLINE u32 half_bits(f64 x) {
+    u64 size = bits_f64(x) << 1 >> 1, sign = bits_f64(x) >> 63 << 15;
+    u64 normal = (size + 0x1ffffffffff + (size >> 42 & 1) - ((u64)1008 << 52)) >> 42;
+    u64 tiny = bits_f64(as_f64(size) + 0x1p28) & 0x7ff; /* the sum's last place is 2^-24 */
+    return x != x ? 0x7fff : sign | (as_f64(size) < 0x1p-14 ? tiny : normal < 0x7c00 ? normal : 0x7c00);
+}
 INLINE f32 flush(f32 x) {
     u32 bits = bits_f32(x);
     return as_f32(bits & 0x7f800000 ? bits : bits & 0x80000000);

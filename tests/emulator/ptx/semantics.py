@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ..findings import Unsupported
 from .syntax import bits
 
-_TYPE = re.compile(r"pred|[bus](8|16|32|64)|f(16|32|64)")
+_TYPE = re.compile(r"pred|[bus](8|16|32|64)|f(16|16x2|32|64)")
 _ROUNDING = {"rn": None, "rz": "FE_TOWARDZERO", "rm": "FE_DOWNWARD", "rp": "FE_UPWARD"}
 _TO_INTEGER = {"rni": "rint", "rzi": "trunc", "rmi": "floor", "rpi": "ceil"}
 _LOGIC = {"and": "&", "or": "|", "xor": "^"}
@@ -185,6 +185,39 @@ def _floating(op, t):
     return _one(t, [t] * count, value, **_float_modifiers(op))
 
 
+def _halves(op):
+    """Two halves in a word. Each result is worked out in a double, and so rounded once."""
+    if op.name == "set":
+        count, value = 2, f"({_COMPARE[op.take(*_COMPARE)]}) ? 0xffff : 0"
+        if op.types[0] not in ("u32", "s32"):
+            return None
+    elif op.name in ("min", "max"):
+        sign, tie = ("<", "|") if op.name == "min" else (">", "&")
+        count = 2
+        value = (
+            f"a == b ? half_bits(a) {tie} half_bits(b) : half_bits(b != b || a {sign} b ? a : b)"
+        )
+    else:
+        count, value = {
+            "add": (2, "a + b"),
+            "sub": (2, "a - b"),
+            "mul": (2, "a * b"),
+            "fma": (3, "a * b + c"),
+            "abs": (1, "__builtin_fabs(a)"),
+            "neg": (1, "-a"),
+        }[op.name]
+        op.take("rn")
+        if op.name == "fma" and op.take("relu"):
+            value = f"({value} <= 0 ? 0 : {value})"
+        value = f"half_bits({value})"
+
+    def half(shift):
+        reads = "".join(f"f64 {x} = half_value({x.upper()}[l] >> {shift}); " for x in "abc"[:count])
+        return f"({{ {reads}(u32)({value}); }}) << {shift}"
+
+    return _one("b32", ["b32"] * count, f"{half(0)} | {half(16)}")
+
+
 def _float_modifiers(op):
     return {
         "ftz": bool(op.take("ftz")),
@@ -276,6 +309,8 @@ def _form(op):
         return _one(
             t, [t, t, test], "(flush(c) >= 0) ? a : b" if op.take("ftz") else "c >= 0 ? a : b"
         )
+    if t == "f16x2":
+        return _halves(op)
     if op.name in ("setp", "set"):
         return _compare(op)
     if op.name == "cvt":

@@ -1,0 +1,61 @@
+// The address of a posterior. In shared memory it is a plain number, so that tables can hold it.
+#pragma once
+#include "decode/work.cuh"
+
+template <bool NEAR> struct Address {
+    char* at;
+
+    static INLINE Address of(char* pointer) { return {pointer}; }
+    INLINE Address operator+(u32 bytes) const { return {at + bytes}; }
+    INLINE u32 load() const { return *(u32*)at; }
+    INLINE u16 load_half() const { return *(u16*)at; }  // a barrier parts halves from whole words
+    INLINE float load_float() const { return __uint_as_float(load()); }
+    INLINE void store(u32 word) const { *(u32*)at = word; }
+    INLINE void store(float x) const { store(__float_as_uint(x)); }
+    INLINE void store_half(u16 half) const { *(u16*)at = half; }
+};
+
+template <> struct Address<true> {
+    u32 at;
+
+    static INLINE Address of(char* pointer) { return {(u32)__cvta_generic_to_shared(pointer)}; }
+    INLINE Address operator+(u32 bytes) const { return {at + bytes}; }
+
+    INLINE u32 load() const {
+        u32 word;
+        asm volatile("ld.shared.b32 %0, [%1];" : "=r"(word) : "r"(at));
+        return word;
+    }
+
+    INLINE u16 load_half() const {
+        u16 half;
+        asm volatile("ld.shared.b16 %0, [%1];" : "=h"(half) : "r"(at));
+        return half;
+    }
+
+    INLINE float load_float() const {
+        float x;
+        asm volatile("ld.shared.f32 %0, [%1];" : "=f"(x) : "r"(at));
+        return x;
+    }
+
+    INLINE void store(float x) const { asm volatile("st.shared.f32 [%0], %1;" ::"r"(at), "f"(x)); }
+
+    INLINE void store(u32 word) const {
+        asm volatile("st.shared.b32 [%0], %1;" ::"r"(at), "r"(word));
+    }
+
+    INLINE void store_half(u16 half) const {
+        asm volatile("st.shared.b16 [%0], %1;" ::"r"(at), "h"(half));
+    }
+};
+
+// For rules: over the edges of `row`, unrolled if it is held in registers.
+#define EACH_EDGE(j) _Pragma("unroll Row::UNROLL") for (u32 j = 0; j < row.weight(); j++)
+#define EACH_EDGE_BACK(j) _Pragma("unroll Row::UNROLL") for (u32 j = row.weight(); j--;)
+
+// Add to `parity` the signs of the words that a rule holds first.
+template <class Row> INLINE u32 signs_of(Row& row, u32 parity) {
+    EACH_EDGE(j) if (j % 2) parity = xor3(parity, row.held(0, j - 1), row.held(0, j));
+    return row.weight() % 2 ? parity ^ row.held(0, row.weight() - 1) : parity;
+}

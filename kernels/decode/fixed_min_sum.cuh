@@ -1,0 +1,85 @@
+// Min-sum in fixed point, exactly as blocktri_gpu/decoding/reference.py defines it.
+//
+// A layered row keeps its messages as the answer to the others, that to the least, and two bits an
+// edge and frame: its sign, and whether it was the least. For edges 2p and 2p + 1 of a word, the
+// signs are bits 15 - 2p and 6 - 2p of a half, and the others bits 7 - 2p and 14 - 2p. So one
+// instruction gathers the signs of two edges, and one rotation brings an edge's bits to the tops of
+// the bytes.
+//
+// From 1024 to 2048 a half holds only whole numbers, so one fma both scales and rounds. A factor
+// that is 2^-12 too large sends ties up and moves nothing else. It fits a half only up to 1/2, so a
+// larger scale is taken as 1 less the rest.
+#pragma once
+#include "decode/halves.cuh"
+
+constexpr u32 HELD = 2, ROW_WORDS = 2, EDGES_A_WORD = 8;
+
+// Fill each byte with the top bit of the byte of a or b that a digit of SELECTOR, less 8, names.
+template <u32 SELECTOR> INLINE u32 spread(u32 a, u32 b) {
+    asm("prmt.b32 %0, %1, %2, %3;" : "=r"(a) : "r"(a), "r"(b), "n"(SELECTOR));
+    return a;
+}
+
+struct Rule {
+    struct Fields {
+        i64 sixteenths, offset, message_limit, input_limit, posterior_limit;
+        float step;
+    };
+
+    Format format;
+    u32 whole, fraction, floor, cap;  // no input above `cap` gets a larger answer
+
+    INLINE Rule(const Fields& f, const Format& format) : format(format) {
+        const int scale = f.sixteenths, is_large = scale >= 8;
+        const int reaching = (16 * (int)(f.message_limit + f.offset) - 8 + scale - 1) / scale;
+        whole = both(is_large), floor = both(1024 + (int)f.offset);
+        fraction = both(times(256 * (scale - 16 * is_large) + 1, 0x1p-12f));
+        cap = both(min(reaching, (int)f.input_limit));
+    }
+
+    INLINE u32 answer(u32 least, u32 parity) const {
+        const u32 rounded = fma2(least, fraction, fma2(least, whole, 0x64006400u));
+        return xor_masked(excess2(rounded, floor), parity, SIGNS);
+    }
+
+    template <class Row> static INLINE u32 message(Row& row, u32 j) {
+        if (!LAYERED) return row.kept(j);
+        const u32 word = row.kept(ROW_WORDS + j / 8), turn = j % 8 + j % 2 * 8;
+        const u32 flags = j % 2 ? __funnelshift_l(word, word, turn) : word << turn;
+        const u32 was_least = j % 2 ? spread<0x88AA>(flags, 0) : spread<0xAA88>(flags, 0);
+        return xor_masked(blend(was_least, row.kept(1), row.kept(0)), flags, SIGNS);
+    }
+
+    template <class Row> INLINE void update(Row& row, u32 parity) const {
+        u32 least = cap, second = cap;
+        EACH_EDGE(j) {
+            const u32 x = subtract2(row.cell(j).load(), message(row, j)), size = magnitude2(x);
+            row.held(0, j) = x, row.held(1, j) = size;
+            if (j) second = min2(second, max2(least, size));
+            least = min2(least, size);
+        }
+        parity = signs_of(row, parity);
+        const u32 to_others = answer(least, parity), to_least = answer(second, parity);
+        u32 flags = 0;
+        EACH_EDGE_BACK(j) {
+            const u32 x = row.held(0, j), is_least = equal2(row.held(1, j), least);
+            const u32 value = xor_masked(blend(is_least, to_least, to_others), x, SIGNS);
+            if (LAYERED) {
+                row.cell(j).store(format.saturated(add2(x, value)));
+                const bool is_last = j + 1 == row.weight();
+                const u32 own = (j % 2 ? SIGNS : SIGNS >> 8) >> j % 8;
+                flags = is_last ? is_least : blend(own, is_least, flags);
+                if (j % 2 == 0) {
+                    const u32 signs = spread<0xBF9D>(x, row.held(0, j + !is_last));
+                    flags = blend(0x80408040u >> j % 8, signs, flags);
+                }
+                if (j % 8 == 0) row.kept(ROW_WORDS + j / 8) = flags;
+            } else {
+                row.kept(j) = value;
+            }
+        }
+        if (LAYERED) row.kept(0) = to_others, row.kept(1) = to_least;
+    }
+};
+
+#include "decode/binary.cuh"

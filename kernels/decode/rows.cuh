@@ -1,0 +1,137 @@
+// The rows of H as a rule sees them, and a thread's walk over its own.
+//
+// A rule's header defines `Rule`, with the `Fields` of its named tuple and update(row, parity), and
+// three numbers, which the host reads too. It holds HELD words for each edge during an update. If
+// layered it keeps ROW_WORDS words, and one for every EDGES_A_WORD edges, until the next; if flooding
+// it keeps message j in word j. Words of zero must stand for messages of zero.
+//
+// In a step each of the WORKERS takes at most one row, and all these rows have one weight. A run is
+// a series of steps of one weight. With CIRCULANTS a step is a block row, and worker z finds the
+// place (z + shift) mod Z by adding fractions of Z in 32 bits, which wrap by themselves.
+#pragma once
+#include "decode/cells.cuh"
+
+using Cell = Address<POSTERIORS_NEAR>;
+
+constexpr u32 LOOPED = NONE;  // for a weight that has no code of its own
+constexpr u32 EDGES_A_QUAD = CIRCULANTS ? 2 : 4, TABLE_PITCH = CIRCULANTS ? 1 : WORKERS;
+constexpr u32 BLOCK_BYTES = 4 * SLOTS * WORKERS;  // of the posteriors under a circulant
+
+constexpr __device__ u32 quads_of(u32 count, u32 each) { return count ? (count - 1) / each + 1 : 1; }
+
+constexpr __device__ u32 kept_words(u32 weight) {
+    return LAYERED ? ROW_WORDS + (weight + EDGES_A_WORD - 1) / EDGES_A_WORD : weight;
+}
+
+struct Walk {
+    const uint4* entries;
+    uint4* messages;  // this thread's quads are THREADS apart
+    const u32* row;   // of H, for the syndrome
+    Cell posteriors;  // of this thread's slot
+    u32 fraction;
+
+    INLINE Cell cell(u32 first, u32 second) const {
+#if CIRCULANTS
+        u32 at;
+        asm("mad.hi.u32 %0, %1, %2, %3;" : "=r"(at) : "r"(first + fraction), "n"(BLOCK_BYTES), "r"(second));
+        return {at};
+#else
+        return posteriors + first;
+#endif
+    }
+
+    INLINE bool has_row(u32 first) const {
+        return CIRCULANTS ? THREADS == SLOTS * WORKERS || threadIdx.x < SLOTS * WORKERS
+                          : WORKERS == 1 || first != NONE;
+    }
+
+    template <class Row> INLINE void pass(const Row& done) {
+        entries += quads_of(done.weight(), EDGES_A_QUAD) * TABLE_PITCH;
+        messages += (u64)done.quads() * THREADS, row += WORKERS;
+    }
+};
+
+// A row in registers.
+template <u32 WEIGHT> struct Row {
+    static constexpr u32 UNROLL = WEIGHT, QUADS = quads_of(kept_words(WEIGHT), 4);
+    u32 entry[4 * quads_of(WEIGHT, EDGES_A_QUAD)], words[4 * QUADS], holding[HELD][WEIGHT];
+    const Walk& walk;
+
+    static INLINE void unpack(uint4 quad, u32* to) {
+        to[0] = quad.x, to[1] = quad.y, to[2] = quad.z, to[3] = quad.w;
+    }
+
+    INLINE Row(const Walk& walk, u32) : walk(walk) {
+#pragma unroll
+        for (u32 i = 0; i < quads_of(WEIGHT, EDGES_A_QUAD); i++)
+            unpack(walk.entries[i * TABLE_PITCH], entry + 4 * i);
+#pragma unroll
+        for (u32 j = 0; j < WEIGHT; j++)
+            cells[j] = CIRCULANTS ? walk.cell(entry[2 * j], entry[2 * j + 1]) : walk.cell(entry[j], 0);
+    }
+
+    INLINE void fetch() {
+#pragma unroll
+        for (u32 i = 0; i < QUADS; i++) unpack(walk.messages[i * THREADS], words + 4 * i);
+    }
+
+    INLINE void put_back() const {
+#pragma unroll
+        for (u32 i = 0; i < 4 * QUADS; i += 4)
+            walk.messages[i / 4 * THREADS] = {words[i], words[i + 1], words[i + 2], words[i + 3]};
+    }
+
+    INLINE bool exists() const { return walk.has_row(entry[0]); }
+    INLINE u32 weight() const { return WEIGHT; }
+    INLINE u32 quads() const { return QUADS; }
+    INLINE Cell cell(u32 j) const { return cells[j]; }
+    INLINE u32& kept(u32 i) { return words[i]; }
+    INLINE u32& held(u32 part, u32 j) { return holding[part][j]; }
+
+    Cell cells[WEIGHT];
+};
+
+// A row of any weight, which works in its part of the messages.
+template <> struct Row<LOOPED> {
+    static constexpr u32 UNROLL = 1;
+    const Walk& walk;
+    u32 count;
+
+    INLINE Row(const Walk& walk, u32 weight) : walk(walk), count(weight) {}
+    INLINE void fetch() const {}
+    INLINE void put_back() const {}
+    INLINE u32 entry(u32 i) const { return ((const u32*)(walk.entries + i / 4 * TABLE_PITCH))[i % 4]; }
+    INLINE bool exists() const { return walk.has_row(entry(0)); }
+    INLINE u32 weight() const { return count; }
+    INLINE u32 quads() const { return quads_of(kept_words(count) + HELD * count, 4); }
+
+    INLINE Cell cell(u32 j) const {
+        return CIRCULANTS ? walk.cell(entry(2 * j), entry(2 * j + 1)) : walk.cell(entry(j), 0);
+    }
+
+    INLINE u32& kept(u32 i) const { return ((u32*)(walk.messages + (u64)(i / 4) * THREADS))[i % 4]; }
+    INLINE u32& held(u32 part, u32 j) const { return kept(kept_words(count) + HELD * j + part); }
+};
+
+// Take the steps of one run, until `visit` returns false.
+template <u32 WEIGHT, u32... OTHERS, class Visit>
+INLINE bool take_run(Walk& walk, u32 weight, u32 steps, const Visit& visit) {
+    if constexpr (sizeof...(OTHERS) > 0)
+        if (weight != WEIGHT) return take_run<OTHERS...>(walk, weight, steps, visit);
+#pragma unroll 1
+    do {
+        Row<WEIGHT> row(walk, weight);
+        if (!visit(row)) return false;
+        walk.pass(row);
+    } while (--steps);
+    return true;
+}
+
+// A run is its weight and its number of steps.
+template <class Visit> INLINE void each_row(Walk walk, const uint2* runs, const Visit& visit) {
+#pragma unroll 1
+    for (u32 i = 0; i != RUNS; i++) {
+        const uint2 run = runs[i];
+        if (!take_run<WEIGHTS>(walk, run.x, run.y, visit)) return;
+    }
+}

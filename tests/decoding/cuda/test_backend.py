@@ -1,0 +1,139 @@
+"""Every shape of block, and every place for its state, gives the CPU's posteriors bit for bit."""
+
+import re
+
+import numpy as np
+import pytest
+
+import blocktri_gpu as bt
+from blocktri_gpu import simulate as sim
+from blocktri_gpu.cuda import sources
+from blocktri_gpu.cuda.limits import Limits
+from blocktri_gpu.decoding import cpu
+from blocktri_gpu.decoding.cuda.plan import plan_of
+from blocktri_gpu.decoding.cuda.steps import IDLE, steps_of
+from blocktri_gpu.decoding.decoders import decoding_of
+from tests.support.decoding import awkward_code, awkward_llr, circulant_code, in_a_coset
+from tests.support.links import EMPTY_ROW_AND_COLUMN, regular_code
+
+ROOMY, CRAMPED = Limits(99 << 10, 100 << 10, 1536, 4), Limits(512, 64 << 10, 1024, 4)
+RULES = {
+    "float": lambda **more: sim.MinSum(scale=0.9, offset=0.1, **more),
+    "fixed": lambda **more: sim.MinSum(scale=0.75, offset=0.25, bits=6, step=0.25, **more),
+    "sum-product": sim.SumProduct,
+}
+CODES = {
+    "awkward": lambda: awkward_code(1, heavy_column=40),
+    "circulant": lambda: circulant_code(1, 24, (3, 21)),
+    "sampled": lambda: bt.sample_code((3, 6), 240, 1),
+}
+
+
+def assert_alike(decoder, code, llr, syndrome=None, limits=ROOMY):
+    from blocktri_gpu.decoding.cuda import backend
+
+    job = decoding_of(decoder, code)
+    syndrome = None if syndrome is None else syndrome.astype(job.field.dtype)
+    there, soft_there = backend._through_gpu(job, llr, syndrome, True, limits)
+    here, soft_here = cpu.decode(job, llr, syndrome, 1, True)
+    for name, theirs, ours in zip(here._fields, there, here, strict=True):
+        assert np.array_equal(theirs, ours), name
+    assert np.array_equal(soft_there, soft_here)
+    return here
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize(
+    ("name", "schedule", "limits"),
+    [
+        ("awkward", "layered", ROOMY),
+        ("awkward", "flooding", CRAMPED),
+        ("circulant", "layered", ROOMY),
+        ("circulant", "flooding", ROOMY),
+        ("sampled", "grouped", CRAMPED),
+    ],
+)
+def test_binary_posteriors_are_the_cpus(module_gpu, rule, name, schedule, limits):
+    code, decoder = CODES[name](), RULES[rule](schedule=schedule, iterations=5)
+    plan = plan_of(decoding_of(decoder, code), limits)
+    assert plan.defines["CIRCULANTS"] == (name == "circulant")
+    assert plan.defines["POSTERIORS_NEAR"] == (limits is ROOMY)
+    llr = awkward_llr(1, plan.frames + 13, code.n)
+    llr[::3] += 6
+    llr, syndrome = in_a_coset(2, code, llr)
+    assert len(set(assert_alike(decoder, code, llr, syndrome, limits).iterations)) > 1
+
+
+def test_every_scale_rounds_as_in_integers(module_gpu):
+    code = bt.Code(np.kron(np.eye(8, dtype=int), [[1, 1, 0], [0, 1, 1]]))
+    llr = np.random.default_rng(0).integers(-130, 130, (60, code.n)).astype(np.float32)
+    for sixteenths in range(1, 17):
+        for bits, offset in (8, 0), (8, 3), (7, 0), (5, 1), (4, 0):
+            decoder = sim.MinSum(
+                scale=sixteenths / 16, offset=offset, bits=bits, step=1,
+                schedule="layered", iterations=3, early_stop=False,
+            )  # fmt: skip
+            assert_alike(decoder, code, llr / 2 ** (8 - bits))
+
+
+@pytest.mark.parametrize(
+    ("q", "schedule", "limits"),
+    [
+        (4, "layered", ROOMY),
+        (64, "flooding", ROOMY),
+        (64, "grouped", CRAMPED),
+        (2048, "layered", ROOMY),
+    ],
+)
+def test_posteriors_over_larger_fields_are_the_cpus(module_gpu, q, schedule, limits):
+    code = regular_code(24, q) if q < 2048 else bt.Code(EMPTY_ROW_AND_COLUMN * 77, q=q)
+    rng = np.random.default_rng(q)
+    words, llr = rng.integers(0, q, (5, code.n)), rng.normal(0, 1, (5, code.n, q))
+    np.put_along_axis(llr, words[..., None], np.arange(2, 7)[:, None, None], axis=2)
+    llr[0, :3] = 0
+    decoder = sim.SumProduct(schedule=schedule, iterations=4)
+    found = assert_alike(decoder, code, llr.astype(np.float32), code.syndrome(words), limits)
+    assert len(set(found.iterations)) > 1
+
+
+@pytest.mark.parametrize("q", [2, 4])
+def test_a_matrix_may_have_no_row(module_gpu, q):
+    llr = np.random.default_rng(0).integers(-2, 2, (9, 4, q)).astype(np.float32)
+    assert_alike(
+        sim.SumProduct(), bt.Code(np.zeros((0, 4), int), q=q), llr if q > 2 else llr[..., 0]
+    )
+
+
+@pytest.mark.parametrize("workers", [1, 4, 32])
+def test_steps_keep_the_order_of_rows_that_share_a_column(workers):
+    code = CODES["awkward"]()
+    H = code.matrix.toarray()
+    steps = steps_of(decoding_of(sim.MinSum(), code).graph, True, workers)
+    assert sorted(steps[steps != IDLE]) == list(range(code.m))
+    assert all(len(set(H[step[step != IDLE]].sum(axis=1))) == 1 for step in steps)
+    step_of = np.array([np.argwhere(steps == row)[0, 0] for row in range(code.m)])
+    assert all((np.diff(step_of[column > 0]) > 0).all() for column in H.T)
+
+
+BARRIERS = [
+    (file, line.strip())
+    for file in ("decode/binary.cuh", "decode/field_sum_product.cuh")
+    for line in sources.read(file).splitlines()
+    if re.match(r" *__syncthreads\(", line)
+]
+
+
+@pytest.mark.parametrize(("file", "barrier"), BARRIERS)
+def test_a_removed_barrier_is_reported(gpu, emulator, monkeypatch, file, barrier):
+    from blocktri_gpu.decoding.cuda import backend
+
+    read, q = sources.read, 2 if "binary" in file else 64
+    monkeypatch.setattr(sources, "read", lambda name: read(name).replace(barrier, ";"))
+    code = bt.sample_code((3, 6), 24, 1, q=q) if q > 2 else circulant_code(1, 96, (6, 12))
+    schedule = "flooding" if "other workers" in barrier and "step" not in barrier else "layered"
+    if "one slot" in barrier:  # which the steps' own barriers make needless, where there are any
+        code = regular_code()
+    job = decoding_of(sim.SumProduct(schedule=schedule, iterations=2), code)
+    llr = np.random.default_rng(0).normal(3, 2, (5, code.n, q)).astype(np.float32)
+    with emulator.expect("race", "uninitialised"):
+        backend.run(job, gpu.asarray(llr if q > 2 else llr[..., 0].copy()), None, False).words.get()
