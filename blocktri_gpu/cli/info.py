@@ -31,7 +31,8 @@ def command(
     format = "saved-encoder" if source.is_saved else source.reading.format
     assumed = [] if source.is_saved else [talk.with_flags(a) for a in source.reading.assumed]
     data: dict[str, object] = {"format": format, **summary.code_facts(code)}
-    lines = {"file": f"{source.path} ({format})", **summary.code_lines(code)}
+    origin = "name" if format == "standard" else "file"
+    lines = {origin: f"{source.path} ({format})", **summary.code_lines(code)}
     with talk.progress("Finding the girth"):
         data |= summary.structure_facts(code)
     lines |= summary.structure_lines(code)

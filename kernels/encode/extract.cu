@@ -1,17 +1,18 @@
-// Message bits out of packed codewords. A thread makes one byte, whose padding bits are zero.
-#include "common/types.cuh"
+// Chosen bits out of packed words. A thread makes one byte, whose padding bits are zero.
+#include "encode/layouts.cuh"
 
-extern "C" __global__ void extract_packed(const u8* __restrict__ codewords, i64 count, u32 n,
-                                          const u32* __restrict__ positions, u32 k, u8* messages) {
-    const u32 byte = blockIdx.x * blockDim.x + threadIdx.x, message_bytes = (k + 7) / 8;
-    if (byte >= message_bytes) return;
-    for (i64 w = blockIdx.y; w < count; w += gridDim.y) {
-        const u8* codeword = codewords + w * ((n + 7) / 8);
+// A negative position gives a zero.
+extern "C" __global__ void extract_packed(DeviceBatch words, const int* __restrict__ positions,
+                                          u32 k, DeviceBatch result) {
+    const u32 byte = blockIdx.x * blockDim.x + threadIdx.x;
+    if (8 * byte >= k) return;
+    for (i64 w = blockIdx.y; w < words.count; w += gridDim.y) {
+        const u8* word = words.data + w * words.outer;
         u32 bits = 0;
         for (u32 bit = 0; bit < 8 && 8 * byte + bit < k; bit++) {
-            const u32 position = positions[8 * byte + bit];
-            bits |= (codeword[position / 8] << position % 8 & 0x80) >> bit;
+            const int position = positions[8 * byte + bit];
+            if (position >= 0) bits |= (word[position >> 3] << (position & 7) & 0x80) >> bit;
         }
-        messages[w * message_bytes + byte] = bits;
+        result.data[w * result.outer + byte] = bits;
     }
 }

@@ -104,3 +104,7 @@ def test_a_file_wins_over_a_name_but_a_folder_does_not(blocktri, tmp_path, name)
 )
 def test_refusals(blocktri, line, fault):
     assert fault in blocktri(line).refusal
+
+
+def test_info_calls_a_name_a_name(blocktri):
+    assert blocktri("info ccsds-tc-128").out.split()[:2] == ["name", "ccsds-tc-128"]

@@ -1,5 +1,5 @@
 """The circulant plan: the schedule's algebra over blocks of Z bits, for codes that allow it."""
 
-from .plan import CirculantPlan, LazyPlan
+from .plan import ZERO, CirculantPlan, Excerpt, LazyPlan
 
-__all__ = ["CirculantPlan", "LazyPlan"]
+__all__ = ["ZERO", "CirculantPlan", "Excerpt", "LazyPlan"]

@@ -50,8 +50,8 @@ class Engines:
 
     @cached_property
     def _rotating(self) -> Rotating | None:
-        plan = self._circulant and self._circulant.plan
-        return Rotating(plan) if plan else None
+        lazy = self._circulant
+        return Rotating(lazy.plan, lazy.excerpt) if lazy and lazy.plan else None
 
     def _engine(self, name: str, make: Callable[[], Engine]) -> Engine:
         if name not in self._made:

@@ -14,7 +14,7 @@ from ...jit import workers
 from ...jit.isa import arithmetic
 from ...jit.lines import LINE
 from ...jit.tables import tables_of
-from ..circulant import CirculantPlan
+from ..circulant import CirculantPlan, Excerpt
 from ..schedule.schedule import Schedule
 from . import few, halves, plain, rotations, rows, sliced
 from .compiled import Kernel, entry_point
@@ -211,10 +211,10 @@ class Rotating(_Shared):
 
     tile_words = rotations.GROUP
 
-    def __init__(self, plan: CirculantPlan) -> None:
-        self._isa, self._plan = arithmetic(get_field(2)), rotations.rotations_of(plan)
+    def __init__(self, plan: CirculantPlan, excerpt: Excerpt | None) -> None:
+        self._isa, self._plan = arithmetic(get_field(2)), rotations.rotations_of(plan, excerpt)
         super().__init__(self._plan.size)
-        self.needs_slack = plan.k < LINE
+        self.needs_slack = self._plan.k < LINE
         self.lines_moved = rotations.lines_moved(self._plan)
 
     def _call(self, messages: Array, words: Array, threads: int) -> Call:

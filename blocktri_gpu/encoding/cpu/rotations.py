@@ -7,6 +7,9 @@ come first, then the blocks that need room of their own.
 
 A block ends with a line that overlaps the one before. If Z is less than a line, each store runs
 past its block. So blocks then have room of their own, and are copied to the plane in rising order.
+
+For a rate matcher, the planes of its own messages and words lie at the end, after a line of zeros.
+Bytes are gathered between them and the code's planes, which serves all eight words at once.
 """
 
 from typing import NamedTuple
@@ -19,19 +22,30 @@ from ...jit.isa import Arithmetic
 from ...jit.lines import LINE
 from ...jit.planes import Sizes, pack, unpack
 from ...jit.transposes import BLOCK, slots_to_rows
-from ..circulant import CirculantPlan
+from ..circulant import ZERO, CirculantPlan, Excerpt
 
 GROUP = 8  # words in a byte
 _LINES_AT_ONCE = 3
+_WHOLE_LINE = 1 << 31  # marks the first of a line of places that follow each other
+
+
+class Plane(NamedTuple):
+    """A plane that is gathered from others, or with no `sources` is written in place."""
+
+    place: int
+    sources: Array
 
 
 class Rotations(NamedTuple):
     """A circulant plan with every slot and shift turned into a place in the scratch."""
 
     z: int
-    k: int
-    n: int
-    message: int  # the place of its plane
+    k: int  # bits in a row of the input
+    n: int  # and of the output
+    given: int  # the place of the input's plane
+    message: Plane
+    result: Plane
+    first_woven: int  # column
     prefix: int  # the step that is a prefix sum, or -1
     size: int
     steps: Array  # the number of terms of each, and the two places of its result
@@ -39,7 +53,7 @@ class Rotations(NamedTuple):
     woven: Array  # the line at which each interleaved block starts
 
 
-def rotations_of(plan: CirculantPlan) -> Rotations:
+def rotations_of(plan: CirculantPlan, excerpt: Excerpt | None) -> Rotations:
     z, n, k = plan.z, plan.n, plan.k
     slots, room = np.arange(plan.slots), round_up(n, LINE) + LINE
     message_first = np.array_equal(plan.inputs, slots[: len(plan.inputs)])
@@ -61,21 +75,53 @@ def rotations_of(plan: CirculantPlan) -> Rotations:
         np.append(home[written] + z * turned[written], in_plane[copied]),
     ]
     terms = [natural[doubled], home[plan.source] + plan.shift, home[copied]]
+    end, no_sources = int(starts[-1]) + LINE, np.zeros(0, np.uint32)
+    rows = k, n, message, Plane(message, no_sources), Plane(0, no_sources)
+    if excerpt:
+        first = end + LINE
+        last = first + round_up(excerpt.k, LINE)
+        filled = Plane(message, _sources(excerpt.message, first, end))
+        result = Plane(last, _sources(excerpt.word, 0, end))
+        rows = excerpt.k, len(excerpt.word), first, filled, result
+        end = last + len(result.sources)
     return Rotations(
-        *(z, k, n, message),
+        *(z, *rows, plan.plain * z),
         prefix=len(doubled) + int(plan.prefix.argmax()) if plan.prefix.any() else -1,
-        size=int(starts[-1]) + 2 * LINE,
+        size=end + LINE,
         steps=np.column_stack(steps).astype(np.uint32),
         terms=np.concatenate(terms).astype(np.uint32),
         woven=(home[plan.plain : plan.blocks] // LINE).astype(np.uint32),
     )
 
 
+def _sources(places: Array, plane: int, zeros: int) -> Array:
+    """Turn places in a plane into places in the scratch, for whole lines."""
+    rows = np.pad(places, (0, -len(places) % LINE), constant_values=ZERO).reshape(-1, LINE)
+    sources = np.where(rows == ZERO, zeros + np.arange(LINE), plane + rows)
+    sources[(np.diff(sources) == 1).all(axis=1), 0] += _WHOLE_LINE
+    return sources.astype(np.uint32).ravel()
+
+
 def lines_moved(plan: Rotations) -> int:
     """Count the loads and stores of lines, or their worth, that one group of words takes."""
     each = round_up(ceil_div(plan.z, LINE), _LINES_AT_ONCE)
     woven = len(plan.woven) * plan.z // (16 if len(plan.woven) >= BLOCK and plan.z >= LINE else 2)
-    return each * (len(plan.terms) + 2 * len(plan.steps)) + woven
+    firsts = np.append(plan.message.sources[::LINE], plan.result.sources[::LINE])
+    gathered = int(np.where(firsts >= _WHOLE_LINE, 2, LINE // 2).sum())
+    return each * (len(plan.terms) + 2 * len(plan.steps)) + woven + gathered
+
+
+@subroutine
+def _gather(isa: Arithmetic, plane: Plane, memory: Array, base: int) -> None:
+    scratch = memory[base - int64(memory.ctypes.data) :]
+    for at in range(0, len(plane.sources), LINE):
+        sources, target = plane.sources[at : at + LINE], scratch[plane.place + at :]
+        if sources[0] >= _WHOLE_LINE:
+            line = lines.load(isa, base + int64(sources[0]) - _WHOLE_LINE)
+            lines.store(base + plane.place + at, line)
+        else:
+            for i in range(LINE):
+                target[i] = scratch[sources[i]]
 
 
 @subroutine
@@ -110,8 +156,7 @@ def _sum_blocks(isa: Arithmetic, plan: Rotations, memory: Array, base: int) -> N
 @subroutine
 def _weave(isa: Arithmetic, plan: Rotations, memory: Array, base: int) -> None:
     """Interleave the last blocks into the plane: a transpose of bytes."""
-    count, z = len(plan.woven), plan.z
-    start = plan.n - count * z
+    count, z, start = len(plan.woven), plan.z, plan.first_woven
     if count >= BLOCK and z >= LINE:
         for at in range(0, z, LINE):
             row = at if at < z - LINE else z - LINE
@@ -152,10 +197,13 @@ def encode_rotations(
     while 0 <= first < total:
         count = GROUP if total - first > GROUP else total - first
         rows = int64(messages.ctypes.data) + first * plan.k
-        valid &= pack(isa, sizes, rows, count, base + plan.message, False) < 2
+        valid &= pack(isa, sizes, rows, count, base + plan.given, False) < 2
+        _gather(isa, plan.message, scratch, base)
         _sum_blocks(isa, plan, scratch, base)
         _weave(isa, plan, scratch, base)
-        unpack(isa, sizes, int64(words.ctypes.data) + first * plan.n, count, base)
+        _gather(isa, plan.result, scratch, base)
+        rows = int64(words.ctypes.data) + first * plan.n
+        unpack(isa, sizes, rows, count, base + plan.result.place)
         if not (alone or valid):
             progress[workers.BAD] = 1
         first = first + GROUP if alone else workers.finish(progress) * GROUP

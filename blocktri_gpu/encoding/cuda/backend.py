@@ -14,10 +14,10 @@ from ...errors import InputError, option
 from .. import cpu
 from ..circulant import LazyPlan
 from ..schedule.schedule import Schedule, codewords_of, messages_of
+from .binary import pick_bits
 from .engine import Engine
+from .job import describe
 from .streaming import Pipeline
-
-_EXTRACT_BLOCK = 128
 
 
 class Backend:
@@ -135,19 +135,14 @@ class Backend:
     def _extract(self, codewords: DeviceArray, layout: str) -> DeviceArray:
         key = os.getpid(), launch.current_device()
         if key not in self._positions:
-            self._positions[key] = launch.upload(self._schedule.inputs, np.uint32)
+            self._positions[key] = launch.upload(self._schedule.inputs, np.int32)
         positions = self._positions[key]
         if layout != "packed":
             return codewords.take(positions, axis=-2 if layout == "sliced" else -1)
-        count, width = codewords.size // codewords.shape[-1], ceil_div(len(positions), 8)
-        result: DeviceArray = cupy.empty((*codewords.shape[:-1], width), np.uint8)
-        launch.kernel("encode/extract.cu", "extract_packed", Q=2)(
-            (ceil_div(width, _EXTRACT_BLOCK), min(count, launch.MAX_GRID[1])),
-            _EXTRACT_BLOCK,
-            *(resident.compact(codewords, codewords.dtype), count, self._schedule.n),
-            *(positions, len(positions), result),
-        )
-        return result
+        rows = resident.compact(codewords, codewords.dtype).reshape(-1, codewords.shape[-1])
+        result: DeviceArray = cupy.empty((len(rows), ceil_div(len(positions), 8)), np.uint8)
+        pick_bits(describe(rows), positions, describe(result))
+        return result.reshape(*codewords.shape[:-1], result.shape[1])
 
     def _admit(self, array: ForeignArray, words: batch.Words) -> int:
         probe.require_gpus(self._devices)

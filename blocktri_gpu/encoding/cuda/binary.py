@@ -1,18 +1,24 @@
 """The two ways that only binary words have: wide slots for packed words, and circulants."""
 
+import cupy
 import numpy as np
 
 from ...core.arrays import ceil_div, round_up
 from ...cuda import launch
+from ...cuda.arrays import DeviceArray
+from ...cuda.launch import DeviceBatch
 from ...cuda.limits import WARP, Limits
+from ..circulant import Excerpt
 from .circulant_plan import WarpPlan
-from .job import Job
+from .job import Job, describe
 from .placing import NONE
 from .plan import PackedPlan, resident_blocks
 
 _BINARY = {"Q": 2, "P": 2, "DEGREE": 1}
 _FEWEST_WARPS = 4  # in a block, to share the loading of the program
 _BUSY_WARPS = 8  # on an SM; fewer cannot hide the latency of their own instructions
+_PICKING_BLOCK = 128
+_PICKED_BIT = 20 / WARP  # instructions of a warp
 
 
 class Packed:
@@ -73,3 +79,35 @@ class Circulant:
             *(plan.prefix_row, plan.prefix_slot, job.refused),
             shared=shared,
         )
+
+
+class Excerpted:
+    """The circulant program for a rate matcher's packed words, with a gather before and after."""
+
+    words = 1
+
+    def __init__(self, whole: Circulant, excerpt: Excerpt, limits: Limits) -> None:
+        self._whole, self._sms = whole, limits.sms
+        self._message = launch.upload(excerpt.message, np.int32)
+        self._word = launch.upload(excerpt.word, np.int32)
+
+    def cost(self, count: int, layout: str) -> float:
+        picking = _PICKED_BIT * (len(self._message) + len(self._word))
+        return self._whole.cost(count, layout) + picking * count / self._sms
+
+    def run(self, job: Job) -> None:
+        blocks, count = self._whole.plan.blocks, job.messages.rows
+        arrays = [cupy.empty((count, ceil_div(bits, 8)), np.uint8) for bits in (blocks.k, blocks.n)]
+        messages, codewords = map(describe, arrays)
+        pick_bits(job.messages, self._message, messages)
+        self._whole.run(job._replace(messages=messages, codewords=codewords))
+        pick_bits(codewords, self._word, job.codewords)
+
+
+def pick_bits(words: DeviceBatch, positions: DeviceArray, result: DeviceBatch) -> None:
+    """Fill packed rows with the bits of others at these int32 positions. ZERO gives 0."""
+    launch.kernel("encode/extract.cu", "extract_packed", **_BINARY)(
+        (ceil_div(len(positions), 8 * _PICKING_BLOCK), min(words.rows, launch.MAX_GRID[1])),
+        _PICKING_BLOCK,
+        *(words, positions, len(positions), result),
+    )

@@ -3,6 +3,7 @@
     general      any field and layout, by the fused or the sparse route
     packed       packed binary words whose slots fit shared memory; a wide and a narrow plan
     circulant    packed words or symbols of a binary circulant code
+    excerpted    the same between two gathers, for the packed words of a rate matcher
 
 The first batch in a layout prepares every way that some batch size could prefer, and compares each
 with the CPU. So no later batch waits for the device.
@@ -23,7 +24,7 @@ from .. import cpu
 from ..circulant import LazyPlan
 from ..schedule.schedule import Schedule, messages_of
 from . import circulant_plan, plan, shaping, tables
-from .binary import Circulant, Packed
+from .binary import Circulant, Excerpted, Packed
 from .general import General, least_instructions
 from .job import Way, job_of
 
@@ -64,9 +65,12 @@ class Engine:
         if sparse or layout == "sliced" or schedule.q > 2:
             return [General(schedule, sparse, layout == "sliced", limits)]
         ways: list[Way] = []
-        blocks = self._circulant and self._circulant.plan
+        lazy = self._circulant
+        excerpt = lazy.excerpt if lazy else None
+        blocks = lazy.plan if lazy and (layout == "packed" or not excerpt) else None
         if blocks and (for_warps := circulant_plan.make_plan(blocks, limits)):
-            ways.append(Circulant(for_warps, limits))
+            whole = Circulant(for_warps, limits)
+            ways.append(Excerpted(whole, excerpt, limits) if excerpt else whole)
             if ways[0].cost(1, layout) <= least_instructions(schedule, layout, limits):
                 return ways
         if layout == "packed":

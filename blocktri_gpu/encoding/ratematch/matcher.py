@@ -20,12 +20,12 @@ from ...core.pickling import portable
 from ...core.tensors import like
 from ...cuda.arrays import ForeignArray
 from ...errors import InputError, option
+from ..circulant import LazyPlan
 from ..dispatch import Runner
 from ..encoder import Encoder
-from ..schedule.schedule import Schedule
 from .combining import Combiner
 from .nr import CodeBlock, code_block
-from .pruning import pruned
+from .pruning import excerpt_of, pruned
 from .sender import Sender
 
 _State = tuple[Encoder, Array, Array, dict[str, Any] | None]  # the last holds a CodeBlock
@@ -162,20 +162,21 @@ class RateMatcher:
 
     @cached_property
     def _sender(self) -> Sender:
-        return Sender(
-            self._pruned(self.sent), unshortened_messages(self), self.n, *self._encoder._options
-        )
+        encoder = self._encoder
+        excerpt = excerpt_of(encoder.schedule, self.sent, self._selection.shortened)
+        circulant = LazyPlan(self.code, encoder.message_positions, excerpt)
+        schedule = pruned(encoder.schedule, excerpt)
+        return Sender(schedule, circulant, unshortened_messages(self), self.n, *encoder._options)
 
     @cached_property
     def _whole_words(self) -> Runner:
-        return Runner(self._pruned(np.arange(self.code.n)), *self._encoder._options)
+        schedule = self._encoder.schedule
+        excerpt = excerpt_of(schedule, np.arange(self.code.n), self._selection.shortened)
+        return Runner(pruned(schedule, excerpt), *self._encoder._options)
 
     @cached_property
     def _combiner(self) -> Combiner:
         return Combiner(self._selection, field_of(self.code))
-
-    def _pruned(self, columns: Array) -> Schedule:
-        return pruned(self._encoder.schedule, columns, self._selection.shortened)
 
 
 def nr_matcher(block: CodeBlock, encoder: Encoder) -> RateMatcher:

@@ -10,24 +10,33 @@ as a tail, for the caller to cut off. Zeros before the tail make that a cut betw
 
 import numpy as np
 
-from ...core.arrays import Array, owners_of, round_up
+from ...core.arrays import Array, owners_of
 from ...core.field import field_of
+from ..circulant import ZERO, Excerpt
 from ..schedule.program import Program
 from ..schedule.schedule import Schedule
 
 
-def pruned(schedule: Schedule, columns: Array, shortened: Array) -> Schedule:
-    """Return the schedule from the message less its shortened symbols to `columns` and a tail."""
-    message = schedule.inputs[~np.isin(schedule.inputs, shortened)]
-    tail = message[~np.isin(message, columns)]
-    tail_start = round_up(len(columns), 8) if len(tail) else len(columns)
-    program = Program(field_of(schedule), tail_start + len(tail))
+def excerpt_of(schedule: Schedule, columns: Array, shortened: Array) -> Excerpt:
+    """Describe the message less its shortened symbols, and `columns` with their tail."""
+    given = ~np.isin(schedule.inputs, shortened)
+    tail = schedule.inputs[given & ~np.isin(schedule.inputs, columns)]
+    zeros = np.full(-len(columns) % 8 if len(tail) else 0, ZERO)
+    places = np.where(given, np.cumsum(given) - 1, ZERO)
+    return Excerpt(int(given.sum()), places, np.concatenate([columns, zeros, tail]))
+
+
+def pruned(schedule: Schedule, excerpt: Excerpt) -> Schedule:
+    """Return the schedule from the excerpt's messages to its words."""
+    program = Program(field_of(schedule), len(excerpt.word))
+    places = np.flatnonzero(excerpt.word != ZERO)
+    columns = excerpt.word[places]
 
     value = program.temporaries(schedule.slots)
     distinct, first = np.unique(columns, return_index=True)
-    value[distinct], value[tail] = first, tail_start + np.arange(len(tail))
+    value[distinct] = places[first]
     readers = schedule.target[owners_of(schedule.op_start)]
     program.add(value[readers], value[schedule.source], schedule.coefficient)
-    repeats = np.flatnonzero(value[columns] != np.arange(len(columns)))
-    program.add(repeats, value[columns[repeats]])
-    return program.schedule(value[message])
+    repeats = value[columns] != places
+    program.add(places[repeats], value[columns[repeats]])
+    return program.schedule(value[schedule.inputs[excerpt.message != ZERO]])

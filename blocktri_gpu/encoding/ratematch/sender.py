@@ -1,13 +1,16 @@
 """Running a pruned schedule, and cutting its words down to the symbols that are sent."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from ...core import batch
-from ...core.arrays import Array
+from ...core.arrays import Array, ceil_div
 from ...core.batch import Batch, Words
 from ...cuda.arrays import ForeignArray
 from ...cuda.devices import parse_device
 from ...errors import InputError
+from ..circulant import LazyPlan
 from ..cpu.pieces import PIECE_BYTES, Rows, Staging, pieces
 from ..dispatch import LARGE_OUTPUT_BYTES, Runner
 from ..schedule.schedule import Schedule
@@ -21,6 +24,7 @@ class Sender:
     def __init__(
         self,
         schedule: Schedule,
+        circulant: LazyPlan,
         messages: Words,
         n: int,
         device: str,
@@ -28,10 +32,19 @@ class Sender:
         route: str,
     ) -> None:
         self.schedule, self.messages, self.n = schedule, messages, n
-        self.runner = Runner(schedule, device, threads, route)
+        self.runner = Runner(schedule, device, threads, route, circulant)
         self._kind = parse_device(device)[0]
+        self._small = PIECE_BYTES * messages.length
 
     def encode(self, u: ForeignArray, out: ForeignArray, layout: str) -> ForeignArray:
+        if type(u) is np.ndarray and out is None and u.size * self.schedule.n < self._small:
+            # For a few frames the checks below take longer than to encode, so they only explain.
+            with suppress(InputError):
+                words = self.runner.encode(u, None, layout)
+                if layout == "sliced":
+                    return np.ascontiguousarray(words[..., : self.n, :])
+                length = ceil_div(self.n, 8) if layout == "packed" else self.n
+                return np.ascontiguousarray(words[..., :length])
         if batch.on_device(u):
             from ...cuda.probe import require_gpus
 

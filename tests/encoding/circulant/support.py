@@ -5,6 +5,7 @@ import scipy.sparse
 
 import blocktri_gpu as bt
 from blocktri_gpu.encoding.circulant import LazyPlan
+from tests.support.arithmetic import assert_encodes, random_messages
 
 
 def plan_of(encoder):
@@ -94,3 +95,18 @@ SHAPES = {f.__name__: f for f in (dual_diagonal, dense_core, staircase, dependen
 def random_encoder(shape, z, seed=0, **options):
     H = SHAPES[shape](z, np.random.default_rng([seed, z]))
     return bt.Encoder(bt.Code(H), **{"device": "cpu", **options})
+
+
+def random_matching(encoder, seed, count):
+    """Return a matcher that sends runs and scattered columns, some messages, and what it sends."""
+    rng, n, k = np.random.default_rng(seed), encoder.n, encoder.k
+    given = np.arange(k) < rng.integers(1, k + 1) if seed % 2 else rng.random(k) < 0.7
+    given[0] = True
+    shorten = encoder.message_positions[~given]
+    allowed = np.setdiff1d(np.arange(n), shorten)
+    run = np.roll(allowed, rng.integers(n))[: rng.integers(1, n)]
+    sent = np.append(run, rng.choice(allowed, rng.choice([0, 3, 2 * n])))
+    whole = (random_messages(encoder, count, seed) * given).astype(np.uint8)
+    words = encoder.encode(whole)
+    assert_encodes(encoder, whole, words)
+    return bt.RateMatcher(encoder, sent, shorten), whole[:, given].copy(), words[:, sent]

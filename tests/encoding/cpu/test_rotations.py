@@ -12,7 +12,14 @@ from blocktri_gpu.encoding.circulant import derive
 from blocktri_gpu.encoding.cpu import choice, engines
 from blocktri_gpu.encoding.dispatch import Runner
 from blocktri_gpu.jit import isa
-from tests.encoding.circulant.support import SHAPES, dual_diagonal, random_encoder, staircase
+from tests.encoding.circulant.support import (
+    SHAPES,
+    dual_diagonal,
+    plan_of,
+    random_encoder,
+    random_matching,
+    staircase,
+)
 from tests.support.arithmetic import assert_encodes, random_messages
 
 from .test_kernels import at_a_protected_page, guarded
@@ -176,3 +183,31 @@ def test_nothing_outside_the_arrays_is_touched(z, end, always):
         assert_encodes(
             encoder, messages, encoder.encode(at_a_protected_page(messages, end), out=out)
         )
+
+
+@pytest.mark.parametrize("z", [2, 31, 64, 65, 200])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_rate_matcher_takes_the_circulant_plan_too(shape, z, always):
+    for seed in range(4):
+        match, messages, sent = random_matching(random_encoder(shape, z), seed, 19)
+        always.clear()
+        for count in 1, 8, 19:
+            u, x = messages[:count], sent[:count]
+            out, untouched = guarded(x.shape, x.dtype, count)
+            assert np.array_equal(match.encode(u), x)
+            assert np.array_equal(match.encode(u, out=out), x) and untouched()
+            packed = match.encode(np.packbits(u, 1), layout="packed")
+            assert np.array_equal(packed, np.packbits(x, 1))
+        assert len(always) == 9
+
+
+def test_single_5g_frames_rotate_and_skip_the_blocks_that_are_not_sent(rotated):
+    match = bt.RateMatcher.nr(8000, 12000, bits_per_symbol=4, device="cpu")
+    u = random_messages(match, 4)
+    expected = by_schedule(match._sender, u)[:, : match.n]
+    assert all(np.array_equal(match.encode(u[i]), expected[i]) for i in range(4))
+    assert len(rotated) == 3
+    whole = plan_of(bt.Encoder(match.code, device="cpu"))
+    assert len(match._sender.runner._circulant.plan.source) < 0.6 * len(whole.source)
+    with pytest.raises(bt.InputError, match=r"2 at index \[0\]"):
+        match.encode(np.full(8000, 2, np.uint8))

@@ -7,7 +7,13 @@ import blocktri_gpu as bt
 from blocktri_gpu.encoding.circulant import CirculantPlan
 from blocktri_gpu.encoding.cuda import circulant_plan
 from blocktri_gpu.tools.checkup import in_layout
-from tests.encoding.circulant.support import SHAPES, interpret, plan_of, random_encoder
+from tests.encoding.circulant.support import (
+    SHAPES,
+    interpret,
+    plan_of,
+    random_encoder,
+    random_matching,
+)
 from tests.support.arithmetic import assert_encodes, random_messages
 
 from .support import DEVICES, assert_embedded, backend_for, by_warps
@@ -113,3 +119,16 @@ def test_a_word_that_does_not_fit_takes_the_general_plan(module_gpu):
     u = random_messages(encoder, 3)
     backend = backend_for(encoder.schedule, "global", circulant=encoder._circulant)
     assert_encodes(encoder, u, backend.encode_host(u, None, "symbols"))
+
+
+@pytest.mark.parametrize("z", [33, 129])
+@pytest.mark.parametrize("shape", ["dual_diagonal", "staircase"])
+def test_a_few_packed_frames_of_a_rate_matcher_take_a_warp_each(module_gpu, shape, z):
+    for seed in range(3):
+        match, u, sent = random_matching(random_encoder(shape, z), seed, 3)
+        schedule, lazy = match._sender.schedule, match._sender.runner._circulant
+        backend, u = backend_for(schedule, "many SMs", circulant=lazy), np.packbits(u, 1)
+        x = match._sender.runner.encode(u, None, "packed")
+        assert np.array_equal(np.unpackbits(x, 1, count=match.n), sent)
+        assert_embedded(module_gpu, backend, u, x, "packed", (1, 3), (2, 5))
+        assert type(backend.engine().way("fused", "packed", 3)).__name__ == "Excerpted"
