@@ -46,6 +46,30 @@ def small(options: Options) -> Iterator[Row]:
             )
 
 
+def frames(options: Options) -> Iterator[Row]:
+    """Time of `RateMatcher.encode` for a few 5G frames, over that of the mother code's encoder."""
+    for k, n, depth in (8448, 25344, 1), (8448, 16896, 4), (1000, 2000, 4):
+        match = bt.RateMatcher.nr(k, n, bits_per_symbol=depth, device="cpu", threads=1)
+        mother = on_cpu(match.code)
+        for count in 1, 8:
+            messages = batches.random_symbols((count, k), 2)
+            filled = np.pad(messages, ((0, 0), (0, mother.k - k)))
+            calls: dict[str, Callable[[], Array]] = {
+                "matcher": partial(match.encode, messages),
+                "mother": partial(mother.encode, filled),
+            }
+            for _ in range(2):  # only a later small batch may take another plan
+                if not np.array_equal(calls["matcher"](), calls["mother"]()[:, match.sent]):
+                    raise batches.WrongWords(f"nr-{k}-{n}: the frames differ from the codewords")
+            times = side_by_side(calls, rounds=options.rounds)
+            yield Row(
+                {"code": f"nr-{k}-{n} Qm={depth}", "frames": count},
+                "over the mother code",
+                times["matcher"].seconds / times["mother"].seconds,
+                details={"us a frame": times["matcher"].seconds / count * 1e6},
+            )
+
+
 def fields(options: Options) -> Iterator[Row]:
     """Time to encode a (3,6) code with n = 1000 over time to copy the output, in other fields."""
     for q, target in _FIELD_TARGETS.items():
