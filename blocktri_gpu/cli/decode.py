@@ -15,6 +15,7 @@ import typer
 from ..codes.code import Code
 from ..core.arrays import Array, round_up
 from ..core.field import field_of
+from ..cuda.devices import parse_device
 from ..decoding.decoders import decoding_of
 from ..decoding.rules import Decoded
 from ..encoding.ratematch.matcher import RateMatcher, selection_of
@@ -113,6 +114,7 @@ def command(
     inputs: LlrFlags,
     decoder_flags: DecoderFlags,
     outputs: ResultFlags,
+    device: Annotated[str, option("NAME", "cpu, cuda or cuda:1; auto is the CPU.")] = "auto",
     threads: Threads = None,
     as_json: Json = False,
 ) -> None:
@@ -122,10 +124,11 @@ def command(
     frame did not converge; the decoder's best guess for it is written all the same.
     """
     outputs.check(as_json, source.path, llrs)
+    parse_device(device)
     decoder, match = decoder_flags.chosen(), source.matcher()
     code = match.code if match else source.code()
     decoding_of(decoder, code)
-    decode = partial(decoder.decode, code, threads=threads)
+    decode = partial(decoder.decode, code, threads=threads, device=device)
     reception = Reception(code, selection_of(match) if match else None)
     count, converged, iterations, failed = 0, 0, 0, list[int]()
     with llrfiles.read_llrs(llrs, inputs.among(reception.frames), inputs.input_format) as reader:
@@ -144,7 +147,8 @@ def command(
                     sample = stored[~found.converged][:_SAMPLE]
                     _doubt(decode(reception.recover(reader.frame, sample, -inputs.factor)), inputs)
                 if outputs.soft:
-                    write(decoder.posteriors(code, llr, threads=threads) / inputs.factor)
+                    soft = decoder.posteriors(code, llr, threads=threads, device=device)
+                    write(soft / inputs.factor)
                 else:
                     write(found.words)
                 failed += (count + np.flatnonzero(~found.converged))[

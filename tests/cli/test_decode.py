@@ -74,6 +74,13 @@ def test_words_and_posteriors_are_the_decoders(blocktri, sent):
     assert np.array_equal(soft, sim.SumProduct().posteriors(regular_code(), llr))
 
 
+def test_a_gpu_writes_the_same_file(blocktri, sent, gpu):
+    line = f"decode H.alist llr.npy --soft {FAST} --bits 6 --device"
+    expected = blocktri(f"{line} cpu", status=0).data
+    assert blocktri(f"{line} cuda", status=0).data == expected
+    assert "no cuda:63" in blocktri(f"{line} cuda:63").refusal
+
+
 def test_symbols_may_come_as_log_likelihoods(blocktri):
     bt.write_code(code := regular_code(96, 4), "H.alist")
     x = bt.Encoder(code).encode(u := np.arange(96).reshape(2, 48) % 4)
@@ -130,6 +137,7 @@ def test_memory_does_not_grow_and_a_late_fault_leaves_the_old_output(blocktri, s
         ("llr.npy --unit -1", "add --flip"),
         ("llr.npy --unit nan", "out of range"),
         ("llr.npy --json", "--json needs standard output"),
+        ("llr.npy --device tpu", "--device tpu"),
         ("absent.npy", "cannot be read"),
         ("- -o u.npy", "nothing to decode"),
     ],

@@ -20,7 +20,7 @@ FLAGS = {
     "info": f"{PREPARED} --plot --json",
     "prepare": f"{PREPARED} -o --output --json",
     "encode": f"{PREPARED} {RUNNING} --route {INPUT} {OUTPUT} --random --seed --pad --json",
-    "decode": f"""{PREPARED} {INPUT} {OUTPUT} --threads --length --flip --unit --words --soft
+    "decode": f"""{PREPARED} {INPUT} {OUTPUT} {RUNNING} --length --flip --unit --words --soft
         --decoder --scale --offset --bits --step --schedule --iterations --no-early-stop --json""",
     "extract": f"{PREPARED} {INPUT} {OUTPUT} --json",
     "check": f"{CODE} {INPUT} --json",
