@@ -21,8 +21,7 @@ SECTIONS = {
     section.__name__: section
     for section in (
         *(speed.copy, speed.paths, speed.single, speed.threads),
-        *(batch_sizes.small, batch_sizes.fields, batch_sizes.beside),
-        *(batch_sizes.frames, batch_sizes.fields, batch_sizes.beside),
+        *(batch_sizes.small, batch_sizes.frames, batch_sizes.fields, batch_sizes.beside),
         *(preparation.corpus, preparation.large, preparation.scaling),
         *(memory.memory, memory.huge),
     )
