@@ -45,7 +45,7 @@ def run(words: list[str]) -> int:
             app.command(name, short_help=summary)(lambda: None)  # only ever listed
     group: Any = typer.main.get_command(app)
     options = group.commands[chosen].params if chosen in COMMANDS else []
-    talk.speak_for((flag for option in options for flag in option.opts), words)
+    talk.speak_for(flag for option in options for flag in option.opts)
     try:
         # Not `group.main`, which has its own ideas about closed pipes and interruptions.
         with (

@@ -1,6 +1,5 @@
 """What goes to standard error: notes, warnings and progress."""
 
-import re
 import sys
 import threading
 import warnings
@@ -12,13 +11,7 @@ from ..errors import Option, marked, spelt
 
 _PATIENCE = 0.5  # seconds before progress appears, so that quick jobs neither flicker nor load rich
 
-_KEYWORD = re.compile(
-    r"""(?<![\w/.=-])(?P<name>[a-z][a-z_0-9]*)=(?P<value>"[^"]*"|'[^']*'|[\w+-]+(?:\.\w+)*|)"""
-    r"""|(?P<verb>[Ll]eave out |[Gg]ive |[Pp]ass |with |[Uu]se )(?P<bare>[a-z_]+)(?=[.,]| to |$)"""
-)
-
 _flags: dict[str, str] = {}  # by keyword
-_verbatim: list[str] = []
 
 
 def say(text: str) -> None:
@@ -28,11 +21,10 @@ def say(text: str) -> None:
             print(" ".join(text.splitlines()), file=sys.stderr, flush=True)
 
 
-def speak_for(flags: Iterable[str], typed: Iterable[str]) -> None:
-    """Name the flags of the running command, and the words that the user typed."""
+def speak_for(flags: Iterable[str]) -> None:
+    """Name the flags of the running command."""
     _flags.clear()
     _flags.update({flag[2:].replace("-", "_"): flag for flag in flags if flag.startswith("--")})
-    _verbatim[:] = [word for word in typed if "=" in word and not word.startswith("-")]
 
 
 def _as_flag(named: Option) -> str:
@@ -41,27 +33,14 @@ def _as_flag(named: Option) -> str:
         return str(named)
     if named.value == "False":
         return f"no {flag}"
-    return flag if named.value in (None, "True") else f"{flag} {str(named.value).strip(chr(34))}"
+    if named.value is None or named.value == "True":
+        return flag
+    return flag + " " + named.value.strip('"')
 
 
 def with_flags(advice: BaseException | str) -> str:
-    """Reword the library's advice: message="last" is --message last on the command line."""
-    text = spelt(marked(advice), _as_flag)
-    # A file may be called n=96.alist.
-    quoted = [match.span() for word in _verbatim for match in re.finditer(re.escape(word), text)]
-
-    def replace(match: re.Match[str]) -> str:
-        flag = _flags.get(match["name"] or match["bare"])
-        if not flag or any(start <= match.start() < end for start, end in quoted):
-            return match[0]
-        if match["bare"]:
-            return match["verb"] + flag
-        value = match["value"].strip("\"'")
-        if value == "False":
-            return f"no {flag}"
-        return flag if value in ("", "True") else f"{flag} {value}"
-
-    return _KEYWORD.sub(replace, text)
+    """Spell the library's options as flags: message="last" becomes --message last."""
+    return spelt(marked(advice), _as_flag)
 
 
 def warn(text: Warning | str) -> None:

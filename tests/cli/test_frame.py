@@ -10,6 +10,7 @@ import pytest
 from blocktri_gpu.cli import reports, sample, talk
 from blocktri_gpu.cli.app import COMMANDS
 from blocktri_gpu.encoding.schedule.schedule import Cost
+from blocktri_gpu.errors import InputError, option
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -36,19 +37,17 @@ def test_a_usage_error_is_one_line(blocktri, line, message):
 @pytest.mark.parametrize(
     ("library", "command"),
     [
-        ('Use values="exponent+1", or q=64.', "Use --values exponent+1, or --q 64."),
-        ("Pass transpose=True.", "Pass --transpose."),
-        (
-            "max_frames=0.5 is not whole. Leave out q.",
-            "--max-frames 0.5 is not whole. Leave out --q.",
-        ),
-        ('It has q = 4 and layout="packed".', 'It has q = 4 and layout="packed".'),
-        ("runs q=4/q=8.alist: use q=8.", "runs q=4/q=8.alist: use --q 8."),
+        (f"Use {option('values', 'exponent+1')}.", "Use --values exponent+1."),
+        (f"Pass {option('transpose', True)}.", "Pass --transpose."),
+        (f"{option('max_frames', 0.5)} or {option('q')}", "--max-frames 0.5 or --q"),
+        (f"It has {option('layout', 'packed')}.", 'It has layout="packed".'),
+        (f"runs q=4/q=8.alist: use {option('q', 8)}.", "runs q=4/q=8.alist: use --q 8."),
     ],
 )
 def test_keywords_are_shown_as_the_commands_flags(library, command):
-    talk.speak_for(["--values", "--q", "--transpose", "--max-frames"], ["runs q=4/q=8.alist"])
-    assert talk.with_flags(library) == command
+    talk.speak_for(["--values", "--q", "--transpose", "--max-frames"])
+    assert talk.with_flags(InputError(library)) == command
+    assert "--" not in str(InputError(library))
 
 
 def test_json_is_strict_and_plain(capsys):
