@@ -169,7 +169,7 @@ class MinSum(Decoder):
             return rules.MinSumRule(self.scale, self.offset)
         # Six bits cannot span both the weak LLRs at which a code of low rate works, and the strong
         # messages that one of high rate needs to escape its trapping sets.
-        coarse = self.bits == 6 and 2 * code.m <= code.n and self.offset % 0.5 == 0
+        coarse = self.bits == 6 and 5 * code.m <= 3 * code.n and self.offset % 0.5 == 0
         return self._fixed_rule(self.bits, 0.5 if coarse else _STEPS[self.bits])
 
     def _fixed_rule(self, bits: int, default_step: float) -> rules.FixedMinSumRule:

@@ -179,9 +179,9 @@ def test_in_fixed_point_known_bits_stay_known_and_unsent_ones_unsent(bits, sched
         (8, 0.5, (0.125, 0.125)),
     ],
 )
-def test_the_default_steps_below_and_at_rate_one_half_are_pinned(bits, offset, steps):
-    for n, step in zip((3, 4), steps, strict=True):
-        soft = sim.MinSum(bits=bits, offset=offset).posteriors(bt.Code(np.eye(2, n)), [np.inf] * n)
+def test_the_default_steps_below_and_at_rate_two_fifths_are_pinned(bits, offset, steps):
+    for n, step in zip((4, 5), steps, strict=True):
+        soft = sim.MinSum(bits=bits, offset=offset).posteriors(bt.Code(np.eye(3, n)), [np.inf] * n)
         assert soft[0] == step * (2 ** (bits + 1) - 1)
 
 
