@@ -16,7 +16,12 @@ constexpr int SHORTENED = -2;
 static_assert(sizeof(Received) <= 24);
 
 INLINE u32 symbol_at(const SYMBOL* word, u32 column) {
-    return Q == 2 ? (u32)word[column / 8] << (column % 8 + 24) >> 31 : word[column];
+    if (Q > 2) return word[column];
+    u32 byte;
+    asm("{ .reg .b64 at; mad.wide.u32 at, %1, 1, %2; ld.global.nc.u8 %0, [at]; }"
+        : "=r"(byte)
+        : "r"(column / 8), "l"(__cvta_generic_to_global(word)));
+    return __funnelshift_l(0, byte, column | 24) >> 31;
 }
 
 struct Receiver {

@@ -6,7 +6,11 @@
 // The compiler may fuse a * b + c, which rounds once where the CPU rounds twice. It never fuses this.
 INLINE float times(float a, float b) { return __fmul_rn(a, b); }
 
-INLINE u32 xor_masked(u32 a, u32 b, u32 mask) { return logic<0xF0 ^ (0xCC & 0xAA)>(a, b, mask); }
+// `logic` with a constant as the third operand, which then needs no register.
+template <u32 TABLE, u32 C> INLINE u32 logic(u32 a, u32 b) {
+    asm("lop3.b32 %0, %1, %2, %3, %4;" : "=r"(a) : "r"(a), "r"(b), "n"(C), "n"(TABLE));
+    return a;
+}
 
 // Negate x if the top bit of `sign` is set.
 INLINE float flip(float x, u32 sign) {

@@ -108,7 +108,8 @@ template <class Frames> struct Block {
         u32 open = wanted;
         each_row(start, work.table<uint2>(RUNS_AT), [&](auto& row) {
             u32 parity = 0;
-            if (row.exists()) parity = parity_of(row);
+            if (row.exists())
+                parity = sum_over(row, syndrome(row), [&](u32 j) { return row.cell(j).load(); });
             if (!__any_sync(ALL_LANES, parity & open)) return true;
             EACH_HALF(h)
                 if (__ballot_sync(ALL_LANES, parity & sign_of(h)) & own_lanes) open &= ~sign_of(h);
@@ -119,12 +120,6 @@ template <class Frames> struct Block {
         __syncthreads();  // each warp has seen only its own rows
         EACH_HALF(h) if (failures[PACK * slot + h] == round) open &= ~sign_of(h);
         return open;
-    }
-
-    template <class Row> INLINE u32 parity_of(const Row& row) const {
-        u32 parity = syndrome(row);
-        EACH_EDGE(j) if (j % 2) parity = xor3(parity, row.cell(j - 1).load(), row.cell(j).load());
-        return row.weight() % 2 ? parity ^ row.cell(row.weight() - 1).load() : parity;
     }
 
     // Hand out a frame, unless a tie keeps it from an early end. Tell whether it has ended.

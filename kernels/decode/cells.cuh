@@ -54,8 +54,13 @@ template <> struct Address<true> {
 #define EACH_EDGE(j) _Pragma("unroll Row::UNROLL") for (u32 j = 0; j < row.weight(); j++)
 #define EACH_EDGE_BACK(j) _Pragma("unroll Row::UNROLL") for (u32 j = row.weight(); j--;)
 
+template <class Row, class Word> INLINE u32 sum_over(Row& row, u32 sum, const Word& word) {
+    if (row.weight()) sum ^= word(0);
+    EACH_EDGE(j) if (j && j % 2 == 0) sum = xor3(sum, word(j - 1), word(j));
+    return row.weight() && row.weight() % 2 == 0 ? sum ^ word(row.weight() - 1) : sum;
+}
+
 // Add to `parity` the signs of the words that a rule holds first.
 template <class Row> INLINE u32 signs_of(Row& row, u32 parity) {
-    EACH_EDGE(j) if (j % 2) parity = xor3(parity, row.held(0, j - 1), row.held(0, j));
-    return row.weight() % 2 ? parity ^ row.held(0, row.weight() - 1) : parity;
+    return sum_over(row, parity, [&](u32 j) { return row.held(0, j); });
 }

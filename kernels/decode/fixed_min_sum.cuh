@@ -20,6 +20,24 @@ template <u32 SELECTOR> INLINE u32 spread(u32 a, u32 b) {
     return a;
 }
 
+// Call use(Constant<j % 8>()). In an unrolled loop the choice costs nothing.
+template <u32 VALUE> struct Constant {
+    static constexpr u32 value = VALUE;
+};
+
+template <u32 PLACE = 0, class Use> INLINE u32 at_place(u32 j, const Use& use) {
+    if constexpr (PLACE < 7)
+        if (j % 8 != PLACE) return at_place<PLACE + 1>(j, use);
+    return use(Constant<PLACE>());
+}
+
+// The flags with the bits of MASK, moved down to the place of edge j, taken from `source`.
+template <u32 MASK> INLINE u32 inserted(u32 flags, u32 source, u32 j) {
+    return at_place(j, [&](auto place) {
+        return logic<(0xF0 & 0x55) | (0xCC & 0xAA), (MASK >> decltype(place)::value)>(flags, source);
+    });
+}
+
 struct Rule {
     struct Fields {
         i64 sixteenths, offset, message_limit, input_limit, posterior_limit;
@@ -27,6 +45,7 @@ struct Rule {
     };
 
     Format format;
+    u32 bias = held(0x64006400u);  // 1024
     u32 whole, fraction, floor, cap;  // no input above `cap` gets a larger answer
 
     INLINE Rule(const Fields& f, const Format& format) : format(format) {
@@ -38,16 +57,16 @@ struct Rule {
     }
 
     INLINE u32 answer(u32 least, u32 parity) const {
-        const u32 rounded = fma2(least, fraction, fma2(least, whole, 0x64006400u));
-        return xor_masked(excess2(rounded, floor), parity, SIGNS);
+        const u32 rounded = fma2(least, fraction, fma2(least, whole, bias));
+        return flip2(excess2(rounded, floor), parity);
     }
 
     template <class Row> static INLINE u32 message(Row& row, u32 j) {
         if (!LAYERED) return row.kept(j);
-        const u32 word = row.kept(ROW_WORDS + j / 8), turn = j % 8 + j % 2 * 8;
-        const u32 flags = j % 2 ? __funnelshift_l(word, word, turn) : word << turn;
+        const u32 word = row.kept(ROW_WORDS + j / 8);
+        const u32 flags = j % 2 ? word << (8 + j % 8) | word >> (24 - j % 8) : word << j % 8;
         const u32 was_least = j % 2 ? spread<0x88AA>(flags, 0) : spread<0xAA88>(flags, 0);
-        return xor_masked(blend(was_least, row.kept(1), row.kept(0)), flags, SIGNS);
+        return flip2(blend(was_least, row.kept(1), row.kept(0)), flags);
     }
 
     template <class Row> INLINE void update(Row& row, u32 parity) const {
@@ -63,15 +82,16 @@ struct Rule {
         u32 flags = 0;
         EACH_EDGE_BACK(j) {
             const u32 x = row.held(0, j), is_least = equal2(row.held(1, j), least);
-            const u32 value = xor_masked(blend(is_least, to_least, to_others), x, SIGNS);
+            const u32 value = flip2(blend(is_least, to_least, to_others), x);
             if (LAYERED) {
                 row.cell(j).store(format.saturated(add2(x, value)));
                 const bool is_last = j + 1 == row.weight();
-                const u32 own = (j % 2 ? SIGNS : SIGNS >> 8) >> j % 8;
-                flags = is_last ? is_least : blend(own, is_least, flags);
+                if (is_last) flags = is_least;
+                else if (j % 2) flags = inserted<SIGNS>(flags, is_least, j);
+                else flags = inserted<(SIGNS >> 8)>(flags, is_least, j);
                 if (j % 2 == 0) {
                     const u32 signs = spread<0xBF9D>(x, row.held(0, j + !is_last));
-                    flags = blend(0x80408040u >> j % 8, signs, flags);
+                    flags = inserted<0x80408040u>(flags, signs, j);
                 }
                 if (j % 8 == 0) row.kept(ROW_WORDS + j / 8) = flags;
             } else {

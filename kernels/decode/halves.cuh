@@ -24,6 +24,8 @@ INLINE u32 fma2(u32 a, u32 b, u32 c) {
     return d;
 }
 
+INLINE u32 flip2(u32 x, u32 signs) { return logic<0xF0 ^ (0xCC & 0xAA), SIGNS>(x, signs); }
+
 INLINE u32 magnitude2(u32 a) {
     u32 d;
     asm("abs.f16x2 %0, %1;" : "=r"(d) : "r"(a));
@@ -62,7 +64,7 @@ INLINE u32 both(float x) { return half_of(x) * 0x10001u; }
 
 struct Format {
     float per_step, step, limit, certain;
-    u32 overflow;  // K
+    u32 overflow, tiny = held(0x10001u);  // K and 2^-24
 
     INLINE Format(const Settings& s)
         : per_step(s.per_step), step(s.step), limit(s.limit), certain(s.certain),
@@ -70,7 +72,7 @@ struct Format {
         if (times(real(overflow), certain) < 65520.0f) overflow += 0x10001u;
     }
 
-    INLINE u32 saturated(u32 p) const { return fma2(multiply2(p, overflow), 0x10001u, p); }
+    INLINE u32 saturated(u32 p) const { return fma2(multiply2(p, overflow), tiny, p); }
 
     template <class At> INLINE void put(At at, float llr) const {
         const float units = fmaxf(fminf(rintf(times(llr, per_step)), limit), -limit);
