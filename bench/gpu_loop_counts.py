@@ -67,6 +67,7 @@ def count(emulator, encoder, decoder, limits=A100):
         "frames_per_block": plan.frames,
         "blocks_per_sm": loop.engine.resident,
         "steps": plan.steps,
+        "path_clocks": plan.path_clocks,
         "shared_bytes": plan.near_bytes,
         "global_state_bytes": plan.far_bytes,
         "shifts": bool(plan.defines.get("CIRCULANTS")),
@@ -89,7 +90,7 @@ def machine_code(encoder, decoder, architecture, nvdisasm):
     program = nvrtc.createProgram(text, "loop.cu", (), ())
     nvrtc.compileProgram(program, (*sources.OPTIONS, "-ftz=true", f"-arch=sm_{architecture}"))
     with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
-        file.write(nvrtc.getCUBIN(program))
+        file.write(nvrtc.getCUBIN(program) + b"\0")  # cupy drops the last byte, as of a string
         file.flush()
         listing = subprocess.check_output([nvdisasm, "-c", file.name], text=True)
     nvrtc.destroyProgram(program)

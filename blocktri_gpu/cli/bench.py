@@ -1,4 +1,4 @@
-"""blocktri bench: the speed of encoding, beside a plain copy of the same output."""
+"""blocktri bench: the speed of encoding beside a plain copy, of decoding, and of the whole loop."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ..encoding.encoder import Encoder
 
 _TITLES = ("", "words", "ms", "Gbit/s", "time / copy")
+_LINK_TITLES = ("", "frames", "ms", "Gbit/s", "frames/s")
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,8 @@ def command(
     """Time encoding, in Gbit/s of message, beside a plain copy of the same output.
 
     On a GPU it times both routes, with and without transfers, and a dense generator product.
-    Every batch is checked before its time counts. With no CODE it runs a short standard suite.
+    Every batch is checked before its time counts. Then it times decoding and a simulation's whole
+    loop. With no CODE it runs a short standard suite.
     """
     if source.path is None:
         report(*_suite(source, layout, count), as_json)
@@ -53,12 +55,16 @@ def command(
     machine = _machine(encoder.device)
     with talk.progress("Timing"):
         found = _measure(source, encoder, layout or "symbols", count)
+        found["link"] = _measure_link(source, encoder, count)
     head = {
         "code": f"n = {encoder.n}, k = {encoder.k}, GF({found['q']}), {found['layout']} layout",
         **_machine_lines(machine),
         **{f"no {name}": reason for name, reason in found["skipped"].items()},
     }
-    report(found | machine, f"{facts(head)}\n\n{table(_TITLES, _cells(found))}", as_json)
+    text = f"{facts(head)}\n\n{table(_TITLES, _cells(found))}"
+    if link := found["link"]:
+        text += f"\n\n{link['decoder']}\n{table(_LINK_TITLES, _link_cells(link))}"
+    report(found | machine, text, as_json)
 
 
 def _suite(source: Subject, layout: str | None, count: int | None) -> tuple[object, str]:
@@ -68,16 +74,21 @@ def _suite(source: Subject, layout: str | None, count: int | None) -> tuple[obje
     for name in source.given(CodeSource):
         raise InputError(f"--{name} describes a CODE, but none is given. Add one, or leave it out.")
     runs: list[dict[str, Any]] = []
+    links: dict[str, dict[str, Any] | None] = {}
     for case in suite(layout, count):
         encoder = source.prepared(standard_code(case.code))
         with talk.progress(f"Timing {case.code}"):
             runs.append({"code": case.code} | _measure(source, encoder, case.layout, case.words))
+            if case.code not in links:
+                links[case.code] = _measure_link(source, encoder, count)
     machine = _machine(encoder.device)
     head = _machine_lines(machine)
     head |= {f"no {n}, {run['code']}": why for run in runs for n, why in run["skipped"].items()}
     cells = [(run["code"], run["layout"], *row) for run in runs for row in _cells(run)]
     text = f"{facts(head)}\n\n{table(('code', 'layout', *_TITLES), cells)}"
-    return {"suite": runs} | machine, text
+    cells = [(code, *row) for code, link in links.items() if link for row in _link_cells(link)]
+    text += f"\n\n{table(('code', *_LINK_TITLES), cells)}"
+    return {"suite": runs, "links": links} | machine, text
 
 
 def _measure(source: Subject, encoder: "Encoder", layout: str, count: int | None) -> dict[str, Any]:
@@ -100,6 +111,28 @@ def _measure(source: Subject, encoder: "Encoder", layout: str, count: int | None
         "results": rows,
         "skipped": {name: talk.with_flags(reason) for name, reason in trial.skipped.items()},
     }
+
+
+def _measure_link(source: Subject, encoder: "Encoder", count: int | None) -> dict[str, Any] | None:
+    from ..tools import link_timings
+
+    if not (decoder := link_timings.decoder_for(encoder)):
+        return None
+    rows = link_timings.measure(encoder, decoder, source.threads, count)
+    return {"decoder": str(decoder), "results": rows}
+
+
+def _link_cells(link: dict[str, Any]) -> list[tuple[object, ...]]:
+    return [
+        (
+            r.name,
+            r.frames,
+            f"{r.seconds * 1e3:.3f}",
+            f"{r.gbit_s:.4g}",
+            f"{r.frames_per_second:.0f}",
+        )
+        for r in link["results"]
+    ]
 
 
 def _machine(device: str) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from ..cuda.arrays import DeviceArray
 from ..cuda.devices import parse_device
 from ..cuda.limits import Limits
 from ..cuda.trust import Mismatch
-from ..decoding.decoders import Decoder
+from ..decoding.decoders import Decoder, decoding_of
 from ..encoding.circulant import LazyPlan
 from ..encoding.encoder import Encoder
 from ..simulate import AWGN, BSC, Link, MinSum, Rayleigh, SumProduct
@@ -27,6 +27,7 @@ from ..simulate.cpu_loop import CpuLoop
 
 _WORDS = 72  # more than two tiles of any field, and the last one partly filled if binary
 _FRAMES = 12
+_CIRCULANT = "wimax-576-1/2"
 _CODES: dict[str, int | str] = {
     "team": 4000,
     "circulant": "nr-bg2-z36",
@@ -51,9 +52,13 @@ class Simulation(NamedTuple):
     channel: Channel
     noise: float
     decoder: Decoder
+    code: int | str = 96  # a length, or a standard's name
+    on_chip: bool = True  # else the state is kept in global memory, as a long code's is
 
     def __str__(self) -> str:
-        return f"GF({self.q}) simulation {self.channel} {self.decoder}"
+        return f"GF({self.q}) simulation {self.channel} {self.decoder}" + " global" * (
+            not self.on_chip
+        )
 
 
 class Check(NamedTuple):
@@ -77,7 +82,10 @@ CASES: tuple[Case | Simulation, ...] = (
     *(Case(q, "sliced", "sparse", "global") for q in FIELDS),
     Simulation(2, AWGN(), 2.0, SumProduct(iterations=5)),
     Simulation(2, BSC(), 0.05, MinSum(scale=0.8, schedule="layered", iterations=5)),
+    Simulation(2, AWGN(psk=8), 4.0, MinSum(bits=6, schedule="layered", iterations=5), _CIRCULANT),
+    Simulation(2, Rayleigh(), 4.0, MinSum(scale=0.75, bits=8, iterations=5), on_chip=False),
     Simulation(8, Rayleigh(qam=16), 6.0, SumProduct(iterations=5)),
+    Simulation(64, AWGN(), 2.0, SumProduct(schedule="layered", iterations=3), 24),
 )
 
 
@@ -166,13 +174,24 @@ def _gpu_fault(case: Case, number: int) -> str | None:
 
 
 def _simulation_fault(case: Simulation, number: int) -> str | None:
+    from ..cuda import launch
+    from ..decoding.cuda.backend import agrees
     from ..simulate.cuda_loop import GpuLoop
 
-    link = Link(_example(case.q, 96)[0], case.channel, case.decoder)
-    frames = Frames(1, case.noise, 0, _FRAMES)
-    there, here = GpuLoop(link, number).run(frames), CpuLoop(link).run(frames)
+    encoder = _example(case.q, case.code)[0]
+    link = Link(encoder, case.channel, case.decoder)
+    with launch.on_device(number):
+        limits = None if case.on_chip else launch.limits(number)._replace(shared_per_block=512)
+        decodes = agrees(decoding_of(case.decoder, encoder.code), True, limits)
+    loop = GpuLoop(link, number, limits)
+    frames = Frames(1, case.noise, 0, loop.engine.plan.frames + _FRAMES)  # some take a freed place
+    there, here = loop.run(frames), CpuLoop(link).run(frames)
     pairs = zip(here._fields, there, here, strict=True)
     wrong = [name for name, theirs, ours in pairs if not np.array_equal(theirs, ours)]
+    with launch.on_device(number):
+        llr = loop.receive(frames)[1].get()
+    wrong += ["LLRs"] * (not np.array_equal(llr, CpuLoop(link).receive(frames)[1]))
+    wrong += ["posteriors"] * (not decodes)
     return f"not the CPU's counts: {', '.join(wrong)}" if wrong else None
 
 

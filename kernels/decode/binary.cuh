@@ -73,7 +73,7 @@ template <class Frames> struct Block {
         });
         if (LAYERED) return;
         __syncthreads();  // a column adds up the messages of other workers
-        add_up_columns();
+        if (!CIRCULANTS || worker < WORKERS) add_up_columns();  // Z need not fill the last warp
         __syncthreads();  // rows read the sums of other workers
     }
 

@@ -172,6 +172,9 @@ def test_bench_on_a_gpu(gpu, tmp_path, q, layout):
         *("dense generator", "device copy"),
     ]
     assert all(row["seconds"] > 0 for row in report["results"])
+    assert [(row["name"], row["frames"]) for row in report["link"]["results"]] == [
+        (f"{side} {work}", 37) for side in ("cpu", "gpu") for work in ("decoding", "whole loop")
+    ]
     assert report["gpus"][0]["name"] and report["versions"]["numpy"]
 
 

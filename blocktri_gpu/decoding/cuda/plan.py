@@ -26,8 +26,8 @@ _UNROLLED_EDGES = 160  # over all weights that get code of their own, which boun
 _TURNOVER = 25  # instructions of every warp when a frame ends, spread over its iterations
 _IDLE_ALLOWANCE = 1.04  # on the instructions of the shape that has the fewest
 _SHIFT_ALLOWANCE = 1.25  # the same for shifts over a table, which a block must wait for
-# The model's clocks: for an instruction on a serial path, and for a trip to the L2 cache.
-SERIAL_CLOCKS, TRIP_CLOCKS = 3, 250
+# The model's clocks: for an instruction on a serial path, a barrier, and a trip to the L2 cache.
+SERIAL_CLOCKS, _BARRIER_CLOCKS, _TRIP_CLOCKS = 3, 30, 250
 _ISSUED_A_CLOCK, _FAR_BYTES_A_CLOCK = 2, 12  # for each SM
 
 
@@ -170,7 +170,10 @@ class _Binary:
         self.instructions = float((warps * cost + 8 * shape.threads // WARP).sum()) / shape.slots
         self.instructions += _TURNOVER * self.pack * shape.threads / WARP
         trips = 1 + ("POSTERIORS" in far) if far or not shape.circulants else 0
-        self.path = float(SERIAL_CLOCKS * cost.sum() + TRIP_CLOCKS * trips * len(weights))
+        waits = _TRIP_CLOCKS * trips + _BARRIER_CLOCKS * job.layered
+        self.path = float(SERIAL_CLOCKS * cost.sum() + waits * len(weights))
+        if not job.layered:  # a column waits for its table, and then for its messages
+            self.path += 2 * _TRIP_CLOCKS * ceil_div(job.graph.n, shape.steps.shape[1])
         registers = _OWN_REGISTERS + each * int(self.unrolled.max(initial=0))
         blocks = resident_blocks(limits, shape.threads, self.state.near_bytes, registers)
         moved = 2 * self.message_bytes / shape.slots * ("MESSAGES" in far)
@@ -309,5 +312,5 @@ def _field_plan(job: Decoding, limits: Limits) -> Plan:
     )
     sizes = {"WORKERS": workers, "STEPS": len(steps), "M": graph.m, "EDGES": len(edges.column)}
     visits = len(steps) * graph.heaviest_row + ceil_div(graph.n, workers)
-    path = visits * (SERIAL_CLOCKS * 80 * q // team + 4 * TRIP_CLOCKS)
+    path = visits * (SERIAL_CLOCKS * 80 * q // team + 4 * _TRIP_CLOCKS)
     return Plan(defines | at | sizes, tables, team * workers, 1, near, far, len(steps), path)

@@ -1,0 +1,90 @@
+"""What `blocktri bench` measures beyond encoding: decoding alone, and the whole loop.
+
+Every frame runs the same number of iterations, so that a rate does not depend on the noise. A GPU
+has passed its comparison with the CPU on first use before it is timed.
+"""
+
+import math
+import statistics
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.llr import frame_shape
+from ..decoding.decoders import Decoder, MinSum, SumProduct
+from ..encoding.encoder import Encoder
+from ..simulate import AWGN, Link, Stop, run
+from .timings import gpu_numbers
+
+_ITERATIONS, _NOISE = 10, 2.0
+_LARGEST_FIELD = 256  # over larger ones a single frame can take minutes
+_MOST_VALUES = 1 << 26  # LLRs in a batch
+_LONG_RUN, _RUNS = 0.1, 3  # a batch stops growing once a run takes so many seconds
+
+
+class LinkRow(NamedTuple):
+    name: str
+    frames: int
+    seconds: float
+    frames_per_second: float
+    gbit_s: float  # of message
+
+
+def decoder_for(encoder: Encoder) -> Decoder | None:
+    """Return the decoder that is timed, if the code can be simulated."""
+    code = encoder.code
+    sent = code.n - len(code.punctured)
+    if code.q % 2 or code.q > _LARGEST_FIELD or not 0 < encoder.k <= sent:
+        return None
+    if code.q > 2:
+        return SumProduct(iterations=_ITERATIONS, early_stop=False)
+    return MinSum(scale=0.75, bits=6, schedule="grouped", iterations=_ITERATIONS, early_stop=False)
+
+
+def measure(
+    encoder: Encoder, decoder: Decoder, threads: int | None, count: int | None
+) -> list[LinkRow]:
+    """Time the CPU, and then the encoder's GPUs if it has any. Decoding alone takes the first."""
+    code, link = encoder.code, Link(encoder, AWGN(), decoder)
+    frame, numbers = frame_shape(code.n, code.q), gpu_numbers(encoder.device)
+    most = max(1, _MOST_VALUES // math.prod(frame))
+
+    def decoding(gpu: int | None, frames: int) -> float:
+        llr = np.random.default_rng(1).standard_normal((frames, *frame), np.float32)
+        if gpu is None:
+            start = time.perf_counter()
+            decoder.decode(code, llr, threads=threads, device="cpu")
+            return time.perf_counter() - start
+        import cupy
+
+        from ..cuda import launch
+
+        with launch.on_device(gpu):
+            work = partial(decoder.decode, code, cupy.asarray(llr), device="cuda")
+            return launch.milliseconds(work) / 1e3
+
+    def looping(device: str, frames: int) -> float:
+        stop = Stop(frame_errors=None, max_frames=frames)
+        return run(link, _NOISE, stop, workers=threads, device=device)[0].seconds
+
+    def row(name: str, seconds_of: Callable[[int], float], largest: int) -> LinkRow:
+        frames = min(count or 64, largest)
+        seconds_of(1)  # compiles
+        while not count and frames < largest and seconds_of(frames) < _LONG_RUN:
+            frames = min(4 * frames, largest)
+        seconds = max(statistics.median(seconds_of(frames) for _ in range(_RUNS)), 1e-9)
+        bits = frames * encoder.k * math.log2(code.q)
+        return LinkRow(name, frames, seconds, frames / seconds, bits / seconds / 1e9)
+
+    rows = [
+        row("cpu decoding", partial(decoding, None), most),
+        row("cpu whole loop", partial(looping, "cpu"), 16 * most),
+    ]
+    if numbers:
+        listed = f"cuda:{','.join(map(str, numbers))}"
+        rows.append(row("gpu decoding", partial(decoding, numbers[0]), most))
+        rows.append(row("gpu whole loop", partial(looping, listed), 16 * most))
+    return rows
