@@ -14,13 +14,12 @@ import numpy.typing as npt
 
 from ..channel.channels import Channel, Model, NoiseScale, model_of, noise_level, stored_name
 from ..channel.decibels import SCALES, scale_of
-from ..channel.interleavers import interleaved
 from ..channel.streams import STREAM_VERSION, Frames
 from ..codes.code import Code, outer_checks
 from ..codes.selection import Selection
 from ..core import batch
 from ..core.arguments import one_line, whole
-from ..core.arrays import Array, ceil_div, round_up
+from ..core.arrays import Array, round_up
 from ..core.field import Field, field_of
 from ..core.llr import frame_shape
 from ..core.tensors import like
@@ -168,9 +167,8 @@ class Link:
         if not callable(decoder):
             decoding_of(decoder, bare)
         match = matcher_of(code, puncture, shorten)
-        sent, shortened = sending_order(match, channel), selection_of(match).shortened
-        bits = 1 if callable(channel) else model_of(channel).symbol_bits
-        sent = interleaved(sent, interleave, ceil_div(bits, field_of(bare).degree))
+        sent = sending_order(match, None if callable(channel) else channel, interleave)
+        shortened = selection_of(match).shortened
         size = f"({match.n}, {match.k})" + (f" over GF({bare.q})" if bare.q > 2 else "")
         label = label or with_interleaver(size, interleave)
         schedule = encoder_of(match).schedule

@@ -12,8 +12,11 @@ import warnings
 import numpy as np
 import numpy.typing as npt
 
+from ..channel.channels import Channel, model_of
+from ..channel.interleavers import interleaved
 from ..codes.code import Code, column_list
-from ..core.arrays import Array
+from ..core.arrays import Array, ceil_div
+from ..core.field import field_of
 from ..encoding.encoder import Encoder
 from ..encoding.ratematch.matcher import RateMatcher, block_of
 from ..errors import Advice, InputError, option
@@ -53,12 +56,19 @@ def matcher_of(
     return match
 
 
-def sending_order(match: RateMatcher, channel: object) -> Array:
-    """Return the columns in the order that the channel takes them."""
-    block, qam = block_of(match), None if callable(channel) else getattr(channel, "qam", None)
-    if block is None or qam is None:
-        return match.sent
-    bits = qam.bit_length() - 1
+def sending_order(match: RateMatcher, channel: Channel | None, interleave: str | None) -> Array:
+    """Return the columns in the order that the channel takes them. A user's channel is None."""
+    block, qam = block_of(match), getattr(channel, "qam", None)
+    bits = model_of(channel).symbol_bits if channel else 1
+    if block is None or qam is None or interleave is not None:
+        sent = interleaved(match.sent, interleave, ceil_div(bits, field_of(match.code).degree))
+        if block is not None and block.bits_per_symbol > 1 and interleave is not None:
+            raise InputError(
+                f"{option('interleave', interleave)} would undo 5G's own interleaver, which puts "
+                "the message in the most reliable bits. Leave it out, or use it in place of 5G's "
+                f"with {option('bits_per_symbol', 1)}."
+            )
+        return sent
     if block.bits_per_symbol not in (1, bits):
         raise InputError(
             f"The code block is interleaved for {block.bits_per_symbol} bits in a symbol, but "

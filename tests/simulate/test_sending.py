@@ -10,6 +10,7 @@ from scipy import stats
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.channel.gaussian import levels_of
+from blocktri_gpu.channel.interleavers import interleaved
 from blocktri_gpu.channel.streams import Frames
 from blocktri_gpu.simulate.cpu_loop import CpuLoop
 from blocktri_gpu.simulate.link import curve_of, setup_of
@@ -116,3 +117,14 @@ def test_a_gpu_gives_the_same_counts(gpu, n):
 )
 def test_refusals(blocktri, line, fault):
     assert fault in blocktri(f"simulate {line} --ebn0 3").refusal
+
+
+@pytest.mark.parametrize("interleave", ["block", "random"])
+def test_an_interleaver_may_replace_that_of_5g_but_not_undo_it(interleave):
+    qam, plain = sim.AWGN(qam=16), bt.RateMatcher.nr(100, 200)
+    with pytest.raises(bt.InputError, match=r"would undo 5G's.*bits_per_symbol=1"):
+        sim.Link(
+            bt.RateMatcher.nr(100, 200, bits_per_symbol=4), qam, MIN_SUM, interleave=interleave
+        )
+    link = sim.Link(plain, qam, MIN_SUM, interleave=interleave)
+    assert np.array_equal(setup_of(link).sent, interleaved(plain.sent, interleave, 4))
