@@ -1,7 +1,8 @@
 """A file of points, in the order of their labels.
 
 It is a .npy array, or text with a point on each line: I and Q, or one complex or real number. One
-line may also list them all, as Python and MATLAB write a vector.
+line may also list them all, as Python and MATLAB write a vector. A header that names
+two columns is obeyed, since Q taken for I would mirror the points without a sign of it.
 """
 
 import io
@@ -23,6 +24,13 @@ _NUMBER = re.compile(
     rf"[-+]?{_REAL}(?:[ij]|(?: *[-+] +|[-+]| +[-+](?=[0-9]+\.[0-9]*j)){_REAL}[ij])?", re.IGNORECASE
 )
 _BETWEEN = re.compile(r"""[\s,;"'()\[\]{}]*""")
+_IN_PHASE, _QUADRATURE = "i|x|re|real|in[-_]?phase", "q|y|im|imag|imaginary|quadrature"
+_SWAPPED = re.compile(
+    rf"\W*({_QUADRATURE})([ _]part)?\W+({_IN_PHASE})([ _]part)?\W*", re.IGNORECASE
+)
+_NOT_AN_AXIS = re.compile(
+    r"(?<![\w-])(angle|phase|theta|phi|deg|degrees|label|index|bits)(?![a-z])", re.IGNORECASE
+)
 _ADVICE = "Write one point a line, in the order of the labels: I and Q, or one number such as 1-3j."
 
 
@@ -47,7 +55,8 @@ def read_points(path: Path) -> Array:
 
 def _from_text(path: Path, text: str) -> Array:
     rows: dict[int, list[str]] = {}
-    for number, line in enumerate(text.split("\n"), 1):
+    lines = text.split("\n")
+    for number, line in enumerate(lines, 1):
         line = re.split("[#%]|//|```", line)[0]
         if re.search('[0-9](,[0-9]+)+(e[-+]?[0-9]+)?["\']?[;\t]|[;\t]"?-?[0-9]+,[0-9]', line, re.I):
             line = line.replace(",", ".")  # another separator shows that commas are decimal
@@ -68,9 +77,11 @@ def _from_text(path: Path, text: str) -> Array:
         )  # pandas numbers the columns, and points are never odd in number
         if len(first) != len(next(iter(rows.values()))):
             raise InputError(f"{path}, line {min(rows)}: it starts with a row number. {_ADVICE}")
+    header = next((line for line in reversed(lines[: min(rows) - 1]) if line.strip()), "")
     if len(rows) == 1:
         return np.array([_complex(cell) for cells in rows.values() for cell in cells])
     width, points = len(next(iter(rows.values()), [])), []
+    i, q = _axes(path, header) if width == 2 else (0, 1)
     for number, cells in rows.items():
         values = list(map(_complex, cells))
         is_pair = len(cells) == 2 and not any(cell[-1] in "ijIJ" for cell in cells)
@@ -79,8 +90,16 @@ def _from_text(path: Path, text: str) -> Array:
                 f"{path}, line {number}: it has {len(cells)} number{'s' * (len(cells) > 1)}"
                 f"{f', and the first point has {width}' * (len(cells) != width)}. {_ADVICE}"
             )
-        points.append(complex(values[0].real, values[1].real) if is_pair else values[0])
+        points.append(complex(values[i].real, values[q].real) if is_pair else values[0])
     return np.array(points, complex)
+
+
+def _axes(path: Path, header: str) -> tuple[int, int]:
+    """Return the columns of I and Q. A header of two names may tell them, and a title does not."""
+    bare = re.sub(r"(?<=\w) ?[(\[]\w*[)\]]", "", header)  # without units
+    if len(re.findall(r"[\w-]+", bare)) == 2 and (found := _NOT_AN_AXIS.search(bare)):
+        raise InputError(f"{path}: the header names a column {found[0]!r}, not I or Q. {_ADVICE}")
+    return (1, 0) if _SWAPPED.fullmatch(bare) else (0, 1)
 
 
 def _complex(cell: str) -> complex:

@@ -25,12 +25,16 @@ def read(tmp_path):
     return read
 
 
+SWAPPED = ["Q,I", "# imag real", 'A title\n"Im";"Re"\n', "Quadrature (V)\tIn-phase (V)", "(y, x)"]
 SAME = [
     PAIRS,
     "16-APSK, ring ratio 2.57\nI,Q\n" + PAIRS.replace(" ", ","),
     ("I;Q\n" + PAIRS.replace(" ", ";").replace(".", ",")).encode("utf-16"),
     "# points\n" + PAIRS.replace(" ", "\t").replace("\n", " % note\r\n"),
     "0,1\n" + PAIRS.replace(" ", ","),  # pandas numbers its columns
+    *(f"{header}\n0.5 1\n2 -1.5\n-1 -3\n-1 0.25" for header in SWAPPED),
+    "in-phase,quadrature\n" + PAIRS,
+    "# in order of label\n" + PAIRS,
     "1.0 + 0.5i\n-1.5 + 2.0i\n-3.0 - 1.0i\n0.25 - 1.0i",
     "[1+0.5i, -1.5+2i, -3-1i, 0.25-1i];",
     str(POINTS),
@@ -59,6 +63,8 @@ def test_real_points_lie_on_a_line(read):
         (PAIRS + "5 5\n", "5 points"),
         (PAIRS + "5\n", "line 5: it has 1 number, and the first point has 2"),
         (PAIRS + "end\n", "line 5: 'end' is no point"),
+        ("radius,angle (deg)\n1,0\n1,180\n", "names a column 'angle'"),
+        ("label level\n0 -1\n1 1\n", "names a column 'label'"),
         ("1.2.3\n1\n", "line 1"),
         ("0 1 1\n1 -1 -1\n", "line 1: it has 3 numbers"),
         (",0\n0,-3\n1,3\n", "line 2: it starts with a row number"),
