@@ -130,3 +130,15 @@ def test_compiling_counts_against_no_limit(monkeypatch):
     monkeypatch.setattr(clock, "perf_counter", lambda: now[0])
     (point,) = sim.run(small_link(decoder=decoder), 1, sim.Stop(max_seconds=50, max_frames=40))
     assert point.frames == 40 and 1 <= point.seconds <= 3
+
+
+def test_failures_with_shortened_symbols_of_a_larger_field_decode_as_they_were_counted(tmp_path):
+    encoder, decoder = bt.Encoder(regular_code(96, 4), device="cpu"), sim.SumProduct(iterations=10)
+    known, free = np.split(encoder.message_positions, [8])
+    link, path = sim.Link(encoder, sim.AWGN(qam=16), decoder, shorten=known), tmp_path / "f.npz"
+    (point,) = sim.run(link, 2.0, sim.Stop(frame_errors=20), device="cpu", failures=path)
+    kept = loaded(path)
+    found = decoder.decode(encoder.code, kept["llr"])
+    assert np.array_equal(found.words, kept["decoded"]) and not found.words[:, known].any()
+    assert np.bitwise_count(found.words ^ kept["words"])[:, free].sum() == point.bit_errors
+    assert found.converged.sum() == point.undetected
