@@ -20,14 +20,14 @@ _PATIENCE = 60  # seconds for one input, or five times that where kernels may ha
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m tests.fuzz", description=__doc__)
-    parser.add_argument("targets", nargs="*", help="formats, or saved-encoder; by default all")
+    parser.add_argument("targets", nargs="*", help="formats, llrs, constellation or saved-encoder")
     parser.add_argument("--count", type=int, default=7000, help="inputs for each target")
     parser.add_argument("--first", type=int, default=0, help="the number of the first input")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         # numba and BLAS read these as they load. BLAS would reserve memory for every core.
         os.environ.update(NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=folder, OPENBLAS_NUM_THREADS="1")
-        from tests.files.matrices.fuzzing import TARGETS
+        from tests.files.fuzzing import TARGETS
 
         if unknown := set(arguments.targets) - set(TARGETS):
             parser.error(f"{unknown.pop()} is not one of {', '.join(TARGETS)}")
@@ -45,7 +45,7 @@ def main() -> int:
 
 
 def _outcome(target: str, number: int, folder: str) -> str:
-    from tests.files.matrices.fuzzing import run_case
+    from tests.files.fuzzing import run_case
 
     signal.alarm(_PATIENCE * (5 if target == "saved-encoder" else 1))
     try:

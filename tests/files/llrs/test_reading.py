@@ -1,6 +1,5 @@
 import gzip
 import io
-import warnings
 
 import numpy as np
 import pytest
@@ -115,18 +114,3 @@ def test_what_is_written_is_read_back(tmp_path, read, format):
         write(values[:4])
         write(values[4:])
     assert np.array_equal(read((tmp_path / "out").read_bytes(), format=format).astype("f4"), values)
-
-
-@pytest.mark.parametrize("name", SAME)
-def test_a_damaged_file_is_read_or_refused(read, name):
-    rng, refused = np.random.default_rng(1), 0
-    whole = SAME[name].encode() if isinstance(SAME[name], str) else SAME[name]
-    for _ in range(40):
-        at, cut = rng.integers(len(whole)), rng.integers(4)
-        try:
-            with warnings.catch_warnings(action="ignore", category=UserWarning):
-                found = read(whole[:at] + rng.bytes(rng.integers(4)) + whole[at + cut :], name)
-            assert not np.isnan(found).any()
-        except bt.InputError as error:
-            refused += name in str(error)
-    assert refused

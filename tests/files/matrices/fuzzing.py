@@ -64,11 +64,11 @@ def _reader_case(rng, path, format):
     if rng.random() < 0.15:
         name = rng.choice(list(OPTIONS))
         options[name] = rng.choice([None, *OPTIONS[name]])
-    inside = {"scipy-npz": _damage_npz, "matlab-mat": _damage_mat}.get(format, _damage_words)
-    data = rng.choice([inside, _damage_bytes])(rng, data)
+    inside = {"scipy-npz": _damage_npz, "matlab-mat": _damage_mat}.get(format, damage_words)
+    data = rng.choice([inside, damage_bytes])(rng, data)
     if rng.random() < 0.1:
         data = rng.choice([gzip.compress(data, mtime=0), data.decode("latin-1").encode("utf-16")])
-        data = _damage_bytes(rng, data) if rng.random() < 0.5 else data
+        data = damage_bytes(rng, data) if rng.random() < 0.5 else data
     path.write_bytes(data)
     try:
         code = formats.read(path, **options).code
@@ -90,7 +90,7 @@ def _written(format):
         return [Path(folder, "H").read_bytes()]
 
 
-def _damage_bytes(rng, data):
+def damage_bytes(rng, data):
     data = bytearray(data)
     for _ in range(rng.choice([1, 1, 2, 5])):
         at, span = rng.randrange(len(data) + 1), rng.choice([1, 1, 4, 8, 40])
@@ -110,7 +110,7 @@ def _damage_bytes(rng, data):
     return bytes(data)
 
 
-def _damage_words(rng, data):
+def damage_words(rng, data):
     for _ in range(rng.choice([1, 1, 2, 4])):
         numbers, lines = list(re.finditer(rb"-?\d+", data)), data.splitlines(keepends=True)
         if not numbers or rng.random() < 0.25:
@@ -151,7 +151,7 @@ def _damage_npz(rng, data):
         array = array.astype(
             rng.choice(["?", "u8", "f2", "S3"]) if array.dtype.kind == "u" else array.dtype
         )
-    choices = [_damage_bytes(rng, members[name]), _damage_words(rng, members[name])]
+    choices = [damage_bytes(rng, members[name]), damage_words(rng, members[name])]
     members[name] = rng.choice([*choices, *[saved(np.save, array)] * 3])
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w") as archive:
@@ -214,9 +214,9 @@ def _encoder_case(rng, path):
     data = rng.choice(saved_encoders())
     match rng.randrange(6):
         case 0:
-            data = _damage_bytes(rng, data)
+            data = damage_bytes(rng, data)
         case 1:
-            data = sealed(_damage_bytes(rng, data[:-32]))
+            data = sealed(damage_bytes(rng, data[:-32]))
         case _:
             data = _damage_encoder(rng, data)
     path.write_bytes(data)

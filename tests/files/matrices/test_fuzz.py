@@ -8,7 +8,8 @@ import pytest
 
 import blocktri_gpu as bt
 from blocktri_gpu.files.matrices import limits
-from tests.files.matrices.fuzzing import TARGETS, run_case, saved_encoders, sealed
+from tests.files.fuzzing import TARGETS, run_case
+from tests.files.matrices.fuzzing import saved_encoders, sealed
 from tests.support.matrices import digits
 
 
