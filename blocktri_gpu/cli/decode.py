@@ -16,6 +16,7 @@ from ..codes.code import Code
 from ..core.arrays import Array, round_up
 from ..core.field import field_of
 from ..cuda.devices import parse_device
+from ..decoding.batches import decode_softly
 from ..decoding.decoders import decoding_of
 from ..decoding.rules import Decoded
 from ..encoding.ratematch.matcher import RateMatcher, selection_of
@@ -127,7 +128,7 @@ def command(
     parse_device(device)
     decoder, match = decoder_flags.chosen(), source.matcher()
     code = match.code if match else source.code()
-    decoding_of(decoder, code)
+    job = decoding_of(decoder, code)
     decode = partial(decoder.decode, code, threads=threads, device=device)
     reception = Reception(code, selection_of(match) if match else None)
     count, converged, iterations, failed = 0, 0, 0, list[int]()
@@ -142,15 +143,14 @@ def command(
         with outputs.progress("Decoding", reader.size) as advance, writing as write:
             for stored in reader.batches(rows):
                 llr = reception.recover(reader.frame, stored, inputs.factor)
-                found = decode(llr)
+                if outputs.soft:
+                    found, soft = decode_softly(job, code, llr, threads, device)
+                else:
+                    found = decode(llr)
                 if not count and 2 * found.converged.sum() < len(llr):
                     sample = stored[~found.converged][:_SAMPLE]
                     _doubt(decode(reception.recover(reader.frame, sample, -inputs.factor)), inputs)
-                if outputs.soft:
-                    soft = decoder.posteriors(code, llr, threads=threads, device=device)
-                    write(soft / inputs.factor)
-                else:
-                    write(found.words)
+                write(soft / inputs.factor if outputs.soft else found.words)
                 failed += (count + np.flatnonzero(~found.converged))[
                     : _LISTED - len(failed)
                 ].tolist()

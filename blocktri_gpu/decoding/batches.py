@@ -72,11 +72,22 @@ def posteriors(
     backend = _backend(llr, syndrome, threads, device)
     if batch.on_device(llr):
         return _in_place(job, code, llr, syndrome, device, soft=True)
-    given = _checked(job, code, llr, syndrome)
-    _, soft = _decode_given(job, given, backend, soft=True)
+    return like(llr, _with_posteriors(job, _checked(job, code, llr, syndrome), backend)[1])
+
+
+def decode_softly(
+    job: Decoding, code: Code, llr: Array, threads: int | None, device: str
+) -> tuple[Decoded, Array]:
+    """Return what `decode` and `posteriors` give for a flat host batch, from one pass."""
+    backend = _backend(llr, None, threads, device)
+    return _with_posteriors(job, _checked(job, code, llr, None), backend)
+
+
+def _with_posteriors(job: Decoding, given: _Given, backend: _Backend) -> tuple[Decoded, Array]:
+    found, soft = _decode_given(job, given, backend, soft=True)
     assert soft is not None
     soft = bit_llrs_of(soft) if given.as_bits else soft
-    return like(llr, soft.reshape(given.leading + soft.shape[1:]))
+    return found, soft.reshape(given.leading + soft.shape[1:])
 
 
 def _backend(

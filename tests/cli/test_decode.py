@@ -1,6 +1,7 @@
 import io
 import tracemalloc
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.cli import decode
+from blocktri_gpu.decoding import cpu
 from tests.support.links import regular_code
 
 FAST = "--decoder min-sum --scale 0.8 --schedule layered"
@@ -72,6 +74,13 @@ def test_words_and_posteriors_are_the_decoders(blocktri, sent):
     blocktri("decode H.alist llr.npy --soft -o soft.f32", status=0)
     soft = np.fromfile("soft.f32", "<f4").reshape(20, 96)
     assert np.array_equal(soft, sim.SumProduct().posteriors(regular_code(), llr))
+
+
+def test_soft_output_takes_one_pass_and_reports_the_same(blocktri, sent):
+    hard = blocktri("decode H.alist llr.npy -o u.npy --json").json
+    with mock.patch.object(cpu, "decode", wraps=cpu.decode) as passes:
+        assert blocktri("decode H.alist llr.npy --soft -o soft.npy --json").json == hard
+    assert passes.call_count == 1
 
 
 def test_a_gpu_writes_the_same_file(blocktri, sent, gpu):
