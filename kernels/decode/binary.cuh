@@ -115,7 +115,10 @@ template <class Frames> struct Block {
                 if (__ballot_sync(ALL_LANES, parity & sign_of(h)) & own_lanes) open &= ~sign_of(h);
             return (bool)__any_sync(ALL_LANES, open);
         });
-        if (THREADS == 32) return open;
+        if (THREADS == 32) {
+            __syncwarp();  // the next iteration overwrites what other lanes have just read
+            return open;
+        }
         EACH_HALF(h) if (wanted & ~open & sign_of(h)) failures[PACK * slot + h] = round;
         __syncthreads();  // each warp has seen only its own rows
         EACH_HALF(h) if (failures[PACK * slot + h] == round) open &= ~sign_of(h);

@@ -46,7 +46,7 @@ struct Given {
 };
 
 // `marks` starts as zeros. `posteriors` may be null.
-extern "C" __global__ void __launch_bounds__(THREADS)
+extern "C" __global__ void __launch_bounds__(THREADS, 1)
     decode_given(const Settings* __restrict__ settings, const uint4* __restrict__ tables, uint4* far,
                  u32* taken, u32 frames, int* iterations, bool* converged,
                  const float* __restrict__ llr, const SYMBOL* __restrict__ syndromes,

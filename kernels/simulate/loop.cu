@@ -35,7 +35,7 @@ struct Simulated {
 };
 
 // `counted` is a word with ones in the bits whose errors count. `bit_errors` starts as zeros.
-extern "C" __global__ void __launch_bounds__(THREADS)
+extern "C" __global__ void __launch_bounds__(THREADS, 1)
     decode_simulated(const Settings* __restrict__ settings, const uint4* __restrict__ tables,
                      uint4* far, u32* taken, u32 frames, int* iterations, bool* converged, u64 key,
                      u64 first, const SYMBOL* __restrict__ words, const Signal* __restrict__ signal,

@@ -58,7 +58,7 @@ class _Shape(NamedTuple):
 
     @property
     def threads(self) -> int:
-        return round_up(self.steps.shape[1] * self.slots, WARP)
+        return round_up(int(self.steps.shape[1]) * self.slots, WARP)
 
 
 class _State(NamedTuple):
