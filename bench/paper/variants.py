@@ -14,13 +14,13 @@ from blocktri_gpu.encoding.factor.gap import close_gap
 from blocktri_gpu.encoding.factor.methods.backward import back_substitute
 from blocktri_gpu.encoding.factor.methods.block_triangular import blocks
 from blocktri_gpu.encoding.factor.methods.solvers import Solver, solve_atm, solve_atm_by_lu
-from blocktri_gpu.encoding.factor.methods.space import Part, WorkingSpace
+from blocktri_gpu.encoding.factor.methods.space import Submatrix, WorkingSpace
 from blocktri_gpu.encoding.factor.peeling import Pattern, peel
 
 _EDGE_SCALE = 12  # METIS takes whole weights
 
 
-def metis(W: Part) -> Callable[[int], Array]:
+def metis(W: Submatrix) -> Callable[[int], Array]:
     """Minimise the cut with METIS. A column of weight w joins its rows by edges of 1 / (w - 1)."""
     pattern, m = (W.matrix != 0).astype(float), len(W.rows)
     shares = _EDGE_SCALE / np.maximum(pattern.sum(axis=0) - 1, 1)

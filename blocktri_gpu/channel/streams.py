@@ -54,7 +54,7 @@ class Frames(NamedTuple):
         return int.from_bytes(digest[:4], "little"), int.from_bytes(digest[4:8], "little")
 
 
-class Stream(NamedTuple):
+class RandomStream(NamedTuple):
     """The random numbers of one frame, as kernels name them."""
 
     key0: int
@@ -112,7 +112,7 @@ def _normal_pair(first: Vector, second: Vector) -> tuple[Vector, Vector]:
 
 
 @subroutine
-def fill(stream: Stream, purpose: int, target: Pointer, count: int) -> None:
+def fill(stream: RandomStream, purpose: int, target: Pointer, count: int) -> None:
     """Write the bits of `count` values of one frame, and up to GROUP - 1 more, as vectors."""
     low, high = integers(stream.frame), integers(stream.frame >> 32)
     for at in range(0, (count + GROUP - 1) // GROUP * 4, 4):
@@ -130,4 +130,4 @@ def fill(stream: Stream, purpose: int, target: Pointer, count: int) -> None:
 @lean_kernel
 def _fill(key0: int, key1: int, purpose: int, first: int, out: Array) -> None:
     for row in range(len(out)):
-        fill(Stream(key0, key1, first + row), purpose, vectors(out[row]), out.shape[1])
+        fill(RandomStream(key0, key1, first + row), purpose, vectors(out[row]), out.shape[1])

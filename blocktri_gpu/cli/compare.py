@@ -33,7 +33,7 @@ _KEY = (
 
 
 @dataclass(frozen=True)
-class Subject(CodeSource):
+class CodeOrEnsemble(CodeSource):
     """CODE may also be an ensemble, and then --n may list several lengths."""
 
     path: Annotated[
@@ -66,7 +66,7 @@ class Subject(CodeSource):
 
 
 def command(
-    subject: Subject,
+    subject: CodeOrEnsemble,
     methods: Annotated[
         str | None, option("NAME,...", "The methods to compare; by default all.")
     ] = None,
@@ -131,7 +131,7 @@ def _methods(text: str | None) -> list[str]:
 
 
 def _sample_tables(
-    subject: Subject,
+    subject: CodeOrEnsemble,
     names: list[str],
     seeds: range,
     plot: Path | None,

@@ -57,7 +57,7 @@ class LlrFlags:
     def factor(self) -> float:
         return -self.unit if self.flip else self.unit
 
-    def among(self, frames: list[llrfiles.Frame]) -> list[llrfiles.Frame]:
+    def among(self, frames: list[llrfiles.FrameShape]) -> list[llrfiles.FrameShape]:
         chosen = [frame for frame in frames if self.length is None or frame.shape == (self.length,)]
         if not chosen:
             known = ", or ".join(str(frame) for frame in frames if not frame.shape[1:])

@@ -80,7 +80,7 @@ class ChannelFlags:
 
 
 @dataclass(frozen=True)
-class Limits:
+class StopFlags:
     frame_errors: Annotated[
         float | None, option("COUNT", "End a point at this many frame errors.", parser=number)
     ] = None
@@ -90,7 +90,7 @@ class Limits:
     max_seconds: Annotated[float | None, option("TIME", "End a point after this long.")] = None
 
     def chosen(self) -> sim.Stop:
-        return DEFAULT_STOP if self == Limits() else sim.Stop(**asdict(self))
+        return DEFAULT_STOP if self == StopFlags() else sim.Stop(**asdict(self))
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,7 @@ def command(
     source: PreparedSource,
     channel_flags: ChannelFlags,
     decoder_flags: DecoderFlags,
-    limits: Limits,
+    limits: StopFlags,
     link_flags: LinkFlags,
     seed: Annotated[
         int, option("S", "Fixes the messages and the noise.", min=0, max=2**64 - 1)

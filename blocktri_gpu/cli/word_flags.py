@@ -18,7 +18,7 @@ from ..core.output import is_stream
 from ..errors import InputError
 from ..files import words as wordfiles
 from ..files.matrices.writing import suffix_of
-from ..files.words import PIPE, Reader, WordFormat
+from ..files.words import PIPE, WordFormat, WordReader
 from . import talk
 from .sources import option
 from .targets import FOREIGN_SUFFIXES, file_to_write
@@ -49,7 +49,7 @@ class InputFlags:
 
     def open(
         self, path: Path, words: Words, code: Code, pad: bool | None = None
-    ) -> AbstractContextManager[Reader]:
+    ) -> AbstractContextManager[WordReader]:
         rows = wordfiles.batch_size(code.n)
         return wordfiles.read_words(path, words, rows, self.input_format, self.bit_order, pad)
 
@@ -99,7 +99,7 @@ def check_inputs(*inputs: Path | None) -> None:
         raise InputError("Standard input cannot hold both the code and the words. Name a file.")
 
 
-def follow(reader: Reader, layout: Layout, advance: Callable[[float], None]) -> Iterator[Array]:
+def follow(reader: WordReader, layout: Layout, advance: Callable[[float], None]) -> Iterator[Array]:
     """Yield a reader's batches, and count the bytes behind them as progress."""
     counted = 0
     for batch in reader.batches(layout):
@@ -113,7 +113,7 @@ def working_layout(*forms: WordFormat) -> Layout:
     return "packed" if any(form.layout == "packed" for form in forms) else "symbols"
 
 
-def warn_if_empty(reader: Reader, count: int) -> None:
+def warn_if_empty(reader: WordReader, count: int) -> None:
     if count == 0 and reader.leading is None:
         warnings.warn(f"{reader.name} is empty.", stacklevel=2)
 

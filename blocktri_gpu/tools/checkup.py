@@ -35,7 +35,7 @@ _CODES: dict[str, int | str] = {
 }
 
 
-class Case(NamedTuple):
+class KernelCase(NamedTuple):
     q: int
     layout: Layout
     route: str
@@ -69,17 +69,21 @@ class Check(NamedTuple):
 
 # One field for each kind of arithmetic and each width of symbol.
 FIELDS = (8, 256, 31, 65521, 9, 4096, 65536)
-CASES: tuple[Case | Simulation, ...] = (
-    *(Case(2, layout, "fused", memory) for layout in LAYOUTS for memory in ("shared", "global")),
+CASES: tuple[KernelCase | Simulation, ...] = (
     *(
-        Case(2, layout, "fused", memory)
+        KernelCase(2, layout, "fused", memory)
+        for layout in LAYOUTS
+        for memory in ("shared", "global")
+    ),
+    *(
+        KernelCase(2, layout, "fused", memory)
         for layout in LAYOUTS[:2]
         for memory in ("team", "circulant", "staircase")
     ),
-    Case(2, "packed", "fused", "narrow"),
-    Case(2, "packed", "sparse", "shared"),
-    *(Case(q, "symbols", "fused", "shared") for q in FIELDS),
-    *(Case(q, "sliced", "sparse", "global") for q in FIELDS),
+    KernelCase(2, "packed", "fused", "narrow"),
+    KernelCase(2, "packed", "sparse", "shared"),
+    *(KernelCase(q, "symbols", "fused", "shared") for q in FIELDS),
+    *(KernelCase(q, "sliced", "sparse", "global") for q in FIELDS),
     Simulation(2, AWGN(), 2.0, SumProduct(iterations=5)),
     Simulation(2, BSC(), 0.05, MinSum(scale=0.8, schedule="layered", iterations=5)),
     Simulation(2, AWGN(psk=8), 4.0, MinSum(bits=6, schedule="layered", iterations=5), _CIRCULANT),
@@ -133,7 +137,7 @@ def _gives(step: Callable[[], Array], expected: Array) -> bool:
         return False
 
 
-def _gpu_fault(case: Case, number: int) -> str | None:
+def _gpu_fault(case: KernelCase, number: int) -> str | None:
     import cupy
 
     from ..codes.cuda import check

@@ -8,7 +8,7 @@ from ..core.arrays import Array
 from ..core.field import field_of
 from ..core.llr import CERTAIN
 from ..encoding.ratematch.combining import Combiner
-from ..files.llrs import Frame
+from ..files.llrs import FrameShape
 
 
 class Reception:
@@ -22,21 +22,21 @@ class Reception:
         )
         meanings.setdefault(code.n, "of the whole codeword")
         self._symbols = {
-            Frame((symbols * self._field.degree,), f"LLRs {meaning}"): symbols
+            FrameShape((symbols * self._field.degree,), f"LLRs {meaning}"): symbols
             for symbols, meaning in meanings.items()
         }
         for symbols, meaning in meanings.items() if code.q > 2 else ():
-            self._symbols[Frame((symbols, code.q), f"log-likelihoods {meaning}")] = symbols
+            self._symbols[FrameShape((symbols, code.q), f"log-likelihoods {meaning}")] = symbols
         self._combiner = Combiner(self._sent, self._field)
 
     @property
-    def frames(self) -> list[Frame]:
+    def frames(self) -> list[FrameShape]:
         return list(self._symbols)
 
-    def whole_shape(self, frame: Frame) -> tuple[int, ...]:
+    def whole_shape(self, frame: FrameShape) -> tuple[int, ...]:
         return (self._n, self._field.q) if frame.shape[1:] else (self._n * self._field.degree,)
 
-    def recover(self, frame: Frame, stored: Array, unit: float) -> Array:
+    def recover(self, frame: FrameShape, stored: Array, unit: float) -> Array:
         """Return the LLRs of whole words, given the LLR that a stored 1 stands for."""
         with np.errstate(over="ignore"):
             llr = np.multiply(stored, unit, dtype=np.result_type(stored.dtype, np.float32))

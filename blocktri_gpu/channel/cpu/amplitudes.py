@@ -29,13 +29,13 @@ from ...jit.vectors import (
 )
 from .. import streams
 from ..gaussian import AmplitudeSignal, levels_of
-from ..streams import FADING, NOISE, Frames, Stream, fill
+from ..streams import FADING, NOISE, Frames, RandomStream, fill
 from .labels import labels_of, symbol_likelihoods
-from .receiver import Frame
+from .receiver import ChannelFrame
 
 
 @subroutine
-def demap(signal: AmplitudeSignal, stream: Stream, frame: Frame) -> None:
+def demap(signal: AmplitudeSignal, stream: RandomStream, frame: ChannelFrame) -> None:
     depth, gain = signal.label_bits, floats(signal.gain)
     fades = advanced(frame.random, frame.pitch)
     if signal.fading and signal.dimensions == 2:

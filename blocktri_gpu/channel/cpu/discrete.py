@@ -4,12 +4,12 @@ from ...jit import subroutine
 from ...jit.elementary import flip
 from ...jit.vectors import LANES, floats, load, store, to_int32, under, vectors, where
 from ..discrete import DiscreteSignal
-from ..streams import FLIPS, Stream, fill
-from .receiver import Frame
+from ..streams import FLIPS, RandomStream, fill
+from .receiver import ChannelFrame
 
 
 @subroutine
-def demap(signal: DiscreteSignal, stream: Stream, frame: Frame) -> None:
+def demap(signal: DiscreteSignal, stream: RandomStream, frame: ChannelFrame) -> None:
     words = vectors(frame.random)
     fill(stream, FLIPS, words, frame.labels)
     for at in range(0, frame.labels, LANES):

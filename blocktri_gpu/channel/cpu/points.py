@@ -10,13 +10,13 @@ from ...jit import subroutine
 from ...jit.vectors import LANES, advanced, floats, from_bits, load, scalars, store, vectors
 from .. import streams
 from ..constellations import PointSignal
-from ..streams import FADING, NOISE, Frames, Stream, fill
+from ..streams import FADING, NOISE, Frames, RandomStream, fill
 from .labels import fill_costs, labels_of, log_sum, symbol_likelihoods
-from .receiver import Frame
+from .receiver import ChannelFrame
 
 
 @subroutine
-def demap(signal: PointSignal, stream: Stream, frame: Frame) -> None:
+def demap(signal: PointSignal, stream: RandomStream, frame: ChannelFrame) -> None:
     depth, gain, points = signal.label_bits, floats(signal.gain), scalars(signal.points)
     fades, held = advanced(frame.random, 2 * frame.pitch), frame.scratch
     costs = vectors(held)

@@ -22,12 +22,12 @@ from ...jit.choosing import chosen_by_kernel
 from ...jit.quantising import quantise
 from ...jit.vectors import LANES, Pointer, advanced, aligned, copy_elements, pointer_at, scalars
 from ..channels import Signal
-from ..streams import GROUP, Frames, Stream
+from ..streams import GROUP, Frames, RandomStream
 
 _RUN = 16  # neighbours that are worth moving as one
 
 
-class Frame(NamedTuple):
+class ChannelFrame(NamedTuple):
     """One frame in the channel. Bit i of label t, and its LLR, are at i * pitch + t."""
 
     labels: int
@@ -173,12 +173,12 @@ def _receive(
     out: Array,
 ) -> None:
     bits, llr, n = scalars(buffers.bits), scalars(buffers.llr), words.shape[1]
-    frame = Frame(
+    frame = ChannelFrame(
         plan.labels, plan.pitch, bits, llr, scalars(buffers.random), scalars(buffers.scratch)
     )
     for row in range(len(words)):
         _gather(plan.sent, advanced(scalars(words), row * n), bits)
-        demap(signal, Stream(key0, key1, first + row), frame)
+        demap(signal, RandomStream(key0, key1, first + row), frame)
         for repeat in plan.repeats:
             llr[repeat[0]] += llr[repeat[1]]
         target = advanced(scalars(out), row * n)

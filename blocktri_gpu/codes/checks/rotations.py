@@ -15,13 +15,13 @@ from ..circulants import Circulants
 from .sums import InstructionSet, Terms, row_sum
 
 
-class Rotations(NamedTuple):
+class CheckRotations(NamedTuple):
     terms: Terms  # of the block rows, with sources in bytes
     size: int
     width: int  # in blocks
 
 
-def rotations_of(circulants: Circulants, like: Terms) -> Rotations:
+def rotations_of(circulants: Circulants, like: Terms) -> CheckRotations:
     """Take the circulants of the matrix whose terms these are, where a symbol is one byte."""
     size, (height, width), rows, columns, shifts, values = circulants
     terms = like._replace(
@@ -29,17 +29,17 @@ def rotations_of(circulants: Circulants, like: Terms) -> Rotations:
         source=(2 * size * columns + shifts).astype(np.uint32),
         factor=values.astype(np.int32),
     )
-    return Rotations(terms, size, width)
+    return CheckRotations(terms, size, width)
 
 
-def scratch_bytes(plan: Rotations) -> int:
+def scratch_bytes(plan: CheckRotations) -> int:
     """Room for a spare line, and for the doubled word and the syndrome with a line after each."""
     return (2 * plan.width + len(plan.terms.starts) - 1) * plan.size + 3 * LINE
 
 
 @lean_kernel
 def check_rotations(
-    isa: InstructionSet, plan: Rotations, words: Array, out: Array, scratch: Array
+    isa: InstructionSet, plan: CheckRotations, words: Array, out: Array, scratch: Array
 ) -> bool:
     """Write syndromes, or verdicts if `out` has one column. Tell whether all were symbols."""
     terms, Z, width = plan

@@ -95,13 +95,13 @@ class VectorProduct:
         return self._field.digits(np.arange(self._field.q)).astype(np.uint8)
 
     @cached_property
-    def _rotations(self) -> tuple[rotations.Rotations, int]:
+    def _rotations(self) -> tuple[rotations.CheckRotations, int]:
         """The plan for one word at a time, and what a word costs by it."""
         found = find_circulants(self._H)
         cost = len(found.shifts) * ceil_div(found.size, LINE) + _BLOCK_COST * sum(found.shape)
         return rotations.rotations_of(found, self._terms), cost
 
-    def _rotations_for(self, count: int) -> rotations.Rotations | None:
+    def _rotations_for(self, count: int) -> rotations.CheckRotations | None:
         if count >= self._tile or self._field.q > 256 or has_digits(self._field):
             return None
         plan, cost = self._rotations

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ..code import Code
-from .entry import Entry, Table, one_code_a_table
+from .entry import Entry, StandardTable, one_code_a_table
 from .expand import GROUP, addressed, binary_matrix, from_addresses, staircase
 
 
@@ -19,7 +19,7 @@ def entries() -> Iterator[Entry]:
     return one_code_a_table("atsc", "ATSC 3.0", _build)
 
 
-def _build(table: Table) -> Code:
+def _build(table: StandardTable) -> Code:
     if len(table.facts) == 2:
         return from_addresses(table)
     n, k, m1 = table.facts

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from ..code import Code
-from .entry import Entry, Table, one_code_a_table
+from .entry import Entry, StandardTable, one_code_a_table
 
 _Q, _POLY = 64, 0b1000011
 
@@ -15,7 +15,7 @@ def entries() -> Iterator[Entry]:
     return one_code_a_table("beidou", "BeiDou", _build, _Q)
 
 
-def _build(table: Table) -> Code:
+def _build(table: StandardTable) -> Code:
     n, k = table.facts
     columns, values = np.hsplit(table.rectangle(), 2)
     places = np.indices(columns.shape)[0].ravel(), columns.ravel()

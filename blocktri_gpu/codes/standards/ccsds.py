@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse
 
 from ..code import Code, with_outer_checks
-from .entry import Entry, Table, one_code_a_table, tables
+from .entry import Entry, StandardTable, one_code_a_table, tables
 from .expand import circulant_matrix
 
 _TELEMETRY = "CCSDS 131.0-B"
@@ -56,6 +56,6 @@ def _c2() -> Code:
     return with_outer_checks(Code(H), len(outer))
 
 
-def _telecommand(table: Table) -> Code:
+def _telecommand(table: StandardTable) -> Code:
     rows, columns, shifts = table.terms()
     return Code(circulant_matrix(rows, columns, shifts, table.facts[0] // 8))

@@ -30,7 +30,7 @@ class Entry(NamedTuple):
         return self.k / (self.n - self.punctured)
 
 
-class Table(NamedTuple):
+class StandardTable(NamedTuple):
     """A table whose numbers are parsed only when they are asked for."""
 
     name: str
@@ -55,18 +55,18 @@ class Table(NamedTuple):
 
 
 @cache
-def tables(file: str) -> dict[str, Table]:
+def tables(file: str) -> dict[str, StandardTable]:
     text = (Path(__file__).parent / "tables" / f"{file}.txt").read_text(encoding="ascii")
     found = {}
     for section in text.split("\n[")[1:]:
         head, _, body = section.partition("]\n")
         name, *facts = head.split()
-        found[name] = Table(name, tuple(map(int, facts)), body.strip())
+        found[name] = StandardTable(name, tuple(map(int, facts)), body.strip())
     return found
 
 
 def one_code_a_table(
-    file: str, standard: str, build: Callable[[Table], Code], q: int = 2
+    file: str, standard: str, build: Callable[[StandardTable], Code], q: int = 2
 ) -> Iterator[Entry]:
     """List the codes of a file whose tables start `[name n k`."""
     for table in tables(file).values():

@@ -12,7 +12,7 @@ import scipy.sparse
 from ...core.arrays import Array
 from ..circulants import Circulants
 from ..code import Code
-from .entry import Table
+from .entry import StandardTable
 
 Ones: TypeAlias = tuple[Array, Array]  # rows and columns, of one shape
 
@@ -53,12 +53,12 @@ def lifted(base: Array, size: int) -> Code:
     return Code(circulant_matrix(rows, columns, base[rows, columns], size))
 
 
-def from_base_matrix(table: Table) -> Code:
+def from_base_matrix(table: StandardTable) -> Code:
     base = table.rectangle()
     return lifted(base, table.facts[0] // base.shape[1])
 
 
-def from_addresses(table: Table) -> Code:
+def from_addresses(table: StandardTable) -> Code:
     """Return the code whose message columns have these addresses, and whose parity accumulates."""
     n, k = table.facts
     message = addressed(*table.numbers(), n - k)

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from ..code import Code
-from .entry import Entry, Table, tables
+from .entry import Entry, StandardTable, tables
 from .expand import lifted
 
 _BLOCKS, _LARGEST = 24, 96
@@ -23,7 +23,7 @@ def entries() -> Iterator[Entry]:
             yield Entry(f"wimax-{n}-{rate}", "IEEE 802.16e", n, k, partial(_build, table, size))
 
 
-def _build(table: Table, size: int) -> Code:
+def _build(table: StandardTable, size: int) -> Code:
     base = table.rectangle()
     scaled = base % size if table.name == "2/3A" else base * size // _LARGEST
     return lifted(np.where(base < 0, base, scaled), size)

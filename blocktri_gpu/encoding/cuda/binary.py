@@ -10,7 +10,7 @@ from ...cuda.launch import DeviceBatch
 from ...cuda.limits import WARP, Limits
 from ..circulant import Excerpt
 from .circulant_plan import WarpPlan
-from .job import Job, describe
+from .job import TileJob, describe
 from .placing import NONE
 from .plan import PackedPlan, resident_blocks
 
@@ -39,7 +39,7 @@ class Packed:
         block = (50 + 7 * width) * rows / WARP + width * (self._k + self._n)
         return ceil_div(count, self.words * self._sms) * block
 
-    def run(self, job: Job) -> None:
+    def run(self, job: TileJob) -> None:
         plan = self.plan
         launch.kernel("encode/packed.cu", "encode_packed", **_BINARY)(
             ceil_div(job.tiles, plan.width),
@@ -63,7 +63,7 @@ class Circulant:
         slowing = max(1, _BUSY_WARPS / self.plan.most_warps)
         return ceil_div(count, self._limits.sms) * self.plan.instructions(layout) * slowing
 
-    def run(self, job: Job) -> None:
+    def run(self, job: TileJob) -> None:
         plan, blocks, count, sms = self.plan, self.plan.blocks, job.messages.rows, self._limits.sms
         warps = min(plan.most_warps, max(_FEWEST_WARPS, ceil_div(count, sms)))
         shared = plan.shared_bytes(warps)
@@ -95,7 +95,7 @@ class Excerpted:
         picking = _PICKED_BIT * (len(self._message) + len(self._word))
         return self._whole.cost(count, layout) + picking * count / self._sms
 
-    def run(self, job: Job) -> None:
+    def run(self, job: TileJob) -> None:
         blocks, count = self._whole.plan.blocks, job.messages.rows
         arrays = [cupy.empty((count, ceil_div(bits, 8)), np.uint8) for bits in (blocks.k, blocks.n)]
         messages, codewords = map(describe, arrays)

@@ -24,7 +24,7 @@ from ...cuda.limits import WARP, Limits
 from ...errors import DeviceError, option
 from ..schedule.schedule import Schedule
 from . import message_part, plan, shaping, tables
-from .job import Job, describe
+from .job import TileJob, describe
 from .plan import SECTOR_TILES, GlobalPlan, SharedPlan
 
 SCRATCH_BYTES = 512 << 20
@@ -97,7 +97,7 @@ class General:
         together = self.words * self.plan.tiles
         return ceil_div(count, together * self._limits.sms) * together * word
 
-    def run(self, job: Job) -> None:
+    def run(self, job: TileJob) -> None:
         if isinstance(self.plan, SharedPlan) and self._matrix is None:
             self._run_shared(self.plan, job, job.layout)
             return
@@ -117,7 +117,7 @@ class General:
                 if not groups:
                     raise
 
-    def _run_shared(self, chosen: SharedPlan, job: Job, input_layout: str) -> None:
+    def _run_shared(self, chosen: SharedPlan, job: TileJob, input_layout: str) -> None:
         layouts = {"INPUT": input_layout.upper(), "OUTPUT": job.layout.upper()}
         launch.kernel("encode/shared.cu", "encode_shared", **self._defines, **layouts)(
             min(ceil_div(job.tiles, chosen.tiles), chosen.most_blocks),
@@ -129,7 +129,7 @@ class General:
             shared=chosen.shared_bytes,
         )
 
-    def _run_through_scratch(self, job: Job) -> None:
+    def _run_through_scratch(self, job: TileJob) -> None:
         groups, slots = ceil_div(job.tiles, SECTOR_TILES), self._scratch_slots
         scratch = cupy.empty((groups, slots, SECTOR_TILES), np.uint32)
         defines = {**self._defines, "LAYOUT": job.layout.upper()}

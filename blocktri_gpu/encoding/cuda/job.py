@@ -7,7 +7,7 @@ from ...cuda.arrays import DeviceArray
 from ...cuda.launch import DeviceBatch
 
 
-class Job(NamedTuple):
+class TileJob(NamedTuple):
     """`tiles` tiles of a batch. A message that is not in the field sets `refused`, if given."""
 
     messages: DeviceBatch
@@ -16,7 +16,7 @@ class Job(NamedTuple):
     tiles: int
     refused: DeviceArray | None
 
-    def part(self, first: int, tiles: int) -> "Job":
+    def part(self, first: int, tiles: int) -> "TileJob":
         return self._replace(
             messages=self.messages._replace(first_tile=first),
             codewords=self.codewords._replace(first_tile=first),
@@ -34,7 +34,7 @@ class Way(Protocol):
     def cost(self, count: int, layout: str) -> float:
         """Estimate the instructions of the busiest SM, for a batch of `count` words."""
 
-    def run(self, job: Job) -> None: ...
+    def run(self, job: TileJob) -> None: ...
 
 
 def describe(array: DeviceArray) -> DeviceBatch:
@@ -46,9 +46,9 @@ def describe(array: DeviceArray) -> DeviceBatch:
     return DeviceBatch(array.data.ptr, len(array), outer, inner, array.shape[2] * array.itemsize)
 
 
-def job_of(messages: DeviceArray, codewords: DeviceArray, layout: str, tile_rows: int) -> Job:
+def job_of(messages: DeviceArray, codewords: DeviceArray, layout: str, tile_rows: int) -> TileJob:
     source = describe(messages)
     tiles = ceil_div(source.rows, tile_rows)
     if layout == "sliced":
         tiles = source.rows * ceil_div(source.width, 4)
-    return Job(source, describe(codewords), layout, tiles, None)
+    return TileJob(source, describe(codewords), layout, tiles, None)

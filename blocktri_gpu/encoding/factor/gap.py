@@ -38,7 +38,7 @@ class Pivots(NamedTuple):
         return len(self.rows) - self.gap
 
 
-class Entries(NamedTuple):
+class RowEntries(NamedTuple):
     """The entries of some rows of H. `row` counts within those rows."""
 
     row: Array
@@ -46,12 +46,12 @@ class Entries(NamedTuple):
     value: Array
 
 
-def entries_of(H: csr_array, rows: Array) -> Entries:
+def entries_of(H: csr_array, rows: Array) -> RowEntries:
     starts, at = take_segments(H.indptr, rows)
-    return Entries(owners_of(starts), H.indices[at], H.data[at])
+    return RowEntries(owners_of(starts), H.indices[at], H.data[at])
 
 
-def solving_factors(field: Field, entries: Entries, columns: Array) -> Array:
+def solving_factors(field: Field, entries: RowEntries, columns: Array) -> Array:
     """Return -1 / pivot for the first rows of the entries, whose pivots lie in `columns`."""
     end = np.searchsorted(entries.row, len(columns))
     row, column, value = (part[:end] for part in entries)
@@ -85,7 +85,7 @@ def schur_complement(
         np.ones(used) if field.q == 2 else solving_factors(field, entries_of(H, rows), columns)
     )
     residues = n + np.arange(gap)
-    equations = vectors.Equations.of(
+    equations = vectors.Substitutions.of(
         H,
         np.concatenate([peeling.deferred, rows]),
         np.concatenate([residues, columns]),

@@ -19,6 +19,6 @@ def parity_matrix(schedule: Schedule, parity: Array) -> Array:
         schedule.target[last_first],
         np.ones(len(last_first)),
     )
-    equations = vectors.Equations(*(np.array(array, np.int32) for array in arrays))
+    equations = vectors.Substitutions(*(np.array(array, np.int32) for array in arrays))
     forms = vectors.substitute(field, equations, schedule.slots, parity, None, schedule.inputs)
     return vectors.unpack(field, forms, len(parity)).T

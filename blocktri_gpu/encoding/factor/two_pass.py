@@ -63,7 +63,7 @@ def two_pass(H: csr_array, field: Field, form: Form, correct: bool = False) -> P
     row, reads, value = row[second], reads[second], value[second]
     if correct:
         inner = scipy.sparse.csr_array((value, (row, reads)), shape=(pivots.rank, pivots.rank))
-        equations = vectors.Equations.of(inner, twice, twice, np.ones(len(twice)))
+        equations = vectors.Substitutions.of(inner, twice, twice, np.ones(len(twice)))
         gap = np.arange(t, pivots.rank)
         forms = vectors.substitute(field, equations, pivots.rank, twice, None, gap)
         add_product(program, symbol[twice], vectors.unpack(field, forms, len(twice)).T, symbol[t:])

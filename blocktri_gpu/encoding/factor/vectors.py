@@ -25,7 +25,7 @@ class _Lanes(NamedTuple):
     lowest: np.uint64  # the lowest bit of every lane
 
 
-class Equations(NamedTuple):
+class Substitutions(NamedTuple):
     """Value nodes[i] is factors[i] times the other terms of row rows[i] of a CSR matrix."""
 
     starts: Array
@@ -36,9 +36,9 @@ class Equations(NamedTuple):
     factors: Array
 
     @staticmethod
-    def of(H: csr_array, rows: Array, nodes: Array, factors: Array) -> "Equations":
+    def of(H: csr_array, rows: Array, nodes: Array, factors: Array) -> "Substitutions":
         arrays = H.indptr, H.indices, H.data, rows, nodes, factors
-        return Equations(*(np.array(array, np.int32) for array in arrays))
+        return Substitutions(*(np.array(array, np.int32) for array in arrays))
 
 
 def zeros(field: Field, vectors: int, lanes: int) -> Array:
@@ -102,7 +102,7 @@ def invert(field: Field, matrix: Array) -> Array:
 
 def substitute(
     field: Field,
-    equations: Equations,
+    equations: Substitutions,
     values: int,
     seeded: Array,
     seeds: Array | None,
@@ -198,7 +198,7 @@ def _row_reduce(lanes: _Lanes, packed: Array, limit: int, pivots: Array) -> None
 
 
 @lean_kernel
-def _substitute(lanes: _Lanes, equations: Equations, forms: Array) -> None:
+def _substitute(lanes: _Lanes, equations: Substitutions, forms: Array) -> None:
     starts, indices, data, rows, nodes, factors = equations
     for i in range(len(rows)):
         form = forms[nodes[i]]

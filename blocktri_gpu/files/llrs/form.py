@@ -23,7 +23,7 @@ _SUFFIXES = {".npy": "npy", ".txt": "text", ".csv": "csv"}
 _SUFFIXES |= {".f32": "float32", ".f64": "float64", ".i8": "int8"}
 
 
-class Frame(NamedTuple):
+class FrameShape(NamedTuple):
     """A shape that a frame may have: (LLRs,), or (symbols, q) for log-likelihoods."""
 
     shape: tuple[int, ...]

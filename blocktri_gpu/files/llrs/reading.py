@@ -18,18 +18,20 @@ from ..words import npy
 from ..words.reading import open_input
 from ..words.source import Input, WordsWarning
 from . import text
-from .form import RAW_TYPES, Frame, format_by_name
+from .form import RAW_TYPES, FrameShape, format_by_name
 
 _STEP = 1 << 18  # values that are read at once
 
 
-class Reader:
+class LlrReader:
     """An open file of LLRs. `leading` is the shape of its batch axes, if it states one.
 
     `frames` lists what a frame may be. Where the file does not settle it, the first is taken.
     """
 
-    def __init__(self, file: Input, format: str, frames: Sequence[Frame], size: int | None) -> None:
+    def __init__(
+        self, file: Input, format: str, frames: Sequence[FrameShape], size: int | None
+    ) -> None:
         self._file, self._frames = file, frames
         self.name, self.format, self.size = file.name, format, size
         self.leading: tuple[int, ...] | None = None
@@ -72,7 +74,7 @@ class Reader:
             place,
         )
 
-    def _frame_of_run(self, count: int | None) -> Frame:
+    def _frame_of_run(self, count: int | None) -> FrameShape:
         """Choose for values that nothing divides into frames."""
         fitting = [frame for length, frame in self._flat.items() if not (count or 0) % length]
         if not fitting:
@@ -95,7 +97,7 @@ class Reader:
                 )
             yield np.frombuffer(data, dtype)
 
-    def _open_array(self) -> tuple[Frame, Iterator[Array]]:
+    def _open_array(self) -> tuple[FrameShape, Iterator[Array]]:
         head = self._file.peek(LONGEST_HEADER)
         try:
             header = parse_header(head)
@@ -116,7 +118,7 @@ class Reader:
             self._refuse_length(f"its array has the shape {shape}", "", "Transpose it." * turned)
         return frame, npy.read_values(self._file, header, _STEP)
 
-    def _open_text(self) -> tuple[Frame, Iterator[Array]]:
+    def _open_text(self) -> tuple[FrameShape, Iterator[Array]]:
         pieces, seen, width = text.read(self._file), list[text.Numbers](), 0
         for piece in pieces:
             seen.append(piece)
@@ -157,11 +159,13 @@ class Reader:
 
 
 @contextmanager
-def read_llrs(path: Path, frames: Sequence[Frame], format: str | None = None) -> Iterator[Reader]:
+def read_llrs(
+    path: Path, frames: Sequence[FrameShape], format: str | None = None
+) -> Iterator[LlrReader]:
     """Open a file, or standard input for "-"."""
     with ExitStack() as stack:
         file, size = open_input(path, stack)
-        yield Reader(file, _settled(file, path, format), frames, size)
+        yield LlrReader(file, _settled(file, path, format), frames, size)
 
 
 def _settled(file: Input, path: Path, stated: str | None) -> str:

@@ -65,7 +65,7 @@ class Element(NamedTuple):
         return np.frombuffer(self.data, self.order + _TYPES[self.kind])
 
 
-class Variable(NamedTuple):
+class MatVariable(NamedTuple):
     flags: int
     shape: tuple[int, ...]
     parts: list[Element]
@@ -119,7 +119,7 @@ def _elements(data: memoryview, order: str) -> Iterator[Element]:
         yield Element(kind, data[start : start + size], order)
 
 
-def _variables(data: bytes) -> Iterator[tuple[str, Variable | None]]:
+def _variables(data: bytes) -> Iterator[tuple[str, MatVariable | None]]:
     """Yield each variable, with None for one that is not numeric or has more than three axes."""
     order, expanded = "<" if data[126:127] == b"I" else ">", 0
     for count, element in enumerate(_elements(memoryview(data)[_HEADER:], order)):
@@ -140,7 +140,7 @@ def _variables(data: bytes) -> Iterator[tuple[str, Variable | None]]:
             name = parts[2].text()
             # MATLAB keeps the contents of its objects in a variable without a name.
             if name and (len(sizes) == 2 or (len(sizes) == 3 and flags & 0xFF != _SPARSE)):
-                yield name, Variable(flags, tuple(sizes.tolist()), parts[3:])
+                yield name, MatVariable(flags, tuple(sizes.tolist()), parts[3:])
                 continue
         if len(parts) > 2:
             yield parts[1 if flags & 0xFF == _OBJECT else 2].text(), None
@@ -160,7 +160,7 @@ def _inflate(element: Element, expanded: int) -> bytes:
     return content
 
 
-def _full(variable: Variable) -> Array:
+def _full(variable: MatVariable) -> Array:
     numbers, shape = variable.parts[0].numbers(), variable.shape
     is_bounded = min(shape) >= 0 and math.prod(filter(None, shape)) < 1 << 31
     if not is_bounded or len(numbers) != math.prod(shape):
@@ -168,7 +168,7 @@ def _full(variable: Variable) -> Array:
     return numbers.reshape(shape, order="F")
 
 
-def _sparse(variable: Variable) -> Entries:
+def _sparse(variable: MatVariable) -> Entries:
     indices, pointers, values = variable.parts
     rows = integers(indices.numbers(), "the row indices")
     m, n = variable.shape

@@ -30,7 +30,7 @@ _MATRIX = re.compile(rb"(?:global |float |sparse |bool |u?int\d+ )*matrix")
 _SIZE = re.compile(rb"# (nnz|rows|columns|ndims): (\d{1,10})")
 
 
-class Variable(NamedTuple):
+class OctaveVariable(NamedTuple):
     kind: bytes
     sizes: dict[bytes, int]
     start: int
@@ -62,7 +62,7 @@ def read_octave(text: Text, options: Options) -> Entries:
     return replace(entries, assumed=[*entries.assumed, f"H is the variable {name!r}."])
 
 
-def _variables(raw: bytes) -> list[tuple[str, Variable]]:
+def _variables(raw: bytes) -> list[tuple[str, OctaveVariable]]:
     heads = list(islice(OCTAVE_VARIABLE.finditer(raw), _MAX_VARIABLES))
     if not heads:
         raise InputError("no '# name:' and '# type:' lines show this to be Octave's text format.")
@@ -71,18 +71,20 @@ def _variables(raw: bytes) -> list[tuple[str, Variable]]:
     variables = []
     for head, end in zip(heads, [*(head.start() for head in heads[1:]), len(raw)], strict=True):
         sizes = _SIZE.findall(raw, head.end(), min(end, head.end() + 400))
-        variable = Variable(head["type"].strip(), {a: int(b) for a, b in sizes}, head.end(), end)
+        variable = OctaveVariable(
+            head["type"].strip(), {a: int(b) for a, b in sizes}, head.end(), end
+        )
         variables.append((head["name"].decode(), variable))
     return variables
 
 
-def _size(variable: Variable, key: bytes) -> int:
+def _size(variable: OctaveVariable, key: bytes) -> int:
     if key not in variable.sizes:
         raise damaged(f"the matrix lacks its line '# {key.decode()}:'")
     return variable.sizes[key]
 
 
-def _sparse(variable: Variable, table: Table) -> Entries:
+def _sparse(variable: OctaveVariable, table: Table) -> Entries:
     m, n, count = (_size(variable, key) for key in (b"rows", b"columns", b"nnz"))
     limits.check_size(m, n, count)
     if len(table) != count:
@@ -90,7 +92,7 @@ def _sparse(variable: Variable, table: Table) -> Entries:
     return coordinate_entries(table, (m, n), width=3)
 
 
-def _full(variable: Variable, table: Table) -> Array:
+def _full(variable: OctaveVariable, table: Table) -> Array:
     if by_columns := b"ndims" in variable.sizes:
         axes = variable.sizes[b"ndims"]
         if axes not in (2, 3) or len(table.values) < axes:

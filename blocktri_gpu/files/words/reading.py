@@ -39,7 +39,7 @@ def converted(batch: Array, length: int, have: Layout, want: Layout) -> Array:
     return np.packbits(batch, 1) if want == "packed" else np.unpackbits(batch, 1, count=length)
 
 
-class Reader:
+class WordReader:
     """An open file of words. `leading` is the shape of its batch axes, if it states one."""
 
     def __init__(self, source: Source, size: int | None) -> None:
@@ -93,14 +93,14 @@ def read_words(
     format: str | None = None,
     bit_order: str = "msb",
     pad: bool | None = None,
-) -> Iterator[Reader]:
+) -> Iterator[WordReader]:
     """Open a file, or standard input for "-", to be read `rows` words at a time."""
     with ExitStack() as stack:
         file, size = open_input(path, stack)
         form = WordFormat(format or _detect(file, path), words.field, bit_order)
         if form.is_bare:
             _doubt(file, form, format is not None)
-        yield Reader(Source(file, form, words, rows, pad), size)
+        yield WordReader(Source(file, form, words, rows, pad), size)
 
 
 def open_input(path: Path, stack: ExitStack) -> tuple[Input, int | None]:

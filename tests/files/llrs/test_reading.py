@@ -5,10 +5,14 @@ import numpy as np
 import pytest
 
 import blocktri_gpu as bt
-from blocktri_gpu.files.llrs import FORMATS, Frame, read_llrs, reading, write_llrs
+from blocktri_gpu.files.llrs import FORMATS, FrameShape, read_llrs, reading, write_llrs
 from blocktri_gpu.files.words import textlines
 
-FRAMES = [Frame((10,), "LLRs as sent"), Frame((12,), "LLRs"), Frame((3, 4), "log-likelihoods")]
+FRAMES = [
+    FrameShape((10,), "LLRs as sent"),
+    FrameShape((12,), "LLRs"),
+    FrameShape((3, 4), "log-likelihoods"),
+]
 LLR = np.random.default_rng(0).integers(-99, 99, (7, 10)) / 4
 
 

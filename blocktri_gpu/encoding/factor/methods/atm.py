@@ -14,15 +14,15 @@ from ..fixed import fixed_form
 from ..form import Form
 from ..gap import Pivots, close_gap
 from ..peeling import Pattern, peel
-from .space import Part, WorkingSpace
+from .space import Submatrix, WorkingSpace
 
 
-def triangulate(B: Part, field: Field) -> Pivots:
+def triangulate(B: Submatrix, field: Field) -> Pivots:
     """Return the largest non-singular ATM that B holds, in B's own numbering."""
     return close_gap(B.matrix, field, peel(Pattern.of(B.matrix)))
 
 
-def atm(B: Part, field: Field) -> Block | None:
+def atm(B: Submatrix, field: Field) -> Block | None:
     """Return ATM(B), or None unless B has full row rank."""
     covered = len(B.columns) >= len(B.rows) > 0 and np.diff(B.matrix.indptr).all()
     if not covered or (pivots := _best_pivots(B, field)).rank < len(B.rows):
@@ -51,7 +51,7 @@ def finest_blocks(space: WorkingSpace) -> list[Block]:
     )
 
 
-def _best_pivots(B: Part, field: Field) -> Pivots:
+def _best_pivots(B: Submatrix, field: Field) -> Pivots:
     # A square matrix leaves no choice of columns, so its order is free to be improved.
     if len(B.rows) == len(B.columns):
         return fixed_form(B.matrix, field, np.arange(len(B.columns))).pivots

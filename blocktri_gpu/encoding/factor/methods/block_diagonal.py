@@ -13,12 +13,12 @@ from ..result import Factorization
 from .atm import atm
 from .backward import back_substitute
 from .sbbd import bisect
-from .space import Part, WorkingSpace
+from .space import Submatrix, WorkingSpace
 
 _HALVINGS = 4  # at most 16 blocks
 
 
-def blocks(B: Part, field: Field, halvings: int = _HALVINGS) -> Iterator[Block]:
+def blocks(B: Submatrix, field: Field, halvings: int = _HALVINGS) -> Iterator[Block]:
     if halvings and (halves := bisect(B, field)):
         for half in halves:
             yield from blocks(half, field, halvings - 1)

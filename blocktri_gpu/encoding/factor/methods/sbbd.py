@@ -17,17 +17,17 @@ from ..blocks import Block
 from ..peeling import Pattern
 from .atm import atm, finest_blocks, triangulate
 from .partition import growth_order, refine
-from .space import Part, WorkingSpace
+from .space import Submatrix, WorkingSpace
 
 # Given W, return the function from m_1 to the mask of B_1's rows.
-Partitioner: TypeAlias = Callable[[Part], Callable[[int], Array]]
+Partitioner: TypeAlias = Callable[[Submatrix], Callable[[int], Array]]
 
 _GROWTH = 8  # m_1 grows by one part in this many
 _BISECTIONS = 4  # seeds tried
 _REPAIRS = 16  # for each seed
 
 
-def widest_first_part(W: Part) -> Callable[[int], Array]:
+def widest_first_part(W: Submatrix) -> Callable[[int], Array]:
     """Make B_1 as wide as possible: grow it from one row, shrink it from all, keep the better."""
     graph = Pattern.of(W.matrix)
     order = growth_order(graph)
@@ -54,7 +54,7 @@ def small_atm(space: WorkingSpace, partitioner: Partitioner = widest_first_part)
     return []
 
 
-def bisect(W: Part, field: Field) -> tuple[Part, Part] | None:
+def bisect(W: Submatrix, field: Field) -> tuple[Submatrix, Submatrix] | None:
     """Return B_1 and B_2 of about equal height and both of full row rank, if such are found."""
     m, component = len(W.rows), W.components()
     if component.max() > 0:

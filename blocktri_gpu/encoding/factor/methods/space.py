@@ -29,19 +29,19 @@ from ..message import Message, complement, place_message
 from ..peeling import Pattern, peel
 
 
-class Part(NamedTuple):
+class Submatrix(NamedTuple):
     """A submatrix of H, and the rows and columns of H that it holds."""
 
     matrix: csr_array
     rows: Array
     columns: Array
 
-    def within(self, chosen: Array) -> "Part":
+    def within(self, chosen: Array) -> "Submatrix":
         """Keep the rows of a mask, and the columns whose entries all lie in them."""
         matrix, width = self.matrix[np.flatnonzero(chosen)], len(self.columns)
         inside = np.bincount(matrix.indices, minlength=width)
         whole = (inside > 0) & (inside == np.bincount(self.matrix.indices, minlength=width))
-        return Part(matrix[:, np.flatnonzero(whole)], self.rows[chosen], self.columns[whole])
+        return Submatrix(matrix[:, np.flatnonzero(whole)], self.rows[chosen], self.columns[whole])
 
     def components(self) -> Array:
         """Label the rows by connected component, in the order of each component's first row."""
@@ -69,7 +69,7 @@ class WorkingSpace:
             self._fixed, form = place_message(code, message)
             pivots, columns = form.pivots, np.sort(form.pivots.columns)
         rows = np.sort(pivots.rows)
-        self.W = Part(H[rows][:, columns], rows, columns)
+        self.W = Submatrix(H[rows][:, columns], rows, columns)
         self.entries_visited = 0
         self.take([])
 
@@ -90,7 +90,7 @@ class WorkingSpace:
         self.entries_visited += matrix.nnz
         matrix = matrix[np.flatnonzero(stays[rows])]
         used = np.flatnonzero(np.bincount(matrix.indices))
-        self.W = Part(matrix[:, used], rows[stays[rows]], columns[used])
+        self.W = Submatrix(matrix[:, used], rows[stays[rows]], columns[used])
         return blocks
 
     def message_positions(self, parity: Array) -> Array:
