@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -19,10 +19,12 @@ from ..cuda.devices import parse_device
 from ..decoding.batches import decode_softly
 from ..decoding.decoders import decoding_of
 from ..decoding.rules import Decoded
+from ..encoding.encoder import Encoder
 from ..encoding.ratematch.matcher import RateMatcher, selection_of
 from ..errors import InputError
 from ..files import llrs as llrfiles
 from ..files import words as wordfiles
+from ..files.llrs.form import RAW_TYPES
 from ..tools.reception import Reception
 from . import talk
 from .decoder_flags import DecoderFlags
@@ -130,16 +132,17 @@ def command(
     code = match.code if match else source.code()
     job = decoding_of(decoder, code)
     decode = partial(decoder.decode, code, threads=threads, device=device)
-    reception = Reception(code, selection_of(match) if match else None)
-    count, converged, iterations, failed = 0, 0, 0, list[int]()
+    reception, tally = Reception(code, selection_of(match) if match else None), _Tally()
     with llrfiles.read_llrs(llrs, inputs.among(reception.frames), inputs.input_format) as reader:
         format, read = outputs.format_after(reader.format), 0
         rows = round_up(max(_BATCH_VALUES // (code.n * code.q // 2), _FEWEST_FRAMES), 8)
         if outputs.soft:
-            shape = reception.whole_shape(reader.frame)
+            shape, described = reception.whole_shape(reader.frame), format
             writing = llrfiles.write_llrs(outputs.output, format, shape, reader.leading)
         else:
-            writing = _hard_output(source, match, code, outputs, format, reader.leading)
+            form = wordfiles.WordFormat(format, field_of(code), outputs.bit_order)
+            encoder, described = None if outputs.words else match or source.encoder(), str(form)
+            writing = _hard_output(outputs.output, form, code, encoder, reader.leading)
         with outputs.progress("Decoding", reader.size) as advance, writing as write:
             for stored in reader.batches(rows):
                 llr = reception.recover(reader.frame, stored, inputs.factor)
@@ -147,57 +150,86 @@ def command(
                     found, soft = decode_softly(job, code, llr, threads, device)
                 else:
                     found = decode(llr)
-                if not count and 2 * found.converged.sum() < len(llr):
-                    sample = stored[~found.converged][:_SAMPLE]
-                    _doubt(decode(reception.recover(reader.frame, sample, -inputs.factor)), inputs)
+                if not tally.frames:
+                    flipped = partial(reception.recover, reader.frame, unit=-inputs.factor)
+                    if doubt := _doubt(stored, found, flipped, decode, inputs.flip, reader.format):
+                        warnings.warn(doubt, stacklevel=1)
                 write(soft / inputs.factor if outputs.soft else found.words)
-                failed += (count + np.flatnonzero(~found.converged))[
-                    : _LISTED - len(failed)
-                ].tolist()
-                count, converged = count + len(llr), converged + int(found.converged.sum())
-                iterations += int(found.iterations.sum())
+                tally.add(found)
                 advance(reader.position - read)
                 read = reader.position
-            if not count and reader.leading is None:
+            if not tally.frames and reader.leading is None:
                 # Otherwise a pipeline whose first command failed would pass.
                 raise InputError(f"{reader.name} holds no LLRs, so there is nothing to decode.")
     talk.say(
-        f"Decoded {counted(count, 'frame')} of {reader.frame} from {reader.name} ({reader.format}, "
-        f"positive means {int(inputs.flip)}) to {outputs.noun} in {outputs.name} ({format}): "
-        f"{converged} converged."
+        f"Decoded {counted(tally.frames, 'frame')} of {reader.frame} from {reader.name} "
+        f"({reader.format}, positive means {int(inputs.flip)}) to {outputs.noun} in {outputs.name} "
+        f"({described}): {tally.converged} converged."
     )
-    if failed:
-        more = ", ..." * (count - converged > len(failed))
+    if failed := tally.first_unconverged:
+        more = ", ..." * (tally.frames - tally.converged > len(failed))
         talk.say(f"Not converged, counted from 0: {', '.join(map(str, failed))}{more}")
     if as_json:
-        facts = {"frames": count, "converged": converged, "first_unconverged": failed}
-        more_facts = {"iterations": iterations, "length": math.prod(reader.frame.shape)}
-        report(facts | more_facts | {"decoder": str(decoder), "output_format": format}, "", True)
+        length = math.prod(reader.frame.shape)
+        report(asdict(tally) | {"length": length, "output_format": format}, "", True)
     if failed:
         raise typer.Exit(1)
 
 
+@dataclass
+class _Tally:
+    """The fields are keys of --json."""
+
+    frames: int = 0
+    converged: int = 0
+    first_unconverged: list[int] = field(default_factory=list)
+    iterations: int = 0
+
+    def add(self, found: Decoded) -> None:
+        room = _LISTED - len(self.first_unconverged)
+        self.first_unconverged += (self.frames + np.flatnonzero(~found.converged)[:room]).tolist()
+        self.frames += len(found.converged)
+        self.converged += int(found.converged.sum())
+        self.iterations += int(found.iterations.sum())
+
+
 @contextmanager
 def _hard_output(
-    source: PreparedSource,
-    match: RateMatcher | None,
+    path: Path,
+    form: wordfiles.WordFormat,
     code: Code,
-    outputs: ResultFlags,
-    format: str,
+    encoder: Encoder | RateMatcher | None,
     leading: tuple[int, ...] | None,
 ) -> Iterator[Callable[[Array], None]]:
-    """Yield a function that writes decoded words, or the messages in them."""
-    form = wordfiles.WordFormat(format, field_of(code), outputs.bit_order)
-    encoder = None if outputs.words else match or source.encoder()
-    length = encoder.k if encoder else code.n
-    with wordfiles.write_words(outputs.output, form, length, leading) as writer:
+    """Yield a function that writes decoded words, or with an encoder the messages in them."""
+    with wordfiles.write_words(path, form, encoder.k if encoder else code.n, leading) as writer:
         yield lambda words: writer.write(encoder.extract(words) if encoder else words)
 
 
-def _doubt(flipped: Decoded, inputs: LlrFlags) -> None:
-    if 2 * flipped.converged.sum() > len(flipped.converged):
-        warnings.warn(
-            f"Most frames do not converge, but they do if a positive LLR means {1 - inputs.flip}. "
-            f"{'Leave out' if inputs.flip else 'Add'} --flip.",
-            stacklevel=2,
+def _doubt(
+    stored: Array,
+    found: Decoded,
+    flipped: Callable[[Array], Array],
+    decode: Callable[[Array], Decoded],
+    flip: bool,
+    format: str,
+) -> str | None:
+    """Say so if the first frames, or their failure, suggest that the input is misread."""
+    if 0 <= stored.min() < stored.max() <= 1:  # they all favour 0, so they may even converge
+        return (
+            "The first values all lie between 0 and 1, like bits or probabilities. "
+            "Give ln(P(0) / P(1)), which is negative for a 1: a hard bit b may be given as 3 - 6b."
         )
+    if found.converged.mean() >= 0.5:
+        return None
+    if decode(flipped(stored[~found.converged][:_SAMPLE])).converged.mean() > 0.5:
+        return (
+            f"Most frames do not converge, but they do if a positive LLR means {1 - flip}. "
+            f"{'Leave out' if flip else 'Add'} --flip."
+        )
+    if format in RAW_TYPES and not found.converged.any():
+        return (
+            "None of the first frames converges. If noise is not the cause, check that the input "
+            f"is little-endian {format} (--input-format), and starts where a frame does."
+        )
+    return None

@@ -109,6 +109,30 @@ def test_the_other_sign_is_noticed_and_can_be_stated(blocktri, sent):
     assert "Leave out --flip" in blocktri("decode H.alist llr.npy --flip", status=1).err
 
 
+def test_bits_and_probabilities_are_not_taken_for_llrs_in_silence(blocktri, sent):
+    llr = np.load("llr.npy")
+    for values, status in (1 / (1 + np.exp(llr / 4)), 0), ((llr < 0).astype(int), 1):
+        np.save("other.npy", values)
+        assert "bits or probabilities" in blocktri("decode H.alist other.npy", status=status).err
+    for values in np.ones_like(llr), abs(llr):  # the zero word
+        np.save("other.npy", values)
+        assert "warning" not in blocktri("decode H.alist other.npy", status=0).err
+
+
+def test_bare_numbers_of_another_kind_are_suspected(blocktri, sent):
+    llr = np.load("llr.npy")
+    llr.astype(">f4").tofile("llr.f32")  # which shows a NaN
+    assert "little-endian float32: see --input-format" in blocktri("decode H.alist llr.f32").refusal
+    llr.astype("<f8").tofile("llr.f32")  # which does not
+    assert "little-endian float32 (--input-format)" in blocktri("decode H.alist llr.f32").err
+
+
+def test_the_order_of_raw_bits_is_stated(blocktri, sent):
+    outcome = blocktri("decode H.alist llr.npy -o u.bin --bit-order lsb", status=0)
+    assert "least significant bit first" in outcome.err
+    assert Path("u.bin").read_bytes() == np.packbits(sent[0], bitorder="little").tobytes()
+
+
 def test_a_frame_that_fails_is_listed_and_the_rest_are_written(blocktri, sent):
     llr = np.load("llr.npy")
     llr[[3, 17]] = 0

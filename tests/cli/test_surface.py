@@ -59,7 +59,7 @@ KEYS = {
     "prepare H.alist --method kaji -o H.btri": ENCODER,
     "encode H.alist --random 1 -o y.npy": f"{STREAM} padded seed encoder",
     "decode H.alist llr.txt -o u.npy": """frames converged first_unconverged iterations length
-        decoder output_format""",
+        output_format""",
     "extract H.alist x.txt -o u.npy": STREAM,
     "check H.alist x.txt": "words valid invalid first_invalid",
     "sample 3,6 --n 12 -o G.alist": f"{MATRIX} seed",

@@ -56,7 +56,12 @@ class LlrReader:
         for values in self._values:
             if values.dtype.kind == "f" and np.isnan(values).any():
                 frame, place = divmod(done + count + int(np.isnan(values).argmax()), length)
-                self._file.refuse(text.NOT_A_NUMBER, f"value {place} of frame {frame} (from 0)")
+                # Numbers of another width or byte order soon show a NaN.
+                doubt = f" Or it is not little-endian {self.format}: see {option('input_format')}."
+                self._file.refuse(
+                    text.NOT_A_NUMBER + doubt * (self.format in RAW_TYPES),
+                    f"value {place} of frame {frame} (from 0)",
+                )
             held.append(values)
             if (count := count + len(values)) >= rows * length:
                 run, used = np.concatenate(held), count - count % (rows * length)
