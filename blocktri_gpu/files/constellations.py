@@ -1,8 +1,8 @@
 """A file of points, in the order of their labels.
 
 It is a .npy array, or text with a point on each line: I and Q, or one complex or real number. One
-line may also list them all, as Python and MATLAB write a vector. A header that names
-two columns is obeyed, since Q taken for I would mirror the points without a sign of it.
+line may also list them all, as Python and MATLAB write a vector. A header that names two columns is
+obeyed, since Q taken for I would mirror the points without a sign of it.
 """
 
 import io
@@ -25,8 +25,9 @@ _NUMBER = re.compile(
 )
 _BETWEEN = re.compile(r"""[\s,;"'()\[\]{}]*""")
 _IN_PHASE, _QUADRATURE = "i|x|re|real|in[-_]?phase", "q|y|im|imag|imaginary|quadrature"
-_SWAPPED = re.compile(
-    rf"\W*({_QUADRATURE})([ _]part)?\W+({_IN_PHASE})([ _]part)?\W*", re.IGNORECASE
+_USUAL, _SWAPPED = (
+    re.compile(rf"\W*({first})([ _]part)?\W+({second})([ _]part)?\W*", re.IGNORECASE)
+    for first, second in [(_IN_PHASE, _QUADRATURE), (_QUADRATURE, _IN_PHASE)]
 )
 _NOT_AN_AXIS = re.compile(
     r"(?<![\w-])(angle|phase|theta|phi|deg|degrees|label|index|bits)(?![a-z])", re.IGNORECASE
@@ -72,15 +73,15 @@ def _from_text(path: Path, text: str) -> Array:
     if not rows:
         raise InputError(f"{path}: no line holds numbers alone. {_ADVICE}")
     if len(rows) % 2 and len(rows) > 1 and next(iter(rows.values())) in (["0"], ["0", "1"]):
-        first = rows.pop(
-            min(rows)
-        )  # pandas numbers the columns, and points are never odd in number
+        # pandas numbers the columns, and points are never odd in number.
+        first = rows.pop(min(rows))
         if len(first) != len(next(iter(rows.values()))):
             raise InputError(f"{path}, line {min(rows)}: it starts with a row number. {_ADVICE}")
     header = next((line for line in reversed(lines[: min(rows) - 1]) if line.strip()), "")
     if len(rows) == 1:
         return np.array([_complex(cell) for cells in rows.values() for cell in cells])
     width, points = len(next(iter(rows.values()), [])), []
+    header = re.sub(r"(?<=\w) ?[(\[]\w*[)\]]", "", header)  # without units
     i, q = _axes(path, header) if width == 2 else (0, 1)
     for number, cells in rows.items():
         values = list(map(_complex, cells))
@@ -91,15 +92,17 @@ def _from_text(path: Path, text: str) -> Array:
                 f"{f', and the first point has {width}' * (len(cells) != width)}. {_ADVICE}"
             )
         points.append(complex(values[i].real, values[q].real) if is_pair else values[0])
+    is_real = width == 1 and not any(point.imag for point in points)
+    if is_real and (_USUAL.fullmatch(header) or _SWAPPED.fullmatch(header)):
+        raise InputError(f"{path}: the header names I and Q, but one column is empty. {_ADVICE}")
     return np.array(points, complex)
 
 
 def _axes(path: Path, header: str) -> tuple[int, int]:
     """Return the columns of I and Q. A header of two names may tell them, and a title does not."""
-    bare = re.sub(r"(?<=\w) ?[(\[]\w*[)\]]", "", header)  # without units
-    if len(re.findall(r"[\w-]+", bare)) == 2 and (found := _NOT_AN_AXIS.search(bare)):
+    if len(re.findall(r"[\w-]+", header)) == 2 and (found := _NOT_AN_AXIS.search(header)):
         raise InputError(f"{path}: the header names a column {found[0]!r}, not I or Q. {_ADVICE}")
-    return (1, 0) if _SWAPPED.fullmatch(bare) else (0, 1)
+    return (1, 0) if _SWAPPED.fullmatch(header) else (0, 1)
 
 
 def _complex(cell: str) -> complex:

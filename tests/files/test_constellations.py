@@ -65,6 +65,8 @@ def test_real_points_lie_on_a_line(read):
         (PAIRS + "end\n", "line 5: 'end' is no point"),
         ("radius,angle (deg)\n1,0\n1,180\n", "names a column 'angle'"),
         ("label level\n0 -1\n1 1\n", "names a column 'label'"),
+        ("I,Q\n1,\n-1,\n", "one column is empty"),
+        ("imag (V);real (V)\n;1\n;-1\n", "one column is empty"),
         ("1.2.3\n1\n", "line 1"),
         ("0 1 1\n1 -1 -1\n", "line 1: it has 3 numbers"),
         (",0\n0,-3\n1,3\n", "line 2: it starts with a row number"),
