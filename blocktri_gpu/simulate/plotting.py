@@ -61,7 +61,11 @@ def plot(
             colour, marker = next(styles)
             legend[names[curve[0].curve.key]] = _draw(ber, curve, "ber", colour, marker)
             _draw(fer, curve, "fer", colour, marker)
-        if any(point.fer is None for curve in row for point in curve):
+        if clean := {point.noise for curve in row for point in curve if point.fer is None}:
+            # Alone, a cross on the axis could be read as the lowest rate that the axis shows.
+            upright: _Style = {"rotation": 90, "ha": "center", "fontsize": 8, "color": _GREY}
+            for noise in sorted(clean):
+                ber.text(noise, 0.025, "no error", transform=ber.get_xaxis_transform(), **upright)
             (key,) = ber.plot([], [], "v", color=_GREY, markerfacecolor="none")
             legend["no error: upper bound on FER"] = key
             (key,) = ber.plot([], [], "x", color=_GREY)

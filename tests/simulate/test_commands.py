@@ -227,6 +227,8 @@ def test_a_plot_shows_rates_intervals_bounds_and_theory():
 def test_a_plot_with_no_error_at_all_is_drawn(tmp_path):
     figure = sim.plot(sim.run(small_link(), [12, 13], sim.Stop(max_frames=30)), tmp_path / "p.png")
     assert figure.axes[0].get_ylim()[0] > 0
+    notes = [(text.get_position()[0], text.get_text()) for text in figure.axes[0].texts]
+    assert notes == [(12, "no error"), (13, "no error")]
 
 
 def test_a_results_file_alone_gives_the_theory_of_a_constellation(blocktri):
