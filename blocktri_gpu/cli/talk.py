@@ -71,7 +71,7 @@ def compilation_notice() -> Iterator[None]:
         def on_start(self, _: object) -> None:
             if not self.given:
                 self.given = True
-                say("Compiling kernels for this CPU. They are cached, so later runs start at once.")
+                say("Compiling kernels for this CPU. Each is compiled once, and then cached.")
 
         def on_end(self, _: object) -> None:
             pass
