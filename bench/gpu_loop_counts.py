@@ -1,29 +1,31 @@
 """Count the GPU's simulation loop under the emulator. Nothing is timed.
 
-    python -m bench.gpu_loop_counts [CODE...] [--decoder NAME...] [--json] [--machine-code NVDISASM]
+    python -m bench.gpu_loop_counts [CODE...] [--decoder NAME...] [--json]
+    python -m bench.gpu_loop_counts [CODE...] [--decoder NAME...] --machine-code | --spills
 
 Instructions are a warp's PTX instructions times 32, so idle lanes count. The same frames are run
 with at most one and two iterations, at a noise where none ends early. The difference is an
 iteration, with its test of the syndrome, and what remains is the rest of a frame.
+--machine-code needs pip install nvidia-cuda-nvdisasm.
 """
 
 import argparse
 import dataclasses
 import json
-import re
-import subprocess
-import tempfile
 
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.channel.streams import Frames
-from blocktri_gpu.cuda import sources
-from blocktri_gpu.cuda.limits import WARP, Limits
+from blocktri_gpu.cuda.limits import WARP
 from tests.emulator import install
+from tests.emulator.compiler import Report, report_of
 
-from . import codes
+from . import codes, gpu_machine_code
+from .gpu_model import GPUS, print_table
 
-A100 = Limits(163 << 10, 164 << 10, 2048, 108)
+T4, A100, RTX_4090, H100 = (gpu[0] for gpu in GPUS.values())
+# Each is compiled with the plan of a GPU that has its shared memory.
+ARCHITECTURES = {75: T4, 80: A100, 89: RTX_4090, 90: H100, 100: H100, 120: RTX_4090}
 COUNTED = ("wimax-576-1/2", "mackay-1008", "5g-bg1", "dvb-s2-16200-1/2", "beidou-b1c")
 DECODERS = {
     f"{name}-{schedule}": dataclasses.replace(decoder, schedule=schedule)
@@ -35,6 +37,7 @@ DECODERS = {
     for schedule in ("layered", "grouped", "flooding")
 }
 _HOPELESS = -5.0  # dB
+_BATCH_BITS = 1 << 18
 
 
 def loop_of(encoder, decoder, limits):
@@ -43,22 +46,25 @@ def loop_of(encoder, decoder, limits):
     return GpuLoop(sim.Link(encoder, sim.AWGN(), decoder), 0, limits)
 
 
-def count(emulator, encoder, decoder, limits=A100):
+def count(emulator, encoder, decoder, limits=A100, architectures=()):
     """Return the counts for each edge and iteration of a frame, and the rest for each bit."""
     runs, code = [], encoder.code
     for iterations in (1, 2):
         loop = loop_of(encoder, dataclasses.replace(decoder, iterations=iterations), limits)
         plan = loop.engine.plan
-        frames = Frames(1, _HOPELESS, 0, max(2 * plan.frames, WARP if code.q == 2 else 4))
+        # Enough to fill the encoder's tiles, and for each place in a block to be used again.
+        enough = max(WARP, _BATCH_BITS // code.n) if code.q == 2 else 4
+        frames = Frames(1, _HOPELESS, 0, max(2, enough // plan.frames) * plan.frames)
         loop.receive(frames._replace(size=1))  # so that the encoder's first use is not counted
         with emulator.counting() as seen:
             assert (loop.run(frames).iterations == iterations).all()
         traffic = seen.traffic()
         moved = traffic.bytes_read + traffic.bytes_written
-        runs.append((WARP * seen.instructions, moved, seen.shared_waves))
+        machine = (WARP * gpu_machine_code.instructions(seen, number) for number in architectures)
+        runs.append((WARP * seen.instructions, moved, seen.shared_waves, *machine))
     edges, bits = code.matrix.nnz, code.n * (code.q.bit_length() - 1)
     figures = {"n": code.n, "k": encoder.k, "q": code.q, "edges": edges}
-    names = "instructions", "global_bytes", "shared_waves"
+    names = "instructions", "global_bytes", "shared_waves", *(f"sm_{n}" for n in architectures)
     for name, one, two in zip(names, *runs, strict=True):
         figures[f"{name}_per_edge"] = (two - one) / frames.size / edges
         figures[f"other_{name}_per_bit"] = (2 * one - two) / frames.size / bits
@@ -74,39 +80,27 @@ def count(emulator, encoder, decoder, limits=A100):
     }
 
 
-def machine_code(encoder, decoder, architecture, nvdisasm):
-    """Return the machine instructions of a row's loop over its edges and frames, by row weight.
+def spills(encoder, decoder):
+    """Return the most registers, and bytes of spills and local memory, over the architectures."""
+    reports = []
+    for architecture, limits in ARCHITECTURES.items():
+        defines = loop_of(encoder, decoder, limits).engine.defines
+        reports += report_of("simulate/loop.cu", defines, architecture).values()
+        reports += report_of("decode/given.cu", defines | {"COSET": 1}, architecture).values()
+    return dict(zip(Report._fields, map(max, zip(*reports, strict=True)), strict=True))
 
-    The code's binary decoder is compiled for one weight at a time, and the innermost loop that
-    stores a quad of messages is its update. Idle lanes and the other loops are not in this figure.
-    """
-    from cupy_backends.cuda.libs import nvrtc
 
-    engine = loop_of(encoder, decoder, A100).engine
-    weight = str(engine.defines["WEIGHTS"]).split(",")[0]  # the most common
-    if weight == "LOOPED":
-        return None
-    text = sources.assemble("simulate/loop.cu", engine.defines | {"WEIGHTS": weight})
-    program = nvrtc.createProgram(text, "loop.cu", (), ())
-    nvrtc.compileProgram(program, (*sources.OPTIONS, "-ftz=true", f"-arch=sm_{architecture}"))
-    with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
-        file.write(nvrtc.getCUBIN(program) + b"\0")  # cupy drops the last byte, as of a string
-        file.flush()
-        listing = subprocess.check_output([nvdisasm, "-c", file.name], text=True)
-    nvrtc.destroyProgram(program)
-    labels, lines, loops = {}, [], []
-    for line in listing.splitlines():
-        if label := re.match(r"(\.L_\w+):", line):
-            labels[label[1]] = len(lines)
-        elif re.match(r"\s*/\*[0-9a-f]+\*/.*;", line):
-            lines.append(line)
-            if (target := re.search(r"BRA.*`\((\.L_\w+)\)", line)) and target[1] in labels:
-                loops.append("\n".join(lines[labels[target[1]] :]))
-    updates = [body for body in loops if re.search(r"ST[SG]\S*\.128", body) and "MNMX" in body]
-    frames = 2 if getattr(decoder, "bits", None) else 1
+def cells(figures, architectures):
+    if "registers" in figures:
+        return {name.replace("_", " ").capitalize(): figures[name] for name in Report._fields}
+    kinds = ["instructions", *(f"sm_{number}" for number in architectures)]
     return {
-        "weight": int(weight),
-        "per_edge": min(b.count(";") for b in updates) / int(weight) / frames,
+        "Edge": " / ".join(f"{figures[f'{kind}_per_edge']:.1f}" for kind in kinds),
+        "Rest": " / ".join(f"{figures[f'other_{kind}_per_bit']:.0f}" for kind in kinds),
+        "Global bytes": f"{figures['global_bytes_per_edge']:.1f}",
+        "Threads": figures["threads"],
+        "Frames": figures["frames_per_block"],
+        "Steps": figures["steps"],
     }
 
 
@@ -115,36 +109,28 @@ def main():
     parser.add_argument("codes", nargs="*", metavar="CODE", help=codes.HELP)
     parser.add_argument("--decoder", nargs="+", choices=DECODERS, default=list(DECODERS))
     parser.add_argument("--json", action="store_true", help="print a line of JSON for each")
-    parser.add_argument(
-        "--machine-code",
-        metavar="NVDISASM",
-        help="also count sm_80 and sm_90 code, with this program of nvidia-cuda-nvdisasm",
-    )
-    options, emulator = parser.parse_args(), install()
-    emulator.configure(shared_limit=A100.shared_per_block)
+    extra = parser.add_mutually_exclusive_group()
+    extra.add_argument("--machine-code", action="store_true", help="also for sm_80 and sm_90")
+    extra.add_argument("--spills", action="store_true", help="only compile, for sm_75 to sm_120")
+    options, emulator, rows = parser.parse_args(), install(), []
+    emulator.configure(shared_limit=max(each.shared_per_block for each in ARCHITECTURES.values()))
+    architectures = (80, 90) * options.machine_code
     for name in options.codes or codes.at_hand(COUNTED):
         encoder = bt.Encoder(codes.load(name), device="cpu")
         for kind in options.decoder:
             if encoder.code.q > 2 and not kind.startswith("sum-product"):
                 continue
-            figures = count(emulator, encoder, DECODERS[kind])
-            for sm in (80, 90) if options.machine_code and encoder.code.q == 2 else ():
-                figures[f"sm_{sm}"] = machine_code(
-                    encoder, DECODERS[kind], sm, options.machine_code
-                )
+            if options.spills:
+                figures = spills(encoder, DECODERS[kind])
+            else:
+                figures = count(emulator, encoder, DECODERS[kind], A100, architectures)
             if options.json:
                 print(json.dumps({"code": name, "decoder": kind} | figures), flush=True)
-                continue
-            print(
-                "{name} {kind}: {instructions_per_edge:.1f} instructions and "
-                "{global_bytes_per_edge:.1f} global bytes an edge, "
-                "{other_instructions_per_bit:.0f} a bit; {threads} threads, {frames_per_block} "
-                "frames, {blocks_per_sm} blocks an SM, {steps} steps".format(
-                    name=name, kind=kind, **figures
-                ),
-                *(f"{key} {value}" for key, value in figures.items() if key.startswith("sm_")),
-                flush=True,
-            )
+            else:
+                row = {"Code": codes.title(name), "Decoder": kind}
+                rows.append(row | cells(figures, architectures))
+    if rows:
+        print_table(list(rows[0]), [row.values() for row in rows])
 
 
 if __name__ == "__main__":

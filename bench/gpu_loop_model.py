@@ -14,6 +14,7 @@ the frames that the GPU holds at once. The launches of a task that just fills th
 import argparse
 import dataclasses
 import json
+import math
 from pathlib import Path
 
 import blocktri_gpu as bt
@@ -26,6 +27,7 @@ from . import codes, gpu_loop_counts
 from .gpu_model import GPUS, INSTRUCTIONS_A_CLOCK, print_table
 
 ITERATIONS = 10
+MEMORY = {"T4": 16e9, "A100": 40e9, "RTX 4090": 24e9, "H100": 80e9}
 TASK_SECONDS = 100e-6  # the launches and the three downloads of one task
 
 
@@ -35,7 +37,7 @@ def decoder_for(code):
     return dataclasses.replace(decoder, iterations=ITERATIONS, early_stop=False)
 
 
-def frames_a_second(figures, sms, gigahertz, gigabytes):
+def frames_a_second(figures, sms, gigahertz, gigabytes, memory=math.inf):
     """Return the rate, and the letter of what sets it."""
     bits, clock = figures["n"] * (figures["q"].bit_length() - 1), gigahertz * 1e9
 
@@ -43,7 +45,9 @@ def frames_a_second(figures, sms, gigahertz, gigabytes):
         edges = ITERATIONS * figures["edges"]
         return edges * figures[f"{name}_per_edge"] + bits * figures[f"other_{name}_per_bit"]
 
-    at_once = sms * figures["blocks_per_sm"] * figures["frames_per_block"]
+    # A task keeps its state within a quarter of the memory.
+    blocks = min(sms * figures["blocks_per_sm"], memory / 4 / max(1, figures["global_state_bytes"]))
+    at_once = blocks * figures["frames_per_block"]
     # A block brings in its frames one after another, each with all its threads.
     turnover = bits * figures["other_instructions_per_bit"] / figures["threads"] * SERIAL_CLOCKS
     path = ITERATIONS * figures["path_clocks"] + figures["frames_per_block"] * turnover
@@ -88,9 +92,9 @@ def main():
     for name in names:
         encoder, cells = bt.Encoder(codes.load(name), device="cpu"), []
         decoder = dataclasses.replace(decoder_for(encoder.code), early_stop=True)
-        for limits, *rates in GPUS.values():
+        for gpu, (limits, *rates) in GPUS.items():
             figures = gpu_loop_counts.count(emulator, encoder, decoder, limits)
-            rate, roof = frames_a_second(figures, limits.sms, *rates)
+            rate, roof = frames_a_second(figures, limits.sms, *rates, MEMORY[gpu])
             cells.append(f"{rounded(rate)} {roof}")
         cpu = [rounded(measured[name]) if name in measured else ""] * bool(measured)
         rows.append((codes.title(name), *cells, *cpu))

@@ -79,6 +79,8 @@ class Launch(_Counters):
     barriers: int
     tallies: np.ndarray = field(repr=False)
     lines: list = field(repr=False)
+    ptx: bytes = field(repr=False)
+    places: list = field(repr=False)  # of each tally's statement, in the kernel's body
     by_allocation: dict = field(repr=False)  # (address, size): Traffic
     traffic_by_argument: dict = field(repr=False)
 

@@ -187,5 +187,6 @@ def launch(machine, kernel, grid, block, shared_bytes, handle, pointers):
         traffic = regions.traffic()
         by_argument = {i: traffic[a] for i, a in sorted(regions.by_argument(program).items())}
         traffic = {(a.base, a.size): t for a, t in traffic.items()}
-        record = counts.Launch(*shape, state.barriers, tallies, program.lines, traffic, by_argument)
+        origins = program.lines, kernel.module.image, program.places
+        record = counts.Launch(*shape, state.barriers, tallies, *origins, traffic, by_argument)
         machine.count("launches", record)

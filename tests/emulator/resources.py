@@ -34,8 +34,9 @@ def _log(handle, which):
     return text.value.decode()
 
 
-def _assemble(image, name, capability):
-    options = [f"-arch=sm_{capability}", "-verbose", "-no-cache", "-Xptxas=-v"]
+def link(image, name, capability, *more):
+    """Return the Resources of one kernel of some PTX, and its machine code as a cubin."""
+    options = [f"-arch=sm_{capability}", "-verbose", "-no-cache", "-Xptxas=-v", *more]
     options.append(f"-Xptxas=--entry={name}")
     array = (ctypes.c_char_p * len(options))(*map(str.encode, options))
     linker, handle, size = _linker(), ctypes.c_void_p(), ctypes.c_size_t(len(image))
@@ -45,13 +46,16 @@ def _assemble(image, name, capability):
         or linker.nvJitLinkComplete(handle)
     )
     report, errors = _log(handle, "Info"), _log(handle, "Error")
+    linker.nvJitLinkGetLinkedCubinSize(handle, ctypes.byref(size))
+    cubin = ctypes.create_string_buffer(size.value)
+    failed = failed or linker.nvJitLinkGetLinkedCubin(handle, cubin)
     linker.nvJitLinkDestroy(ctypes.byref(handle))
     pattern = rf"properties for {re.escape(name)}\b.*?(\d+) bytes stack.*?Used (\d+) registers"
     match = re.search(pattern, report, re.DOTALL)
     if failed or not match:
         raise Finding("launch", f"{name} does not assemble: {errors or report}")
-    return Resources(int(match[2]), int(match[1]))
+    return Resources(int(match[2]), int(match[1])), cubin.raw
 
 
 def assemble(key, image, name, capability):
-    return build.translated((key, name, capability), lambda: _assemble(image, name, capability))
+    return build.translated((key, name, capability), lambda: link(image, name, capability)[0])

@@ -67,6 +67,7 @@ class Op:
     space: int = 0
     width: int = 0
     count: int = 0
+    place: int | None = None  # where its statement begins in the kernel's body
     flags: int = 0
 
 
@@ -76,6 +77,7 @@ class Program(NamedTuple):
     constants: list[tuple]
     texts: list[str]
     lines: list[tuple]
+    places: list[int | None]
     parameters: list[tuple[int, syntax.Variable]]
     shared: list[tuple[int, int]]  # (address, size) of the static arrays
     dynamic_address: int
@@ -193,7 +195,10 @@ class _Translator:
                 if not text.startswith(".pragma"):
                     self.declare(syntax.variable(text))
             elif text:
+                first = len(self.ops)
                 self.instruction(text, scopes, end)
+                for op in self.ops[first:]:
+                    op.place = statement.start("text")
         self.labels[end, "end"] = len(self.ops)
         self.names = outer
         self.calls.pop()
@@ -413,6 +418,7 @@ def translate(module, name):
         [(*r, addresses.get(value, value)) for (value, _), r in translator.constants.items()],
         [op.text for op in ops],
         [op.line for op in ops],
+        [op.place for op in ops],
         parameters,
         shared,
         dynamic_address,

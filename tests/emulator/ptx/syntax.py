@@ -110,8 +110,12 @@ def _closing_brace(text, start):
     raise Unsupported("PTX with an unclosed brace")
 
 
+def bare(text):
+    return _COMMENT.sub(lambda match: match[1] or "", text).rstrip("\0 \t\n")
+
+
 def parse(text):
-    text = _COMMENT.sub(lambda match: match[1] or "", text).rstrip("\0 \t\n")
+    text = bare(text)
     module, at = Module([], {}, {}), 0
     while at < len(text):
         match = _TOP.match(text, at)
