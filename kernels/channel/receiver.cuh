@@ -6,6 +6,7 @@
 //                 label can have several bits, calling it gives the cost of a label.
 //
 // Binary codewords are packed. LLRs go straight to the decoder, unless some must first be added up.
+// If IN_ORDER, the columns sent are those from FIRST_SENT on, and need no table.
 #pragma once
 #include "channel/labels.cuh"
 #include SIGNAL
@@ -15,8 +16,7 @@ constexpr u32 WORD_LENGTH = Q == 2 ? (N + 7) / 8 : N, VALUES = Q == 2 ? 1 : Q;
 constexpr int SHORTENED = -2;
 static_assert(sizeof(Received) <= 24);
 
-INLINE u32 symbol_at(const SYMBOL* word, u32 column) {
-    if (Q > 2) return word[column];
+INLINE u32 bit_at(const SYMBOL* word, u32 column) {
     u32 byte;
     asm("{ .reg .b64 at; mad.wide.u32 at, %1, 1, %2; ld.global.nc.u8 %0, [at]; }"
         : "=r"(byte)
@@ -35,7 +35,19 @@ struct Receiver {
     INLINE const int* first() const { return selection + PADDED_SENT; }
 
     INLINE u32 column(u32 start, u32 further, u32 bit) const {
+        if (IN_ORDER) return FIRST_SENT + (start + further) * LABEL_BITS + bit;
         return (selection + start * LABEL_BITS)[further * LABEL_BITS + bit];
+    }
+
+    // In order, labels 16 apart are whole bytes apart, and so share an address and a shift.
+    INLINE u32 symbol(const SYMBOL* word, u32 start, u32 further, u32 bit) const {
+        const u32 at = (start + further) * LABEL_BITS + bit;
+        if (Q > 2) return word[selection[at / DEGREE]];
+        if (!IN_ORDER) return bit_at(word, column(start, further, bit));
+        const u32 first = column(start, 0, bit);
+        const bool exists = SENT == PADDED_SENT || (LABEL_BITS == 1 && !further) || at < SENT;
+        const u32 byte = exists ? (word + first / 8)[further / 8 * LABEL_BITS] : 0;
+        return byte >> (7 - first % 8);
     }
 
     // The label at start + further, of which the second is known when compiling.
@@ -44,9 +56,9 @@ struct Receiver {
 #pragma unroll
         for (u32 i = 0; i < LABEL_BITS; i++) {
             const u32 at = (start + further) * LABEL_BITS + i;
-            const u32 symbol = symbol_at(word, Q == 2 ? column(start, further, i) : selection[at / DEGREE]);
+            const u32 value = symbol(word, start, further, i);
             const bool fills = LABEL_BITS > 1 && at >= SENT * DEGREE;
-            label = label << 1 | (fills ? 0 : symbol >> (DEGREE - 1 - at % DEGREE) & 1);
+            label = label << 1 | (fills ? 0 : value >> (DEGREE - 1 - at % DEGREE) & 1);
         }
         return label;
     }
@@ -55,13 +67,18 @@ struct Receiver {
     template <class Seen> static INLINE float evidence(const Seen* seen, u32 place, u32 value) {
         if (Q == 2) return seen[place / LABEL_BITS].llr(LABEL_BITS - 1 - place % LABEL_BITS);
         float sum = 0.0f;
+        if constexpr (LABEL_BITS == 1) {
+#pragma unroll
+            for (u32 i = 0; i < DEGREE; i++)
+                sum += fminf(flip((seen + place * DEGREE)[i].llr(0), value << (32 - DEGREE + i)), 0.0f);
+        } else {
 #pragma unroll 1
-        for (u32 at = place * DEGREE, end = at + DEGREE, stop; at < end; at = stop) {
-            const u32 t = at / LABEL_BITS;
-            stop = min(end, (t + 1) * LABEL_BITS);
-            const u32 pattern = value >> (end - stop) & ((1u << (stop - at)) - 1);
-            if constexpr (LABEL_BITS == 1) sum += fminf(flip(seen[t].llr(0), pattern << 31), 0.0f);
-            else sum += log_sum(seen[t], (t + 1) * LABEL_BITS - stop, stop - at, pattern);
+            for (u32 at = place * DEGREE, end = at + DEGREE, stop; at < end; at = stop) {
+                const u32 t = at / LABEL_BITS;
+                stop = min(end, (t + 1) * LABEL_BITS);
+                const u32 pattern = value >> (end - stop) & ((1u << (stop - at)) - 1);
+                sum += log_sum(seen[t], (t + 1) * LABEL_BITS - stop, stop - at, pattern);
+            }
         }
         return sum;
     }

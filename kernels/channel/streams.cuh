@@ -31,6 +31,15 @@ INLINE float2 normal_pair(u32 first, u32 second) {
     return second & 2 ? make_float2(y, x) : make_float2(x, y);
 }
 
+// The low and the high word, in one machine instruction.
+template <u32 FACTOR> INLINE uint2 product(u32 a) {
+    uint2 words;
+    asm("{ .reg .b64 both; mul.wide.u32 both, %2, %3; mov.b64 {%0, %1}, both; }"
+        : "=r"(words.x), "=r"(words.y)
+        : "r"(a), "n"(FACTOR));
+    return words;
+}
+
 // The random numbers of one frame.
 struct Stream {
     u64 key, frame;
@@ -39,11 +48,10 @@ struct Stream {
         u32 a = index, b = purpose, c = frame, d = frame >> 32;
 #pragma unroll
         for (u32 step = 0; step < 10; step++) {
-            const u32 left = __umulhi(a, 0xD2511F53u), right = __umulhi(c, 0xCD9E8D57u);
-            const u32 next_b = c * 0xCD9E8D57u, next_d = a * 0xD2511F53u;
-            a = xor3(right, b, (u32)key + step * 0x9E3779B9u);
-            c = xor3(left, d, (u32)(key >> 32) + step * 0xBB67AE85u);
-            b = next_b, d = next_d;
+            const uint2 left = product<0xD2511F53u>(a), right = product<0xCD9E8D57u>(c);
+            a = xor3(right.y, b, (u32)key + step * 0x9E3779B9u);
+            c = xor3(left.y, d, (u32)(key >> 32) + step * 0xBB67AE85u);
+            b = right.x, d = left.x;
         }
         four[0] = a, four[1] = b, four[2] = c, four[3] = d;
     }

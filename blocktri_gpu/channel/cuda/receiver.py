@@ -64,6 +64,7 @@ class Receiver:
         self._selection = launch.upload(np.concatenate(arrays), np.int32)
         self._shape, self._staged = frame_shape(n, field.q), field.q > 2 or len(columns) < len(sent)
         self._upload = lru_cache(4)(lambda data: launch.upload(np.frombuffer(data, np.uint8)))
+        in_order = bool((np.diff(sent) == 1).all())
         switches = {
             f"SIGNAL_{name.upper()}": int(getattr(signal, name))
             for name, kind in type(signal).__annotations__.items()
@@ -75,6 +76,8 @@ class Receiver:
             "LABEL_BITS": signal.label_bits,
             "N": n,
             "SENT": len(sent),
+            "IN_ORDER": int(in_order),
+            "FIRST_SENT": int(sent[0]) * in_order,
             "PADDED_SENT": padded,
             "UNSENT": n - len(columns),
             "STAGED": int(self._staged),

@@ -14,6 +14,7 @@ from blocktri_gpu.core.llr import FLOAT
 N, RNG = 150, np.random.default_rng(0)
 ONCE = Selection(N, 3 + RNG.permutation(N - 3)[:139], np.array([1]))
 REPEATED = Selection(N, RNG.integers(3, N, 331), np.array([0, 2]))
+IN_ORDER = Selection(N, np.arange(3, N), np.array([1]))
 TWO_POINTS = np.array([1 + 1j, -0.5j])
 
 
@@ -21,7 +22,9 @@ TWO_POINTS = np.array([1 + 1j, -0.5j])
     ("q", "selection", "channel", "noise"),
     [
         (2, ONCE, sim.AWGN(), 2.0),
-        (2, ONCE, sim.Rayleigh(), 4.0),
+        (2, IN_ORDER, sim.Rayleigh(), 4.0),
+        (2, IN_ORDER, sim.AWGN(qam=64), 7.0),
+        (2, IN_ORDER, sim.Rayleigh(psk=16), 9.0),
         (2, ONCE, sim.Rayleigh(qam=256), 9.0),
         (2, ONCE, sim.AWGN(psk=8), 5.0),
         (2, ONCE, sim.BSC(), 0.07),
