@@ -170,7 +170,7 @@ template <class Frames> struct Block {
                     u32 lanes = __ballot_sync(ALL_LANES, ending & sign_of(half)) & FIRST_LANES;
 #pragma unroll 1
                     for (; lanes; lanes &= lanes - 1) {
-                        const u32 lane = __ffs(lanes) - 1;
+                        const u32 lane = held((u32)__ffs(lanes) - 1);
                         if (round && !retire(lane, half, passing)) continue;
                         if (slot == lane) busy &= ~sign_of(half);
                         if (next != NONE && (round || half || lane)) next = work.take();

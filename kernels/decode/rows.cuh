@@ -127,11 +127,9 @@ INLINE bool take_run(Walk& walk, u32 weight, u32 steps, const Visit& visit) {
     return true;
 }
 
-// A run is its weight and its number of steps.
+// A run is its weight and its number of steps. One of no steps ends them.
 template <class Visit> INLINE void each_row(Walk walk, const uint2* runs, const Visit& visit) {
 #pragma unroll 1
-    for (u32 i = 0; i != RUNS; i++) {
-        const uint2 run = runs[i];
+    for (uint2 run; (run = *runs).y; runs++)
         if (!take_run<WEIGHTS>(walk, run.x, run.y, visit)) return;
-    }
 }

@@ -1,8 +1,8 @@
 """A decoding laid out for a GPU: the shape of a block, its tables, and where its state lives.
 
-Of the shapes that leave few lanes idle, the one is taken for which a small model gives the fewest
-clocks: the longest of issuing the instructions, of a block's serial path over the blocks that an SM
-holds, and of moving the state that is in global memory. This needs neither cupy nor a GPU.
+A small model gives each shape its clocks: the longest of issuing the instructions, of a block's
+serial path over the blocks that an SM holds, and of moving the state that is in global memory. Of
+the quickest, the one that does the least work is taken. This needs neither cupy nor a GPU.
 """
 
 import re
@@ -24,14 +24,15 @@ _REGISTERS, _OWN_REGISTERS = 1 << 16, 64  # of an SM; that a thread needs beside
 _RESERVED_BYTES = 1024  # of shared memory, which CUDA keeps for each block
 _UNROLLED_EDGES = 160  # over all weights that get code of their own, which bounds the compile time
 _TURNOVER = 25  # instructions of every warp when a frame ends, spread over its iterations
-_IDLE_ALLOWANCE = 1.04  # on the instructions of the shape that has the fewest
-_SHIFT_ALLOWANCE = 1.25  # the same for shifts over a table, which a block must wait for
+_MODEL_ERROR = 1.15  # shapes whose clocks are as close as this are told apart by their work
+_BYTES_AN_INSTRUCTION = 32  # of global memory, which count as that much work
+_FAR_BYTES_AN_SM = 48 << 20  # of state: about a quarter of a GPU's memory
 # The model's clocks: for an instruction on a serial path, a barrier, and a trip to the L2 cache.
 SERIAL_CLOCKS, _BARRIER_CLOCKS, _TRIP_CLOCKS = 3, 30, 250
 _ISSUED_A_CLOCK, _FAR_BYTES_A_CLOCK = 2, 12  # for each SM
 
 
-class Plan(NamedTuple):
+class BlockPlan(NamedTuple):
     defines: dict[str, object]  # the sizes and places, as the kernels name them
     tables: Array  # bytes
     threads: int
@@ -50,7 +51,7 @@ class _Needs(NamedTuple):
     edges_a_word: int
 
 
-class _Shape(NamedTuple):
+class _BlockShape(NamedTuple):
     steps: Array
     slots: int
     circulants: bool
@@ -61,17 +62,17 @@ class _Shape(NamedTuple):
         return round_up(int(self.steps.shape[1]) * self.slots, WARP)
 
 
-class _State(NamedTuple):
+class _Placement(NamedTuple):
     defines: dict[str, object]
     near_bytes: int
     far_bytes: int
 
 
-def plan_of(job: Decoding, limits: Limits) -> Plan:
+def plan_of(job: Decoding, limits: Limits) -> BlockPlan:
     key = "cuda", job.rule.kernel, job.layered, limits
     if key not in job.graph.plans:
         job.graph.plans[key] = (_binary_plan if job.field.q == 2 else _field_plan)(job, limits)
-    plan: Plan = job.graph.plans[key]
+    plan: BlockPlan = job.graph.plans[key]
     return plan
 
 
@@ -82,14 +83,14 @@ def resident_blocks(limits: Limits, threads: int, near_bytes: int, registers: in
     return max(1, min(_MOST_BLOCKS, limits.threads_per_sm // threads, by_memory, by_registers))
 
 
-def _placed(parts: dict[str, int], room: int) -> _State:
+def _placed(parts: dict[str, int], room: int) -> _Placement:
     """Give shared memory to each part in turn that still fits."""
     defines, used = dict[str, object](), {True: 0, False: 0}
     for name, size in parts.items():
         near = used[True] + round_up(size, 16) <= room
         defines |= {f"{name}_NEAR": int(near), f"{name}_AT": used[near]}
         used[near] += round_up(size, 16 if near else 128)
-    return _State(defines | {"FAR_BYTES": used[False]}, used[True], used[False])
+    return _Placement(defines | {"FAR_BYTES": used[False]}, used[True], used[False])
 
 
 def _joined(tables: dict[str, Array]) -> tuple[dict[str, object], Array]:
@@ -137,11 +138,11 @@ def _entries(
 class _Binary:
     """One shape of a block for a binary code, and what follows from it."""
 
-    def __init__(self, job: Decoding, limits: Limits, needs: _Needs, shape: _Shape) -> None:
+    def __init__(self, job: Decoding, limits: Limits, needs: _Needs, shape: _BlockShape) -> None:
         self.job, self.shape, weights = job, shape, shape.weights
         self.pack = 1 if job.rule.llr_format.itemsize == 4 else 2
         spare = min(255, _REGISTERS // round_up(shape.threads, 128) // 8 * 8) - _OWN_REGISTERS
-        each = needs.held + 1 + (needs.edges_a_word == 1 or not job.layered)
+        each = needs.held + 1  # and its address; a message's register is free once it is read
         kinds, counts = np.unique(
             weights[(weights > 0) & (each * weights <= spare)], return_counts=True
         )
@@ -175,7 +176,8 @@ class _Binary:
         if not job.layered:  # a column waits for its table, and then for its messages
             self.path += 2 * _TRIP_CLOCKS * ceil_div(job.graph.n, shape.steps.shape[1])
         registers = _OWN_REGISTERS + each * int(self.unrolled.max(initial=0))
-        blocks = resident_blocks(limits, shape.threads, self.state.near_bytes, registers)
+        blocks: float = resident_blocks(limits, shape.threads, self.state.near_bytes, registers)
+        blocks = min(blocks, _FAR_BYTES_AN_SM / max(1, self.state.far_bytes))
         moved = 2 * self.message_bytes / shape.slots * ("MESSAGES" in far)
         moved += 2 * max(4, 32 / shape.slots) * len(job.graph.edges.column) * ("POSTERIORS" in far)
         self.clocks = max(
@@ -183,8 +185,10 @@ class _Binary:
             self.path / (blocks * shape.slots),
             moved / _FAR_BYTES_A_CLOCK,
         )
+        tabled = 4 * len(job.graph.edges.column) / shape.slots * (not shape.circulants)
+        self.work = self.instructions + (moved + tabled) / _BYTES_AN_INSTRUCTION
 
-    def plan(self) -> Plan:
+    def plan(self) -> BlockPlan:
         shape, graph = self.shape, self.job.graph
         rows, edges = owners_of(graph.edges.row_start), graph.edges
         ranks, none = np.arange(len(rows)) - edges.row_start[rows], np.zeros((0, 2), int)
@@ -197,7 +201,7 @@ class _Binary:
         runs = _runs(shape.weights)
         at, tables = _joined(
             {
-                "RUNS": runs,
+                "RUNS": np.append(runs, [0, 0]),
                 "ENTRIES": entries,
                 "ROWS": graph.rows[shape.steps],
                 "COLUMN_RUNS": column_runs,
@@ -210,7 +214,6 @@ class _Binary:
             "WORKERS": shape.steps.shape[1],
             "CIRCULANTS": int(shape.circulants),
             "WEIGHTS": ", ".join(map(str, weights)),
-            "RUNS": len(runs),
             "COLUMN_RUNS": len(column_runs),
             "SHIFT_QUADS": entries.size // 4 * shape.circulants,
             "MESSAGE_QUADS": int(self.quads.sum()),
@@ -218,7 +221,7 @@ class _Binary:
         defines, *memory = self.state
         frames, steps = self.pack * shape.slots, len(shape.steps)
         near, far = memory
-        return Plan(
+        return BlockPlan(
             defines | at | sizes, tables, shape.threads, frames, near, far, steps, self.path
         )
 
@@ -252,42 +255,37 @@ class _Binary:
         return _runs(quads[steps[:, 0]]), table
 
 
-def _tabled_shapes(graph: TannerGraph, layered: bool) -> Iterator[_Shape]:
+def _tabled_shapes(graph: TannerGraph, layered: bool) -> Iterator[_BlockShape]:
     weights = np.diff(graph.edges.row_start)
     for workers in _POWERS:
         steps = steps_of(graph, layered, workers)
         for slots in _POWERS:
             if slots <= WARP <= workers * slots <= _MOST_THREADS:
-                yield _Shape(steps, slots, False, weights[steps[:, 0]])
+                yield _BlockShape(steps, slots, False, weights[steps[:, 0]])
         if 2 * graph.m <= steps.size:  # more workers would only stand idle
             return
 
 
-def _circulant_shapes(graph: TannerGraph, layered: bool) -> Iterator[_Shape]:
+def _circulant_shapes(graph: TannerGraph, layered: bool) -> Iterator[_BlockShape]:
     if (steps := block_rows(graph, layered)) is not None:
         for slots in _POWERS:
             if slots <= WARP and steps.shape[1] * slots <= _MOST_THREADS:
-                yield _Shape(steps, slots, True, np.diff(graph.edges.row_start)[steps[:, 0]])
+                yield _BlockShape(steps, slots, True, np.diff(graph.edges.row_start)[steps[:, 0]])
 
 
-def _binary_plan(job: Decoding, limits: Limits) -> Plan:
+def _binary_plan(job: Decoding, limits: Limits) -> BlockPlan:
     header = sources.read(f"decode/{job.rule.kernel}.cuh")
     stated = re.search(r"HELD = (\d+), ROW_WORDS = (\d+), EDGES_A_WORD = (\d+);", header)
     assert stated
     needs = _Needs(*map(int, stated.groups()))
     shapes = *_circulant_shapes(job.graph, job.layered), *_tabled_shapes(job.graph, job.layered)
     choices = [c for shape in shapes if (c := _Binary(job, limits, needs, shape)).possible]
-    shifted = [c for c in _leanest(choices, _SHIFT_ALLOWANCE) if c.shape.circulants]
-    lean = _leanest(shifted or choices, _IDLE_ALLOWANCE)
-    return min(lean, key=lambda choice: (choice.clocks, choice.shape.slots)).plan()
+    fewest = min(choice.clocks for choice in choices)
+    quick = [choice for choice in choices if choice.clocks <= _MODEL_ERROR * fewest]
+    return min(quick, key=lambda choice: (choice.work, choice.shape.slots)).plan()
 
 
-def _leanest(choices: list[_Binary], allowance: float) -> list[_Binary]:
-    fewest = min(choice.instructions for choice in choices)
-    return [choice for choice in choices if choice.instructions <= allowance * fewest]
-
-
-def _field_plan(job: Decoding, limits: Limits) -> Plan:
+def _field_plan(job: Decoding, limits: Limits) -> BlockPlan:
     graph, edges, q = job.graph, job.graph.edges, job.field.q
     team = min(WARP, max(1, q // 8))
     # The most teams that are at least half busy. A warp with no check costs next to nothing.
@@ -313,4 +311,4 @@ def _field_plan(job: Decoding, limits: Limits) -> Plan:
     sizes = {"WORKERS": workers, "STEPS": len(steps), "M": graph.m, "EDGES": len(edges.column)}
     visits = len(steps) * graph.heaviest_row + ceil_div(graph.n, workers)
     path = visits * (SERIAL_CLOCKS * 80 * q // team + 4 * _TRIP_CLOCKS)
-    return Plan(defines | at | sizes, tables, team * workers, 1, near, far, len(steps), path)
+    return BlockPlan(defines | at | sizes, tables, team * workers, 1, near, far, len(steps), path)
