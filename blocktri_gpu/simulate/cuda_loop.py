@@ -3,7 +3,7 @@
 One kernel draws the messages, the encoder turns them into codewords, and one kernel does the rest.
 """
 
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 
 import cupy
 import numpy as np
@@ -21,7 +21,7 @@ from .cpu_loop import CpuLoop
 from .link import Link, setup_of
 from .points import Outcome
 
-_TRIAL_FRAMES = 3
+_TRIAL_FRAMES = 2
 _MOST_BYTES = 1 << 31  # of messages, codewords and counts, so that 32 bits number their threads
 
 
@@ -35,13 +35,15 @@ class GpuLoop:
         circulant = LazyPlan(setup.code, setup.schedule.inputs)
         self._runner = Runner(setup.schedule, f"cuda:{device}", 1, circulant=circulant)
         self._streams: SimpleQueue[Stream] = SimpleQueue()
-        # Near the capacity, where both the noise and the decoder have work to do.
-        self._trial_noise = self._model.capacity_limit(min(0.9, 0.5 + setup.rate / 2)) or 0.1
+        # Where frames tend to converge, and past the capacity, where the number of errors betrays
+        # any wrong value. Frames without errors would look alike however they were decoded.
+        rates = min(0.9, 0.5 + setup.rate / 2), min(0.45, setup.rate / 2)
+        self._trial_noises = [self._model.capacity_limit(rate) or 0.1 for rate in rates]
         counted = bit_mask(np.isin(np.arange(setup.code.n), setup.counted), field)
         with launch.on_device(device):
             self._free = launch.upload(bit_mask(setup.is_free, field))
             self._counted = launch.upload(counted)
-            self._receiver = Receiver(setup.selection, field, self._signal(self._trial_noise))
+            self._receiver = Receiver(setup.selection, field, self._signal(self._trial_noises[0]))
             defines = self._receiver.defines | {"COSET": 0}
             self.engine = Engine(
                 setup.decoding, "simulate/loop.cu", "decode_simulated", defines, limits
@@ -51,14 +53,16 @@ class GpuLoop:
         self.filling_frames = min(self.most_frames, self.engine.blocks * self.engine.plan.frames)
 
     def agrees_with(self, cpu: CpuLoop) -> bool:
-        frames = Frames(0, self._trial_noise, 0, min(_TRIAL_FRAMES, self.most_frames))
-        return all(map(np.array_equal, self.run(frames), cpu.run(frames)))
+        size = min(_TRIAL_FRAMES, self.most_frames)
+        trials = (Frames(0, noise, 0, size) for noise in self._trial_noises)
+        return all(all(map(np.array_equal, self.run(t), cpu.run(t))) for t in trials)
 
     def run(self, frames: Frames) -> Outcome:
         with launch.on_device(self._device):
-            if self._streams.empty():  # kept for the next task, since cupy pools memory by stream
-                self._streams.put(cupy.cuda.Stream(non_blocking=True))
-            stream = self._streams.get()
+            try:  # kept from an earlier task, since cupy pools memory by stream
+                stream = self._streams.get_nowait()
+            except Empty:
+                stream = cupy.cuda.Stream(non_blocking=True)
             try:
                 with stream:
                     return self._count(frames)

@@ -44,7 +44,7 @@ class Report(NamedTuple):
     filling: int  # the frames that fill the device that ran it
 
 
-class Job:
+class Simulator:
     """A link on a device. Each process that gets one builds its own loops."""
 
     def __init__(self, link: Link, device: str) -> None:
@@ -57,7 +57,7 @@ class Job:
             self._idle_gpus.put(number)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Job, (self._link, self._device)
+        return Simulator, (self._link, self._device)
 
     def _choose_gpus(self) -> tuple[int, ...]:
         kind, numbers = parse_device(self._device)
@@ -121,14 +121,14 @@ class Pool(Protocol):
 
 
 class _Threads:
-    def __init__(self, job: Job, executor: futures.Executor, count: int) -> None:
-        self._job, self._executor, self._count = job, executor, count
+    def __init__(self, simulator: Simulator, executor: futures.Executor, count: int) -> None:
+        self._simulator, self._executor, self._count = simulator, executor, count
 
     def width(self) -> int:
         return self._count
 
     def submit(self, frames: Frames) -> Any:
-        return self._executor.submit(self._job.run, frames)
+        return self._executor.submit(self._simulator.run, frames)
 
     def wait(self, future: Any, seconds: float) -> Report | None:
         return future.result() if futures.wait([future], seconds).done else None
@@ -138,7 +138,9 @@ class _Cluster:
     def __init__(self, link: Link, device: str, client: Any) -> None:
         self._client = client
         # Submitted, not scattered: the scheduler can then make it again if its holder dies.
-        self._job = client.submit(Job, link, device, key=f"job-blocktri-{secrets.token_hex(8)}")
+        self._simulator = client.submit(
+            Simulator, link, device, key=f"job-blocktri-{secrets.token_hex(8)}"
+        )
         self._asked, self._width = time.monotonic(), sum(client.nthreads().values())
         if not self._width:
             warnings.warn("The Dask cluster has no workers yet. Waiting for one.", stacklevel=5)
@@ -149,7 +151,7 @@ class _Cluster:
         return max(1, self._width)
 
     def submit(self, frames: Frames) -> Any:
-        return self._client.submit(_run_task, self._job, *frames, pure=False)
+        return self._client.submit(_run_task, self._simulator, *frames, pure=False)
 
     def wait(self, future: Any, seconds: float) -> Report | None:
         from distributed import KilledWorker
@@ -167,8 +169,8 @@ class _Cluster:
         return Report(Outcome(*outcome), taken, filling)
 
 
-def _run_task(job: Job, seed: int, noise: float, first: int, size: int) -> Report:
-    return job.run(Frames(seed, noise, first, size))
+def _run_task(simulator: Simulator, seed: int, noise: float, first: int, size: int) -> Report:
+    return simulator.run(Frames(seed, noise, first, size))
 
 
 def check_placement(link: Link, workers: Any, device: str) -> None:
@@ -194,13 +196,13 @@ def open_pool(link: Link, workers: Any, device: str) -> Iterator[Pool]:
                 "command resumes from the results file"
             ) from error
         return
-    job = Job(link, device)
+    simulator = Simulator(link, device)
     # A user's function may keep state, so it gets several threads only when they are asked for.
-    count = _TASKS_ON_A_GPU * len(job.gpus) or int(
+    count = _TASKS_ON_A_GPU * len(simulator.gpus) or int(
         workers or (1 if setup_of(link).own_parts else cores())
     )
     executor = futures.ThreadPoolExecutor(count, "blocktri-simulate")
     try:
-        yield _Threads(job, executor, count)
+        yield _Threads(simulator, executor, count)
     finally:
         executor.shutdown(cancel_futures=True)

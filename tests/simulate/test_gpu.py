@@ -33,7 +33,7 @@ def code_over(q):
     ("name", "channel", "noise", "decoder"),
     [
         ("wimax-576-1/2", sim.AWGN(), 1.5, sim.MinSum(scale=0.75, bits=6, schedule="layered")),
-        ("wimax-576-1/2", sim.Rayleigh(psk=8), 6.0, sim.MinSum(offset=0.5, bits=5)),
+        ("wimax-576-1/2", sim.Rayleigh(psk=8), 8.0, sim.MinSum(offset=0.5, bits=5)),
         ("nr", sim.AWGN(qam=16), 3.0, sim.MinSum(scale=0.8, bits=8, schedule="grouped")),
         ("regular", sim.BEC(), 0.4, sim.MinSum(bits=4, schedule="layered")),
         ("regular", sim.BSC(), 0.07, sim.SumProduct(schedule="grouped")),
@@ -45,7 +45,11 @@ def test_each_frame_has_the_cpus_counts(module_gpu, name, channel, noise, decode
     if name == "regular":
         link = sim.Link(regular_code(), channel, decoder, puncture=[5, 20], shorten=[1])
     else:
-        code = bt.RateMatcher.nr(k=40, n=400) if name == "nr" else bt.standard_code(name)
+        code = (
+            bt.RateMatcher.nr(40, 400, bits_per_symbol=4)
+            if name == "nr"
+            else bt.standard_code(name)
+        )
         link = sim.Link(code, channel, decoder)
     loop = gpu_loop(link, NARROW)
     frames = Frames(9, noise, 2**32 - 2, loop.engine.plan.frames + 15)
@@ -157,11 +161,15 @@ def test_slow_launches_still_fill_the_device(module_gpu, monkeypatch):
     assert filling > 16 and sizes[-2:] == [filling] * 2
 
 
-def test_a_broken_kernel_is_caught_on_first_use(gpu, emulator, monkeypatch):
+@pytest.mark.parametrize(("right", "wrong"), [("0xD2511F53u", "77u"), ("if (wrong)", "if (0)")])
+def test_a_broken_kernel_is_caught_on_first_use(gpu, emulator, monkeypatch, right, wrong):
+    """Nothing but errors tells this link's frames apart, and at a mild noise it makes none."""
     read, stop = sources.read, sim.Stop(max_frames=20)
-    monkeypatch.setattr(sources, "read", lambda name: read(name).replace("0xD2511F53u", "77u"))
+    decoder = sim.MinSum(scale=0.8, schedule="layered", iterations=12, early_stop=False)
+    link = sim.Link(bt.standard_code("wimax-576-1/2"), sim.BEC(), decoder)
+    monkeypatch.setattr(sources, "read", lambda name: read(name).replace(right, wrong))
     with pytest.warns(UserWarning, match="on the CPU.*wrong frames"):
-        found = sim.run(small_link(), 2, stop)
-    assert counts(found) == counts(sim.run(small_link(), 2, stop, device="cpu"))
+        found = sim.run(link, 0.45, stop)
+    assert counts(found) == counts(sim.run(link, 0.45, stop, device="cpu"))
     with pytest.raises(bt.DeviceError, match="blocktri doctor"):
-        sim.run(small_link(), 2, stop, device="cuda")
+        sim.run(link, 0.45, stop, device="cuda")
