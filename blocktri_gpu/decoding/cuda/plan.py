@@ -5,6 +5,7 @@ serial path over the blocks that an SM holds, and of moving the state that is in
 the quickest, the one that does the least work is taken. This needs neither cupy nor a GPU.
 """
 
+import math
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -185,8 +186,11 @@ class _Binary:
             self.path / (blocks * shape.slots),
             moved / _FAR_BYTES_A_CLOCK,
         )
-        tabled = 4 * len(job.graph.edges.column) / shape.slots * (not shape.circulants)
-        self.work = self.instructions + (moved + tabled) / _BYTES_AN_INSTRUCTION
+        self.work = self.instructions + moved / _BYTES_AN_INSTRUCTION
+        if not shape.circulants:  # a table is fetched, and its scattered places meet in the banks
+            conflicts = math.log2(WARP / shape.slots) / WARP
+            fetching = 4 / shape.slots / _BYTES_AN_INSTRUCTION
+            self.work += len(job.graph.edges.column) * (fetching + conflicts)
 
     def plan(self) -> BlockPlan:
         shape, graph = self.shape, self.job.graph

@@ -24,7 +24,7 @@ RULES = {
 }
 CODES = {
     "awkward": lambda: awkward_code(1, heavy_column=40),
-    "circulant": lambda: circulant_code(1, 31, (3, 21)),  # which leaves some lanes with no row
+    "circulant": lambda: circulant_code(1, 94, (3, 12)),  # which leaves some lanes with no row
     "sampled": lambda: bt.sample_code((3, 6), 240, 1),
 }
 
