@@ -67,6 +67,7 @@ KEYS = {
     "compare H.alist --methods kaji": f"{MATRIX} seeds refused {within('methods.*', RESULT)}",
     "bench H.alist --count 64 --device cpu": f"""{MATRIX} k method {COST} layout device threads
         {within("results", "name words seconds samples gbit_s time_over_copy")} skipped
+        link.decoder {within("link.results", "name frames seconds frames_per_second gbit_s")}
         {MACHINE}""",
     "simulate H.alist --bsc 0.1 --max-frames 1 --device cpu": """noise frames frame_errors
         bit_errors bit_errors_squared bits undetected iterations seconds fer fer_interval ber

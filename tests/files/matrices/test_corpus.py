@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import blocktri_gpu as bt
+from blocktri_gpu.codes.standards import nr
 from blocktri_gpu.errors import spelt
 from blocktri_gpu.files import matrices as formats
 from tests.support.corpus import (
@@ -101,5 +102,5 @@ def test_known_answers_come_out_of_the_files(answers):
 @needs_shared
 @pytest.mark.parametrize("graph", ["nr_bg1_srsran", "nr_bg2_srsran"])
 def test_the_known_answers_cover_every_lifting_size(graph):
-    assert {vector["Z"] for vector in ANSWERS[graph]["vectors"]} == set(formats.quasicyclic.nr.SETS)
+    assert {vector["Z"] for vector in ANSWERS[graph]["vectors"]} == set(nr.SETS)
     assert sum(len(answers["vectors"]) for answers in ANSWERS.values()) == 131
