@@ -29,7 +29,7 @@ from . import (
     octave,
     quasicyclic,
 )
-from .doubts import LIST_FORMATS, counts_up
+from .doubts import LIST_FORMATS, counts_up, of_header
 from .entries import SOME_LIFT, SOME_N, SOME_Q, Entries, Options, first_repeat
 from .literals import Literal, is_literal
 from .numbers import Table
@@ -129,17 +129,27 @@ def read_text(text: Text, options: Options, format: str | None) -> tuple[str, En
     if format:
         return format, TEXT_READERS[format](text, options)
     try:
-        return _read_common(text, options)
+        name, entries = _read_common(text, options)
     except InputError as error:
         fault = error
+    else:
+        entries.warnings += _header_doubts(name, text, options)
+        return name, entries
     for name, is_it, reader in _RARER:
         try:
             if not is_it(text):
                 continue
         except InputError:  # it is not even a table of numbers
             raise fault from None
+        for doubt in _header_doubts(name, text, options):
+            raise InputError(doubt)
         return name, reader(text, options)
     raise InputError(_with_hints(text, options, fault))
+
+
+def _header_doubts(name: str, text: Text, options: Options) -> list[str]:
+    is_open = name == "qc-header" and options.lift is None
+    return list(of_header(text.table, options.q)) if is_open else []
 
 
 def _format_of_sums(text: Sums, options: Options, format: str | None) -> str:

@@ -62,6 +62,23 @@ def of_shifts(table: Table, size: int) -> Iterator[str]:
     yield from _of_zero_blocks(base, size)
 
 
+def of_header(table: Table, q: int | None) -> Iterator[str]:
+    """Yield a doubt if a header of shifts may be H's sizes, and its field or number of entries."""
+    *sizes, last = table.row(0)
+    body, shape = table.values[3:], [len(table) - 1, int(table.widths[1])]
+    if sizes not in (shape, shape[::-1]):
+        return
+    is_count = body.min() == 0 and last == np.count_nonzero(body) == body.sum()
+    # Columns first is AFF3CT's order, which needs more than many zeros to be doubted.
+    is_sparse = sizes != shape[::-1] and body.min() == 0 and np.median(body) < 1
+    is_field = last == q or (last == 2 and body.min() == 0 and body.max() == 1)
+    if is_count or is_sparse or is_field:
+        yield (
+            f"{table.place(0)}this may give the size of the {shape[0]} x {shape[1]} matrix below; "
+            f"if so, put '# ' before it. If the numbers are shifts, pass {option('lift', last)}."
+        )
+
+
 def of_array(array: Array, size: int | None) -> Iterator[str]:
     """Yield the doubts about a stored array, which is H or, with a `size`, its shifts."""
     if not array.size or not -1 <= float(array.min()) <= float(array.max()) < 1 << 31:
