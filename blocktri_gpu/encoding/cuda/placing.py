@@ -107,7 +107,7 @@ def place(graph: Dataflow, step: Array, homes: Array, multiple: int) -> LaneProg
     slot[: len(homes)] = homes
     banks = _Banks(
         np.full(BANKS, NONE, np.int32),
-        np.empty(graph.values, np.int32),
+        np.empty(homes[-1] + 1 + graph.values - len(homes), np.int32),  # homes may leave gaps
         _bank_counts(table[:, 1:], homes, warps),
         _bank_counts(table[:, :1], homes, warps),
     )
