@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import blocktri_gpu as bt
+from blocktri_gpu import simulate as sim
 from blocktri_gpu.core.batch import LAYOUTS
 from blocktri_gpu.tools.checkup import in_layout
 from tests.encoding.cuda.support import on_cpu, on_gpu
@@ -317,6 +318,30 @@ def test_a_tensor_need_not_be_on_pytorchs_current_device(gpu, emulator, monkeypa
     with gpu.cuda.Device(1):
         assert np.array_equal(result.get(), x) and np.array_equal(back.get(), u)
         assert valid.get().all()
+
+
+def test_a_tensor_is_decoded_on_its_own_device_and_stream(gpu, emulator, monkeypatch):
+    emulator.configure(devices=2)
+    code, decoder, x = on_cpu(2).code, sim.SumProduct(iterations=3), batch_of(5)[1]
+    x[:, 0] ^= 1
+    llr, syndrome = np.random.default_rng(0).normal(4 - 8.0 * x, 2), code.syndrome(x)
+    with gpu.cuda.Device(1):
+        monkeypatch.setitem(sys.modules, "torch", torch := library(gpu, Tensor))
+        given, coset = torch.asarray(llr), torch.asarray(syndrome)
+    with emulator.counting() as counts:
+        there = *decoder.decode(code, given, syndrome=coset), decoder.posteriors(code, given)
+    assert {(launch.device, launch.stream) for launch in counts.launches} == {(1, given.stream.ptr)}
+    here = *decoder.decode(code, llr, syndrome=syndrome), decoder.posteriors(code, llr)
+    with gpu.cuda.Device(1):
+        for theirs, ours in zip(there, here, strict=True):
+            assert type(theirs) is Tensor and np.array_equal(theirs.get(), ours)
+
+
+@pytest.mark.parametrize("kind", [Exported, Described])
+def test_other_libraries_llrs_are_decoded_after_their_own_work(gpu, kind):
+    code, decoder, x = on_cpu(2).code, sim.SumProduct(iterations=3), batch_of(5)[1]
+    found = decoder.decode(code, library(gpu, kind).asarray(4 - 8 * x.astype(np.float32)))
+    assert isinstance(found.words, gpu.ndarray) and np.array_equal(found.words.get(), x)
 
 
 def encode_on_pytorchs_default_stream():
