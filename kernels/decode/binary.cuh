@@ -14,6 +14,12 @@ INLINE u32 sign_of(u32 half) { return PACK == 1 || half ? 0x80000000u : 0x8000u;
 
 #define EACH_HALF(h) _Pragma("unroll") for (u32 h = 0; h < PACK; h++)
 
+// A place for one frame in a block.
+struct alignas(16) Seat {
+    u32 frame, deadline;
+    u32 failure;  // the last round in which a warp saw it fail a check
+};
+
 template <class Frames> struct Block {
     const Work& work;
     const Frames& frames;
@@ -25,9 +31,8 @@ template <class Frames> struct Block {
     const Cell posteriors = Cell::of(work.part<POSTERIORS_NEAR>(POSTERIORS_AT));
     const Address<CHANNEL_NEAR> channel = channel.of(work.part<CHANNEL_NEAR>(CHANNEL_AT));
     uint4* const messages = (uint4*)work.part<MESSAGES_NEAR>(MESSAGES_AT);
-    // For each frame of the block, the last round in which a warp saw it fail a check.
-    u32* const failures = (u32*)work.part<true>(CONTROL_AT) + 1;
-    u32 round = 0, busy = 0, frame[PACK] = {}, deadline[PACK] = {};  // the last three of own slot
+    Seat* const seats = (Seat*)work.part<true>(CONTROL_AT) + 1;  // after the ticket
+    u32 round = 0, busy = SIGNS;  // the second of own slot
     Walk start;
 
     INLINE Block(const Work& work, const Frames& frames) : work(work), frames(frames) {
@@ -55,12 +60,14 @@ template <class Frames> struct Block {
 #pragma unroll 4
         for (u64 i = 0; i != MESSAGE_QUADS; i++) start.messages[i * THREADS] = {0, 0, 0, 0};
         if (!LAYERED && worker == 0) start.messages[(u64)MESSAGE_QUADS * THREADS].x = SIGNS;
-        if (worker == 0) EACH_HALF(h) failures[PACK * slot + h] = 0;
+        if (worker == 0) EACH_HALF(h) seat(h) = {};
     }
+
+    INLINE Seat& seat(u32 half) const { return seats[PACK * slot + half]; }
 
     template <class Row> INLINE u32 syndrome(const Row& row) const {
         u32 signs = 0;
-        if (COSET) EACH_HALF(h) signs |= frames.syndrome(frame[h], *row.walk.row) * sign_of(h);
+        if (COSET) EACH_HALF(h) signs |= frames.syndrome(seat(h).frame, *row.walk.row) * sign_of(h);
         return signs;
     }
 
@@ -119,16 +126,16 @@ template <class Frames> struct Block {
             __syncwarp();  // the next iteration overwrites what other lanes have just read
             return open;
         }
-        EACH_HALF(h) if (wanted & ~open & sign_of(h)) failures[PACK * slot + h] = round;
+        EACH_HALF(h) if (wanted & ~open & sign_of(h)) seat(h).failure = round;
         __syncthreads();  // each warp has seen only its own rows
-        EACH_HALF(h) if (failures[PACK * slot + h] == round) open &= ~sign_of(h);
+        EACH_HALF(h) if (seat(h).failure == round) open &= ~sign_of(h);
         return open;
     }
 
     // Hand out a frame, unless a tie keeps it from an early end. Tell whether it has ended.
     INLINE bool retire(u32 lane, u32 half, u32 passing) const {
-        const u32 which = __shfl_sync(ALL_LANES, half ? frame[PACK - 1] : frame[0], lane);
-        const u32 left = __shfl_sync(ALL_LANES, half ? deadline[PACK - 1] : deadline[0], lane) - round;
+        const u32 which = seats[PACK * lane + half].frame;
+        const u32 left = seats[PACK * lane + half].deadline - round;
         const bool passes = __shfl_sync(ALL_LANES, passing, lane) & sign_of(half);
         const Cell own = posteriors + (4 * lane + 2 * half + threadIdx.x * PITCH);
         float weakest = 1.0f;
@@ -156,8 +163,7 @@ template <class Frames> struct Block {
             const uint4 old = PACK == 1 ? uint4{} : quad;
             quad = {old.x & keep, old.y & keep, old.z & keep, old.w & keep};
         });
-        EACH_HALF(h)
-            if (slot == lane && h == half) frame[h] = next, deadline[h] = round + most, busy |= sign_of(h);
+        if (threadIdx.x == 0) seats[PACK * lane + half] = {next, round + most};
     }
 
     // `next` is a frame that the block has taken already.
@@ -172,9 +178,11 @@ template <class Frames> struct Block {
                     for (; lanes; lanes &= lanes - 1) {
                         const u32 lane = held((u32)__ffs(lanes) - 1);
                         if (round && !retire(lane, half, passing)) continue;
-                        if (slot == lane) busy &= ~sign_of(half);
                         if (next != NONE && (round || half || lane)) next = work.take();
-                        if (next == NONE) continue;
+                        if (next == NONE) {
+                            if (slot == lane) busy &= ~sign_of(half);
+                            continue;
+                        }
                         admit(lane, half, next);
                         __syncthreads();  // rows, and the next ticket, follow what all have loaded
                     }
@@ -183,7 +191,7 @@ template <class Frames> struct Block {
             }
             iterate(), round++;
             u32 last = 0;
-            EACH_HALF(h) last |= deadline[h] == round ? sign_of(h) & busy : 0;
+            EACH_HALF(h) last |= seat(h).deadline == round ? sign_of(h) & busy : 0;
             const u32 wanted = early_stop ? busy : last;
             passing = __any_sync(ALL_LANES, wanted) ? satisfied(wanted) : 0;
             ending = passing | last;

@@ -24,8 +24,8 @@ _MOST_THREADS, _MOST_BLOCKS = 512, 16  # in a block; on an SM, which every GPU a
 _REGISTERS, _OWN_REGISTERS = 1 << 16, 64  # of an SM; that a thread needs beside a row
 _RESERVED_BYTES = 1024  # of shared memory, which CUDA keeps for each block
 _UNROLLED_EDGES = 160  # over all weights that get code of their own, which bounds the compile time
-_TURNOVER = 25  # instructions of every warp when a frame ends, spread over its iterations
-_MODEL_ERROR = 1.15  # shapes whose clocks are as close as this are told apart by their work
+_TURNOVER = 35  # instructions of every warp when a frame ends, spread over four iterations
+_MODEL_ERROR = 1.25  # shapes whose clocks are as close as this are told apart by their work
 _BYTES_AN_INSTRUCTION = 32  # of global memory, which count as that much work
 _FAR_BYTES_AN_SM = 48 << 20  # of state: about a quarter of a GPU's memory
 # The model's clocks: for an instruction on a serial path, a barrier, and a trip to the L2 cache.
@@ -155,7 +155,7 @@ class _Binary:
         self.message_bytes = 16 * shape.threads * int(self.quads.sum())
         columns = 4 * shape.slots * job.graph.n
         parts = {
-            "CONTROL": 4 + 4 * self.pack * shape.slots,
+            "CONTROL": 16 * (1 + self.pack * shape.slots),
             "SHIFTS": 16 * int(_quads(weights, 2).sum()) * shape.circulants,
             "POSTERIORS": columns,
             "MESSAGES": self.message_bytes + 16 * shape.slots * (not job.layered),
@@ -163,9 +163,8 @@ class _Binary:
         }
         self.state = _placed(parts, limits.shared_per_block)
         far = {name for name in parts if not self.state.defines[f"{name}_NEAR"]}
-        self.possible = max(parts.values()) < 1 << 32 and not (
-            shape.circulants and far & {"SHIFTS", "POSTERIORS"}
-        )
+        on_chip = {"CONTROL", "SHIFTS", "POSTERIORS"} if shape.circulants else {"CONTROL"}
+        self.possible = max(parts.values()) < 1 << 32 and not far & on_chip
 
         cost = 25 + (14 + 6 * needs.held) * weights * (1 + 2 * self.looped)  # of a row
         warps = ((shape.steps != IDLE).sum(axis=1) * shape.slots + WARP - 1) // WARP
@@ -175,7 +174,8 @@ class _Binary:
         waits = _TRIP_CLOCKS * trips + _BARRIER_CLOCKS * job.layered
         self.path = float(SERIAL_CLOCKS * cost.sum() + waits * len(weights))
         if not job.layered:  # a column waits for its table, and then for its messages
-            self.path += 2 * _TRIP_CLOCKS * ceil_div(job.graph.n, shape.steps.shape[1])
+            trips = 1 + bool(far & {"MESSAGES", "CHANNEL"})
+            self.path += trips * _TRIP_CLOCKS * ceil_div(job.graph.n, shape.steps.shape[1])
         registers = _OWN_REGISTERS + each * int(self.unrolled.max(initial=0))
         blocks: float = resident_blocks(limits, shape.threads, self.state.near_bytes, registers)
         blocks = min(blocks, _FAR_BYTES_AN_SM / max(1, self.state.far_bytes))
