@@ -1,13 +1,13 @@
 """Random numbers that are a function of the seed, the noise level, the frame and the position.
 
-Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011) turns a 64-bit key and the counter
-(index, purpose, frame) into four words. So any worker can draw any frame, and none twice. Word w
-of index 16 b + l stands at position 64 b + 16 w + l. Normal values come in pairs, by Box-Muller,
-from words 0 and 1 and from words 2 and 3. Results files depend on all of this: it cannot change
-without a new `STREAM_VERSION`.
+Philox4x32-10 turns a 64-bit key and the counter (index, purpose, frame) into four words. So any
+worker can draw any frame, and none twice. Word w of index 16 b + l stands at position
+64 b + 16 w + l. Normal values come in pairs, by Box-Muller, from words 0 and 1 and from words 2
+and 3. Results files depend on all of this: it cannot change without a new `STREAM_VERSION`.
 """
 
 import hashlib
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from ..core.arrays import Array, ceil_div, round_up
 from ..jit import lean_kernel, subroutine
 from ..jit.elementary import flip, log_ratio
+from ..jit.philox import philox
 from ..jit.vectors import (
     LANES,
     Pointer,
@@ -22,9 +23,6 @@ from ..jit.vectors import (
     aligned,
     bits_of,
     floats,
-    high_product,
-    integers,
-    lane_numbers,
     square_root,
     to_float,
     vectors,
@@ -50,8 +48,13 @@ class Frames(NamedTuple):
 
     @property
     def key(self) -> tuple[int, int]:
-        digest = hashlib.sha256(f"{self.seed} {self.noise.hex()}".encode()).digest()
-        return int.from_bytes(digest[:4], "little"), int.from_bytes(digest[4:8], "little")
+        return _key(self.seed, self.noise.hex())
+
+
+@lru_cache(maxsize=8)
+def _key(seed: int, noise: str) -> tuple[int, int]:
+    digest = hashlib.sha256(f"{seed} {noise}".encode()).digest()
+    return int.from_bytes(digest[:4], "little"), int.from_bytes(digest[4:8], "little")
 
 
 class RandomStream(NamedTuple):
@@ -82,18 +85,6 @@ def draw_symbols(frames: Frames, bits: int, width: int) -> Array:
 
 
 @subroutine
-def _philox(a: Vector, b: Vector, c: Vector, d: Vector, key0: int, key1: int) -> tuple[Vector, ...]:
-    for step in range(10):
-        a, b, c, d = (
-            high_product(c, 0xCD9E8D57) ^ b ^ (key0 + step * 0x9E3779B9),
-            c * 0xCD9E8D57,
-            high_product(a, 0xD2511F53) ^ d ^ (key1 + step * 0xBB67AE85),
-            a * 0xD2511F53,
-        )
-    return a, b, c, d
-
-
-@subroutine
 def _exponential(word: Vector) -> Vector:
     return log_ratio(floats(2147483648.0), to_float(word & 0x7FFFFFFF) + 0.5)
 
@@ -114,17 +105,17 @@ def _normal_pair(first: Vector, second: Vector) -> tuple[Vector, Vector]:
 @subroutine
 def fill(stream: RandomStream, purpose: int, target: Pointer, count: int) -> None:
     """Write the bits of `count` values of one frame, and up to GROUP - 1 more, as vectors."""
-    low, high = integers(stream.frame), integers(stream.frame >> 32)
-    for at in range(0, (count + GROUP - 1) // GROUP * 4, 4):
-        index = lane_numbers() + at * (LANES // 4)
-        a, b, c, d = _philox(index, integers(purpose), low, high, stream.key0, stream.key1)
-        if purpose == NOISE:
-            a, b = _normal_pair(a, b)
-            c, d = _normal_pair(c, d)
+    end = (count + GROUP - 1) // GROUP * 4
+    # Short loops, since the processor overlaps their independent steps better than a long one.
+    for at in range(0, end, 4):
+        a, b, c, d = philox(at * (LANES // 4), purpose, stream.frame, stream.key0, stream.key1)
         target[at], target[at + 1], target[at + 2], target[at + 3] = a, b, c, d
-        if purpose == FADING:
-            for place in range(at, at + 4):
-                target[place] = bits_of(square_root(_exponential(target[place])))
+    if purpose == NOISE:
+        for at in range(0, end, 2):
+            target[at], target[at + 1] = _normal_pair(target[at], target[at + 1])
+    elif purpose == FADING:
+        for at in range(end):
+            target[at] = bits_of(square_root(_exponential(target[at])))
 
 
 @lean_kernel

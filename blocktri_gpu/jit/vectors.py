@@ -180,12 +180,6 @@ def _lanewise(
     return primitive(like_operands, broadcast=True)(emit)
 
 
-def _high_product(builder: Builder, a: Value, b: Value) -> Value:
-    wide = ir.VectorType(llvm.INT64, LANES)
-    product = builder.mul(builder.zext(a, wide), builder.zext(b, wide))
-    return builder.trunc(builder.lshr(product, wide([32] * LANES)), a.type)
-
-
 def _choose(relation: str) -> Primitive:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(relation, a, b), a, b)
 
@@ -201,7 +195,6 @@ larger = _lanewise("larger", _choose(">"), "umax")
 add_saturating = _lanewise("add_saturating", None, "sadd.sat")
 subtract_saturating = _lanewise("subtract_saturating", None, "ssub.sat")
 reduce_to_zero = _lanewise("reduce_to_zero", None, "usub.sat")  # max(a - b, 0) for magnitudes
-high_product = _lanewise("high_product", None, _high_product)  # of unsigned words
 square_root = _lanewise("square_root", "sqrt")
 nearest_whole = _lanewise("nearest_whole", "rint")  # a half goes to the even neighbour
 where = _lanewise("where", _B.select, _B.select)

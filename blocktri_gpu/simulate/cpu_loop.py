@@ -21,6 +21,8 @@ from ..decoding.batches import decode_frames
 from ..decoding.rules import Decoded, Decoding
 from ..encoding.dispatch import Runner
 from ..errors import InputError
+from ..jit import lean_kernel
+from ..jit.vectors import advanced, scalars
 from .link import Link, setup_of
 from .points import Outcome
 
@@ -34,6 +36,8 @@ class CpuLoop:
         self._setup = setup = setup_of(link)
         self._runner = Runner(setup.schedule, "cpu", threads=1)
         self._receiver = Receiver(setup.selection, setup.field.degree)
+        self._is_counted = np.zeros(setup.code.n, np.uint8)
+        self._is_counted[setup.counted] = 1
         values = math.prod(frame_shape(setup.code.n, setup.code.q))
         self.most_frames = max(32, _HELD_VALUES // values) if setup.own_parts else 1 << 62
         self.filling_frames = 16  # a task of fewer leaves lanes idle
@@ -85,9 +89,8 @@ class CpuLoop:
         return outcome
 
     def _bit_errors(self, words: Array, decided: Array) -> Array:
-        wrong = np.bitwise_xor(words, decided, out=words)
-        failed, counts = np.flatnonzero(wrong.max(axis=1)), np.zeros(len(words), np.int32)
-        counts[failed] = np.bitwise_count(wrong[failed].take(self._setup.counted, 1)).sum(axis=1)
+        counts = np.zeros(len(words), np.int32)
+        _count_wrong_bits(words, np.ascontiguousarray(decided), self._is_counted, counts)
         return counts
 
     def _transmit(self, frames: Frames, words: Array, held: LlrFormat) -> Array:
@@ -142,3 +145,18 @@ class CpuLoop:
         if batch.outside_field(converged, 2).any():
             raise InputError("The decoder's converged must be True or False for each frame.")
         return Decoded(words, iterations.astype(np.int32), converged.astype(bool))
+
+
+@lean_kernel
+def _count_wrong_bits(words: Array, decided: Array, is_counted: Array, counts: Array) -> None:
+    n, counted = len(is_counted), scalars(is_counted)
+    for frame in range(len(counts)):
+        sent, found = advanced(scalars(words), frame * n), advanced(scalars(decided), frame * n)
+        wrong, bit, count = np.uint16(0), 0, np.int32(0)
+        for j in range(n):
+            wrong = np.uint16(wrong | sent[j] ^ found[j])
+        while wrong >> bit:
+            for j in range(n):
+                count = np.int32(count + ((sent[j] ^ found[j]) >> bit & counted[j]))
+            bit += 1
+        counts[frame] = count

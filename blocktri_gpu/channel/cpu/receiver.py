@@ -9,6 +9,7 @@ are added up, and the LLRs go to their columns in the decoder's format. That mod
 A symbol of GF(2^p) goes out as p bits, the highest first.
 """
 
+import threading
 from importlib import import_module
 from typing import NamedTuple
 
@@ -89,12 +90,24 @@ def _plan(selection: Selection, label_bits: int, held: LlrFormat) -> _Plan:
     return _Plan(labels, pitch, *moves, repeats.astype(np.int64), unsent[: 0 if whole else None])
 
 
+def _buffers(label_bits: int, pitch: int, held: LlrFormat) -> _Buffers:
+    size = (label_bits * pitch,)
+    return _Buffers(
+        aligned(size, np.uint8),
+        aligned(size),
+        aligned(size, held.dtype),
+        aligned((3 * pitch,), np.int32),
+        aligned((2 << label_bits, LANES)),
+    )
+
+
 class Receiver:
     """The channel for one selection of symbols of GF(2^p). Many threads may share it."""
 
     def __init__(self, selection: Selection, p: int) -> None:
         self._selection, self._p = selection, p
         self._plans: dict[tuple[int, LlrFormat], _Plan] = {}
+        self._own = threading.local()  # the buffers of the last plan
 
     def receive(self, signal: Signal, frames: Frames, words: Array, held: LlrFormat) -> Array:
         """Send (frames, n) codewords, and return what a decoder takes."""
@@ -130,15 +143,9 @@ class Receiver:
         if (key := (signal.label_bits, held)) not in self._plans:
             self._plans[key] = _plan(selection, *key)
         plan, out = self._plans[key], np.empty(words.shape, held.dtype)
-        size = (signal.label_bits * plan.pitch,)
-        buffers = _Buffers(
-            aligned(size, np.uint8),
-            aligned(size),
-            aligned(size, held.dtype),
-            aligned((3 * plan.pitch,), np.int32),
-            aligned((2 << signal.label_bits, LANES)),
-        )
-        _receive(signal, *frames.key, frames.first, plan, buffers, held, words, out)
+        if getattr(self._own, "plan", None) is not plan:
+            self._own.plan, self._own.buffers = plan, _buffers(signal.label_bits, plan.pitch, held)
+        _receive(signal, *frames.key, frames.first, plan, self._own.buffers, held, words, out)
         return out
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...jit import int64, lean_kernel, subroutine
 from ...jit.isa import Arithmetic
+from ...jit.lines import prefetch
 from ...jit.transposes import BLOCK, column_offset, look_up, rows_to_columns
 from ...jit.vectors import (
     Pointer,
@@ -38,6 +39,8 @@ from .pieces import Piece, Tag, coset_signs
 
 # What a lane knows of its frame: its piece (-1 if idle), its iterations, and where its results go.
 _PIECE, _DONE, _WORD, _ITERATIONS, _CONVERGED, _SOFT = range(6)
+
+_CACHE_BYTES, _AHEAD = 1 << 20, 32  # a larger state is fetched so many edges ahead
 
 
 class _State(NamedTuple):
@@ -120,6 +123,14 @@ def _move_in(
 
 
 @subroutine
+def _fetch_ahead(state: _State, first: int, end: int) -> None:
+    """Ask for the posteriors of later edges, whose places the processor cannot foresee."""
+    base, place = int64(state.posterior.ctypes.data), scalars(state.place)
+    for edge in range(first + _AHEAD, min(end + _AHEAD, len(state.place))):
+        prefetch(base + place[edge] * state.posterior.itemsize)
+
+
+@subroutine
 def _decide(edges: Edges, state: _State, zero: Vector, candidates: int) -> int:
     """Set `signs`, and return those of the candidate lanes that hold no tie and fail no check."""
     posterior, signs, weakest = scalars(state.posterior), scalars(state.signs), like(zero, 1)
@@ -175,6 +186,7 @@ def _run(
     zero, frames, n = zeros(isa, llr), state.frames, llr.shape[1]
     row_start, column_start = scalars(edges.row_start), scalars(edges.column_start)
     lanes, taken = width_of(zero), 0 if piece >= 0 else len(llr)
+    is_large = (len(state.message) + n) * lanes * llr.itemsize > _CACHE_BYTES
     while True:
         first, arrived, busy, fresh, last = taken, int64(0), int64(0), int64(0), int64(0)
         for lane in range(lanes):
@@ -192,8 +204,8 @@ def _run(
                 last |= (frame[_DONE] == iterations - 1) << lane
         for rows, target in (llr, state.posterior), (llr, state.channel), (coset, state.coset):
             if arrived and len(target):
-                start = advanced(scalars(rows), first * len(target))
-                _move_in(isa, state, start, arrived, taken - first, target)
+                source = advanced(scalars(rows), first * len(target))
+                _move_in(isa, state, source, arrived, taken - first, target)
         if not busy or (piece >= 0 and busy != pack(zero == 0)):
             return
 
@@ -204,7 +216,10 @@ def _run(
         )  # fmt: skip
         for row in range(len(edges.row_start) - 1):
             parity = load(zero, scalars(state.coset), row * lanes) if len(state.coset) else zero
-            update_check(rule, nodes, int64(row_start[row]), int64(row_start[row + 1]), parity)
+            start, end = int64(row_start[row]), int64(row_start[row + 1])
+            if is_large:
+                _fetch_ahead(state, start, end)
+            update_check(rule, nodes, start, end, parity)
         for j in range(0 if layered else n):
             renew_posterior(
                 rule, nodes, j * lanes, int64(column_start[j]), int64(column_start[j + 1])
