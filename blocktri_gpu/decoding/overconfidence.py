@@ -8,14 +8,19 @@ an error if it ends in a contradiction. Only then is a failed frame scaled down 
 A known symbol's confidence is finite too, so enough wrong checks can overrule it. That is undone.
 """
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, ceil_div
 from ..core.llr import CERTAIN, bounded
 from ..jit import int64, kernel
 from ..jit.tables import Tables, tables_of, times
 from .graph import Edges
 from .rules import Decoded, Decoding
+
+_PIECE_VALUES = 1 << 16
 
 
 def keep_known(job: Decoding, llr: Array, found: Decoded, posterior: Array | None) -> None:
@@ -45,9 +50,7 @@ def tempered(
     """Return the numbers of the failed frames that need it, and their LLRs scaled down."""
     limit, numbers, frames = job.rule.saturation, [], []
     sure = limit / 2
-    for number in np.flatnonzero(failed):
-        if max(float(llr[number].max()), -float(llr[number].min())) < sure:
-            continue
+    for number in _reaching(llr, np.flatnonzero(failed), sure):
         frame = bounded(llr[number])
         if frame.ndim == 1:
             best, margin = (frame < 0).astype(np.int64), abs(frame)
@@ -64,6 +67,16 @@ def tempered(
             frames.append(np.where(abs(frame) < CERTAIN, scaled, frame))
             numbers.append(number)
     return np.array(numbers, np.intp), np.array(frames, np.float32)
+
+
+def _reaching(llr: Array, numbers: Array, size: float) -> Iterator[int]:
+    """Yield those of the numbered frames that hold an LLR of this size."""
+    step = ceil_div(_PIECE_VALUES, math.prod(llr.shape[1:]))
+    for start in range(0, len(numbers), step):
+        own = numbers[start : start + step]
+        frames = llr[own].reshape(len(own), -1)
+        if max(float(frames.max()), -float(frames.min())) >= size:
+            yield from own[(frames.max(axis=1) >= size) | (frames.min(axis=1) <= -size)]
 
 
 def _contradicts(job: Decoding, symbols: Array, sums: Array) -> bool:

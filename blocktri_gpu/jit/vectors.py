@@ -297,6 +297,12 @@ def vectors(builder: Builder, data: Value) -> Value:
     return builder.bitcast(data, ir.VectorType(llvm.element_of(data), LANES).as_pointer())
 
 
+@primitive(lambda like: types.CPointer(like))
+def local_vectors(builder: Builder, like: Value) -> Value:
+    """Point to room for 16 vectors. Those with constant indices become registers."""
+    return cgutils.alloca_once(builder, like.type, 16)
+
+
 @primitive(lambda like, address: types.CPointer(like.dtype))
 def pointer_at(builder: Builder, like: Value, address: Value) -> Value:
     """Take an integer address as a pointer to elements like those of an array or a pointer."""

@@ -4,14 +4,16 @@ A posterior here may overshoot its limit, which changes nothing: it stays as it 
 check compares no magnitude above half the limit, and soft output is clamped.
 """
 
-from ...jit import subroutine
+from ...jit import int64, subroutine
 from ...jit.vectors import (
     Vector,
     add_saturating,
+    advanced,
     converted,
     larger,
     like,
     load,
+    local_vectors,
     magnitude,
     reduce_to_zero,
     smaller,
@@ -38,28 +40,58 @@ def _answer(rule: FixedMinSumRule, least: Vector, parity: Vector) -> Vector:
 
 
 @subroutine
-def update_check(rule: FixedMinSumRule, nodes: Nodes, first: int, end: int, parity: Vector) -> None:
-    posterior, place, message, zero = nodes.posterior, nodes.place, nodes.message, nodes.zero
-    least = second = like(zero, rule.input_limit)
-    lanes = width_of(zero)
-    for edge in range(first, end):
-        old = where(nodes.fresh, zero, load(zero, message, edge * lanes))
-        x = subtract_saturating(load(zero, posterior, place[edge]), old)
+def _read(nodes: Nodes, first: int, j: int) -> tuple[Vector, Vector]:
+    """Return the posterior and the old message of a check's edge j."""
+    zero, lanes = nodes.zero, width_of(nodes.zero)
+    old = where(nodes.fresh, zero, load(zero, advanced(nodes.message, first * lanes), j * lanes))
+    return load(zero, nodes.posterior, advanced(nodes.place, first)[j]), old
+
+
+@subroutine
+def _update(
+    rule: FixedMinSumRule, nodes: Nodes, first: int, weight: int, parity: Vector, unrolled: bool
+) -> None:
+    least = second = like(nodes.zero, rule.input_limit)
+    lanes, held = width_of(least), local_vectors(least)
+    for j in range(weight):
+        total, old = _read(nodes, first, j)
+        if unrolled:
+            held[2 * j], held[2 * j + 1] = total, old
+        x = subtract_saturating(total, old)
         parity = parity ^ x
         second = smaller(second, larger(least, magnitude(x)))
         least = smaller(least, magnitude(x))
     to_others, to_least = _answer(rule, least, parity), _answer(rule, second, parity)
-    for edge in range(first, end):
-        old = where(nodes.fresh, zero, load(zero, message, edge * lanes))
-        at = place[edge]
-        total = load(zero, posterior, at)
+    message, place = advanced(nodes.message, first * lanes), advanced(nodes.place, first)
+    for j in range(weight):
+        total, old = (held[2 * j], held[2 * j + 1]) if unrolled else _read(nodes, first, j)
         x = subtract_saturating(total, old)
         answer = where(magnitude(x) == least, to_least, to_others)
         answer = where(x < 0, 0 - answer, answer)
-        store(message, edge * lanes, answer)
-        if nodes.layered:
+        store(message, j * lanes, answer)
+        if unrolled or nodes.layered:
             moves = under(magnitude(total), rule.posterior_limit)
-            store(posterior, at, where(moves, add_saturating(total, answer - old), total))
+            renewed = where(moves, add_saturating(total, answer - old), total)
+            store(nodes.posterior, place[j], renewed)
+
+
+@subroutine
+def update_check(rule: FixedMinSumRule, nodes: Nodes, first: int, end: int, parity: Vector) -> None:
+    # With a constant weight the compiler unrolls both loops, and holds the inputs in registers.
+    # It would compile `_update` anew for each bare literal.
+    weight, yes = end - first if nodes.layered else 0, bool(int64(1))
+    if weight == 4:
+        _update(rule, nodes, first, int64(4), parity, yes)
+    elif weight == 5:
+        _update(rule, nodes, first, int64(5), parity, yes)
+    elif weight == 6:
+        _update(rule, nodes, first, int64(6), parity, yes)
+    elif weight == 7:
+        _update(rule, nodes, first, int64(7), parity, yes)
+    elif weight == 8:
+        _update(rule, nodes, first, int64(8), parity, yes)
+    else:
+        _update(rule, nodes, first, end - first, parity, not yes)
 
 
 @subroutine
