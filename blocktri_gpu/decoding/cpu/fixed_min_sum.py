@@ -77,21 +77,22 @@ def _update(
 
 @subroutine
 def update_check(rule: FixedMinSumRule, nodes: Nodes, first: int, end: int, parity: Vector) -> None:
-    # With a constant weight the compiler unrolls both loops, and holds the inputs in registers.
-    # It would compile `_update` anew for each bare literal.
-    weight, yes = end - first if nodes.layered else 0, bool(int64(1))
-    if weight == 4:
-        _update(rule, nodes, first, int64(4), parity, yes)
+    # With a constant weight LLVM unrolls both loops, and holds the inputs in registers.
+    # numba would compile `_update` anew for each bare literal.
+    weight = end - first
+    unrolled = nodes.layered & (weight >= 4) & (weight <= 8)
+    if not unrolled:
+        _update(rule, nodes, first, weight, parity, unrolled)
+    elif weight == 4:
+        _update(rule, nodes, first, int64(4), parity, unrolled)
     elif weight == 5:
-        _update(rule, nodes, first, int64(5), parity, yes)
+        _update(rule, nodes, first, int64(5), parity, unrolled)
     elif weight == 6:
-        _update(rule, nodes, first, int64(6), parity, yes)
+        _update(rule, nodes, first, int64(6), parity, unrolled)
     elif weight == 7:
-        _update(rule, nodes, first, int64(7), parity, yes)
-    elif weight == 8:
-        _update(rule, nodes, first, int64(8), parity, yes)
+        _update(rule, nodes, first, int64(7), parity, unrolled)
     else:
-        _update(rule, nodes, first, end - first, parity, not yes)
+        _update(rule, nodes, first, int64(8), parity, unrolled)
 
 
 @subroutine
