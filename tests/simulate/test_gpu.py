@@ -80,6 +80,13 @@ def test_no_kernel_spills(module_gpu, q, decoder, architecture):
     assert (report.spill_bytes, report.local_bytes) == (0, 0)
 
 
+def test_heavy_rows_in_a_wide_block_do_not_spill(module_gpu):
+    code = bt.lift_code(np.random.default_rng(0).integers(0, 512, (2, 32)), 512)
+    defines = gpu_loop(sim.Link(code, sim.AWGN(), sim.MinSum(schedule="layered"))).engine.defines
+    (report,) = report_of("simulate/loop.cu", defines, 120).values()
+    assert (report.spill_bytes, report.local_bytes) == (0, 0)
+
+
 def test_only_counts_leave_the_device(emulator):
     loop, frames = gpu_loop(small_link()), Frames(1, 2.0, 0, 50)
     loop.run(frames)

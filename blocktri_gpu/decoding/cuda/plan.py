@@ -144,8 +144,9 @@ class _Binary:
         self.pack = 1 if job.rule.llr_format.itemsize == 4 else 2
         spare = min(255, _REGISTERS // round_up(shape.threads, 128) // 8 * 8) - _OWN_REGISTERS
         each = needs.held + 1  # and its address; a message's register is free once it is read
+        heaviest = spare // max(3, each)  # for sm_120 the assembler spills with less than three
         kinds, counts = np.unique(
-            weights[(weights > 0) & (each * weights <= spare)], return_counts=True
+            weights[(weights > 0) & (weights <= heaviest)], return_counts=True
         )
         kinds = kinds[np.argsort(-counts, kind="stable")]
         self.unrolled = kinds[np.cumsum(kinds) <= _UNROLLED_EDGES]
