@@ -23,6 +23,7 @@ _POWERS = tuple(1 << power for power in range(10))
 _MOST_THREADS, _MOST_BLOCKS = 512, 16  # in a block; on an SM, which every GPU allows
 _REGISTERS, _OWN_REGISTERS = 1 << 16, 64  # of an SM; that a thread needs beside a row
 _RESERVED_BYTES = 1024  # of shared memory, which CUDA keeps for each block
+_HEAVIEST_UNROLLED = 52
 _UNROLLED_EDGES = 160  # over all weights that get code of their own, which bounds the compile time
 _TURNOVER = 35  # instructions of every warp when a frame ends, spread over four iterations
 _MODEL_ERROR = 1.25  # shapes whose clocks are as close as this are told apart by their work
@@ -144,7 +145,8 @@ class _Binary:
         self.pack = 1 if job.rule.llr_format.itemsize == 4 else 2
         spare = min(255, _REGISTERS // round_up(shape.threads, 128) // 8 * 8) - _OWN_REGISTERS
         each = needs.held + 1  # and its address; a message's register is free once it is read
-        heaviest = spare // max(3, each)  # for sm_120 the assembler spills with less than three
+        # From sm_100 on, the assembler needs three for any rule, and more in the heaviest rows.
+        heaviest = min(_HEAVIEST_UNROLLED, spare // max(3, each))
         kinds, counts = np.unique(
             weights[(weights > 0) & (weights <= heaviest)], return_counts=True
         )
