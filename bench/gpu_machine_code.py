@@ -60,21 +60,24 @@ def blocks_of(listing):
             blocks.append([])
         elif found := re.match(r"\s*/\*[0-9a-f]+\*/\s*(.*);", line):
             blocks[-1].append(Instruction(found[1], place))
-            if re.search(r"\b(BRA|EXIT|RET|CALL)\b", found[1]):
+            if re.search(r"\b(BRA|BRX|EXIT|RET|CALL)\b", found[1]):
                 blocks.append([])
     reached, waiting = set(), [0]
     while waiting:
         if (at := waiting.pop()) in reached or at == len(blocks):
             continue
         last = blocks[at][-1].text if blocks[at] else ""
-        target = re.search(r"\b(?:BRA|CALL)\b.*`\((\.L_x_\d+)\)", last)  # a far branch is a call
-        if "CALL" in last and not target:
+        targets = re.findall(r"\.L_x_\d+", last) if re.search(r"\b(BR[AX]|CALL)\b", last) else []
+        if "CALL" in last and not targets:  # a call to a label is only a far branch
             continue
         reached.add(at)
-        if target and "BRA.DIV" not in last:
-            waiting.append(labels[target[1]])
-        if not re.match(r"(BRA|CALL\S*) `|EXIT|RET|BRA\.CONV", last):
+        if "BRA.DIV" not in last:
+            waiting += [labels[target] for target in targets]
+        if not re.match(r"(BRA|CALL\S*) `|BRX|EXIT|RET|BRA\.CONV", last):
             waiting.append(at + 1)
+    left_out = (each.text for at in set(range(len(blocks))) - reached for each in blocks[at])
+    if store := next((text for text in left_out if re.search(r"\bST[SG]\b", text)), None):
+        raise ValueError(f"No slow path stores, so a kind of branch to `{store}` is unknown.")
     return [blocks[at] for at in sorted(reached) if blocks[at]]
 
 
