@@ -17,6 +17,7 @@ import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.channel.streams import Frames
 from blocktri_gpu.cuda.limits import WARP
+from blocktri_gpu.decoding.graph import graph_of
 from tests.emulator import install
 from tests.emulator.compiler import Report, report_of
 
@@ -62,7 +63,8 @@ def count(emulator, encoder, decoder, limits=A100, architectures=()):
         moved = traffic.bytes_read + traffic.bytes_written
         machine = (WARP * gpu_machine_code.instructions(seen, number) for number in architectures)
         runs.append((WARP * seen.instructions, moved, seen.shared_waves, *machine))
-    edges, bits = code.matrix.nnz, code.n * (code.q.bit_length() - 1)
+    edges = len(graph_of(code).edges.column)  # without the outer checks, which no decoder uses
+    bits = code.n * (code.q.bit_length() - 1)
     figures = {"n": code.n, "k": encoder.k, "q": code.q, "edges": edges}
     names = "instructions", "global_bytes", "shared_waves", *(f"sm_{n}" for n in architectures)
     for name, one, two in zip(names, *runs, strict=True):

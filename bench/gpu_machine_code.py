@@ -60,14 +60,14 @@ def blocks_of(listing):
             blocks.append([])
         elif found := re.match(r"\s*/\*[0-9a-f]+\*/\s*(.*);", line):
             blocks[-1].append(Instruction(found[1], place))
-            if re.search(r"\b(BRA|BRX|EXIT|RET|CALL)\b", found[1]):
+            if re.search(r"\b(BRA|BRXU?|EXIT|RET|CALL)\b", found[1]):
                 blocks.append([])
     reached, waiting = set(), [0]
     while waiting:
         if (at := waiting.pop()) in reached or at == len(blocks):
             continue
         last = blocks[at][-1].text if blocks[at] else ""
-        targets = re.findall(r"\.L_x_\d+", last) if re.search(r"\b(BR[AX]|CALL)\b", last) else []
+        targets = re.findall(r"\.L_x_\d+", last) if re.search(r"\b(BRA|BRXU?|CALL)\b", last) else []
         if "CALL" in last and not targets:  # a call to a label is only a far branch
             continue
         reached.add(at)
