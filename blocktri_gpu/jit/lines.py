@@ -13,7 +13,7 @@ from numba.core import cgutils
 from . import llvm
 from .isa import ISAS, Isa
 from .llvm import Builder, Value
-from .vectors import NumbaType, VectorType
+from .vectors import NumbaType, Primitive, VectorType
 from .vectors import primitive as primitive
 
 LINE = 64
@@ -62,14 +62,19 @@ def fence(builder: Builder) -> None:
     builder.fence("seq_cst")
 
 
-@primitive(types.void)
-def prefetch(builder: Builder, address: Value) -> None:
-    """Ask for a line in the second-level cache. Any address is harmless."""
-    arguments = [llvm.pointer(builder, address, llvm.BYTE), *map(llvm.INT32, (0, 2, 1))]
-    kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
-    builder.call(
-        cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), arguments
-    )
+def _prefetcher(locality: int) -> Primitive:
+    def prefetch(builder: Builder, address: Value) -> None:
+        arguments = [llvm.pointer(builder, address, llvm.BYTE), *map(llvm.INT32, (0, locality, 1))]
+        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), arguments
+        )
+
+    return primitive(types.void)(prefetch)
+
+
+# Ask for a line in the second-level cache, or in the first. Any address is harmless.
+prefetch, prefetch_near = _prefetcher(2), _prefetcher(3)
 
 
 @primitive(types.void)

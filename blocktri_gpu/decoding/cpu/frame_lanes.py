@@ -12,7 +12,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...jit import int64, lean_kernel, subroutine
 from ...jit.isa import Arithmetic
-from ...jit.lines import prefetch
+from ...jit.lines import prefetch_near
 from ...jit.transposes import BLOCK, column_offset, look_up, rows_to_columns
 from ...jit.vectors import (
     Pointer,
@@ -40,7 +40,7 @@ from .pieces import Piece, Tag, coset_signs
 # What a lane knows of its frame: its piece (-1 if idle), its iterations, and where its results go.
 _PIECE, _DONE, _WORD, _ITERATIONS, _CONVERGED, _SOFT = range(6)
 
-_CACHE_BYTES, _AHEAD = 1 << 20, 32  # a larger state is fetched so many edges ahead
+_CACHE_BYTES, _AHEAD = 1 << 20, 48  # a larger state is fetched so many edges ahead
 
 
 class _State(NamedTuple):
@@ -123,11 +123,13 @@ def _move_in(
 
 
 @subroutine
-def _fetch_ahead(state: _State, first: int, end: int) -> None:
-    """Ask for the posteriors of later edges, whose places the processor cannot foresee."""
-    base, place = int64(state.posterior.ctypes.data), scalars(state.place)
+def _fetch_ahead(state: _State, zero: Vector, first: int, end: int) -> None:
+    """Ask for the posteriors and the messages of later edges."""
+    posterior, message = int64(state.posterior.ctypes.data), int64(state.message.ctypes.data)
+    place, size = scalars(state.place), state.message.itemsize
     for edge in range(first + _AHEAD, min(end + _AHEAD, len(state.place))):
-        prefetch(base + place[edge] * state.posterior.itemsize)
+        prefetch_near(posterior + place[edge] * size)
+        prefetch_near(message + edge * width_of(zero) * size)
 
 
 @subroutine
@@ -218,7 +220,7 @@ def _run(
             parity = load(zero, scalars(state.coset), row * lanes) if len(state.coset) else zero
             start, end = int64(row_start[row]), int64(row_start[row + 1])
             if is_large:
-                _fetch_ahead(state, start, end)
+                _fetch_ahead(state, zero, start, end)
             update_check(rule, nodes, start, end, parity)
         for j in range(0 if layered else n):
             renew_posterior(
