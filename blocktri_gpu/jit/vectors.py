@@ -215,6 +215,22 @@ def under(builder: Builder, x: Value, limit: Value) -> Value:
     return builder.icmp_unsigned("<", x, limits)
 
 
+@primitive(lambda x, factor: x)
+def times_sixteenths(builder: Builder, x: Value, factor: Value) -> Value:
+    """Return (x * factor + 8) >> 4 for magnitudes. Bytes are taken in pairs, as CPUs multiply."""
+    pairs = ir.VectorType(ir.IntType(16), x.type.count * x.type.element.width // 16)
+    factors = llvm.splat(builder, builder.trunc(factor, pairs.element), pairs.count)
+
+    def product(part: Value) -> Value:
+        return builder.lshr(builder.add(builder.mul(part, factors), pairs(8)), pairs(4))
+
+    if x.type == pairs:
+        return product(x)
+    both = builder.bitcast(x, pairs)
+    low, high = product(builder.and_(both, pairs(255))), product(builder.lshr(both, pairs(8)))
+    return builder.bitcast(builder.or_(low, builder.shl(high, pairs(8))), x.type)
+
+
 @primitive(types.int64)
 def pack(builder: Builder, mask: Value) -> Value:
     """Return a mask as a number: lane i gives bit i."""

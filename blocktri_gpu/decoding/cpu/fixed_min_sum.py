@@ -19,6 +19,7 @@ from ...jit.vectors import (
     smaller,
     store,
     subtract_saturating,
+    times_sixteenths,
     to_int16,
     to_int32,
     under,
@@ -34,7 +35,7 @@ _LIGHT = 250  # 16 bits hold the sum of this many messages
 @subroutine
 def _answer(rule: FixedMinSumRule, least: Vector, parity: Vector) -> Vector:
     if rule.sixteenths < 16:
-        least = converted((to_int16(least) * rule.sixteenths + 8) >> 4, least)
+        least = times_sixteenths(least, rule.sixteenths)
     size = smaller(reduce_to_zero(least, rule.offset), rule.message_limit)
     return where(parity < 0, 0 - size, size)
 

@@ -148,7 +148,7 @@ def _decide(edges: Edges, state: _State, zero: Vector, candidates: int) -> int:
         parity = int64(0)
         if len(state.coset):
             parity = pack(load(zero, scalars(state.coset), row * width_of(zero)) < 0)
-        for edge in range(row_start[row], row_start[row + 1]):
+        for edge in range(int64(row_start[row]), int64(row_start[row + 1])):
             parity ^= signs[column[edge]]
         candidates &= ~parity
     return int64(candidates)
