@@ -118,6 +118,15 @@ def fill(stream: RandomStream, purpose: int, target: Pointer, count: int) -> Non
             target[at] = bits_of(square_root(_exponential(target[at])))
 
 
+@subroutine
+def draw_noise_and_fades(
+    stream: RandomStream, noise: Pointer, values: int, fades: Pointer, symbols: int
+) -> None:
+    for purpose in range(NOISE, FADING + 1):  # each mention of `fill` would be compiled anew
+        target, count = (noise, values) if purpose == NOISE else (fades, symbols)
+        fill(stream, purpose, vectors(target), count)
+
+
 @lean_kernel
 def _fill(key0: int, key1: int, purpose: int, first: int, out: Array) -> None:
     for row in range(len(out)):

@@ -183,8 +183,9 @@ def _checked(job: Decoding, code: Code, llr: ForeignArray, syndrome: ForeignArra
     if as_bits:
         values = likelihoods_of_bits(bounded(values), p)
     elif p > 1:  # a large constant would swamp the differences in float32
-        values = np.clip(values.astype(np.float64), -1e300, 1e300)
-        values = bounded(values - values.max(axis=-1, keepdims=True))
+        values = values.astype(np.float64)
+        np.clip(values, -1e300, 1e300, out=values)
+        values = bounded(np.subtract(values, values.max(axis=-1, keepdims=True), out=values))
     coset = None if syndrome is None else syndromes(job, code, syndrome, leading)
     return _Given(leading, values, coset, as_bits)
 

@@ -20,9 +20,9 @@ def chosen_by_kernel(package: str | None, name: str) -> Primitive:
     def choose(*arguments: NumbaType) -> Primitive:
         kind = arguments[0]
         module = import_module(f".{kind.instance_class(*kind.types).kernel}", package)
-        own = getattr(module, name)
-        return lambda *arguments: own(*arguments)
+        source: Primitive = getattr(module, name).py_func  # a call would be compiled once more
+        return source
 
     function.__name__ = function.__qualname__ = name
-    overload(function, strict=False, jit_options=INLINED)(choose)
+    overload(function, strict=False, jit_options={"error_model": "numpy", **INLINED})(choose)
     return function

@@ -9,7 +9,7 @@ LLRs, not max-log ones.
 import numpy as np
 
 from ...core.arrays import Array, ceil_div
-from ...jit import subroutine
+from ...jit import int64, subroutine
 from ...jit.elementary import exp_minus, flip, log_ratio
 from ...jit.vectors import (
     LANES,
@@ -29,7 +29,7 @@ from ...jit.vectors import (
 )
 from .. import streams
 from ..gaussian import AmplitudeSignal, levels_of
-from ..streams import FADING, NOISE, Frames, RandomStream, fill
+from ..streams import FADING, NOISE, Frames, RandomStream, draw_noise_and_fades
 from .labels import labels_of, symbol_likelihoods
 from .receiver import ChannelFrame
 
@@ -38,13 +38,11 @@ from .receiver import ChannelFrame
 def demap(signal: AmplitudeSignal, stream: RandomStream, frame: ChannelFrame) -> None:
     depth, gain = signal.label_bits, floats(signal.gain)
     fades = advanced(frame.random, frame.pitch)
+    symbols = (frame.labels + signal.dimensions - 1) // signal.dimensions
+    draw_noise_and_fades(stream, frame.random, frame.labels, fades, symbols * signal.fading)
     if signal.fading and signal.dimensions == 2:
-        fill(stream, FADING, vectors(frame.random), frame.labels + 1 >> 1)
-        for at in range(frame.labels + 1 >> 1):
-            fades[2 * at] = fades[2 * at + 1] = frame.random[at]
-    elif signal.fading:
-        fill(stream, FADING, vectors(fades), frame.labels)
-    fill(stream, NOISE, vectors(frame.random), frame.labels)
+        for at in range(symbols - 1, -1, -1):
+            fades[2 * at] = fades[2 * at + 1] = fades[at]
     for at in range(0, frame.labels, LANES):
         own = from_bits(load(gain, fades, at)) * gain if signal.fading else gain
         z = from_bits(load(gain, frame.random, at))
@@ -61,7 +59,7 @@ def demap(signal: AmplitudeSignal, stream: RandomStream, frame: ChannelFrame) ->
             costs[place ^ place >> 1] = distance * distance * 0.5
         for i in range(depth):
             bit = 1 << depth - 1 - i
-            llr = _sum_of(costs, depth, bit, 0) - _sum_of(costs, depth, bit, bit)
+            llr = _sum_of(costs, depth, bit, int64(0)) - _sum_of(costs, depth, bit, bit)
             store(frame.llr, i * frame.pitch + at, llr)
 
 

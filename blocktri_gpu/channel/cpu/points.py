@@ -10,7 +10,7 @@ from ...jit import subroutine
 from ...jit.vectors import LANES, advanced, floats, from_bits, load, scalars, store, vectors
 from .. import streams
 from ..constellations import PointSignal
-from ..streams import FADING, NOISE, Frames, RandomStream, fill
+from ..streams import FADING, NOISE, Frames, RandomStream, draw_noise_and_fades
 from .labels import fill_costs, labels_of, log_sum, symbol_likelihoods
 from .receiver import ChannelFrame
 
@@ -20,9 +20,9 @@ def demap(signal: PointSignal, stream: RandomStream, frame: ChannelFrame) -> Non
     depth, gain, points = signal.label_bits, floats(signal.gain), scalars(signal.points)
     fades, held = advanced(frame.random, 2 * frame.pitch), frame.scratch
     costs = vectors(held)
-    if signal.fading:
-        fill(stream, FADING, vectors(fades), frame.labels)
-    fill(stream, NOISE, vectors(frame.random), 2 * frame.labels)
+    draw_noise_and_fades(
+        stream, frame.random, 2 * frame.labels, fades, frame.labels * signal.fading
+    )
     for at in range(0, frame.labels, LANES):
         own = from_bits(load(gain, fades, at)) * gain if signal.fading else gain
         # Before it holds costs, the scratch sorts noise and points into vectors of I and of Q.
