@@ -9,7 +9,7 @@ import blocktri_gpu as bt
 from blocktri_gpu.core.batch import LAYOUTS
 from blocktri_gpu.cuda import probe, sources
 from blocktri_gpu.encoding.cpu import engines
-from blocktri_gpu.tools import checkup, timings
+from blocktri_gpu.tools import checkup, link_timings, timings
 from tests.cli.running import run
 from tests.encoding.cuda.support import on_cpu
 
@@ -145,6 +145,7 @@ def test_the_suite_in_one_layout_leaves_out_the_codes_that_lack_it():
 def test_the_suite_on_a_gpu(gpu, monkeypatch):
     monkeypatch.setattr(timings, "SUITE", [timings.Case("ccsds-tc-128", "symbols", 1)])
     monkeypatch.setattr(timings, "_DENSE_BYTES", 1000)
+    monkeypatch.setattr(link_timings, "_MOST_VALUES", 128)
     printed = run("bench --device cuda --route fused", status=0).out
     assert "gpu fused" in printed and "no dense generator, ccsds-tc-128" in printed
 
