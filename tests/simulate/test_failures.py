@@ -142,3 +142,19 @@ def test_failures_with_shortened_symbols_of_a_larger_field_decode_as_they_were_c
     assert np.array_equal(found.words, kept["decoded"]) and not found.words[:, known].any()
     assert np.bitwise_count(found.words ^ kept["words"])[:, free].sum() == point.bit_errors
     assert found.converged.sum() == point.undetected
+
+
+def stored_run(folder, errors):
+    decoder = sim.MinSum(offset=0.5, schedule="grouped", bits=6)
+    link = sim.Link(bt.RateMatcher.nr(40, 96), sim.AWGN(psk=8, snr="esn0"), decoder)
+    files = {"output": folder / "runs.csv", "failures": folder / "failures.npz"}
+    return sim.run(link, 5, sim.Stop(frame_errors=errors), seed=3, device="cpu", **files)
+
+
+def test_a_stored_run_and_its_failures_go_on_as_if_never_stopped(tmp_path):
+    """The files are those of `stored_run` with two errors. They pin fixed point's counts too."""
+    old = shutil.copytree(Path(__file__).parents[1] / "fixtures" / "failures-1", tmp_path / "old")
+    assert len(loaded(old / "failures.npz")["frame"]) == 2
+    assert counts(stored_run(old, 4)) == counts(stored_run(tmp_path, 4))
+    assert_same_files(old / "failures.npz", tmp_path / "failures.npz")
+    assert len(sim.read_results(old / "runs.csv")) == 1
