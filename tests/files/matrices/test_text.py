@@ -65,7 +65,11 @@ def test_there_is_a_sample_of_every_format():
 
 @pytest.mark.parametrize("sample", SAMPLES.values(), ids=SAMPLES)
 def test_each_format_is_detected_or_named_and_may_be_gzipped(read, sample):
-    for data in (sample.data, packed := gzip.compress(sample.data), gzip.compress(packed)):
+    for data in (
+        sample.data,
+        packed := gzip.compress(sample.data, mtime=0),
+        gzip.compress(packed, mtime=0),
+    ):
         for named in (None, sample.format):
             reading = read(data, **{"format": named} | sample.options)
             assert (reading.format, reading.warnings) == (sample.format, ())
@@ -124,7 +128,7 @@ def test_column_headings_and_an_empty_first_column_are_skipped(read):
         ("<!doctype html>\n1 0 1\n", "web page"),
         ("version https://git-lfs.github.com/spec/v1\n", "Git LFS pointer"),
         (bytes(range(256)), "neither text nor"),
-        (gzip.compress(ALIST.encode())[:-9], "gzip data is damaged"),
+        (gzip.compress(ALIST.encode(), mtime=0)[:-9], "gzip data is damaged"),
     ],
 )
 def test_an_ambiguous_or_damaged_text_is_refused_with_its_cause(refusal, text, message):
@@ -180,7 +184,7 @@ def test_a_null_character_in_a_path_is_refused_by_every_reader_and_writer():
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="this system has no named pipes")
 def test_a_pipe_is_read(tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
-    data = gzip.compress(ALIST.encode())
+    data = gzip.compress(ALIST.encode(), mtime=0)
     threading.Thread(target=pipe.write_bytes, args=[data], daemon=True).start()
     assert np.array_equal(bt.read_code(pipe).matrix.toarray(), HAMMING)
 
