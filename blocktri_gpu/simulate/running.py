@@ -25,7 +25,7 @@ _Task: TypeAlias = Any  # a future of threads or of Dask
 
 _TASK_SECONDS = 0.4  # long enough to hide the cost of a task, short enough for Ctrl-C
 _FEWEST_FRAMES, _MOST_FRAMES = 16, 1 << 18  # in a task, unless more are needed to fill a device
-_TRIAL_FRAMES = 3  # fewer would make the encoder compile a kernel of their own
+_WARM_UP_FRAMES = 3  # fewer would make the encoder compile a kernel of their own
 _POLL_SECONDS = 0.1
 # Rows are written after a tenth of the time so far, within these bounds, so that files stay small.
 _SAVE_SECONDS = 0.25, 60.0
@@ -128,7 +128,7 @@ class _Sweep:
 
     def _warm_up(self, point: Point) -> None:
         """Do the compiling that the clock cannot see: a GPU's, and that of a cluster's workers."""
-        first = Frames(point.curve.seed, point.noise, 0, _TRIAL_FRAMES)
+        first = Frames(point.curve.seed, point.noise, 0, _WARM_UP_FRAMES)
         report = self._awaited(self.pool.submit(first))
         self.warm, self.filling = True, max(_FEWEST_FRAMES, report.filling)
         if self.is_remote:

@@ -81,7 +81,7 @@ def update_check(rule: FixedMinSumRule, nodes: Nodes, first: int, end: int, pari
     # With a constant weight LLVM unrolls both loops, and holds the inputs in registers.
     # numba would compile `_update` anew for each bare literal.
     weight = end - first
-    unrolled = nodes.layered & (weight >= 4) & (weight <= 8)
+    unrolled = nodes.layered & (weight >= 4) & (weight <= 8)  # `held` has room for 8 edges
     if not unrolled:
         _update(rule, nodes, first, weight, parity, unrolled)
     elif weight == 4:
