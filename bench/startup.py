@@ -52,7 +52,7 @@ def main() -> None:
 
         python("-c", _BYTECODE)
         blocktri(f"sample 3,6 --n {options.n} --q {options.q} --seed 1 -o H.alist")
-        assert not list(Path(folder).glob("kernels/**/*.nbi")), "the first run would not be first"
+        assert not list(Path(folder).glob("kernels/**/*.nbc")), "the first run would not be first"
         job = f"--random {options.words} --seed 1 -o words.npy"
         start = perf_counter()
         announced = "Compiling" in blocktri(f"encode H.alist {job}")
