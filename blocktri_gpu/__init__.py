@@ -4,12 +4,8 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from ._pickles import OldModules
-from ._pickles import restore as _restore  # noqa: F401  # pickles call it by this name
+from . import _pickles
 from .errors import DeviceError, InputError
-
-sys.meta_path.append(OldModules())
-DeviceError.__module__ = InputError.__module__ = __name__
 
 # The rest is imported on first use, so that the command answers without waiting for numba.
 _MODULES = {
@@ -37,14 +33,17 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
+        if name == "_restore":
+            return _pickles.restorer()
         if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         globals()[name] = getattr(import_module(f".{_MODULES[name]}", __name__), name)
-        globals()[name].__module__ = __name__  # the path that a pickle names
         return globals()[name]
 
     def __dir__() -> list[str]:
         return sorted(__all__)
+
+    sys.meta_path.append(_pickles.OldModules(__getattr__))
 
 
 __all__ = [

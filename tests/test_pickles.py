@@ -2,6 +2,7 @@
 
 import copy
 import gzip
+import inspect
 import pickle
 import pickletools
 import subprocess
@@ -14,12 +15,11 @@ import pytest
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.codes.code import outer_checks, with_outer_checks
-from blocktri_gpu.core.pickling import portable
 from tests.support.matrices import HAMMING
 from tests.support.specimens import PROTOCOLS, behaviour, specimens
 
 STORED = Path(__file__).parent / "fixtures" / "pickles-1"
-PUBLIC = {"blocktri_gpu", "blocktri_gpu.simulate"}
+PUBLIC = {"blocktri_gpu"}
 
 
 @pytest.fixture(scope="module")
@@ -66,9 +66,10 @@ def test_a_process_that_has_imported_nothing_loads_them(age, things):
 
 
 @pytest.mark.parametrize("module", [bt, sim])
-def test_every_public_name_is_pickled_by_its_public_path(module):
+def test_every_public_name_shows_its_source_and_loads_by_its_public_path(module):
     for name in module.__all__:
-        assert our_modules(pickle.dumps(getattr(module, name))) == {module.__name__}, name
+        assert f" {name}" in inspect.getsource(getattr(module, name))
+        assert pickle.loads(f"c{module.__name__}\n{name}\n.".encode()) is getattr(module, name)
 
 
 def test_what_the_first_release_lacked_is_portable_too():
@@ -100,9 +101,12 @@ def test_a_users_subclass_keeps_its_attributes():
     assert np.array_equal(code.matrix.toarray(), HAMMING)
 
 
-def test_a_class_that_could_not_be_found_again_is_refused():
-    with pytest.raises(TypeError, match="KINDS"):
-        portable()(type("Unlisted", (), {}))
+def test_loading_a_pickle_registers_every_portable_class():
+    sources = (path.read_text("utf-8") for path in Path(bt.__file__).parent.rglob("*.py"))
+    marked = sum(text.count("\n@portable(") for text in sources)
+    script = "import blocktri_gpu as bt; print(len(bt._restore.__globals__['REGISTERED']))"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
+    assert int(done.stdout) == marked
 
 
 def test_a_module_that_never_was_is_still_missing():

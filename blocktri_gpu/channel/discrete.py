@@ -6,12 +6,14 @@ from functools import partial
 from typing import NamedTuple
 
 from ..core.llr import CERTAIN
+from ..core.pickling import portable
 from ..errors import InputError
 from .channels import Channel, Model, NoiseScale, rounded
 
 _RAREST = 1e-7  # events are drawn from 32 bits, which give this probability to 0.1%
 
 
+@portable()
 @dataclass(frozen=True)
 class BSC(Channel):
     """The binary symmetric channel. Noise is the probability that a bit is flipped."""
@@ -27,6 +29,7 @@ class BSC(Channel):
         return cls() if name == "bsc" else None
 
 
+@portable()
 @dataclass(frozen=True)
 class BEC(Channel):
     """The binary erasure channel. Noise is the probability that a bit is erased."""

@@ -23,6 +23,7 @@ import numpy.typing as npt
 from ..core.arguments import whole
 from ..core.arrays import Array
 from ..core.tensors import untensored
+from ..core.pickling import portable
 from ..errors import InputError, option
 from .channels import Channel, Model, NoiseScale
 from .constellations import DECIMALS, Constellation, Points, normalised, psk_points
@@ -116,6 +117,7 @@ class Modulated(Channel):
         return channel if channel._stored_name() == name else None
 
 
+@portable()
 class AWGN(Modulated):
     """White Gaussian noise. Noise is Eb/N0 in dB, or with snr="esn0" it is Es/N0.
 
@@ -124,6 +126,7 @@ class AWGN(Modulated):
     """
 
 
+@portable()
 class Rayleigh(Modulated):
     """As AWGN, but each modulation symbol has its own Rayleigh gain, which the receiver knows."""
 

@@ -31,7 +31,7 @@ def _from_first_release(state: State) -> State:
     return state | {"H": H, "q": q, "poly": poly, "punctured": punctured}
 
 
-@portable("blocktri_gpu", upgrade=_from_first_release)
+@portable(upgrade=_from_first_release)
 class Code:
     """The code over GF(q) whose parity-check matrix is H.
 

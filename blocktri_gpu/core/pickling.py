@@ -1,10 +1,8 @@
 """Pickles that outlive a move of the modules, or a change to what an object holds.
 
-An object is pickled as the arguments of its constructor, and its class is named by a public path.
-So a later release may add an argument with a default, or derive other things from the arguments.
-
-    @portable("blocktri_gpu")      a public class, with the module from which users import it
-    @portable()                    a class that users only hold, listed in KINDS in _pickles.py
+A class marked `@portable()` registers its name. Its objects are pickled as that name and the
+arguments of its constructor, so a later release may move the class, add an argument with a
+default, or derive other things from the arguments.
 
 Each argument is read from the attribute of its name. Where there is none, the class gives them all
 in a method `_pickled`; other keys there are attributes to keep. A class whose constructor costs too
@@ -12,24 +10,35 @@ much writes its own `__getstate__` and `__setstate__`, over plain values and por
 """
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeAlias, TypeVar
-
-from .._pickles import KINDS, restore
 
 Kind = TypeVar("Kind", bound=type)
 State: TypeAlias = dict[str, Any]  # by the name of an argument or attribute
 
+REGISTERED: dict[str, type] = {}
 
-def portable(
-    home: str | None = None, *, upgrade: Callable[[State], State] = lambda state: state
-) -> Callable[[Kind], Kind]:
+
+def restore(name: str, arguments: State | None = None) -> object:
+    """Construct a registered class, or make a blank one for the state that follows."""
+    kind = REGISTERED[name]
+    return object.__new__(kind) if arguments is None else kind(**arguments)
+
+
+restore.__module__, restore.__qualname__ = "blocktri_gpu", "_restore"  # all that a pickle imports
+
+
+def portable(*, upgrade: Callable[[State], State] = lambda state: state) -> Callable[[Kind], Kind]:
     """Make a class's pickles portable. `upgrade` turns an earlier release's state into today's."""
 
-    def adopt(kind: Kind) -> Kind:
-        def reduce(self: object) -> tuple[object, ...]:
-            return restore, (kind.__name__, _arguments(kind, self))
+    def register(kind: Kind) -> Kind:
+        def reduce(self: object, protocol: int) -> object:
+            if type(self) is not kind:  # a user's subclass is named as Python names it
+                return object.__reduce_ex__(self, protocol)
+            if isinstance(self, tuple):
+                return restore, (kind.__name__, _arguments(kind, self))
+            return restore, (kind.__name__,), self.__getstate__()
 
         def state_of(self: object) -> State:
             # What a user has added stays too. Private names are ours, unless the class is theirs.
@@ -46,28 +55,15 @@ def portable(
             kind.__init__(self, **arguments)  # type: ignore[misc]
             vars(self).update(rest)
 
-        methods: dict[str, object] = {}
-        if home is None:
-            if f"blocktri_gpu.{KINDS.get(kind.__name__)}" != kind.__module__:
-                raise TypeError(f"KINDS must list {kind.__name__} under {kind.__module__}.")
-            methods = {"__reduce__": reduce}
-        elif "__setstate__" not in vars(kind):
-            methods = {"__getstate__": state_of, "__setstate__": set_state}
+        methods: dict[str, object] = {"__reduce_ex__": reduce}
+        if "__setstate__" not in vars(kind) and not issubclass(kind, tuple):
+            methods |= {"__getstate__": state_of, "__setstate__": set_state}
         for name, method in methods.items():
             setattr(kind, name, method)
-        kind.__module__ = home or kind.__module__
+        REGISTERED[kind.__name__] = kind
         return kind
 
-    return adopt
-
-
-def publish(home: str, things: Iterable[object]) -> None:
-    """Give everything that a public module offers that module's path, and portable pickles."""
-    for thing in things:
-        if isinstance(thing, type):
-            portable(home)(thing)
-        else:
-            thing.__module__ = home
+    return register
 
 
 @cache

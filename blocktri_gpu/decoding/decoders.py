@@ -9,6 +9,7 @@ import numpy as np
 from ..codes.code import Code
 from ..core.arguments import real, whole
 from ..core.field import field_of
+from ..core.pickling import portable
 from ..errors import InputError, option
 from . import batches, rules
 from .graph import graph_of
@@ -102,6 +103,7 @@ def _without_fixed_point(kind: type[Kind]) -> type[Kind]:
     return kind
 
 
+@portable()
 @_without_fixed_point
 @dataclass(frozen=True, kw_only=True)
 class SumProduct(Decoder):
@@ -114,6 +116,7 @@ class SumProduct(Decoder):
         return rules.SumProductRule() if code.q == 2 else rules.FieldSumProductRule()
 
 
+@portable()
 @dataclass(frozen=True, kw_only=True)
 class MinSum(Decoder):
     """Min-sum for binary codes. A check sends the magnitude max(scale * least - offset, 0).

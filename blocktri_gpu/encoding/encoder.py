@@ -27,7 +27,7 @@ _State = tuple[
 ]
 
 
-@portable("blocktri_gpu")
+@portable()
 class Encoder:
     """A systematic encoder for a code. One object may serve many threads at once.
 

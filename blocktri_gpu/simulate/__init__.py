@@ -6,7 +6,6 @@ plot(run(link, [1.0, 1.5, 2.0], Stop(frame_errors=100), output="runs.csv"), "run
 
 from ..channel.discrete import BEC, BSC
 from ..channel.gaussian import AWGN, Rayleigh
-from ..core.pickling import publish as _publish
 from ..decoding.decoders import MinSum, SumProduct
 from .link import Link, Named
 from .plotting import plot
@@ -29,8 +28,6 @@ __all__ = [
     "read_results",
     "run",
 ]
-
-_publish(__name__, map(globals().get, __all__))
 
 
 def __dir__() -> list[str]:

@@ -28,6 +28,7 @@ from ..decoding.rules import Decoding
 from ..encoding.encoder import Encoder
 from ..encoding.ratematch.matcher import RateMatcher, encoder_of, selection_of
 from ..encoding.schedule import Schedule
+from ..core.pickling import portable
 from ..errors import InputError, option
 from .points import Curve
 from .sending import matcher_of, sending_order
@@ -44,6 +45,7 @@ _PARTS: dict[str, tuple[type, tuple[str, ...]]] = {
 }
 
 
+@portable()
 @dataclass(frozen=True)
 class Named:
     """Your own channel or decoder, with the name under which its results are stored.
@@ -133,6 +135,7 @@ class Setup:
         return [part for part in (self.channel, self.decoder) if callable(part)]
 
 
+@portable()
 class Link:
     """A code, an Encoder or a RateMatcher, between a channel and a decoder.
 

@@ -47,6 +47,7 @@ class Outcome(NamedTuple):
     converged: Array
 
 
+@portable()
 @dataclass(frozen=True, kw_only=True)
 class Point:
     """The counts at one level of noise. Intervals are at 95%.
@@ -127,6 +128,7 @@ def combined(a: Point, b: Point, sign: int = 1) -> Point:
     return replace(a, **{name: getattr(a, name) + sign * getattr(b, name) for name in names})
 
 
+@portable()
 @dataclass(frozen=True, kw_only=True)
 class Stop:
     """A point ends at the first of these limits that it reaches. Give at least one.

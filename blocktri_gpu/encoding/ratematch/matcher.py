@@ -31,7 +31,7 @@ from .sender import Sender
 _State = tuple[Encoder, Array, Array, dict[str, Any] | None]  # the last holds a CodeBlock
 
 
-@portable("blocktri_gpu")
+@portable()
 class RateMatcher:
     """Which symbols of a code are sent, in what order and how often, and which are shortened.
 
