@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import blocktri_gpu as bt
-from blocktri_gpu.core.field import field_of
+from blocktri_gpu.algebra.field import field_of
 
 from .timing import side_by_side, single_thread
 

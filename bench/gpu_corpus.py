@@ -15,7 +15,7 @@ import sys
 import numpy as np
 
 import blocktri_gpu as bt
-from blocktri_gpu.tools.checkup import in_layout
+from blocktri_gpu.diagnostics.checkup import in_layout
 from tests.emulator.compiler import ARCHITECTURES, report_of, variants
 
 from . import codes

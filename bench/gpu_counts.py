@@ -24,15 +24,15 @@ from pathlib import Path
 import numpy as np
 
 import blocktri_gpu as bt
+from blocktri_gpu.algebra.field import field_of
 from blocktri_gpu.cli.reports import facts
 from blocktri_gpu.core.batch import LAYOUTS
-from blocktri_gpu.core.field import field_of
 from blocktri_gpu.cuda.limits import WARP
+from blocktri_gpu.diagnostics.checkup import in_layout
 from blocktri_gpu.encoding.circulant import LazyPlan
 from blocktri_gpu.encoding.cuda import plan, tables
 from blocktri_gpu.encoding.cuda.placing import NONE
 from blocktri_gpu.encoding.saved import is_saved_encoder
-from blocktri_gpu.tools.checkup import in_layout
 from tests.emulator import install
 from tests.emulator.compiler import ARCHITECTURES, report_of
 

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from blocktri_gpu.encoding.comparison import compare
 from blocktri_gpu.encoding.factor import METHODS
-from blocktri_gpu.tools.comparison import compare
 
 from . import Unavailable, codes
 from .reports import table, write_json

@@ -12,7 +12,7 @@ _MODULES = {
     "Code": "codes.code",
     "Encoder": "encoding.encoder",
     "FormatWarning": "files.matrices",
-    "RateMatcher": "encoding.ratematch.matcher",
+    "RateMatcher": "chains.matcher",
     "design_code": "codes.design",
     "lift_code": "files.matrices",
     "read_code": "files.matrices",
@@ -23,12 +23,12 @@ _MODULES = {
 }
 
 if TYPE_CHECKING:
+    from .chains.matcher import RateMatcher
     from .codes.code import Code
     from .codes.design import design_code
     from .codes.ensembles import sample_code
     from .codes.standards import standard_code, standard_codes
     from .encoding.encoder import Encoder
-    from .encoding.ratematch.matcher import RateMatcher
     from .files.matrices import FormatWarning, lift_code, read_code, write_code
 else:
 

@@ -24,7 +24,7 @@ class Attributes:
     """The attributes of an old object."""
 
 
-# The first release's modules that are gone. Their names are public or registered, or else in _RETIRED.
+# The first release's modules that are gone. Their names are public, registered or retired.
 _OLD_MODULES = {
     *("batch", "code", "encoder", "ensembles", "field", "saved"),
     *("factor", "factor.blocks", "factor.result", "schedule", "schedule.schedule"),

@@ -12,23 +12,24 @@ ROOT = Path(__file__).parents[1]
 
 # A layer imports only from the rows above its own. Those in one row do not import each other.
 LAYERS = [
-    "_version errors _pickles",
+    "_version errors",
     "core",
     "jit",
+    "algebra",
     "cuda",
     "codes",
     "files",
     "encoding channel decoding",
+    "chains",
     "simulate",
+    "_pickles",
     "__init__",
-    "tools",
+    "diagnostics",
     "cli",
     "__main__",
 ]
 ROW = {layer: row for row, layers in enumerate(LAYERS) for layer in layers.split()}
 
-# A pickle may name any class, so what finds its classes must reach every layer.
-EXEMPT = "blocktri_gpu._pickles"
 IMPORTERS = ("import_module", "__import__")
 
 
@@ -63,7 +64,7 @@ def allowed(module, name):
     home, target = module.partition(".")[0], name.partition(".")[0]
     if {home, target} == {"blocktri_gpu"}:
         own, other = layer_of(module), layer_of(name)
-        return own == other or ROW[other] < ROW[own] or module == EXEMPT
+        return own == other or ROW[other] < ROW[own]
     if target in ("tests", "bench") and target != home:
         return home == "bench" and f"{name}.".startswith("tests.emulator.")
     return True
@@ -91,23 +92,23 @@ def test_every_part_of_the_package_has_a_layer():
 @pytest.mark.parametrize(
     ("module", "source"),
     [
-        ("blocktri_gpu.core.field", "from ..codes.code import Code"),
-        ("blocktri_gpu.core.field", "from .. import cli"),
-        ("blocktri_gpu.core.field", "from .. import Encoder"),
-        ("blocktri_gpu.core.field", "from blocktri_gpu.codes import code"),
-        ("blocktri_gpu.core.field", "import blocktri_gpu.codes.code"),
-        ("blocktri_gpu.core.field", "import blocktri_gpu as bt"),
-        ("blocktri_gpu.core.field", "def f():\n    if f:\n        from ..cuda import launch"),
-        ("blocktri_gpu.core.field", "importlib.import_module('blocktri_gpu.cli.talk')"),
-        ("blocktri_gpu.core.field", "import_module('..cli', __package__)"),
-        ("blocktri_gpu.core.field", "import_module('.cli', package='blocktri_gpu')"),
-        ("blocktri_gpu.core.field", "import_module(f'..cli.{name}', __package__)"),
-        ("blocktri_gpu.core.field", "__import__('blocktri_gpu.cli')"),
+        ("blocktri_gpu.core.batch", "from ..codes.code import Code"),
+        ("blocktri_gpu.core.batch", "from .. import cli"),
+        ("blocktri_gpu.core.batch", "from .. import Encoder"),
+        ("blocktri_gpu.core.batch", "from blocktri_gpu.codes import code"),
+        ("blocktri_gpu.core.batch", "import blocktri_gpu.codes.code"),
+        ("blocktri_gpu.core.batch", "import blocktri_gpu as bt"),
+        ("blocktri_gpu.core.batch", "def f():\n    if f:\n        from ..cuda import launch"),
+        ("blocktri_gpu.core.batch", "importlib.import_module('blocktri_gpu.cli.talk')"),
+        ("blocktri_gpu.core.batch", "import_module('..cli', __package__)"),
+        ("blocktri_gpu.core.batch", "import_module('.cli', package='blocktri_gpu')"),
+        ("blocktri_gpu.core.batch", "import_module(f'..cli.{name}', __package__)"),
+        ("blocktri_gpu.core.batch", "__import__('blocktri_gpu.cli')"),
         ("blocktri_gpu.core.__init__", "from ..jit import isa"),
         ("blocktri_gpu.decoding.graph", "from ..channel import streams"),
         ("blocktri_gpu.channel.streams", "from ..encoding import encoder"),
         ("blocktri_gpu.encoding.encoder", "from ..decoding import graph"),
-        ("blocktri_gpu.tools.timings", "from ..cli import talk"),
+        ("blocktri_gpu.diagnostics.timings", "from ..cli import talk"),
         ("blocktri_gpu.cli.app", "import bench.timing"),
         ("blocktri_gpu.cli.app", "from tests import emulator"),
         ("tests.test_docs", "from bench import curves"),

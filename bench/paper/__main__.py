@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 
 import blocktri_gpu as bt
 from blocktri_gpu.core.figures import save_figure
+from blocktri_gpu.encoding import drawing
+from blocktri_gpu.encoding.comparison import Counts, Result, compare, means
 from blocktri_gpu.encoding.factor import Factorization, factorize
 from blocktri_gpu.encoding.factor.blocks import KINDS
-from blocktri_gpu.tools import drawing
-from blocktri_gpu.tools.comparison import Counts, Result, compare, means
 
 from .. import Unavailable, codes
 from ..reports import positive, table, write_json

@@ -20,10 +20,10 @@ from typing import ClassVar, NamedTuple, cast
 import numpy as np
 import numpy.typing as npt
 
-from ..core.arguments import whole
+from ..core.arguments import checked_int
 from ..core.arrays import Array
-from ..core.tensors import untensored
 from ..core.pickling import portable
+from ..core.tensors import untensored
 from ..errors import InputError, option
 from .channels import Channel, Model, NoiseScale
 from .constellations import DECIMALS, Constellation, Points, normalised, psk_points
@@ -66,7 +66,7 @@ class Modulated(Channel):
 
     def _require_order(self, name: str, orders: tuple[int, ...], noun: str) -> None:
         if (order := getattr(self, name)) is not None:
-            object.__setattr__(self, name, order := whole(order, name, 0))
+            object.__setattr__(self, name, order := checked_int(order, name, 0))
             if order not in orders:
                 raise InputError(
                     f"{option(name, order)} is not {noun}. Use one of "

@@ -69,7 +69,7 @@ def command(
 
 def _suite(source: Subject, layout: str | None, count: int | None) -> tuple[object, str]:
     from ..codes.standards import standard_code
-    from ..tools.timings import suite
+    from ..diagnostics.timings import suite
 
     for name in source.given(CodeSource):
         raise InputError(f"--{name} describes a CODE, but none is given. Add one, or leave it out.")
@@ -92,7 +92,7 @@ def _suite(source: Subject, layout: str | None, count: int | None) -> tuple[obje
 
 
 def _measure(source: Subject, encoder: "Encoder", layout: str, count: int | None) -> dict[str, Any]:
-    from ..tools import timings
+    from ..diagnostics import timings
     from .summary import code_facts
 
     trial = timings.Trial(encoder, layout, count)
@@ -114,7 +114,7 @@ def _measure(source: Subject, encoder: "Encoder", layout: str, count: int | None
 
 
 def _measure_link(source: Subject, encoder: "Encoder", count: int | None) -> dict[str, Any] | None:
-    from ..tools import link_timings
+    from ..diagnostics import link_timings
 
     if not (decoder := link_timings.decoder_for(encoder)):
         return None
@@ -136,9 +136,9 @@ def _link_cells(link: dict[str, Any]) -> list[tuple[object, ...]]:
 
 
 def _machine(device: str) -> dict[str, Any]:
-    from ..tools.checkup import describe_gpu
-    from ..tools.machine import environment
-    from ..tools.timings import gpu_numbers
+    from ..diagnostics.checkup import describe_gpu
+    from ..diagnostics.machine import environment
+    from ..diagnostics.timings import gpu_numbers
 
     return {**environment(), "gpus": [describe_gpu(number) for number in gpu_numbers(device)]}
 

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import typer
 
+from ..algebra.field import field_of
 from ..codes.code import Code
 from ..core.arrays import Array
 from ..core.batch import Words
-from ..core.field import field_of
 from ..errors import InputError
 from . import talk
 from . import word_flags as streams
@@ -56,8 +56,8 @@ def command(
 def _test(source: CodeSource) -> tuple[Code, Words, Callable[[Array], Array]]:
     """Return the code, the words to read, and the test for a batch of them."""
     if match := source.matcher():
-        from ..encoding.ratematch.matcher import frames_of
-        from ..encoding.ratematch.solving import Solver
+        from ..chains.matcher import frames_of
+        from ..chains.solving import Solver
 
         return match.code, frames_of(match), Solver(match).is_valid
     code = source.code()

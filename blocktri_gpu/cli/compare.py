@@ -9,14 +9,14 @@ from typing import Annotated, Any
 
 import typer
 
+from ..algebra.field import field_of
 from ..codes.code import Code
 from ..codes.ensembles import sample_code
-from ..core.field import field_of
 from ..core.figures import image_format, save_figure
 from ..cuda.devices import parse_device
+from ..encoding.comparison import Comparison, Result, compare, means, warm_up
 from ..encoding.factor import METHODS
 from ..errors import InputError, marked
-from ..tools.comparison import Comparison, Result, compare, means, warm_up
 from . import summary, talk
 from .ensembles import looks_like_ensemble, parse_ensemble
 from .reports import Json, counted, report, table
@@ -146,7 +146,7 @@ def _sample_tables(
     # Drawn first, so that a bad length is refused before the work on the others.
     firsts = [sample_code(ensemble, n, seeds[0], q=subject.q) for n in lengths]
     if plot:
-        from ..tools import drawing
+        from ..encoding import drawing
 
         image_format(plot)
         check_output(plot)

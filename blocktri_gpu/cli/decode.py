@@ -12,20 +12,20 @@ from typing import Annotated
 import numpy as np
 import typer
 
+from ..algebra.field import field_of
+from ..chains.matcher import RateMatcher, selection_of
+from ..chains.reception import Reception
 from ..codes.code import Code
 from ..core.arrays import Array, round_up
-from ..core.field import field_of
 from ..cuda.devices import parse_device
 from ..decoding.batches import decode_softly
 from ..decoding.decoders import decoding_of
 from ..decoding.rules import Decoded
 from ..encoding.encoder import Encoder
-from ..encoding.ratematch.matcher import RateMatcher, selection_of
 from ..errors import InputError
 from ..files import llrs as llrfiles
 from ..files import words as wordfiles
 from ..files.llrs.form import RAW_TYPES
-from ..tools.reception import Reception
 from . import talk
 from .decoder_flags import DecoderFlags
 from .reports import Json, counted, report

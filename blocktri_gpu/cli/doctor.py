@@ -21,8 +21,8 @@ def command(
 
     The exit status is 1 if a check fails. A machine without a GPU is in order: the CPU serves.
     """
-    from ..tools import checkup
-    from ..tools.machine import environment
+    from ..diagnostics import checkup
+    from ..diagnostics.machine import environment
 
     cpu, found, gpus, passed = checkup.examine(device, talk.progress)
     machine = environment()

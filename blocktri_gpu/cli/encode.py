@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 import typer
 
+from ..algebra.field import field_of
 from ..core.arrays import Array, ceil_div
 from ..core.batch import Layout, Words
-from ..core.field import field_of
 from ..encoding.encoder import Encoder
 from ..encoding.saved import is_saved_encoder
 from ..encoding.schedule.schedule import messages_of
@@ -25,7 +25,7 @@ from .summary import message_is_first, stream_facts
 from .targets import check_output
 
 if TYPE_CHECKING:
-    from ..encoding.ratematch.matcher import RateMatcher
+    from ..chains.matcher import RateMatcher
 
 
 def command(
@@ -109,7 +109,7 @@ def _check_flags(messages: Path | None, count: int | None, seed: int | None, rea
 def _messages(encoder: "Encoder | RateMatcher") -> Words:
     if isinstance(encoder, Encoder):
         return messages_of(encoder.schedule)
-    from ..encoding.ratematch.matcher import unshortened_messages
+    from ..chains.matcher import unshortened_messages
 
     return unshortened_messages(encoder)
 

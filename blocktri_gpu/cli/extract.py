@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..algebra.field import field_of
 from ..codes.code import Code
 from ..core.arrays import Array
 from ..core.batch import Layout, Words
-from ..core.field import field_of
 from ..encoding.encoder import Encoder
 from ..encoding.saved import is_saved_encoder
 from ..errors import InputError
@@ -22,7 +22,7 @@ from .sources import PreparedSource
 from .summary import stream_facts
 
 if TYPE_CHECKING:
-    from ..encoding.ratematch.matcher import RateMatcher
+    from ..chains.matcher import RateMatcher
 
 _SAMPLE = 8  # words that are tested, to catch a wrong code or bit order
 _Test = Callable[[Array], Array]
@@ -70,7 +70,7 @@ def _steps(
     """Return the functions that test a batch, and that take its messages out."""
     if isinstance(encoder, Encoder):
         return encoder.code.is_codeword, lambda x, layout: encoder.extract(x, layout=layout)
-    from ..encoding.ratematch.solving import Solver
+    from ..chains.solving import Solver
 
     solver = Solver(encoder)
     if solver.undetermined:

@@ -59,7 +59,7 @@ def command(
 def _draw(encoder: Encoder | None, plot: Path) -> None:
     if encoder is None:
         raise InputError("This code has k = 0, so it has no encoder to draw. Leave out --plot.")
-    from ..tools.drawing import blocks_figure
+    from ..encoding.drawing import blocks_figure
 
     with talk.progress("Drawing"):
         save_figure(blocks_figure(encoder), plot)

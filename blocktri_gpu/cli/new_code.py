@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
+from ..algebra.field import field_of
 from ..codes.code import Code
-from ..core.field import field_of
 from ..errors import InputError
 from ..files.matrices import write_code
 from . import talk

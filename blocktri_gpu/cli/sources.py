@@ -28,8 +28,8 @@ from ..files import matrices as formats
 from . import talk
 
 if TYPE_CHECKING:
+    from ..chains.nr import CodeBlock
     from ..encoding.dispatch import Route
-    from ..encoding.ratematch.nr import CodeBlock
 
 _CODE_BLOCK = re.compile(r"nr-([0-9]{1,18})-([0-9]{1,18})", re.IGNORECASE)
 _BLOCK_FLAGS = ("rv", "bits_per_symbol", "base_graph", "buffer")
@@ -142,7 +142,7 @@ class CodeSource:
         """Return the rate matcher of nr-K-N, and None for any other CODE."""
         if self._block is None:
             return None
-        from ..encoding.ratematch.matcher import nr_matcher
+        from ..chains.matcher import nr_matcher
 
         return nr_matcher(self._block, self._prepare(self.reading.code))
 
@@ -160,7 +160,7 @@ class CodeSource:
     def _block(self) -> "CodeBlock | None":
         if not self.is_block:
             return None
-        from ..encoding.ratematch.nr import code_block
+        from ..chains.nr import code_block
 
         k, n = map(int, str(self.path).split("-")[1:])
         given = self.given(CodeSource)

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..algebra.field import field_of
 from ..codes.code import Code, outer_checks
 from ..core.arrays import Array
-from ..core.field import field_of
 from ..encoding.encoder import Encoder
 from ..encoding.schedule import Cost
 from ..files.words import WordFormat
 from .reports import counted
 
 if TYPE_CHECKING:
-    from ..encoding.ratematch.matcher import RateMatcher
+    from ..chains.matcher import RateMatcher
 
 _LISTED_RANGES = 6
 _LISTED_WEIGHTS = 12

@@ -10,10 +10,10 @@ from typing import Annotated
 
 import typer
 
+from ..algebra.field import field_of
 from ..codes.code import Code
 from ..core.arrays import Array
 from ..core.batch import Layout, Words
-from ..core.field import field_of
 from ..core.output import is_stream
 from ..errors import InputError
 from ..files import words as wordfiles

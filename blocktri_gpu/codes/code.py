@@ -10,9 +10,9 @@ import numpy as np
 import numpy.typing as npt
 import scipy.sparse
 
+from ..algebra.field import get_field
 from ..core import batch
 from ..core.arrays import Array
-from ..core.field import get_field
 from ..core.pickling import State, portable
 from ..core.tensors import as_matrix, is_tensor, like
 from ..errors import InputError, option

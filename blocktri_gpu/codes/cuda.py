@@ -8,10 +8,10 @@ from functools import cache
 import cupy
 import numpy as np
 
+from ..algebra.field import field_of
 from ..core import batch
 from ..core.arrays import Array, ceil_div
-from ..core.field import field_of
-from ..cuda import launch, resident, trust
+from ..cuda import launch, resident, selftest
 from ..cuda.arrays import DeviceArray, ForeignArray
 from .code import Code
 
@@ -29,7 +29,7 @@ class _Checker:
             *(launch.upload(a, np.uint32) for a in (H.indptr, H.indices, log[H.data], log)),
             launch.upload(self._field.exp),
         )
-        self.trust = trust.Trust()
+        self.self_test = selftest.SelfTest()
 
     def empty(self, leading: tuple[int, ...], verdicts: bool) -> DeviceArray:
         shape, dtype = (leading, np.bool_) if verdicts else ((*leading, self._m), self._field.dtype)
@@ -50,7 +50,7 @@ class _Checker:
         )
 
     def agrees(self, on_cpu: Callable[[Array], Array], verdicts: bool) -> bool:
-        words = trust.sample(batch.Words.of_code(self._n, self._field), "symbols", _WARPS + 1)
+        words = selftest.sample(batch.Words.of_code(self._n, self._field), "symbols", _WARPS + 1)
         words[1:3], words[2, -1] = 0, 1  # a codeword, and a word that fails few checks
         result = self.empty(words.shape[:1], verdicts)
         self.run(cupy.asarray(words), result, verdicts)
@@ -86,16 +86,16 @@ def check(code: Code, x: ForeignArray, verdicts: bool, insist: bool = False) -> 
         with resident.results_for(x):
             result = checker.empty(geometry.leading, verdicts)
         try:
-            checker.trust.require(
+            checker.self_test.require(
                 launch.current_device(),
                 verdicts,
                 "parity checks",
                 lambda: checker.agrees(on_cpu, verdicts),
             )
             checker.run(array, result, verdicts)
-        except trust.Mismatch as error:
+        except selftest.Mismatch as error:
             if insist:
                 raise
-            trust.warn_of_fallback("Checking words", error)
+            selftest.warn_of_fallback("Checking words", error)
             result.set(np.asarray(on_cpu(array.get())))
         return resident.hand_back(result, x)

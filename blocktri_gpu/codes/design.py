@@ -14,10 +14,10 @@ from collections.abc import Sequence
 import numpy as np
 import numpy.typing as npt
 
+from ..algebra.field import get_field
 from ..core import batch
-from ..core.arguments import whole_number
+from ..core.arguments import as_int
 from ..core.arrays import Array, ceil_div
-from ..core.field import get_field
 from ..errors import InputError, option
 from . import cycles, ensembles
 from .code import Code
@@ -48,7 +48,7 @@ def design_code(
     `girth`, H has no shorter cycle, or else InputError says what was reached. A seed gives the same
     matrix on every machine and in every release.
     """
-    n, size = whole_number(n, "n"), _lift(lift)
+    n, size = as_int(n, "n"), _lift(lift)
     wanted, draw = _girth(girth), ensembles.draws(seed)
     if _is_table(ensemble):
         field = get_field(2 if q is None else q)
@@ -87,14 +87,14 @@ def design_code(
 
 
 def _lift(lift: int | None) -> int:
-    size = 1 if lift is None else whole_number(lift, "lift")
+    size = 1 if lift is None else as_int(lift, "lift")
     if size < 1:
         raise InputError(f"{option('lift', size)} is not a lifting size. Use 1 or more.")
     return size
 
 
 def _girth(girth: int | None) -> int:
-    wanted = 4 if girth is None else whole_number(girth, "girth")
+    wanted = 4 if girth is None else as_int(girth, "girth")
     if wanted % 2 or not 4 <= wanted <= 2 * MAX_ENTRIES:
         raise InputError(
             f"{option('girth', wanted)} is not the length of a cycle in a Tanner graph. "

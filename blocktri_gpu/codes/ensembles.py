@@ -10,9 +10,9 @@ from typing import NamedTuple, NoReturn, TypeAlias
 import numpy as np
 import scipy.sparse
 
-from ..core.arguments import whole_number
+from ..algebra.field import get_field
+from ..core.arguments import as_int
 from ..core.arrays import Array, owners_of, starts_of
-from ..core.field import get_field
 from ..errors import InputError, option
 from .code import Code
 
@@ -48,7 +48,7 @@ def sample_code(
     """
     degrees = ensemble_of(ensemble)
     field = get_field(degrees.q if q is None else q)
-    n = whole_number(n, "n")
+    n = as_int(n, "n")
     check_length(n, degrees.columns)
     draw = draws(seed)
     column_weights, row_weights = weights_of(degrees, n)
@@ -70,7 +70,7 @@ def check_length(n: int, columns: Mapping[int, float]) -> None:
 
 
 def draws(seed: int | None) -> Draw:
-    if seed is not None and whole_number(seed, "seed") < 0:
+    if seed is not None and as_int(seed, "seed") < 0:
         raise InputError(f"{option('seed', seed)} is negative. Use 0 or more.")
     # The bit generator's raw stream is fixed for ever; the Generator's methods are not.
     return np.random.PCG64(seed).random_raw
@@ -109,7 +109,7 @@ def ensemble_of(ensemble: object) -> Ensemble:
 
 def _distribution(given: object, side: str) -> dict[int, float]:
     pairs = given.items() if isinstance(given, Mapping) else [(given, 1.0)]
-    fractions = {whole_number(weight, f"A {side} weight"): share for weight, share in pairs}
+    fractions = {as_int(weight, f"A {side} weight"): share for weight, share in pairs}
     for weight, share in fractions.items():
         number = isinstance(share, int | float | np.number)
         if not (1 <= weight <= MAX_ENTRIES and number and 0 <= share <= 1):

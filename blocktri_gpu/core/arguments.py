@@ -11,7 +11,7 @@ from typing import SupportsIndex
 from ..errors import InputError, option
 
 
-def whole_number(value: object, name: str) -> int:
+def as_int(value: object, name: str) -> int:
     """Return an argument as an int, or refuse it by name."""
     if isinstance(value, SupportsIndex) and not isinstance(value, bool):
         with suppress(TypeError):  # every array has the method, but only a lone integer passes
@@ -25,11 +25,11 @@ def real(value: object, name: str) -> float:
     return float(value)
 
 
-def whole(value: object, name: str, least: int, most: int = 1 << 62) -> int:
+def checked_int(value: object, name: str, least: int, most: int = 1 << 62) -> int:
     """Return an integer in a range. Counts are often written as 1e6, so that is taken too."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    number = whole_number(value, name)
+    number = as_int(value, name)
     if not least <= number <= most:
         raise InputError(f"{option(name, number)} is out of range. Give {least} to {most}.")
     return number

@@ -10,20 +10,32 @@ For words of `length` symbols:
 import math
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, Literal, NoReturn, TypeAlias, get_args
+from typing import Any, Literal, NoReturn, Protocol, TypeAlias, get_args
 
 import numpy as np
 
 from ..errors import InputError, option
 from . import tensors
 from .arrays import Array
-from .field import Field
 
 AnyArray: TypeAlias = Any  # numpy's or cupy's, which has no annotations
 Layout = Literal["symbols", "packed", "sliced"]
 LAYOUTS: tuple[Layout, ...] = get_args(Layout)
 
 _CHECK_ELEMENTS = 1 << 20  # values are checked in pieces, so that the masks stay small
+
+
+class Alphabet(Protocol):
+    """What a batch needs to know of a field."""
+
+    @property
+    def q(self) -> int: ...
+    @property
+    def poly(self) -> int: ...
+    @property
+    def degree(self) -> int: ...
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
 
 
 @dataclass(frozen=True)
@@ -33,10 +45,10 @@ class Words:
     noun: str
     length: int
     rule: str
-    field: Field
+    field: Alphabet
 
     @staticmethod
-    def of_code(n: int, field: Field) -> "Words":
+    def of_code(n: int, field: Alphabet) -> "Words":
         return Words("word", n, f"n = {n}", field)
 
 
@@ -80,7 +92,7 @@ def on_device(array: object) -> bool:
     return hasattr(array, "__cuda_array_interface__")
 
 
-def host_array(value: object, noun: str, field: Field | None = None) -> Array:
+def host_array(value: object, noun: str, field: Alphabet | None = None) -> Array:
     """Return anything array-like as a plain numeric array, without copying an array."""
     if type(value) is not np.ndarray:
         value = tensors.untensored(value)

@@ -16,8 +16,8 @@ import cupy
 import numpy as np
 import numpy.typing as npt
 
+from ..algebra.field import Field
 from ..core.arrays import Array
-from ..core.field import Field
 from ..errors import DeviceError, option
 from . import probe, sources
 from .arrays import DeviceArray, Pointer

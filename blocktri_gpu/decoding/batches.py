@@ -6,11 +6,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..algebra.field import field_of
 from ..codes.code import Code
 from ..core import batch
-from ..core.arguments import whole
+from ..core.arguments import checked_int
 from ..core.arrays import Array
-from ..core.field import field_of
 from ..core.llr import bit_llrs_of, bounded, frame_shape, likelihoods_of_bits, refuse_nan
 from ..core.tensors import like
 from ..cuda.arrays import ForeignArray
@@ -94,7 +94,7 @@ def _backend(
     llr: ForeignArray, syndrome: ForeignArray, threads: int | None, device: str
 ) -> _Backend:
     """Return what decodes a host batch."""
-    threads = None if threads is None else whole(threads, "threads", 1, 4096)
+    threads = None if threads is None else checked_int(threads, "threads", 1, 4096)
     kind, numbers = parse_device(device)
     if batch.on_device(syndrome) and not batch.on_device(llr):
         raise InputError("syndrome is on a GPU, but llr is on the host. Put both in one place.")

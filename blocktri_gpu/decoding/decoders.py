@@ -6,9 +6,9 @@ from typing import Any, Literal, TypeVar, get_args
 
 import numpy as np
 
+from ..algebra.field import field_of
 from ..codes.code import Code
-from ..core.arguments import real, whole
-from ..core.field import field_of
+from ..core.arguments import checked_int, real
 from ..core.pickling import portable
 from ..errors import InputError, option
 from . import batches, rules
@@ -37,7 +37,9 @@ class Decoder:
             )
         if not isinstance(self.early_stop, bool | np.bool_):
             raise InputError(f"early_stop must be True or False, not {self.early_stop!r}.")
-        object.__setattr__(self, "iterations", whole(self.iterations, "iterations", 1, 1_000_000))
+        object.__setattr__(
+            self, "iterations", checked_int(self.iterations, "iterations", 1, 1_000_000)
+        )
 
     def _name(self) -> str:
         """Name the rule and each of its settings."""
@@ -146,7 +148,7 @@ class MinSum(Decoder):
         if self.step is not None:
             object.__setattr__(self, "step", real(self.step, "step"))
         if self.bits is not None:
-            object.__setattr__(self, "bits", whole(self.bits, "bits", 4, 8))
+            object.__setattr__(self, "bits", checked_int(self.bits, "bits", 4, 8))
             self._fixed_rule(self.bits, _STEPS[self.bits])
         elif self.step is not None:
             raise InputError(

@@ -13,10 +13,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..algebra.tables import Tables, tables_of, times
 from ..core.arrays import Array, ceil_div
 from ..core.llr import CERTAIN, bounded
 from ..jit import int64, kernel
-from ..jit.tables import Tables, tables_of, times
 from .graph import Edges
 from .rules import Decoded, Decoding
 

@@ -7,8 +7,8 @@ kernels/decode/, that apply it.
 import math
 from typing import NamedTuple, Protocol
 
+from ..algebra.field import Field
 from ..core.arrays import Array
-from ..core.field import Field
 from ..core.llr import FLOAT, LlrFormat
 from ..core.pickling import portable
 from .graph import TannerGraph

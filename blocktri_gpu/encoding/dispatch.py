@@ -16,7 +16,7 @@ from ..core.arrays import Array
 from ..core.tensors import like
 from ..cuda.arrays import ForeignArray
 from ..cuda.devices import parse_device
-from ..cuda.trust import Mismatch, warn_of_fallback
+from ..cuda.selftest import Mismatch, warn_of_fallback
 from ..errors import DeviceError, InputError, option
 from . import cpu
 from .circulant import LazyPlan

@@ -6,7 +6,7 @@ import numpy as np
 import numpy.typing as npt
 
 from ..codes.code import Code
-from ..core.arguments import whole_number
+from ..core.arguments import as_int
 from ..core.arrays import Array, read_only
 from ..core.batch import Layout
 from ..core.output import PathLike
@@ -160,7 +160,7 @@ class Encoder:
 
 def _options(device: str, threads: int | None, route: str) -> tuple[str, int | None, str]:
     """Refuse a bad option before the work of preparing."""
-    if threads is not None and (threads := whole_number(threads, option("threads"))) < 1:
+    if threads is not None and (threads := as_int(threads, option("threads"))) < 1:
         raise InputError(
             f"{option('threads', threads)} is too few. Use 1 or more, or leave it out."
         )

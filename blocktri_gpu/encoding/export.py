@@ -12,9 +12,9 @@ from typing import BinaryIO
 import numpy as np
 import scipy.sparse
 
+from ..algebra.field import field_of
 from ..codes.code import Code
 from ..core.arrays import Array
-from ..core.field import field_of
 from ..core.progress import Progress, silent
 from ..errors import InputError, option
 from ..files.matrices import limits, write_code

@@ -19,7 +19,6 @@ from llvmlite import binding
 from numba.core import codegen, config
 
 from ..core.arrays import Array
-from ..core.field import Field
 from ..errors import InputError
 from . import llvm
 from .llvm import Builder, Value
@@ -176,19 +175,3 @@ def instruction_set() -> str:
             "Set it to one of those, or unset it."
         )
     return name
-
-
-def arithmetic(field: Field) -> Any:
-    """Return the first argument of the vector kernels."""
-    kind = available()[instruction_set()]
-    products = np.zeros((field.q if field.q > 2 else 0, ENTRY), np.uint8)
-    if field.q > 2:
-        images = np.zeros((field.q, 8), np.int64)
-        images[:, : field.degree] = field.mul(
-            np.arange(field.q)[:, None], 1 << np.arange(field.degree)
-        )
-        for bit in range(field.lane_bits, 8):  # a byte may hold the symbols of several words
-            images[:, bit] = images[:, bit - field.lane_bits] << field.lane_bits
-        entries = ISAS[kind].table(images)
-        products[:, : entries.shape[1]] = entries
-    return kind(products.ravel())

@@ -12,23 +12,23 @@ from typing import Any, TypeAlias
 import numpy as np
 import numpy.typing as npt
 
+from ..algebra.field import Field, field_of
+from ..chains.matcher import RateMatcher, encoder_of, selection_of
 from ..channel.channels import Channel, Model, NoiseScale, model_of, noise_level, stored_name
 from ..channel.decibels import SCALES, scale_of
 from ..channel.streams import STREAM_VERSION, Frames
 from ..codes.code import Code, outer_checks
 from ..codes.selection import Selection
 from ..core import batch
-from ..core.arguments import one_line, whole
+from ..core.arguments import checked_int, one_line
 from ..core.arrays import Array, round_up
-from ..core.field import Field, field_of
 from ..core.llr import frame_shape
+from ..core.pickling import portable
 from ..core.tensors import like
 from ..decoding.decoders import Decoder, decoding_of, require_decodable
 from ..decoding.rules import Decoding
 from ..encoding.encoder import Encoder
-from ..encoding.ratematch.matcher import RateMatcher, encoder_of, selection_of
 from ..encoding.schedule import Schedule
-from ..core.pickling import portable
 from ..errors import InputError, option
 from .points import Curve
 from .sending import matcher_of, sending_order
@@ -190,7 +190,9 @@ class Link:
         from .cpu_loop import CpuLoop  # which imports this module
 
         setup, listed = self._setup, batch.host_array(numbers, "list numbers")
-        first = Frames(whole(seed, "seed", 0, MOST_SEED), noise_level(setup.model, noise), 0, 1)
+        first = Frames(
+            checked_int(seed, "seed", 0, MOST_SEED), noise_level(setup.model, noise), 0, 1
+        )
         if listed.dtype.kind == "b" or batch.outside_field(listed, 1 << 62).any():
             raise InputError("numbers must list frames as whole numbers from 0, such as [17, 90].")
         words = np.empty((*listed.shape, setup.code.n), setup.field.dtype)

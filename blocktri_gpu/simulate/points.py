@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arguments import real, whole
+from ..core.arguments import checked_int, real
 from ..core.arrays import Array
 from ..core.pickling import portable
 from ..errors import InputError, option
@@ -143,7 +143,7 @@ class Stop:
     def __post_init__(self) -> None:
         for name in "frame_errors", "max_frames":
             if getattr(self, name) is not None:
-                object.__setattr__(self, name, whole(getattr(self, name), name, 1))
+                object.__setattr__(self, name, checked_int(getattr(self, name), name, 1))
         if self.max_seconds is not None and real(self.max_seconds, "max_seconds") <= 0:
             raise InputError(
                 f"{option('max_seconds', self.max_seconds)} is out of range. Give more than 0."

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..channel.channels import Model, noise_level
 from ..channel.streams import Frames
-from ..core.arguments import whole
+from ..core.arguments import checked_int
 from ..core.output import PathLike
 from ..core.tensors import untensored
 from ..errors import InputError, option
@@ -60,14 +60,14 @@ def run(
         raise InputError(f"progress must be a function that takes a Point, not {progress!r}.")
     setup = setup_of(link)
     levels = noise_levels(setup.model, noise, stop)
-    curve = curve_of(link, whole(seed, "seed", 0, MOST_SEED))
+    curve = curve_of(link, checked_int(seed, "seed", 0, MOST_SEED))
     check_placement(link, workers, device)
     if output is not None and not all(isinstance(part, Named) for part in setup.own_parts):
         raise InputError(
             "A results file must tell your channel or decoder from every other. "
             'Pass it as Named("its name and settings", function).'
         )
-    most, kept = whole(max_failures, "max_failures", 1), None
+    most, kept = checked_int(max_failures, "max_failures", 1), None
     if failures is not None:
         kept = FailuresFile(check_failures_path(failures, output), link, curve, most)
     with open_pool(link, workers, device) as pool, working_clock() as clock:

@@ -12,13 +12,13 @@ import warnings
 import numpy as np
 import numpy.typing as npt
 
+from ..algebra.field import field_of
+from ..chains.matcher import RateMatcher, block_of
 from ..channel.channels import Channel, model_of
 from ..channel.interleavers import interleaved
 from ..codes.code import Code, column_list
 from ..core.arrays import Array, ceil_div
-from ..core.field import field_of
 from ..encoding.encoder import Encoder
-from ..encoding.ratematch.matcher import RateMatcher, block_of
 from ..errors import Advice, InputError, option
 
 

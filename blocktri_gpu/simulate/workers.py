@@ -17,9 +17,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..channel.streams import Frames
-from ..core.arguments import whole
+from ..core.arguments import checked_int
 from ..cuda.devices import parse_device
-from ..cuda.trust import Trust, warn_of_fallback
+from ..cuda.selftest import SelfTest, warn_of_fallback
 from ..errors import DeviceError, InputError, option
 from ..jit.workers import cores
 from .cpu_loop import CpuLoop
@@ -50,7 +50,7 @@ class Simulator:
     def __init__(self, link: Link, device: str) -> None:
         self._link, self._device = link, device
         self._loops: dict[int | None, Loop] = {}
-        self._trust, self._building = Trust(), threading.Lock()
+        self._self_test, self._building = SelfTest(), threading.Lock()
         self._idle_gpus: SimpleQueue[int] = SimpleQueue()
         self.gpus = self._choose_gpus()
         for number in self.gpus * _TASKS_ON_A_GPU:
@@ -85,7 +85,9 @@ class Simulator:
             from .cuda_loop import GpuLoop
 
             loop = GpuLoop(self._link, gpu)
-            self._trust.require(gpu, None, "frames", lambda: loop.agrees_with(CpuLoop(self._link)))
+            self._self_test.require(
+                gpu, None, "frames", lambda: loop.agrees_with(CpuLoop(self._link))
+            )
             self._loops[gpu] = loop
         elif gpu not in self._loops:
             self._loops[gpu] = CpuLoop(self._link)
@@ -179,7 +181,7 @@ def check_placement(link: Link, workers: Any, device: str) -> None:
             f"Your own channel or decoder runs on the CPU. Use {option('device', 'cpu')}."
         )
     if workers is not None and not hasattr(workers, "nthreads"):
-        whole(workers, "workers", 1, 4096)
+        checked_int(workers, "workers", 1, 4096)
 
 
 @contextmanager

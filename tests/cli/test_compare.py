@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import blocktri_gpu as bt
+from blocktri_gpu.encoding import comparison, drawing
 from blocktri_gpu.encoding.factor import METHODS
-from blocktri_gpu.tools import comparison, drawing
 from tests.support.matrices import HAMMING
 
 

@@ -8,8 +8,8 @@ import pytest
 import blocktri_gpu as bt
 from blocktri_gpu.core.batch import LAYOUTS
 from blocktri_gpu.cuda import probe, sources
+from blocktri_gpu.diagnostics import checkup, link_timings, timings
 from blocktri_gpu.encoding.cpu import engines
-from blocktri_gpu.tools import checkup, link_timings, timings
 from tests.cli.running import run
 from tests.encoding.cuda.support import on_cpu
 

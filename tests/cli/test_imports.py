@@ -21,7 +21,7 @@ def test_a_matrix_file_needs_no_standard_and_no_rate_matching(blocktri):
     done = subprocess.run(
         [sys.executable, "-c", SCRIPT], capture_output=True, text=True, check=True
     )
-    unused = "ratematch", "nr", "design", "cycles", "derive", "vector_product", "decoding"
+    unused = "chains", "nr", "design", "cycles", "derive", "vector_product", "decoding"
     loaded = [name for name in done.stdout.split() if name.startswith("blocktri_gpu.")]
     assert "blocktri_gpu.cli.extract" in loaded
     assert [name for name in loaded if set(name.split(".")) & set(unused)] == []

@@ -12,7 +12,7 @@ import pytest
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.core.batch import LAYOUTS
-from blocktri_gpu.tools.checkup import in_layout
+from blocktri_gpu.diagnostics.checkup import in_layout
 from tests.encoding.cuda.support import on_cpu, on_gpu
 from tests.support.arithmetic import Reference, random_messages
 

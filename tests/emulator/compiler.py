@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from blocktri_gpu.core.field import get_field
+from blocktri_gpu.algebra.field import get_field
 from blocktri_gpu.cuda import sources
 
 ARCHITECTURES = (75, 80, 89, 90, 100, 120)

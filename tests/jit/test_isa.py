@@ -13,7 +13,8 @@ import pytest
 from llvmlite import binding, ir
 
 import blocktri_gpu as bt
-from blocktri_gpu.core.field import get_field
+from blocktri_gpu.algebra import tables
+from blocktri_gpu.algebra.field import get_field
 from blocktri_gpu.encoding.cpu import engines, operations, program, rows
 from blocktri_gpu.encoding.schedule.program import Program
 from blocktri_gpu.jit import isa, lines, llvm
@@ -79,7 +80,7 @@ def test_every_product_in_the_field_is_right(name, monkeypatch):
         symbols = np.arange(256)[:, None] >> places & q - 1
         expected = Reference(q, poly).mul(np.arange(q)[:, None, None], symbols)
         values, products = (symbols << places).sum(-1, np.uint8), np.zeros((q, 256), np.uint8)
-        multiply_all(isa.arithmetic(get_field(q, poly)), values, products)
+        multiply_all(tables.arithmetic(get_field(q, poly)), values, products)
         assert np.array_equal(products, (expected << places).sum(-1)), (q, poly)
 
 

@@ -8,9 +8,9 @@ from functools import lru_cache
 import cupy
 import numpy as np
 
+from ...algebra.field import Field
 from ...codes.selection import Selection
 from ...core.arrays import Array, ceil_div, round_up
-from ...core.field import Field
 from ...core.llr import CERTAIN, frame_shape
 from ...cuda import launch
 from ...cuda.arrays import DeviceArray

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy.sparse
 
+from ...algebra.field import Field
 from ...core import batch
 from ...core.arrays import Array
-from ...core.field import Field
 from ...errors import InputError
 
 if TYPE_CHECKING:

@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
+from ...algebra.field import Field, get_field
+from ...algebra.tables import arithmetic
 from ...core.arrays import Array, ceil_div
-from ...core.field import Field, get_field
-from ...jit.isa import ENTRY, ISAS, arithmetic
+from ...jit.isa import ENTRY, ISAS
 from .sums import InstructionSet, Terms
 
 _VALUES_AT_ONCE = 1 << 10

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
+from ...algebra.field import Field
 from ...core import batch
 from ...core.arrays import Array, ceil_div, round_up
-from ...core.field import Field
 from ...jit.lines import LINE
 from ..circulants import find_circulants
 from . import rotations, tiles

@@ -8,6 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from ...algebra import tables
 from ...core.arrays import Array, ceil_div, round_up
 from ...core.llr import LlrFormat, bounded, frame_shape
 from ...jit import isa, lean_kernel
@@ -54,7 +55,7 @@ def decode_pieces(job: Decoding, pieces: Iterable[Piece[Tag]], frames: int) -> I
     """Decode about so many frames on this thread. Yield each piece once done, in any order."""
     if job.field.q > 2:
         return field_sum_product.decode(job, pieces)
-    arithmetic, lanes = isa.arithmetic(job.field), lanes_of_job(job)
+    arithmetic, lanes = tables.arithmetic(job.field), lanes_of_job(job)
     engine = row_lanes.decode if _rows_are_faster(job, lanes, frames) else frame_lanes.decode
     return engine(job, arithmetic, lanes, pieces)
 

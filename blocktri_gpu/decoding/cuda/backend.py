@@ -12,7 +12,7 @@ from ...core.llr import bounded, frame_shape
 from ...cuda import launch
 from ...cuda.arrays import DeviceArray
 from ...cuda.limits import Limits
-from ...cuda.trust import Trust
+from ...cuda.selftest import SelfTest
 from .. import cpu
 from ..cpu.pieces import empty_result
 from ..rules import Decoded, Decoding
@@ -99,7 +99,7 @@ def agrees(job: Decoding, coset: bool, limits: Limits | None = None) -> bool:
 
 
 def require_trust(job: Decoding, coset: bool) -> None:
-    trust: Trust = job.graph.plans.setdefault("cuda trust", Trust())
+    trust: SelfTest = job.graph.plans.setdefault("cuda trust", SelfTest())
     plan = job.rule.kernel, job.layered, coset
     trust.require(launch.current_device(), plan, "posteriors", lambda: agrees(job, coset))
 

@@ -16,7 +16,7 @@ from ...core.arrays import Array
 from ...core.llr import CERTAIN, bits_of_symbols, refuse_nan
 from ...cuda import launch, resident
 from ...cuda.arrays import DeviceArray, ForeignArray
-from ...cuda.trust import Mismatch, warn_of_fallback
+from ...cuda.selftest import Mismatch, warn_of_fallback
 from ...errors import InputError, option
 from .. import batches
 from ..rules import Decoded, Decoding

@@ -15,12 +15,12 @@ sum.
 
 import math
 
+from ...algebra.polynomials import Ring
 from ...codes.code import Code
 from ...core.arrays import Array
 from .checks import BlockChecks, Sum, block_checks
 from .equations import Equations, add_multiple
 from .plan import CirculantPlan
-from .ring import Ring
 from .triangle import Triangle, triangulate
 
 _LARGEST_CORE = 1 << 17  # shifts that the inverse of Phi may hold; more are slow to find and to run

@@ -8,10 +8,10 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
+from ...algebra.polynomials import Ring, is_monomial, shifts_of
 from ...core.arrays import read_only, starts_of
 from .checks import BlockChecks, Sum
 from .plan import CirculantPlan
-from .ring import Ring, is_monomial, shifts_of
 
 
 def add_multiple(ring: Ring, total: Sum, terms: Sum, factor: int) -> None:

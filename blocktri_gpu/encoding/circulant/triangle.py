@@ -3,8 +3,8 @@
 from collections import defaultdict
 from typing import NamedTuple
 
+from ...algebra.polynomials import is_monomial
 from .checks import Sum
-from .ring import is_monomial
 
 Pivot = tuple[int, int]  # a row, and the block that it gives
 

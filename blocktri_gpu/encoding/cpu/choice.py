@@ -8,9 +8,9 @@ stores of whole lines, and the cheaper one runs.
 from collections.abc import Callable
 from functools import cached_property
 
+from ...algebra.field import field_of
 from ...core.arrays import ceil_div
 from ...core.batch import Layout
-from ...core.field import field_of
 from ...jit.lines import LINE
 from ..circulant import LazyPlan
 from ..schedule.schedule import Schedule

@@ -7,13 +7,12 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from ...algebra.field import field_of, get_field
+from ...algebra.tables import arithmetic, tables_of
 from ...core.arrays import Array, ceil_div
 from ...core.batch import all_symbols
-from ...core.field import field_of, get_field
 from ...jit import workers
-from ...jit.isa import arithmetic
 from ...jit.lines import LINE
-from ...jit.tables import tables_of
 from ..circulant import CirculantPlan, Excerpt
 from ..schedule.schedule import Schedule
 from . import few, halves, plain, rotations, rows, sliced

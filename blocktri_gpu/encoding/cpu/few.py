@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ...algebra.tables import Tables, plus, times
 from ...core.arrays import Array
 from ...jit import int64, lean_kernel
-from ...jit.tables import Tables, plus, times
 from .operations import Operations
 
 MOST_WORDS = 2

@@ -3,9 +3,9 @@
 It multiplies by logarithm tables, and adds digit by digit.
 """
 
+from ...algebra.tables import Tables, plus, times
 from ...core.arrays import Array
 from ...jit import int64, lean_kernel, subroutine, workers
-from ...jit.tables import Tables, plus, times
 from .operations import Operations
 
 TILE = 64

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...algebra import tables
+from ...algebra.field import Field, field_of, get_field
 from ...core.arrays import Array, starts_of, take_segments
-from ...core.field import Field, field_of, get_field
 from ...jit import isa
 from ...jit.isa import Arithmetic
 from ..schedule import Schedule
@@ -39,7 +40,7 @@ def encoding(schedule: Schedule, operations: Operations) -> ByteProgram:
     field, p = field_of(schedule), schedule.q
     program = _moving(field, schedule.slots, schedule.inputs, np.arange(schedule.n))
     if field.p == 2 and field.q <= 256:
-        return program._replace(isa=isa.arithmetic(field), operations=operations)
+        return program._replace(isa=tables.arithmetic(field), operations=operations)
     if field.p == 2:
         products, operations = _linear_halves(type(program.isa), field, operations)
         return program._replace(isa=products, operations=operations)
@@ -59,7 +60,7 @@ def extraction(schedule: Schedule) -> ByteProgram:
 
 
 def _moving(field: Field, slots: int, inputs: Array, outputs: Array) -> ByteProgram:
-    idle = isa.arithmetic(get_field(2)), Operations(*np.zeros((4, 0), np.uint32))
+    idle = tables.arithmetic(get_field(2)), Operations(*np.zeros((4, 0), np.uint32))
     if field.q > 256:
         return ByteProgram(*idle, 2 * slots, _halves(inputs), _halves(outputs), 8, 256)
     bits = field.lane_bits if field.p == 2 else 8

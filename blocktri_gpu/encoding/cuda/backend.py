@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core import batch
 from ...core.arrays import Array, ceil_div
-from ...cuda import launch, probe, resident, trust
+from ...cuda import launch, probe, resident, selftest
 from ...cuda.arrays import DeviceArray, ForeignArray
 from ...cuda.limits import Limits
 from ...errors import InputError, option
@@ -43,7 +43,7 @@ class Backend:
         # By process and device: a forked child must touch nothing of its parent's, locks included.
         self._engines: dict[tuple[int, int], Engine] = {}
         self._positions: dict[tuple[int, int], DeviceArray] = {}
-        self._fall_back, self._trust = fall_back, trust.Trust()
+        self._fall_back, self._self_test = fall_back, selftest.SelfTest()
         self._cpu = cpu.Backend(schedule, 1)
 
     def engine(self) -> Engine:
@@ -93,7 +93,7 @@ class Backend:
         refused = cupy.zeros(1, np.uint32) if doubtful else None
         try:
             self.engine().encode(source, target, geometry.layout, refused)
-        except trust.Mismatch as error:
+        except selftest.Mismatch as error:
             self._give_way("Encoding", error)
             on_host = self._cpu.encode(messages.get(), None, geometry.layout)
             cupy.copyto(target, cupy.asarray(on_host.reshape(flat)))
@@ -102,10 +102,10 @@ class Backend:
         if direct is None:
             cupy.copyto(result, target.reshape(result.shape))
 
-    def _give_way(self, doing: str, error: trust.Mismatch) -> None:
+    def _give_way(self, doing: str, error: selftest.Mismatch) -> None:
         if not self._fall_back:
             raise error
-        trust.warn_of_fallback(doing, error)
+        selftest.warn_of_fallback(doing, error)
 
     def extract(self, x: ForeignArray, layout: str) -> ForeignArray:
         device = self._admit(x, self._codewords)
@@ -115,17 +115,17 @@ class Backend:
             if not geometry.holds_bits:
                 resident.check_symbols(codewords, self._codewords)
             try:
-                self._trust.require(device, layout, "messages", lambda: self._extracts(layout))
+                self._self_test.require(device, layout, "messages", lambda: self._extracts(layout))
                 with resident.results_for(x):
                     result = resident.compact(self._extract(codewords, layout), geometry.dtype)
-            except trust.Mismatch as error:
+            except selftest.Mismatch as error:
                 self._give_way("Extracting", error)
                 with resident.results_for(x):
                     result = cupy.asarray(self._extract_on_cpu(codewords.get(), layout))
             return resident.hand_back(result, x)
 
     def _extracts(self, layout: str) -> bool:
-        words = trust.sample(self._codewords, layout, 5)
+        words = selftest.sample(self._codewords, layout, 5)
         found = self._extract(cupy.asarray(words), layout).get()
         return np.array_equal(found, self._extract_on_cpu(words, layout))
 

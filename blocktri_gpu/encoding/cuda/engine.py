@@ -15,8 +15,8 @@ from functools import partial
 import cupy
 import numpy as np
 
-from ...core.field import field_of
-from ...cuda import launch, trust
+from ...algebra.field import field_of
+from ...cuda import launch, selftest
 from ...cuda.arrays import DeviceArray
 from ...cuda.limits import Limits
 from ...errors import DeviceError
@@ -50,7 +50,7 @@ class Engine:
         self._forced = None if route == "auto" else route
         self._rows = tables.tile_rows(field_of(schedule))
         self._ways: dict[tuple[str, str], list[Way]] = {}
-        self._lock, self._trust = threading.RLock(), trust.Trust()
+        self._lock, self._self_test = threading.RLock(), selftest.SelfTest()
         self._winners: dict[str, str] = {}  # the faster route, by layout
 
     def ways(self, route: str, layout: str) -> list[Way]:
@@ -82,7 +82,7 @@ class Engine:
     def way(self, route: str, layout: str, count: int) -> Way:
         """Return the cheapest way for `count` words, once all have given the CPU's words."""
         ways = self.ways(route, layout)
-        self._trust.require(
+        self._self_test.require(
             launch.current_device(),
             (route, layout),
             "words",
@@ -92,7 +92,7 @@ class Engine:
 
     def _agrees(self, way: Way, layout: str) -> bool:
         """Compare the words of a whole slot, and the first few of another."""
-        messages = trust.sample(messages_of(self._schedule), layout, way.words + 3)
+        messages = selftest.sample(messages_of(self._schedule), layout, way.words + 3)
         expected = self._reference.encode(messages, None, layout)
         # A kernel that writes nothing must not pass on what the pool's memory held before.
         given, found = cupy.asarray(messages), cupy.asarray(~expected)
@@ -129,7 +129,7 @@ class Engine:
             try:
                 with launch.device_errors():
                     times["sparse"] = milliseconds("sparse")
-            except trust.Mismatch:
+            except selftest.Mismatch:
                 raise
             except (DeviceError, MemoryError):
                 pass  # the sparse route needs cuSPARSE and far more memory; without them, it loses

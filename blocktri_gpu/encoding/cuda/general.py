@@ -15,8 +15,8 @@ import cupy
 import numpy as np
 import scipy.sparse
 
+from ...algebra.field import Field, field_of
 from ...core.arrays import ceil_div, round_up
-from ...core.field import Field, field_of
 from ...cuda import launch, probe
 from ...cuda.arrays import DeviceArray
 from ...cuda.launch import upload

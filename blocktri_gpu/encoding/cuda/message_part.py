@@ -9,8 +9,8 @@ sparse matrices hold floats, in which integers are exact below 2^24, or 2^53 in 
 import numpy as np
 import scipy.sparse
 
+from ...algebra.field import Field
 from ...core.arrays import owners_of
-from ...core.field import Field
 from .shaping import Dataflow, from_terms
 
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...algebra.field import Field, get_field
 from ...core.arrays import Array, ceil_div, round_up
-from ...core.field import Field, get_field
 from ...cuda.limits import WARP, Limits
 from . import placing, shaping, tables
 from .placing import LaneProgram

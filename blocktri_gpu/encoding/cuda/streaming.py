@@ -17,6 +17,7 @@ import cupy
 import cupyx
 import numpy as np
 
+from ...algebra.field import field_of
 from ...core import batch
 from ...core.arrays import Array, ceil_div
 from ...cuda import launch
@@ -102,7 +103,9 @@ class Pipeline:
                 if not launch.is_out_of_memory(error):
                     raise
                 failed = self._pending[0].codewords.nbytes
-                smallest = _cut(self._pending[0], 0, tables.tile_rows(self._words.field))[0]
+                smallest = _cut(self._pending[0], 0, tables.tile_rows(field_of(self._words.field)))[
+                    0
+                ]
                 if smallest.codewords.nbytes < failed:
                     self._size = min(self._size, failed) // 2
                 elif len(lanes) > 1:
@@ -114,7 +117,7 @@ class Pipeline:
         with self._lock:
             if self._stop.is_set() or not self._pending:
                 return None
-            rows = tables.tile_rows(self._words.field)
+            rows = tables.tile_rows(field_of(self._words.field))
             head, *rest = _cut(self._pending.popleft(), self._size, rows)
             self._pending.extendleft(reversed(rest))
             return head

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...algebra.field import Field
 from ...core.arrays import Array
-from ...core.field import Field
 
 _LARGEST_SHARED_FIELD = 4096  # its tables take 24 KB
 

@@ -2,8 +2,8 @@
 
 from importlib import import_module
 
+from ...algebra.field import field_of
 from ...codes.code import Code
-from ...core.field import field_of
 from ...errors import InputError, option
 from .auto import auto
 from .gap import close_gap

@@ -1,8 +1,8 @@
 """The default method: write the equations in each way that may pay, and keep the cheapest."""
 
+from ...algebra.field import field_of
 from ...codes.code import Code
 from ...core.arrays import Array
-from ...core.field import field_of
 from ..schedule.program import Program
 from ..schedule.schedule import Schedule, count
 from .dual_diagonal import dual_diagonal_form

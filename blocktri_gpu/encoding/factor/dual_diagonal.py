@@ -8,7 +8,7 @@ those standards the rows of a path cancel so that Phi is a permutation and costs
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...core.field import Field
+from ...algebra.field import Field
 from .form import Form
 from .gap import Pivots, phi
 from .peeling import Pattern, peel_rows

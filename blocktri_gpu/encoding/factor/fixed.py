@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.sparse import csr_array
 
+from ...algebra.field import Field
 from ...core.arrays import Array
-from ...core.field import Field
 from .form import Form
 from .gap import close_gap
 from .peeling import Pattern, Peeling, peel, peel_rows

@@ -8,7 +8,7 @@ Tune the schedule after the columns are chosen, and never here, in `peel`, `clos
 
 from scipy.sparse import csr_array
 
-from ...core.field import Field
+from ...algebra.field import Field
 from .form import Form
 from .gap import close_gap
 from .peeling import Pattern, peel

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from ...algebra import elimination
+from ...algebra.field import Field
 from ...core.arrays import Array, owners_of, round_up, take_segments
-from ...core.field import Field
-from . import vectors
 from .parts import separate_parts
 from .peeling import Peeling
 
@@ -70,7 +70,7 @@ def schur_complement(
     step = round_up(n, _ROWS_AT_ONCE)
     if weights is None and gap > step:
         # Each deferred row takes both a value and a lane, so a tall H would cost m^2 at once.
-        result, per_word = vectors.zeros(field, len(wanted), gap), 64 // field.lane_bits
+        result, per_word = elimination.zeros(field, len(wanted), gap), 64 // field.lane_bits
         for first in range(0, gap, step):
             some = peeling._replace(deferred=peeling.deferred[first : first + step])
             words = slice(first // per_word, (first + step) // per_word)
@@ -85,13 +85,13 @@ def schur_complement(
         np.ones(used) if field.q == 2 else solving_factors(field, entries_of(H, rows), columns)
     )
     residues = n + np.arange(gap)
-    equations = vectors.Substitutions.of(
+    equations = elimination.Substitutions.of(
         H,
         np.concatenate([peeling.deferred, rows]),
         np.concatenate([residues, columns]),
         np.concatenate([np.ones(gap), factors]),
     )
-    return vectors.substitute(field, equations, n + gap, residues, weights, wanted)
+    return elimination.substitute(field, equations, n + gap, residues, weights, wanted)
 
 
 def close_gap(H: csr_array, field: Field, peeling: Peeling) -> Pivots:
@@ -115,15 +115,15 @@ def _pivot_lanes(H: csr_array, field: Field, peeling: Peeling) -> Array:
     early, late = np.split(peeling.spare, [gap + _EXTRA_COLUMNS])
     if gap and len(early):
         reduced = schur_complement(H, field, peeling, early)
-        lanes[: len(early)] = lane = vectors.row_reduce(field, reduced, gap)
+        lanes[: len(early)] = lane = elimination.row_reduce(field, reduced, gap)
         found, left = lane >= 0, np.setdiff1d(np.arange(gap), lane)
         if len(left) and len(late):
-            weights = vectors.zeros(field, gap, len(left))
-            weights[left] = vectors.identity(field, len(left))
-            basis = vectors.unpack(field, reduced[found], gap)[:, left]
-            weights[lane[found]] = vectors.pack(field, field.neg(basis))
+            weights = elimination.zeros(field, gap, len(left))
+            weights[left] = elimination.identity(field, len(left))
+            basis = elimination.unpack(field, reduced[found], gap)[:, left]
+            weights[lane[found]] = elimination.pack(field, field.neg(basis))
             reduced = schur_complement(H, field, peeling, late, weights)
-            lane = vectors.row_reduce(field, reduced, len(left))
+            lane = elimination.row_reduce(field, reduced, len(left))
             lanes[len(early) :] = np.where(lane >= 0, left[lane], -1)
     return lanes
 
@@ -136,7 +136,7 @@ def phi(H: csr_array, field: Field, pivots: Pivots) -> Array:
 def phi_inverses(H: csr_array, field: Field, pivots: Pivots) -> Iterator[tuple[Array, Array]]:
     """Yield sets of gap pivots, counted from the first, and the block of Phi^-1 on each."""
     for part in separate_parts(H, _as_peeling(pivots)) if pivots.gap else ():
-        yield part.deferred, vectors.invert(field, _phi(part.H, field, part.peeling))
+        yield part.deferred, elimination.invert(field, _phi(part.H, field, part.peeling))
 
 
 def _as_peeling(pivots: Pivots) -> Peeling:
@@ -146,4 +146,4 @@ def _as_peeling(pivots: Pivots) -> Peeling:
 
 def _phi(H: csr_array, field: Field, peeling: Peeling) -> Array:
     packed = schur_complement(H, field, peeling, peeling.spare)
-    return vectors.unpack(field, packed, len(peeling.deferred)).T
+    return elimination.unpack(field, packed, len(peeling.deferred)).T

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ...algebra import elimination
+from ...algebra.field import field_of
 from ...core.arrays import Array
-from ...core.field import field_of
 from ..schedule.schedule import Schedule
-from . import vectors
 
 
 def parity_matrix(schedule: Schedule, parity: Array) -> Array:
@@ -19,6 +19,6 @@ def parity_matrix(schedule: Schedule, parity: Array) -> Array:
         schedule.target[last_first],
         np.ones(len(last_first)),
     )
-    equations = vectors.Substitutions(*(np.array(array, np.int32) for array in arrays))
-    forms = vectors.substitute(field, equations, schedule.slots, parity, None, schedule.inputs)
-    return vectors.unpack(field, forms, len(parity)).T
+    equations = elimination.Substitutions(*(np.array(array, np.int32) for array in arrays))
+    forms = elimination.substitute(field, equations, schedule.slots, parity, None, schedule.inputs)
+    return elimination.unpack(field, forms, len(parity)).T

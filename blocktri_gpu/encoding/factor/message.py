@@ -8,9 +8,9 @@ from typing import TypeAlias
 import numpy as np
 import numpy.typing as npt
 
+from ...algebra.field import field_of
 from ...codes.code import Code, column_list
 from ...core.arrays import Array
-from ...core.field import field_of
 from ...errors import InputError, option
 from .fixed import cheapest_form, fixed_form, fixed_peelings, rank_bound
 from .form import Form

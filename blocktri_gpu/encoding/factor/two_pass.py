@@ -20,10 +20,10 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse import csr_array
 
+from ...algebra import elimination
+from ...algebra.field import Field
 from ...core.arrays import Array, order_by, starts_of
-from ...core.field import Field
 from ..schedule.program import Program
-from . import vectors
 from .form import Form
 from .gap import phi_inverses, solving_factors
 from .product import add_product
@@ -63,10 +63,12 @@ def two_pass(H: csr_array, field: Field, form: Form, correct: bool = False) -> P
     row, reads, value = row[second], reads[second], value[second]
     if correct:
         inner = scipy.sparse.csr_array((value, (row, reads)), shape=(pivots.rank, pivots.rank))
-        equations = vectors.Substitutions.of(inner, twice, twice, np.ones(len(twice)))
+        equations = elimination.Substitutions.of(inner, twice, twice, np.ones(len(twice)))
         gap = np.arange(t, pivots.rank)
-        forms = vectors.substitute(field, equations, pivots.rank, twice, None, gap)
-        add_product(program, symbol[twice], vectors.unpack(field, forms, len(twice)).T, symbol[t:])
+        forms = elimination.substitute(field, equations, pivots.rank, twice, None, gap)
+        add_product(
+            program, symbol[twice], elimination.unpack(field, forms, len(twice)).T, symbol[t:]
+        )
     else:
         program.add(symbol[row], symbol[reads], value)
     return program

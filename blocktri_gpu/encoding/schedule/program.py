@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import numpy.typing as npt
 
+from ...algebra.field import Field
+from ...algebra.tables import Tables, plus, tables_of, times
 from ...core.arrays import Array, order_by, starts_of, take_segments
-from ...core.field import Field
 from ...jit import int64, lean_kernel
-from ...jit.tables import Tables, plus, tables_of, times
 from .levels import UNREACHED, levels
 from .schedule import Schedule
 

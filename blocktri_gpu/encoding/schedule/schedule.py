@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...algebra.field import field_of
 from ...core.arrays import Array, divides, owners_of, read_only, within
 from ...core.batch import Words
-from ...core.field import field_of
 from ...core.pickling import portable
 from ...errors import InputError
 

@@ -11,7 +11,7 @@ import numpy.typing as npt
 import scipy.sparse
 
 from ...codes.code import Code, column_list
-from ...core.arguments import whole_number
+from ...core.arguments import as_int
 from ...core.arrays import Array
 from ...core.batch import host_array, outside_field
 from ...errors import InputError, option
@@ -30,7 +30,7 @@ def lift_code(shifts: npt.ArrayLike, lift: int, *, punctured_blocks: npt.ArrayLi
     block. With a third axis, each block is the sum of several shifts. `punctured_blocks` lists the
     block columns that are not transmitted.
     """
-    base, size = host_array(shifts, "base matrix"), whole_number(lift, "lift")
+    base, size = host_array(shifts, "base matrix"), as_int(lift, "lift")
     if base.ndim not in (2, 3):
         raise InputError(
             f"The base matrix has shape {base.shape}. It needs two axes, block rows then block "

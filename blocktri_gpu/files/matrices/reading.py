@@ -8,9 +8,9 @@ from typing import NamedTuple, TypedDict, Unpack
 import numpy as np
 import scipy.sparse
 
+from ...algebra.field import get_field
 from ...codes.code import Code
-from ...core.arguments import whole_number
-from ...core.field import get_field
+from ...core.arguments import as_int
 from ...core.output import PathLike, check_path
 from ...errors import Advice, InputError, marked, option
 from ..unicode import plain_text
@@ -114,7 +114,7 @@ def about(path: PathLike, message: str) -> str:
 def _checked(options: Options) -> Options:
     _check_choice("values", options.values, CONVENTIONS)
     q, poly, lift, n = (
-        None if (value := getattr(options, name)) is None else whole_number(value, name)
+        None if (value := getattr(options, name)) is None else as_int(value, name)
         for name in ("q", "poly", "lift", "n")
     )
     if q is not None and get_field(q, poly).degree == 1:

@@ -11,9 +11,9 @@ import re
 
 import numpy as np
 
+from ...algebra.field import Field, get_field
 from ...codes.code import Code
 from ...core.arrays import Array
-from ...core.field import Field, get_field
 from ...errors import InputError
 from .entries import Options
 from .numbers import quote

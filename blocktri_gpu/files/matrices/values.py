@@ -14,9 +14,9 @@ from typing import NoReturn, TypeVar
 
 import numpy as np
 
+from ...algebra.field import Field, get_field
 from ...core.arrays import Array
 from ...core.batch import outside_field
-from ...core.field import Field, get_field
 from ...errors import InputError, option
 from .entries import SOME_LIFT, SOME_Q, Entries, Options
 

@@ -15,9 +15,9 @@ With "lsb", the bottom bit of both does. Two-byte symbols are big-endian and lit
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...algebra.field import Field
 from ...core.arrays import round_up
 from ...core.batch import Layout
-from ...core.field import Field
 from ...errors import InputError
 from ..matrices.writing import suffix_of
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...algebra.field import field_of
 from ...core.arrays import Array, ceil_div, round_up
 from ...core.batch import all_symbols
 from ...errors import option
@@ -37,7 +38,7 @@ def _is_title(digits: bytes) -> bool:
 
 def _sizes(source: Source) -> tuple[int, int]:
     """Return the digits that a word needs, and those of its whole bytes."""
-    form = WordFormat("hex", source.words.field)
+    form = WordFormat("hex", field_of(source.words.field))
     needed = ceil_div(form.word_bits(source.words.length), 4)
     return needed, round_up(needed, 2)
 

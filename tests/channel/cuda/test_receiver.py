@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from blocktri_gpu import simulate as sim
+from blocktri_gpu.algebra.field import get_field
 from blocktri_gpu.channel import cpu, streams
 from blocktri_gpu.channel.channels import model_of
 from blocktri_gpu.channel.streams import Frames
 from blocktri_gpu.codes.selection import Selection
-from blocktri_gpu.core.field import get_field
 from blocktri_gpu.core.llr import FLOAT
 
 N, RNG = 150, np.random.default_rng(0)

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse
 
 import blocktri_gpu as bt
-from blocktri_gpu.encoding.circulant.ring import Ring, shifts_of
+from blocktri_gpu.algebra.polynomials import Ring, shifts_of
 from tests.support.arithmetic import assert_encodes, random_messages
 
 from .support import (

@@ -5,13 +5,13 @@ import functools
 import numpy as np
 
 import blocktri_gpu as bt
+from blocktri_gpu.algebra.field import field_of, get_field
 from blocktri_gpu.core.arrays import starts_of
-from blocktri_gpu.core.field import field_of, get_field
 from blocktri_gpu.cuda.limits import Limits
+from blocktri_gpu.diagnostics.checkup import in_layout
 from blocktri_gpu.encoding.cuda import circulant_plan
 from blocktri_gpu.encoding.cuda.placing import NONE
 from blocktri_gpu.encoding.schedule.schedule import Schedule, validate
-from blocktri_gpu.tools.checkup import in_layout
 
 # Devices on which a short code takes one warp for each tile, a team of warps, and global memory.
 # Those hold too few threads for the kernel that packed words take on the other two.

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from blocktri_gpu.cuda import sources
-from blocktri_gpu.tools.checkup import in_layout
+from blocktri_gpu.diagnostics.checkup import in_layout
 from tests.encoding.circulant.support import plan_of, random_encoder
 
 from .support import backend_for, by_warps, random_schedule, symbols_for

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import blocktri_gpu as bt
+from blocktri_gpu.diagnostics.checkup import in_layout
 from blocktri_gpu.encoding.circulant import CirculantPlan
 from blocktri_gpu.encoding.cuda import circulant_plan
-from blocktri_gpu.tools.checkup import in_layout
 from tests.encoding.circulant.support import (
     SHAPES,
     interpret,

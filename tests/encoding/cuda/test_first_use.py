@@ -8,8 +8,8 @@ import pytest
 import blocktri_gpu as bt
 from blocktri_gpu.core.batch import LAYOUTS
 from blocktri_gpu.cuda import launch, sources
+from blocktri_gpu.diagnostics.checkup import in_layout
 from blocktri_gpu.encoding import dispatch
-from blocktri_gpu.tools.checkup import in_layout
 from tests.support.arithmetic import random_messages
 
 from .support import on_cpu, on_gpu

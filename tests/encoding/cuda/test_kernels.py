@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import blocktri_gpu as bt
 from blocktri_gpu.core.batch import LAYOUTS
+from blocktri_gpu.diagnostics.checkup import FIELDS, in_layout
 from blocktri_gpu.encoding.cuda.plan import GlobalPlan
-from blocktri_gpu.tools.checkup import FIELDS, in_layout
 from tests.support.arithmetic import assert_encodes, interpret, random_messages
 from tests.support.corpus import each, expected_code, needs_shared
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from blocktri_gpu.core.field import field_of, get_field
+from blocktri_gpu.algebra.field import field_of, get_field
 from blocktri_gpu.cuda.limits import Limits
 from blocktri_gpu.encoding.cuda import message_part, placing, plan, shaping
 from blocktri_gpu.encoding.cuda.placing import NONE

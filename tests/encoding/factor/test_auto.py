@@ -5,8 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import blocktri_gpu as bt
+from blocktri_gpu.algebra import elimination
 from blocktri_gpu.encoding import factor
-from blocktri_gpu.encoding.factor import gap, parts, vectors
+from blocktri_gpu.encoding.factor import gap, parts
 from blocktri_gpu.encoding.schedule.schedule import validate
 from tests.support import corpus
 from tests.support.arithmetic import Reference, assert_encodes, interpret, random_messages
@@ -75,7 +76,7 @@ def test_any_small_matrix_is_encoded_or_rightly_refused(code, choice):
 @pytest.mark.parametrize("weights", [(2, 4), (4, 8), (9, 18)])
 def test_large_cores_and_gap_columns_that_come_late(q, weights, monkeypatch):
     monkeypatch.setattr(gap, "_EXTRA_COLUMNS", 0)
-    monkeypatch.setattr(vectors, "_PUSH_WORDS", 1)
+    monkeypatch.setattr(elimination, "_PUSH_WORDS", 1)
     parts = [bt.sample_code(weights, 80, seed, q=q).matrix for seed in range(2)]
     H = scipy.sparse.block_diag(parts).toarray()
     code = bt.Code(np.vstack([H, H[:30]]), q)
@@ -106,7 +107,7 @@ def test_a_dual_diagonal_parity_part_is_solved_side_by_side():
 
 
 def test_a_core_too_large_for_memory_is_refused(monkeypatch):
-    monkeypatch.setattr(vectors, "MAX_DENSE_BYTES", 64)
+    monkeypatch.setattr(elimination, "MAX_DENSE_BYTES", 64)
     with pytest.raises(bt.InputError, match="dense core"):
         bt.Encoder(bt.sample_code((4, 8), 400, seed=1))
 
@@ -132,7 +133,7 @@ def test_separate_parts_give_the_encoder_of_the_whole(q, part_gap, monkeypatch):
 
 
 def test_many_separate_codes_need_no_large_core(monkeypatch):
-    monkeypatch.setattr(vectors, "MAX_DENSE_BYTES", 2 << 20)
+    monkeypatch.setattr(elimination, "MAX_DENSE_BYTES", 2 << 20)
     H = scipy.sparse.kron(scipy.sparse.eye(4000), [[1, 1, 1], [1, 2, 3]])
     encoder = bt.Encoder(bt.Code(H, 256))
     assert encoder.k == 4000

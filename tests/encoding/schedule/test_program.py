@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import blocktri_gpu as bt
-from blocktri_gpu.core.field import get_field
+from blocktri_gpu.algebra.field import get_field
 from blocktri_gpu.encoding.factor.product import add_product
 from blocktri_gpu.encoding.schedule.program import Program
 from blocktri_gpu.encoding.schedule.schedule import count, validate

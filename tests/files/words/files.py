@@ -4,8 +4,8 @@ import io
 
 import numpy as np
 
+from blocktri_gpu.algebra.field import get_field
 from blocktri_gpu.core.batch import Words
-from blocktri_gpu.core.field import get_field
 from blocktri_gpu.files.words import WordFormat, read_words, write_words
 
 ROWS = 8  # the smallest batch, so that small files span several

@@ -8,7 +8,7 @@ The paper leaves the heuristic open. Ours is the greedy peeling of `factor.peeli
 
 import numpy as np
 
-from ....core.field import Field
+from ....algebra.field import Field
 from ..blocks import Block
 from ..fixed import fixed_form
 from ..form import Form

@@ -7,7 +7,7 @@ as in Richardson and Urbanke's method.
 
 from collections.abc import Iterator
 
-from ....core.field import Field
+from ....algebra.field import Field
 from ..blocks import Block
 from ..result import Factorization
 from .atm import atm

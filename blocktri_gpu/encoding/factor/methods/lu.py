@@ -10,11 +10,11 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse import csr_array
 
+from ....algebra import elimination
+from ....algebra.field import Field
+from ....algebra.tables import Tables, plus, tables_of, times
 from ....core.arrays import Array
-from ....core.field import Field
 from ....jit import int64, lean_kernel
-from ....jit.tables import Tables, plus, tables_of, times
-from .. import vectors
 from ..gap import schur_complement
 from ..peeling import Peeling
 
@@ -28,7 +28,7 @@ def lu_factors(A: csr_array, gap: int, field: Field) -> tuple[csr_array, csr_arr
         backwards, border = np.arange(t)[::-1], np.arange(t, m)
         peeling = Peeling(backwards, backwards, border, border)
         packed = schur_complement(A.T.tocsr(), field, peeling, np.arange(m))
-        right[:] = vectors.unpack(field, packed, gap)
+        right[:] = elimination.unpack(field, packed, gap)
         right[:t] = field.exp[field.log[right[:t]] + field.log[field.inv(A.diagonal()[:t]), None]]
         _eliminate(tables_of(field), right[t:])
     lower, right[t:] = np.tril(right[t:]), np.triu(right[t:], 1)

@@ -11,8 +11,8 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ....algebra.field import Field
 from ....core.arrays import Array
-from ....core.field import Field
 from ..blocks import Block
 from ..peeling import Pattern
 from .atm import atm, finest_blocks, triangulate

@@ -11,11 +11,11 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse import csr_array
 
+from ....algebra import elimination
 from ....core.arrays import Array, owners_of
 from ....errors import InputError, option
 from ...schedule import Cost
 from ...schedule.program import Program
-from .. import vectors
 from ..gap import Pivots, phi
 from .lu import lu_factors
 
@@ -97,7 +97,7 @@ def solve_atm(program: Program, A: csr_array, gap: int, p: Array, b: Array) -> C
     inverse = scipy.sparse.csr_array((0, 0), dtype=field.dtype)
     if gap:
         Phi = phi(A, field, Pivots(np.arange(m), np.arange(m), gap))
-        inverse = scipy.sparse.csr_array(vectors.invert(field, Phi))
+        inverse = scipy.sparse.csr_array(elimination.invert(field, Phi))
     y, residue = program.temporaries(t), program.temporaries(gap)
     substitute(program, T, y, b[:t])
     program.add(residue, b[t:])

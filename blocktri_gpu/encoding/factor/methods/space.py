@@ -19,9 +19,9 @@ import scipy.sparse
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from ....algebra.field import Field, field_of
 from ....codes.code import Code
 from ....core.arrays import Array
-from ....core.field import Field, field_of
 from ....jit import lean_kernel
 from ..blocks import Block
 from ..gap import close_gap

@@ -15,12 +15,12 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from ..algebra.field import field_of
 from ..codes.standards import standard_code
 from ..core import batch
 from ..core.arrays import Array, ceil_div, round_up
-from ..core.field import field_of
 from ..cuda.devices import parse_device
-from ..cuda.trust import Mismatch
+from ..cuda.selftest import Mismatch
 from ..encoding import cpu
 from ..encoding.circulant import LazyPlan
 from ..encoding.dispatch import Runner

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import blocktri_gpu as bt
-from blocktri_gpu.encoding.ratematch import sender
-from blocktri_gpu.encoding.ratematch.solving import Solver
+from blocktri_gpu.chains import sender
+from blocktri_gpu.chains.solving import Solver
 from blocktri_gpu.encoding.schedule.schedule import count, validate
 from tests.support.arithmetic import Reference, assert_encodes, random_messages
 from tests.support.matrices import HAMMING

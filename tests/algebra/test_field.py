@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import blocktri_gpu as bt
-from blocktri_gpu.core.field import get_field
+from blocktri_gpu.algebra.field import get_field
 from tests.support.arithmetic import Reference
 
 FIELDS = [2, 3, 4, 7, 9, 25, 31, 64, 243, 256, 257, 4096, 59049, 63001, 65521, 65536]

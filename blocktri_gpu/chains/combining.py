@@ -9,10 +9,10 @@ from typing import cast
 
 import numpy as np
 
-from ...codes.selection import Selection
-from ...core.arrays import Array
-from ...core.field import Field
-from ...errors import InputError
+from ..algebra.field import Field
+from ..codes.selection import Selection
+from ..core.arrays import Array
+from ..errors import InputError
 
 
 class Combiner:

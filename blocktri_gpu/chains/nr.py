@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...codes.standards import nr
-from ...core.arguments import whole_number
-from ...core.arrays import Array
-from ...errors import InputError, option
+from ..codes.standards import nr
+from ..core.arguments import as_int
+from ..core.arrays import Array
+from ..errors import InputError, option
 
 BITS_PER_SYMBOL = (1, 2, 4, 6, 8, 10)
 
@@ -47,7 +47,7 @@ def code_block(
     base_graph: int | None = None,
     buffer: int | None = None,
 ) -> CodeBlock:
-    k, n = whole_number(k, "k"), whole_number(n, "n")
+    k, n = as_int(k, "k"), as_int(n, "n")
     rv = _one_of(rv, "rv", (0, 1, 2, 3))
     depth = _one_of(bits_per_symbol, "bits_per_symbol", BITS_PER_SYMBOL)
     if k < 1 or not 1 <= n <= _MOST_SENT:
@@ -67,7 +67,7 @@ def code_block(
 
     first = nr.PUNCTURED_BLOCKS * lift
     full = graph.columns * lift - first
-    length = full if buffer is None else whole_number(buffer, "buffer")
+    length = full if buffer is None else as_int(buffer, "buffer")
     least = 1 if k > first else graph.message_columns * lift - first + 1  # not fillers alone
     if not least <= length <= full:
         raise InputError(
@@ -81,7 +81,7 @@ def code_block(
 
 
 def _one_of(value: int, name: str, choices: tuple[int, ...]) -> int:
-    if (number := whole_number(value, name)) not in choices:
+    if (number := as_int(value, name)) not in choices:
         listed = f"{', '.join(map(str, choices[:-1]))} or {choices[-1]}"
         raise InputError(f"{option(name, number)} is unknown in 5G. Use {listed}.")
     return number

@@ -1,9 +1,9 @@
 """A GPU is believed only after it has given the CPU's result. This needs no cupy.
 
-Whatever owns a plan keeps a `Trust`, and calls `require` before each use. The first call on each
+Whatever owns a plan keeps a `SelfTest`, and calls `require` before each use. The first call on each
 device compares a small sample, and the later ones only look the verdict up. A `Mismatch` is a
-DeviceError, so it reaches a user who insisted on a GPU. Who may choose catches it, calls
-`warn_of_fallback` and takes the CPU.
+DeviceError, so it reaches a user who insisted on a GPU. For the others, `gpu_or_cpu` warns and
+takes the CPU.
 """
 
 import os
@@ -12,6 +12,7 @@ import threading
 import warnings
 from collections.abc import Callable, Hashable
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from ..core.batch import Words
 from ..errors import Advice, DeviceError, marked, option
 
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
+Result = TypeVar("Result")
 
 
 class Mismatch(DeviceError):
@@ -30,7 +32,7 @@ class FallbackWarning(Advice, UserWarning):
     """The CPU does work that was meant for a GPU."""
 
 
-class Trust:
+class SelfTest:
     """The verdicts on one object's plans. Any number of threads may share it."""
 
     def __init__(self) -> None:
@@ -64,6 +66,24 @@ def sample(words: Words, layout: str, count: int) -> Array:
     elif layout == "sliced":
         shape, q = ((1, length, ceil_div(count, 8)), 256) if q == 2 else ((1, length, count), q)
     return np.random.default_rng(0).integers(0, q, shape, words.field.dtype)
+
+
+def gpu_or_cpu(
+    doing: str,
+    on_gpu: Callable[[], Result],
+    on_cpu: Callable[[], Result],
+    *,
+    insist: bool,
+    caught: type[DeviceError] = Mismatch,
+) -> Result:
+    """Fall back to the CPU with a warning, unless the user insisted on a GPU."""
+    try:
+        return on_gpu()
+    except caught as error:
+        if insist:
+            raise
+        warn_of_fallback(doing, error)
+    return on_cpu()
 
 
 def warn_of_fallback(doing: str, error: DeviceError) -> None:

@@ -10,11 +10,11 @@ as a tail, for the caller to cut off. Zeros before the tail make that a cut betw
 
 import numpy as np
 
-from ...core.arrays import Array, owners_of
-from ...core.field import field_of
-from ..circulant import ZERO, Excerpt
-from ..schedule.program import Program
-from ..schedule.schedule import Schedule
+from ..algebra.field import field_of
+from ..core.arrays import Array, owners_of
+from ..encoding.circulant import ZERO, Excerpt
+from ..encoding.schedule.program import Program
+from ..encoding.schedule.schedule import Schedule
 
 
 def excerpt_of(schedule: Schedule, columns: Array, shortened: Array) -> Excerpt:

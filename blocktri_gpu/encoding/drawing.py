@@ -12,13 +12,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from ..algebra.field import field_of
 from ..core.arrays import Array, ceil_div
-from ..core.field import field_of
 from ..core.figures import COLOURS
-from ..encoding.encoder import Encoder
-from ..encoding.factor.blocks import KINDS, BlockTable
-from ..encoding.factor.message import complement
 from .comparison import Result
+from .encoder import Encoder
+from .factor.blocks import KINDS, BlockTable
+from .factor.message import complement
 
 _WIDTH = 9.0  # inches, of the matrix
 _CELLS = 1400  # the most that are drawn along a side; beyond that neighbours share a dot

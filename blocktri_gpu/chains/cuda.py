@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import cupy
 
-from ...core import batch
-from ...cuda import resident
-from ...cuda.arrays import DeviceArray, ForeignArray
+from ..core import batch
+from ..cuda import resident
+from ..cuda.arrays import DeviceArray, ForeignArray
 from .combining import Combiner
 
 if TYPE_CHECKING:

@@ -9,20 +9,20 @@ from typing import Any, Self
 import numpy as np
 import numpy.typing as npt
 
-from ...codes.code import Code, column_list
-from ...codes.selection import Selection
-from ...codes.standards import standard_code
-from ...core import batch
-from ...core.arrays import Array, read_only
-from ...core.batch import Layout
-from ...core.field import field_of
-from ...core.pickling import portable
-from ...core.tensors import like
-from ...cuda.arrays import ForeignArray
-from ...errors import InputError, option
-from ..circulant import LazyPlan
-from ..dispatch import Runner
-from ..encoder import Encoder
+from ..algebra.field import field_of
+from ..codes.code import Code, column_list
+from ..codes.selection import Selection
+from ..codes.standards import standard_code
+from ..core import batch
+from ..core.arrays import Array, read_only
+from ..core.batch import Layout
+from ..core.pickling import portable
+from ..core.tensors import like
+from ..cuda.arrays import ForeignArray
+from ..encoding.circulant import LazyPlan
+from ..encoding.dispatch import Runner
+from ..encoding.encoder import Encoder
+from ..errors import InputError, option
 from .combining import Combiner
 from .nr import CodeBlock, code_block
 from .pruning import excerpt_of, pruned
@@ -147,7 +147,7 @@ class RateMatcher:
         log-likelihoods of the shape (..., n, q), or the LLRs of the symbols' bits.
         """
         if batch.on_device(received):
-            from ...cuda.probe import require_gpus
+            from ..cuda.probe import require_gpus
 
             require_gpus()
             from .cuda import combine

@@ -12,9 +12,9 @@ from typing import Any, Protocol
 import numpy as np
 import numpy.typing as npt
 
+from ..core.arguments import as_int
+from ..core.arrays import Array, read_only
 from ..errors import InputError, option
-from .arguments import whole_number
-from .arrays import Array, read_only
 
 MAX_ORDER = 65536
 
@@ -93,10 +93,10 @@ class Field:
 
 def get_field(q: int = 2, poly: int | None = None) -> Field:
     """Return GF(q). Without a polynomial, take the default one."""
-    q = whole_number(q, "q")
+    q = as_int(q, "q")
     p, degree = _prime_power(q)
     if poly is not None:
-        poly = whole_number(poly, "poly")
+        poly = as_int(poly, "poly")
     if degree == 1:
         if poly and not p <= poly < 2 * p:
             raise InputError(

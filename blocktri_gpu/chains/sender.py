@@ -4,16 +4,16 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...core import batch
-from ...core.arrays import Array, ceil_div
-from ...core.batch import Batch, Words
-from ...cuda.arrays import ForeignArray
-from ...cuda.devices import parse_device
-from ...errors import InputError
-from ..circulant import LazyPlan
-from ..cpu.pieces import PIECE_BYTES, Rows, Staging, pieces
-from ..dispatch import LARGE_OUTPUT_BYTES, Runner
-from ..schedule.schedule import Schedule
+from ..core import batch
+from ..core.arrays import Array, ceil_div
+from ..core.batch import Batch, Words
+from ..cuda.arrays import ForeignArray
+from ..cuda.devices import parse_device
+from ..encoding.circulant import LazyPlan
+from ..encoding.cpu.pieces import PIECE_BYTES, Rows, Staging, pieces
+from ..encoding.dispatch import LARGE_OUTPUT_BYTES, Runner
+from ..encoding.schedule.schedule import Schedule
+from ..errors import InputError
 
 _TILE = 256  # words, enough to fill the lanes of the vector kernels
 
@@ -46,7 +46,7 @@ class Sender:
                 length = ceil_div(self.n, 8) if layout == "packed" else self.n
                 return np.ascontiguousarray(words[..., :length])
         if batch.on_device(u):
-            from ...cuda.probe import require_gpus
+            from ..cuda.probe import require_gpus
 
             require_gpus()
             from .cuda import encode

@@ -3,23 +3,23 @@
 import pytest
 
 from blocktri_gpu import DeviceError
-from blocktri_gpu.cuda.trust import Trust, warn_of_fallback
+from blocktri_gpu.cuda.selftest import SelfTest, warn_of_fallback
 
 
 def test_each_plan_is_compared_once_on_each_device():
-    trust, compared = Trust(), []
+    self_test, compared = SelfTest(), []
     for key in [(0, "a"), (1, "a"), (0, "b")] * 2:
-        trust.require(*key, "words", lambda key=key: compared.append(key) is None)
+        self_test.require(*key, "words", lambda key=key: compared.append(key) is None)
     assert compared == [(0, "a"), (1, "a"), (0, "b")]
 
 
 def test_a_mismatch_is_remembered_and_an_error_is_not():
-    trust = Trust()
+    self_test = SelfTest()
     with pytest.raises(ZeroDivisionError):
-        trust.require(1, "a", "words", lambda: 1 / 0)
+        self_test.require(1, "a", "words", lambda: 1 / 0)
     for verdict in (False, True):
         with pytest.raises(DeviceError, match=r"cuda:1 gave wrong words.*blocktri doctor"):
-            trust.require(1, "a", "words", lambda verdict=verdict: verdict)
+            self_test.require(1, "a", "words", lambda verdict=verdict: verdict)
 
 
 def test_the_warning_points_at_the_callers_line():

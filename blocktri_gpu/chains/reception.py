@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from ..algebra.field import field_of
 from ..codes.code import Code
 from ..codes.selection import Selection
 from ..core.arrays import Array
-from ..core.field import field_of
 from ..core.llr import CERTAIN
-from ..encoding.ratematch.combining import Combiner
 from ..files.llrs import FrameShape
+from .combining import Combiner
 
 
 class Reception:

@@ -7,12 +7,12 @@ If there is one, two messages are sent as the same symbols.
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.field import field_of
-from ..dispatch import Runner
-from ..factor.fixed import fixed_form
-from ..factor.two_pass import two_pass
-from ..schedule.program import Program
+from ..algebra.field import field_of
+from ..core.arrays import Array
+from ..encoding.dispatch import Runner
+from ..encoding.factor.fixed import fixed_form
+from ..encoding.factor.two_pass import two_pass
+from ..encoding.schedule.program import Program
 from .matcher import RateMatcher, selection_of
 
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...core.arrays import Array, ceil_div
-from ...core.field import Field
-from ...errors import InputError, option
-from ...jit import int64, lean_kernel, subroutine
-from ...jit.tables import Tables, plus, tables_of, times
+from ..core.arrays import Array, ceil_div
+from ..errors import InputError, option
+from ..jit import int64, lean_kernel, subroutine
+from .field import Field
+from .tables import Tables, plus, tables_of, times
 
 _PUSH_WORDS = 1 << 23  # the workspace of one pass over the sparse rows
 MAX_DENSE_BYTES = 1 << 32

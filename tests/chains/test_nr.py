@@ -5,7 +5,7 @@ import pytest
 
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
-from blocktri_gpu.encoding.ratematch.nr import code_block
+from blocktri_gpu.chains.nr import code_block
 from tests.cli.running import run
 from tests.support.arithmetic import random_messages
 from tests.support.corpus import SHARED, each

@@ -6,19 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..algebra.field import field_of
 from ..channel.channels import Channel
 from ..channel.streams import Frames
 from ..codes.ensembles import sample_code
 from ..codes.standards import standard_code
 from ..core.arrays import Array
 from ..core.batch import LAYOUTS, Layout
-from ..core.field import field_of
 from ..core.progress import Advance, Progress
 from ..cuda import probe
 from ..cuda.arrays import DeviceArray
 from ..cuda.devices import parse_device
 from ..cuda.limits import Limits
-from ..cuda.trust import Mismatch
+from ..cuda.selftest import Mismatch
 from ..decoding.decoders import Decoder, decoding_of
 from ..encoding.circulant import LazyPlan
 from ..encoding.encoder import Encoder

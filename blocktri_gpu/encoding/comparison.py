@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..algebra.field import field_of
 from ..codes.code import Code
 from ..codes.ensembles import sample_code
-from ..core.field import field_of
-from ..encoding.encoder import Encoder
-from ..encoding.factor import METHODS
 from ..errors import InputError, marked, option
+from .encoder import Encoder
+from .factor import METHODS
 
 _BATCH_SYMBOLS = 1 << 23
 _BATCH_TERMS = 1 << 30  # keeps a dense generator's batch short

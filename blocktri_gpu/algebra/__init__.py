@@ -1,0 +1,1 @@
+"""GF(q), elimination over it, and polynomials over GF(2)."""

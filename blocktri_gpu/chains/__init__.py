@@ -1,0 +1,1 @@
+"""What surrounds a code: rate matching, and 5G's code blocks."""

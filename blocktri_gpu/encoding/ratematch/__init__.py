@@ -1,1 +1,0 @@
-"""Rate matching: which symbols of a codeword are sent, in what order and how often."""

@@ -1,1 +1,0 @@
-"""The work behind the commands compare, bench and doctor, and the pictures of info."""
