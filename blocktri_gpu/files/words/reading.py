@@ -13,6 +13,7 @@ from typing import BinaryIO, cast
 
 import numpy as np
 
+from ...algebra.field import field_of
 from ...core.arrays import Array, ceil_div
 from ...core.batch import Layout, Words
 from ...core.output import is_gzip
@@ -97,7 +98,7 @@ def read_words(
     """Open a file, or standard input for "-", to be read `rows` words at a time."""
     with ExitStack() as stack:
         file, size = open_input(path, stack)
-        form = WordFormat(format or _detect(file, path), words.field, bit_order)
+        form = WordFormat(format or _detect(file, path), field_of(words.field), bit_order)
         if form.is_bare:
             _doubt(file, form, format is not None)
         yield WordReader(Source(file, form, words, rows, pad), size)
