@@ -1,4 +1,4 @@
-"""Dense linear algebra over GF(q), on vectors packed into 64-bit words.
+"""Gaussian elimination over GF(q), on vectors packed into 64-bit words (SIMD within a register).
 
 A symbol, or lane, takes 1, 2, 4, 8 or 16 bits. In characteristic 2 a whole word is scaled at once:
 c * v is the sum over i of (bit i of each lane) * (c x^i), and no product carries out of its lane.
@@ -15,7 +15,7 @@ from ..jit import int64, lean_kernel, subroutine
 from .field import Field
 from .tables import Tables, plus, tables_of, times
 
-_PUSH_WORDS = 1 << 23  # the workspace of one pass over the sparse rows
+_SCRATCH_WORDS = 1 << 23  # for one pass over the sparse rows
 MAX_DENSE_BYTES = 1 << 32
 
 
@@ -42,6 +42,7 @@ class Substitutions(NamedTuple):
 
 
 def zeros(field: Field, vectors: int, lanes: int) -> Array:
+    """Return packed zero vectors of `lanes` symbols each."""
     words = ceil_div(lanes * field.lane_bits, 64)
     if vectors * words * 8 > MAX_DENSE_BYTES:
         raise InputError(
@@ -116,7 +117,7 @@ def substitute(
     """
     per_word = 64 // field.lane_bits
     result = zeros(field, len(wanted), len(seeded) if seeds is None else seeds.shape[1] * per_word)
-    step = max(1, _PUSH_WORDS // values)
+    step = max(1, _SCRATCH_WORDS // values)
     for first in range(0, result.shape[1], step):
         forms = np.zeros((values, min(step, result.shape[1] - first)), np.uint64)
         if seeds is None:
@@ -141,6 +142,7 @@ def _lane(lanes: _Lanes, word: np.uint64, shift: int) -> int:
 
 @subroutine
 def _add_multiple(lanes: _Lanes, target: Array, source: Array, factor: int) -> None:
+    """Do the row operation target += factor * source."""
     field = lanes.field
     if field.p != 2:
         for w in range(len(source)):

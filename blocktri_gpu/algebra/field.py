@@ -155,7 +155,7 @@ def _from_digits(digits: Array, p: int) -> Array:
 
 
 def _irreducible(poly: int, p: int, degree: int) -> bool:
-    """Divide by every monic polynomial of at most half the degree."""
+    """Try division by every monic polynomial of at most half the degree."""
     for d in range(1, degree // 2 + 1):
         divisors = _digits(np.arange(p**d, 2 * p**d), p, d + 1)
         rest = np.tile(_digits(poly, p, degree + 1), (len(divisors), 1))

@@ -1,4 +1,4 @@
-"""Binary circulants of size Z, as the ring GF(2)[x] / (x^Z + 1).
+"""Binary circulants of the lifting size Z, as the polynomial ring GF(2)[x] / (x^Z + 1).
 
 An element is an integer whose bit s stands for the shift s. Shifts add when circulants multiply. A
 single shift is a monomial, and an element has an inverse if it shares no factor with x^Z + 1.
@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 
 def shifts_of(a: int) -> Iterator[int]:
+    """Yield the exponents of a polynomial, the lowest first."""
     while a:
         lowest = a & -a
         yield lowest.bit_length() - 1
@@ -34,12 +35,12 @@ class Ring:
             product ^= row << shift
         return (product ^ product >> self.z) & ones
 
-    def undo(self, monomial: int) -> int:
-        """Return the opposite shift."""
+    def inverse_shift(self, monomial: int) -> int:
+        """Return x^-s for x^s."""
         return 1 << (1 - monomial.bit_length()) % self.z
 
     def inverse(self, a: int) -> int | None:
-        """Run Euclid's algorithm on a and x^Z + 1, keeping the multiple of a that each is."""
+        """Run the extended Euclidean algorithm on a and x^Z + 1. Return None unless a is a unit."""
         b, of_a, of_b = self._ones + 2, 1, 0
         while a > 1:
             if (places := a.bit_length() - b.bit_length()) < 0:
@@ -51,7 +52,7 @@ class Ring:
         """Return W with W matrix = I, or None if the columns are dependent.
 
         This is Gauss-Jordan elimination beside an identity. The ring is no field, so a column may
-        hold no element with an inverse. Euclid's algorithm on whole rows then makes one.
+        hold no unit. Euclid's algorithm on whole rows then makes one.
         """
         height, width, pitch = len(matrix), len(matrix[0]), 2 * self.z
         ones = sum(self._ones << j * pitch for j in range(width + height))

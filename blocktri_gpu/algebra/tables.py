@@ -1,4 +1,8 @@
-"""A field as compiled code takes it: tables for single elements, and for SIMD products."""
+"""A field as compiled code takes it: log and antilog tables, and tables for SIMD products.
+
+A scalar product is a b = exp[log a + log b]. A SIMD product with a constant c is the GF(2)-linear
+map that takes bit i to c x^i; see jit/isa.py.
+"""
 
 from typing import Any, NamedTuple
 
@@ -11,7 +15,7 @@ from .field import Field
 
 
 class Tables(NamedTuple):
-    """A field as kernels take it."""
+    """GF(q) for scalar kernels."""
 
     q: int
     p: int
@@ -24,7 +28,7 @@ def tables_of(field: Field) -> Tables:
 
 
 def arithmetic(field: Field) -> Any:
-    """Return the first argument of the vector kernels."""
+    """Return the first argument of the SIMD kernels: the instruction set, with its products."""
     kind = available()[instruction_set()]
     products = np.zeros((field.q if field.q > 2 else 0, ENTRY), np.uint8)
     if field.q > 2:

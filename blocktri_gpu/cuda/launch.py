@@ -182,7 +182,7 @@ def allocate_outside_pool(size: int) -> Pointer:
 
 @contextmanager
 def constants() -> Iterator[None]:
-    """Make arrays that any stream may read once the block has ended.
+    """Allocate read-only arrays in global memory, which any stream may read after the block.
 
     They bypass cupy's pool, which could hand their memory out again while another stream still
     reads it. Freeing memory of their own waits for the device.

@@ -1,4 +1,4 @@
-"""The sizes that plans are made for. This needs neither cupy nor a GPU."""
+"""The device limits that launch plans are made for. This needs neither cupy nor a GPU."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ WARP = 32
 
 
 class Limits(NamedTuple):
-    """What a device reports. Sizes are in bytes."""
+    """What a device reports. Shared memory is in bytes; an SM is a streaming multiprocessor."""
 
     shared_per_block: int
     shared_per_sm: int

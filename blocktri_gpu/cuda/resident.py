@@ -1,4 +1,4 @@
-"""Arrays that live on a GPU: borrowing them without a copy, checking them, returning results.
+"""Device-resident arrays: zero-copy views of them, range checks, and returning results.
 
 Work goes on the caller's stream: PyTorch's current one for its tensors, and else cupy's. Other
 libraries do not show their stream. DLPack or the CUDA array interface then orders their earlier
@@ -15,6 +15,7 @@ import cupy
 import numpy as np
 
 from ..core import batch
+from ..core.tensors import is_tensor
 from ..errors import InputError, option
 from . import launch
 from .arrays import DeviceArray, ForeignArray
@@ -28,10 +29,6 @@ class _StreamHandle(NamedTuple):
 
     def __cuda_stream__(self) -> tuple[int, int]:
         return 0, self.pointer
-
-
-def _is_tensor(value: object) -> bool:
-    return isinstance(value, getattr(sys.modules.get("torch"), "Tensor", ()))
 
 
 def device_of(value: ForeignArray) -> int:
@@ -48,7 +45,7 @@ def device_of(value: ForeignArray) -> int:
 @contextmanager
 def working_on(*values: ForeignArray) -> Iterator[None]:
     """Make the device of the first array current, and the stream that the work belongs on."""
-    device, tensors = device_of(values[0]), list(map(_is_tensor, values))
+    device, tensors = device_of(values[0]), list(map(is_tensor, values))
     with launch.on_device(device), ExitStack() as entered:
         stream = cupys = cupy.cuda.get_current_stream()
         if any(tensors):
@@ -82,14 +79,14 @@ def borrow(value: ForeignArray, noun: str) -> DeviceArray:
 
 def is_read_only(value: ForeignArray) -> bool:
     """Tell whether an array's library forbids writing to it, as JAX does."""
-    if isinstance(value, cupy.ndarray) or _is_tensor(value):
+    if isinstance(value, cupy.ndarray) or is_tensor(value):
         return False
     interface = getattr(value, "__cuda_array_interface__", None)
     return interface is not None and bool(interface["data"][1])
 
 
 def _has_own_namespace(value: object) -> bool:
-    known = isinstance(value, cupy.ndarray) or _is_tensor(value)
+    known = isinstance(value, cupy.ndarray) or is_tensor(value)
     return not known and hasattr(value, "__array_namespace__")
 
 
@@ -106,7 +103,7 @@ def results_for(like: ForeignArray) -> AbstractContextManager[object]:
 
 def hand_back(result: DeviceArray, like: ForeignArray) -> ForeignArray:
     """Return a result as an array of the caller's library, where that takes DLPack."""
-    if _is_tensor(like):
+    if is_tensor(like):
         return sys.modules["torch"].from_dlpack(result)
     if _has_own_namespace(like):
         return like.__array_namespace__().from_dlpack(result)
@@ -114,28 +111,28 @@ def hand_back(result: DeviceArray, like: ForeignArray) -> ForeignArray:
 
 
 @cache
-def _find_stray() -> Callable[[DeviceArray, int, DeviceArray], object]:
+def _find_invalid() -> Callable[[DeviceArray, int, DeviceArray], object]:
     return cupy.ElementwiseKernel(  # type: ignore[no-any-return]
         "T value, float64 q",
         "raw uint64 first",
         "double v = (double)value;"
         "if (!(v >= 0 && v < q && v == floor(v))) atomicMin(&first[0], (unsigned long long)i);",
-        "find_stray_symbol",
+        "find_invalid_symbol",
     )
 
 
-def can_stray(dtype: np.dtype[Any], q: int) -> bool:
+def needs_range_check(dtype: np.dtype[Any], q: int) -> bool:
     """Tell whether a type has values that are not in GF(q)."""
     return dtype.kind != "b" and (dtype.kind != "u" or np.iinfo(dtype).max >= q)
 
 
 def check_symbols(array: DeviceArray, words: batch.Words) -> None:
-    """Refuse the first value, in C order, that is not in the field. Only its place comes back."""
-    if not array.size or not can_stray(array.dtype, words.field.q):
+    """Refuse the first value, in C order, that is not in the field. Only its index is copied."""
+    if not array.size or not needs_range_check(array.dtype, words.field.q):
         return
     first = cupy.empty(1, np.uint64)
     first.data.memset_async(0xFF, first.nbytes)
-    _find_stray()(array, words.field.q, first)
+    _find_invalid()(array, words.field.q, first)
     if (place := int(first.get()[0])) < array.size:
         index = tuple(map(int, np.unravel_index(place, array.shape)))
         batch.refuse_symbol(array[index].get()[()], index, words)

@@ -1,9 +1,9 @@
-"""A GPU is believed only after it has given the CPU's result. This needs no cupy.
+"""The self-test: a GPU is used only after it has reproduced the CPU's result. This needs no cupy.
 
 Whatever owns a plan keeps a `SelfTest`, and calls `require` before each use. The first call on each
 device compares a small sample, and the later ones only look the verdict up. A `Mismatch` is a
 DeviceError, so it reaches a user who insisted on a GPU. For the others, `gpu_or_cpu` warns and
-takes the CPU.
+falls back to the CPU.
 """
 
 import os

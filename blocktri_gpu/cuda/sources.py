@@ -1,4 +1,4 @@
-"""The text of the kernels, and the types of their parameters. This needs neither cupy nor a GPU."""
+"""The kernels' source code, and the types of their parameters. This needs no cupy and no GPU."""
 
 import re
 from pathlib import Path

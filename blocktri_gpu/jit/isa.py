@@ -1,9 +1,9 @@
-"""The instruction sets, and how each multiplies a vector of GF(2^p) symbols by a constant.
+"""The SIMD instruction sets, and how each multiplies a register of GF(2^m) symbols by a constant.
 
 A product with a constant is linear over GF(2), so it is fixed by the images of the eight bits:
 
 - GFNI applies that 8 x 8 bit matrix in one instruction, for any polynomial;
-- a byte shuffle looks up the images of the low and the high nibble in two tables of 16;
+- a byte shuffle (PSHUFB, or NEON's TBL) looks each nibble up in a table of 16 images;
 - portable code adds the image of each bit that is set.
 
 Each constant has an entry of ENTRY bytes in a table of products.
@@ -30,7 +30,7 @@ Multiply: TypeAlias = Callable[[Builder, Value, Value], Value]  # of a register,
 
 class Isa(NamedTuple):
     name: str
-    width: int  # bytes in a register
+    width: int  # bytes in a SIMD register
     features: tuple[str, ...]
     table: Callable[[Array], Array]  # from the images of the bits to the entries
     multiply: Multiply
@@ -39,17 +39,13 @@ class Isa(NamedTuple):
     def look_up(self, builder: Builder, table: Value, indices: Value) -> Value:
         """Emit the bytes of a table of 16 at these indices."""
         if self.shuffle:
-            whole = llvm.repeat(builder, table, indices.type.count)
-            return _call(builder, self.shuffle, whole, indices)
+            repeated = llvm.repeat(builder, table, indices.type.count)
+            return _call(builder, self.shuffle, repeated, indices)
         found = indices.type(None)
         for lane in map(llvm.INT32, range(indices.type.count)):
             entry = builder.extract_element(table, builder.extract_element(indices, lane))
             found = builder.insert_element(found, entry, lane)
         return found
-
-
-def _bit_images(images: Array) -> Array:
-    return images
 
 
 def _nibble_tables(images: Array) -> Array:
@@ -98,8 +94,8 @@ def _by_matrix(instruction: str) -> Multiply:
     return multiply
 
 
-# A kernel is compiled for the type of its first argument. It holds the table of products, or an
-# empty one for a binary code.
+# numba specialises a kernel on the type of its first argument, so each instruction set is a type.
+# It holds the table of products, or an empty one for a binary code.
 class Avx512Gfni(NamedTuple):
     products: Array
 
@@ -146,7 +142,7 @@ ISAS: dict[Any, Isa] = {  # the best first
     # Only when forced: on a Skylake Xeon, which has AVX-512 without GFNI, AVX2 measured faster.
     Avx512: _with_shuffle("avx512", 64, _SHUFFLES[64], *_AVX512),
     Neon: _with_shuffle("neon", 16, "llvm.aarch64.neon.tbl1.v16i8", "neon"),
-    Portable: Isa("portable", 16, (), _bit_images, _by_bits, None),
+    Portable: Isa("portable", 16, (), np.asarray, _by_bits, None),
 }
 
 

@@ -1,6 +1,7 @@
-"""Primitives on whole cache lines. A line is 64 bytes: a tuple of as many vectors as it takes.
+"""SIMD primitives on whole cache lines. A line is 64 bytes: a tuple of one, two or four registers.
 
-Memory is named by integer addresses. `isa` is the kernels' first argument; see isa.py.
+Addresses are integers. `isa` is the kernels' first argument, whose type selects the instruction
+set; see isa.py.
 """
 
 from functools import reduce
@@ -27,6 +28,17 @@ def LineType(first: NumbaType, *others: NumbaType) -> NumbaType:
     return types.UniTuple(VectorType(types.uint8, isa.width), LINE // isa.width) if isa else first
 
 
+def _intrinsic(builder: Builder, name: str, returns: ir.Type, *arguments: Value) -> Value:
+    kind = ir.FunctionType(returns, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+def _horizontal(builder: Builder, operation: str, value: Value) -> Value:
+    """Reduce the bytes of a SIMD register to one."""
+    name = f"llvm.vector.reduce.{operation}.v{value.type.count}i8"
+    return builder.zext(_intrinsic(builder, name, llvm.BYTE, value), llvm.INT64)
+
+
 @primitive(LineType)
 def zero(builder: Builder, isa: Isa) -> Value:
     return [ir.VectorType(llvm.BYTE, isa.width)(None)] * (LINE // isa.width)
@@ -45,7 +57,7 @@ def store(builder: Builder, address: Value, line: Value) -> None:
 
 @primitive(types.void)
 def stream(builder: Builder, address: Value, line: Value) -> None:
-    """Store a line at a multiple of 64 without reading it first. A `fence` must follow."""
+    """Store an aligned line non-temporally, bypassing the cache. A `fence` must follow."""
     hint = builder.module.add_metadata([llvm.INT32(1)])
     for i, register in enumerate(line):
         size = register.type.count
@@ -55,26 +67,20 @@ def stream(builder: Builder, address: Value, line: Value) -> None:
 @primitive(types.void)
 def fence(builder: Builder) -> None:
     if builder.module.triple.startswith("x86_64"):
-        kind = ir.FunctionType(ir.VoidType(), [])
-        builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse.sfence"), []
-        )
+        _intrinsic(builder, "llvm.x86.sse.sfence", ir.VoidType())
     builder.fence("seq_cst")
 
 
 def _prefetcher(locality: int) -> Primitive:
     def prefetch(builder: Builder, address: Value) -> None:
         arguments = [llvm.pointer(builder, address, llvm.BYTE), *map(llvm.INT32, (0, locality, 1))]
-        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
-        builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), arguments
-        )
+        _intrinsic(builder, "llvm.prefetch.p0", ir.VoidType(), *arguments)
 
     return primitive(types.void)(prefetch)
 
 
-# Ask for a line in the second-level cache, or in the first. Any address is harmless.
-prefetch, prefetch_near = _prefetcher(2), _prefetcher(3)
+# Prefetch a line into the L2 cache, or into L1. Any address is harmless.
+prefetch, prefetch_l1 = _prefetcher(2), _prefetcher(3)
 
 
 @primitive(types.void)
@@ -85,6 +91,7 @@ def copy(builder: Builder, target: Value, source: Value, size: Value) -> None:
 
 @primitive(types.int64)
 def fetch_add(builder: Builder, address: Value, amount: Value) -> Value:
+    """Add atomically to an int64, and return its former value."""
     return builder.atomic_rmw("add", llvm.pointer(builder, address, llvm.INT64), amount, "seq_cst")
 
 
@@ -94,31 +101,32 @@ def xor(builder: Builder, a: Value, b: Value) -> Value:
 
 
 @primitive(LineType)
-def either(builder: Builder, a: Value, b: Value) -> Value:
+def bitwise_or(builder: Builder, a: Value, b: Value) -> Value:
     return list(map(builder.or_, a, b))
 
 
 @primitive(LineType)
 def multiply(builder: Builder, isa: Isa, line: Value, entry: Value) -> Value:
+    """Multiply each byte by the constant whose entry in the table of products is at `entry`."""
     return [isa.multiply(builder, register, entry) for register in line]
 
 
 @primitive(LineType)
-def push(builder: Builder, line: Value, symbols: Value, bits: Value) -> Value:
+def shift_in(builder: Builder, line: Value, symbols: Value, bits: Value) -> Value:
     """Return line << bits | symbols in each byte, none of which may overflow."""
     shifted = (llvm.shift(builder, a, bits, left=True) for a in line)
     return list(map(builder.or_, shifted, symbols))
 
 
 @primitive(LineType)
-def pick(builder: Builder, line: Value, place: Value, mask: Value) -> Value:
+def bit_field(builder: Builder, line: Value, place: Value, mask: Value) -> Value:
     """Return line >> place & mask in each byte."""
     mask = llvm.splat(builder, builder.trunc(mask, llvm.BYTE), line[0].type.count)
     return [builder.and_(llvm.shift(builder, a, place), mask) for a in line]
 
 
 @primitive(LineType)
-def splice(builder: Builder, head: Value, tail: Value, count: Value) -> Value:
+def blend(builder: Builder, head: Value, tail: Value, count: Value) -> Value:
     """Return the first `count` bytes of one line, and the rest of the other."""
     kind, width = head[0].type, head[0].type.count
     limit = llvm.splat(builder, builder.trunc(count, llvm.BYTE), width)
@@ -130,25 +138,17 @@ def splice(builder: Builder, head: Value, tail: Value, count: Value) -> Value:
 
 
 @primitive(LineType)
-def larger(builder: Builder, a: Value, b: Value) -> Value:
+def maximum(builder: Builder, a: Value, b: Value) -> Value:
     return [llvm.lanewise(builder, "umax", *pair) for pair in zip(a, b, strict=True)]
 
 
 @primitive(types.int64)
-def largest(builder: Builder, line: Value) -> Value:
+def reduce_max(builder: Builder, line: Value) -> Value:
     """Return the largest byte."""
-    value = llvm.concatenate(builder, line)
-    kind = ir.FunctionType(llvm.BYTE, [value.type])
-    name = f"llvm.vector.reduce.umax.v{LINE}i8"
-    byte = builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
-    return builder.zext(byte, llvm.INT64)
+    return _horizontal(builder, "umax", llvm.concatenate(builder, line))
 
 
 @primitive(types.int64)
-def union(builder: Builder, line: Value) -> Value:
-    """Return the bits that are set in any byte."""
-    value = reduce(builder.or_, line)
-    kind = ir.FunctionType(llvm.BYTE, [value.type])
-    name = f"llvm.vector.reduce.or.v{value.type.count}i8"
-    bits = builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
-    return builder.zext(bits, llvm.INT64)
+def reduce_or(builder: Builder, line: Value) -> Value:
+    """Return the OR of all bytes."""
+    return _horizontal(builder, "or", reduce(builder.or_, line))

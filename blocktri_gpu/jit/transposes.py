@@ -1,7 +1,7 @@
-"""Transposes between rows, which hold one word each, and slots, which hold one symbol each.
+"""SIMD transposes between rows, which hold one word each, and slots, which hold one symbol each.
 
 Bytes move in blocks of 16 x 16, one block in each 16-byte lane of a register, by four rounds of
-interleaving. Bits move between eight slots by three rounds of masked exchanges. `table` is the
+interleaving. Bits move between eight slots by three rounds of delta swaps. `table` is the
 address of the 32-bit numbers of the slots concerned.
 """
 

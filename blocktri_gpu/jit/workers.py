@@ -1,6 +1,6 @@
-"""Threads that share the units of one batch.
+"""A thread pool that shares out the work units of one batch.
 
-Every thread runs the same kernel, which claims units from a shared counter. The caller starts at
+Every thread runs the same kernel, which claims units from an atomic counter. The caller starts at
 once and never waits for a thread to wake: one that comes late finds nothing left to do.
 """
 
@@ -17,7 +17,7 @@ from ..core.arrays import Array
 from . import lines
 from .compiling import subroutine
 
-# What the threads share: units claimed, units done, units in all, and whether a symbol was bad.
+# The shared `progress`: units claimed, units done, units in all, and whether a symbol was invalid.
 _CLAIMED, _DONE, _UNITS, BAD = range(4)
 _SPINS = 100_000  # a few times as long as it takes to sleep and be woken
 
@@ -102,13 +102,14 @@ def publish(progress: Array) -> None:
 
 @subroutine
 def finish(progress: Array) -> int:
+    """Publish the current unit, and claim the next."""
     publish(progress)
     return claim(progress)
 
 
 @subroutine
-def linger(progress: Array, is_caller: bool) -> None:
-    """Let the caller wait a moment for the last units, which is quicker than to sleep."""
+def spin_wait(progress: Array, is_caller: bool) -> None:
+    """Let the caller busy-wait briefly for the last units, which is quicker than sleeping."""
     for _ in range(_SPINS if is_caller else 0):
         if lines.fetch_add(progress.ctypes.data + 8 * _DONE, 0) == progress[_UNITS]:
             return

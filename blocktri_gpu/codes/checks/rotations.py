@@ -52,16 +52,16 @@ def check_rotations(
         for half in range(2 * width):
             lines.copy(doubled + half * Z, source + half // 2 * Z, Z)
         for at in range(0, 2 * Z * width, LINE):
-            largest = lines.larger(largest, lines.load(isa, doubled + at))
+            largest = lines.maximum(largest, lines.load(isa, doubled + at))
         failed = zero
         for row in range(height):
             for at in range(0, Z, LINE):
                 total = row_sum(isa, terms, row, doubled + at, 1, sums)
-                total = lines.splice(total, zero, min(Z - at, LINE))
+                total = lines.blend(total, zero, min(Z - at, LINE))
                 lines.store(sums + row * Z + at, total)  # the next row overwrites the excess
-                failed = lines.either(failed, total)
+                failed = lines.bitwise_or(failed, total)
         if out.shape[1] == 1:
-            out[word, 0] = lines.union(failed) == 0
+            out[word, 0] = lines.reduce_or(failed) == 0
         else:
             lines.copy(int64(out.ctypes.data) + word * out.shape[1], sums, height * Z)
-    return bool(lines.largest(largest) < terms.limit)
+    return bool(lines.reduce_max(largest) < terms.limit)

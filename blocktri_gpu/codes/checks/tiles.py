@@ -59,9 +59,9 @@ def check_tiles(
             target = sums + row * step
             total = row_sum(isa, terms, row, slots, LINE, target + LINE)
             lines.store(target, total)
-            failed = lines.either(failed, total)
+            failed = lines.bitwise_or(failed, total)
             if terms.p > 256:
-                failed = lines.either(failed, lines.load(isa, target + LINE))
+                failed = lines.bitwise_or(failed, lines.load(isa, target + LINE))
         if verdicts:
             lines.store(scratch.ctypes.data, failed)
             for word in range(count):

@@ -12,7 +12,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...jit import int64, lean_kernel, subroutine
 from ...jit.isa import Arithmetic
-from ...jit.lines import prefetch_near
+from ...jit.lines import prefetch_l1
 from ...jit.transposes import BLOCK, column_offset, look_up, rows_to_columns
 from ...jit.vectors import (
     Pointer,
@@ -128,8 +128,8 @@ def _fetch_ahead(state: _State, zero: Vector, first: int, end: int) -> None:
     posterior, message = int64(state.posterior.ctypes.data), int64(state.message.ctypes.data)
     place, size = scalars(state.place), state.message.itemsize
     for edge in range(first + _AHEAD, min(end + _AHEAD, len(state.place))):
-        prefetch_near(posterior + place[edge] * size)
-        prefetch_near(message + edge * width_of(zero) * size)
+        prefetch_l1(posterior + place[edge] * size)
+        prefetch_l1(message + edge * width_of(zero) * size)
 
 
 @subroutine

@@ -73,7 +73,7 @@ def _reduce(ring: Ring, rows: list[Sum], triangle: Triangle, deferred: int) -> t
     total, multiples = dict(rows[deferred]), {deferred: 1}
     for r, block in reversed(triangle.core):
         if block in total:
-            multiples[r] = ring.times(total[block], ring.undo(rows[r][block]))
+            multiples[r] = ring.times(total[block], ring.inverse_shift(rows[r][block]))
             add_multiple(ring, total, rows[r], multiples[r])
     return total, multiples
 
@@ -94,7 +94,7 @@ def _write(
         return {value: ring.times(a, factor) for value, a in terms.items()}
 
     def substitute(r: int, block: int, known: dict[int, int], value: int | None) -> None:
-        known[block] = equations.define(sum_of(r, known, ring.undo(rows[r][block])), value)
+        known[block] = equations.define(sum_of(r, known, ring.inverse_shift(rows[r][block])), value)
 
     if multiples is None:
         first: dict[int, int] = {}

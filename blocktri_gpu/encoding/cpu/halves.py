@@ -72,4 +72,4 @@ def encode_halves(
                 lines.prefetch(ahead + PAIR - 1)
                 out += width
         unit = workers.finish(progress)
-    workers.linger(progress, is_caller)
+    workers.spin_wait(progress, is_caller)

@@ -59,4 +59,4 @@ def encode_plain(
             for i in range(count):
                 out[(first + i) * word_step + j * symbol_step] = slots[j, i]
         unit = workers.finish(progress)
-    workers.linger(progress, is_caller)
+    workers.spin_wait(progress, is_caller)

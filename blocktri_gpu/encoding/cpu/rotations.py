@@ -207,5 +207,5 @@ def encode_rotations(
         if not (alone or valid):
             progress[workers.BAD] = 1
         first = first + GROUP if alone else workers.finish(progress) * GROUP
-    workers.linger(progress, is_caller and not alone)
+    workers.spin_wait(progress, is_caller and not alone)
     return valid

@@ -94,12 +94,12 @@ def _load(isa: Arithmetic, plan: RowPlan, rows: int, count: int, slots: int, pla
             at = column if column < last else last
             if ahead:
                 _prefetch_block(ahead + column * LINE)
-            seen = lines.either(
+            seen = lines.bitwise_or(
                 seen, rows_to_slots(isa, source + at, stride, slots, numbers + 4 * at)
             )
     if plan.kind == PACKED:
         _exchange(isa, slots, table, size)
-    return int(lines.union(seen)) if plan.kind == BYTES else 0
+    return int(lines.reduce_or(seen)) if plan.kind == BYTES else 0
 
 
 @subroutine
@@ -172,4 +172,4 @@ def encode_rows(
             progress[workers.BAD] = 1
         if unit_ends:
             workers.publish(progress)
-    workers.linger(progress, is_caller)
+    workers.spin_wait(progress, is_caller)

@@ -15,7 +15,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...jit import int64, lean_kernel, lines, subroutine, workers
 from ...jit.isa import Arithmetic
-from ...jit.lines import LINE, larger, largest
+from ...jit.lines import LINE
 from .operations import run, sum_lines
 from .sliced_plan import SlicedPlan
 
@@ -100,13 +100,13 @@ def encode_sliced(
                         lines.prefetch(source + at + _BYTES_AHEAD)
                         line = lines.load(isa, source + at)
                         lines.store(slot + at, line)
-                        seen = larger(seen, line)
+                        seen = lines.maximum(seen, line)
                 else:
                     lines.prefetch(source + ahead)
                     _copy(isa, slot, source, size)
                     for at in range(0, size, LINE):
                         lines.prefetch(source + ahead + at + LINE - 1)
-                        seen = larger(seen, lines.load(isa, slot + at))
+                        seen = lines.maximum(seen, lines.load(isa, slot + at))
                     target = out + plan.row_symbol[row] * width
                     _write(isa, target, source, size, tiling.streaming, opens, closes)
                 source += width
@@ -125,7 +125,7 @@ def encode_sliced(
                     end += LINE
             if tiling.whole:
                 _write(isa, out, slots, n * width, tiling.streaming, True, True)
-        if largest(seen) >= plan.limit:
+        if lines.reduce_max(seen) >= plan.limit:
             progress[workers.BAD] = 1
         unit = workers.finish(progress)
-    workers.linger(progress, is_caller)
+    workers.spin_wait(progress, is_caller)

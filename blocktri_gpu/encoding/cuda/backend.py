@@ -80,7 +80,9 @@ class Backend:
         self, messages: DeviceArray, result: DeviceArray, geometry: batch.Batch
     ) -> None:
         words, flat = self._messages, geometry.flat_shape(self._messages.length)
-        doubtful = not geometry.holds_bits and resident.can_stray(messages.dtype, words.field.q)
+        doubtful = not geometry.holds_bits and resident.needs_range_check(
+            messages.dtype, words.field.q
+        )
         source = resident.rows_of(messages, flat) if messages.dtype == geometry.dtype else None
         if doubtful and messages.dtype != geometry.dtype:
             resident.check_symbols(messages, words)  # before a conversion can wrap them

@@ -76,7 +76,7 @@ def test_any_small_matrix_is_encoded_or_rightly_refused(code, choice):
 @pytest.mark.parametrize("weights", [(2, 4), (4, 8), (9, 18)])
 def test_large_cores_and_gap_columns_that_come_late(q, weights, monkeypatch):
     monkeypatch.setattr(gap, "_EXTRA_COLUMNS", 0)
-    monkeypatch.setattr(elimination, "_PUSH_WORDS", 1)
+    monkeypatch.setattr(elimination, "_SCRATCH_WORDS", 1)
     parts = [bt.sample_code(weights, 80, seed, q=q).matrix for seed in range(2)]
     H = scipy.sparse.block_diag(parts).toarray()
     code = bt.Code(np.vstack([H, H[:30]]), q)
