@@ -18,7 +18,8 @@ from .failures import MOST_FAILURES, FailuresFile, check_failures_path
 from .link import MOST_SEED, Link, Named, curve_of, setup_of
 from .points import DEFAULT_STOP, Point, Stop, extended, reached
 from .results import ResultsFile
-from .workers import Pool, Report, check_placement, open_pool
+from .simulator import Report
+from .workers import Pool, check_placement, open_pool
 
 Workers: TypeAlias = Any  # a number of threads, None, or a Client of Dask, which may be absent
 _Task: TypeAlias = Any  # a future of threads or of Dask
