@@ -1,5 +1,6 @@
 """Find the command that was asked for, give it its flags, and run it."""
 
+import copy
 import dataclasses
 import functools
 import inspect
@@ -53,10 +54,32 @@ def run(words: list[str]) -> int:
             talk.compilation_notice() if chosen in COMMANDS else nullcontext(),
             group.make_context("blocktri", words) as context,
         ):
+            if chosen in COMMANDS:
+                _warn_of_repeats(group.commands[chosen], words[words.index(chosen) + 1 :])
             group.invoke(context)
     except typer.Exit as stop:
         return int(stop.exit_code)
     return 0
+
+
+def _warn_of_repeats(command: Any, words: list[str]) -> None:
+    """Warn of each single-valued flag that is given different values, of which the last wins.
+
+    The parser drops the earlier ones, so the line is parsed again with every flag repeatable.
+    """
+    command = copy.copy(command)
+    command.params = [copy.copy(p) for p in command.params if p.param_type_name == "option"]
+    single = [p for p in command.params if not (p.is_flag or p.multiple)]
+    for flag in single:
+        flag.multiple = True
+    context = typer.Context(command, resilient_parsing=True)  # errors are for the real parse
+    given = command.make_parser(context).parse_args(words)[0]
+    for flag in single:
+        if len(set(values := given.get(flag.name, []))) > 1:
+            talk.warn(
+                f"{max(flag.opts, key=len)} is given as {' and as '.join(values)}. Only the last, "
+                f"{values[-1]}, is used. Give it once, or run the command once for each value."
+            )
 
 
 def _show_version(wanted: bool) -> None:

@@ -49,10 +49,13 @@ def warn(text: Warning | str) -> None:
 
 @contextmanager
 def plain_warnings() -> Iterator[None]:
-    """Show each warning as one line, without the source code that raised it."""
+    """Show each distinct warning once, as one line without the source code that raised it."""
+    shown: set[str] = set()
 
     def show(message: Warning | str, *details: Any, **more: Any) -> None:
-        warn(message)
+        if str(message) not in shown:
+            shown.add(str(message))
+            warn(message)
 
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
@@ -71,7 +74,9 @@ def compilation_notice() -> Iterator[None]:
         def on_start(self, _: object) -> None:
             if not self.given:
                 self.given = True
-                say("Compiling kernels for this CPU. Each is compiled once, and then cached.")
+                say(
+                    "Compiling kernels for this CPU, which can take half a minute. They are cached."
+                )
 
         def on_end(self, _: object) -> None:
             pass

@@ -3,6 +3,7 @@
 import errno
 import json
 import signal
+import warnings
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ import pytest
 from blocktri_gpu.cli import reports, sample, talk
 from blocktri_gpu.cli.app import COMMANDS
 from blocktri_gpu.encoding.schedule.schedule import Cost
-from blocktri_gpu.errors import InputError, option
+from blocktri_gpu.errors import Advice, InputError, option
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -48,6 +49,42 @@ def test_keywords_are_shown_as_the_commands_flags(library, command):
     talk.speak_for(["--values", "--q", "--transpose", "--max-frames"])
     assert talk.with_flags(InputError(library)) == command
     assert "--" not in str(InputError(library))
+
+
+@pytest.mark.parametrize(
+    ("flags", "warning"),
+    [
+        ("--seed 1 --seed 2", "--seed is given as 1 and as 2. Only the last, 2, is used"),
+        ("--seed=1 --seed 2", "--seed is given as 1 and as 2"),
+        ("--seed 2 -oA.mtx --output B.mtx", "--output is given as A.mtx and as B.mtx"),
+        ("--seed 2 --seed 2 --json --json", None),
+    ],
+)
+def test_a_repeated_flag_keeps_its_last_value_and_says_so(blocktri, tmp_path, flags, warning):
+    output = "" if "--output" in flags else "-o B.mtx"
+    result = blocktri(f"sample 3,6 --n 12 {flags} {output}", status=0)
+    assert "with --seed 2 into B.mtx" in result.err and not (tmp_path / "A.mtx").exists()
+    assert result.err.count("warning:") == bool(warning) and (warning or "") in result.err
+
+
+def test_a_repeated_flag_of_a_group_is_seen(blocktri):
+    result = blocktri("simulate absent.alist --ebn0 1 --offset 0.25 --offset 0.5")
+    assert "warning: --offset is given as 0.25 and as 0.5" in result.err
+
+
+def test_a_warning_is_printed_once_and_with_flags(blocktri, monkeypatch):
+    class Rounded(Advice, UserWarning):
+        pass
+
+    def warning_twice(*arguments, **keywords):
+        warnings.warn(Rounded(f"{option('q', 2)} runs."), stacklevel=1)
+        warnings.warn(Rounded(f"{option('q', 2)} runs."), stacklevel=2)
+        return sample_code(*arguments, **keywords)
+
+    sample_code = sample.sample_code
+    monkeypatch.setattr(sample, "sample_code", warning_twice)
+    for _ in range(2):  # each run of a command warns anew
+        assert blocktri("sample 3,6 --n 12", status=0).err.count("warning: --q 2 runs.") == 1
 
 
 def test_json_is_strict_and_plain(capsys):
