@@ -220,8 +220,11 @@ def _suggesting_bits(
         if not is_said and total > _LONG_SECONDS / 10 and total + left > _LONG_SECONDS:
             is_said = True
             talk.say(
-                "This is a long run. On a CPU, --bits 6 would be several times as fast, with "
-                "nearly the same error rates. It starts a curve of its own."
+                "This is a long run. On a CPU, --bits 6 would be several times as fast, and starts "
+                "a curve of its own. At a frame error rate of 1e-2 it lost at most 0.05 dB against "
+                "floating-point min-sum on the codes tried, but it raised one error floor 50 "
+                "times. With --offset 0.5 --schedule layered it loses 0.44 dB against sum-product "
+                "on low-rate 5G."
             )
 
     return watch

@@ -113,7 +113,8 @@ class CodeSource:
             settings = self.rv, self.bits_per_symbol, self.base_graph, self.buffer
             changed = zip(("rv", "Qm", "BG", "Ncb"), settings, strict=True)
             return " ".join([str(self.path).lower(), *(f"{a}={b}" for a, b in changed if b)])
-        return self._name or self.path.stem
+        is_file_type = self.path.suffix[1:].isalpha()  # unlike the ends of 96.33.964 and H.v2
+        return self._name or (self.path.stem if is_file_type else self.path.name)
 
     @cached_property
     def reading(self) -> formats.Reading:

@@ -136,6 +136,19 @@ def test_a_long_run_in_floats_hears_once_of_fixed_point(blocktri, monkeypatch, f
     monkeypatch.setattr("blocktri_gpu.cli.simulate._LONG_SECONDS", long)
     outcome = blocktri(f"simulate H.alist --ebn0 1,2 --max-frames 99 --decoder {flags}", status=0)
     assert outcome.err.count("--bits 6 would be several times as fast") == notes
+    for limit in "frame error rate of 1e-2", "error floor", "0.44 dB against sum-product":
+        assert outcome.err.count(limit) == notes
+
+
+@pytest.mark.parametrize(
+    ("name", "label"),
+    [("96.33.964", "96.33.964"), ("96.33.964.alist", "96.33.964"), ("r0.75A", "r0.75A"),
+     ("H.v2", "H.v2"), ("H.txt", "H")],
+)  # fmt: skip
+def test_a_label_drops_only_a_file_type_from_the_name(blocktri, name, label):
+    Path("H.alist").rename(name)
+    (point,) = blocktri(f"simulate {name} --ebn0 1 --max-frames 1 --json", status=0).json
+    assert point["label"] == label
 
 
 @pytest.mark.parametrize(
