@@ -1,17 +1,19 @@
 """`blocktri design`: grow a code with long cycles, and write its matrix."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from ..codes.code import Code
-from ..codes.design import design_code
-from . import summary
+from ..codes.design import design_code, is_protograph
+from ..errors import InputError
+from . import summary, talk
 from .ensembles import ENSEMBLE_HELP, parse_ensemble_or_protograph
 from .new_code import NewCode
 from .reports import report
-from .sources import option
+from .sources import columns, option
 
 
 def command(
@@ -28,14 +30,31 @@ def command(
         int | None, option("G", "Allow no shorter cycle, or say what was reached.")
     ] = None,
     lift: Annotated[int | None, option("Z", "Make H of Z x Z circulants.")] = None,
+    puncture: Annotated[
+        str | None, option("COLUMNS", "Mark these columns of H as not transmitted: 256-511.")
+    ] = None,
 ) -> None:
     """Design a code by progressive edge growth, which keeps its cycles long."""
+    punctured = set() if puncture is None else set(columns(puncture, new.n, "--puncture"))
+    if len(punctured) == new.n:
+        raise InputError(f"With --puncture {puncture} no column is transmitted. List fewer.")
 
     def make(seed: int) -> Code:
-        wanted = parse_ensemble_or_protograph(ensemble)
-        return design_code(wanted, new.n, seed, q=new.q, girth=girth, lift=lift)
+        wanted: Any = parse_ensemble_or_protograph(ensemble)
+        code = design_code(wanted, new.n, seed, q=new.q, girth=girth, lift=lift)
+        if punctured and is_protograph(wanted) and max(punctured) < np.shape(wanted)[1]:
+            blocks = np.arange(new.n).reshape(np.shape(wanted)[1], -1)[sorted(punctured)]
+            talk.warn(
+                f"--puncture {puncture} counts columns of H. For those columns of the protograph, "
+                f"give --puncture {summary.ranges(blocks.ravel())}."
+            )
+        return Code(code.matrix, code.q, punctured=sorted(punctured))
 
     code, seed = new.write("Designing", make, Path(ensemble), lifted=lift is not None)
-    new.announce("Designed", code, seed, f" (girth {summary.girth_text(code)}, lift {code.lift})")
+    details = f"girth {summary.girth_text(code)}, lift {code.lift}"
+    if unsent := len(code.punctured):
+        details += f", {unsent} punctured, design rate {(code.n - code.m) / (code.n - unsent):.4g}"
+    new.announce("Designed", code, seed, f" ({details})")
     if new.as_json:
-        report(summary.code_facts(code) | summary.structure_facts(code) | {"seed": seed}, "", True)
+        data = summary.code_facts(code) | summary.structure_facts(code)
+        report(data | {"punctured": code.punctured, "seed": seed}, "", True)

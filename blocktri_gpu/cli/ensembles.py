@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import suppress
 
 from ..codes.ensembles import NAMED, Degrees, Distribution
 from ..core.arrays import Array
@@ -22,14 +23,18 @@ def parse_ensemble(text: str) -> Degrees:
     if text.upper() in NAMED:
         return text
     plain = re.sub(r"[\s()]", "", text)
-    try:
+    if _is_one_distribution(columns := plain.removesuffix("/")):
+        raise InputError(
+            f"The ensemble {text!r} has only column weights: the row weights are missing. "
+            f"Add them after a slash, as in {columns}/6 or {columns}/5:0.5,6:0.5."
+        )
+    with suppress(ValueError):
         columns, rows = plain.split("/" if "/" in plain else ",")
         return _distribution(columns), _distribution(rows)
-    except ValueError:
-        raise InputError(
-            f"The ensemble {text!r} is unknown. Use E2, E8, a pair of weights such as 3,6, or "
-            "WEIGHT:FRACTION lists for the columns and the rows such as 2:0.4,3:0.6/6:1."
-        ) from None
+    raise InputError(
+        f"The ensemble {text!r} is unknown. Use E2, E8, a pair of weights such as 3,6, or "
+        "WEIGHT:FRACTION lists for the columns and the rows such as 2:0.4,3:0.6/6:1."
+    )
 
 
 def parse_ensemble_or_protograph(text: str) -> Degrees | Array | list[list[int]]:
@@ -52,6 +57,15 @@ def parse_ensemble_or_protograph(text: str) -> Degrees | Array | list[list[int]]
         )
     rows = (re.findall(r"\d+", row) for row in re.split(r"[;\]]", text))
     return [list(map(int, row)) for row in rows if row]
+
+
+def _is_one_distribution(text: str) -> bool:
+    """Tell 2:0.4,3:0.6 from 3:1,6:1, whose fractions sum to 2 because it has both sides."""
+    try:
+        found = _distribution(text)
+    except ValueError:
+        return False
+    return isinstance(found, int) or sum(found.values()) < 1.5
 
 
 def _distribution(text: str) -> Distribution:

@@ -9,6 +9,7 @@ has about b^t / E cycles of length 2 t through each. That tells which girths are
 """
 
 import math
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,7 +19,7 @@ from ..algebra.field import get_field
 from ..core import batch
 from ..core.arguments import as_int
 from ..core.arrays import Array, ceil_div
-from ..errors import InputError, option
+from ..errors import Advice, InputError, option
 from . import cycles, ensembles
 from .code import Code
 from .ensembles import MAX_ENTRIES, Degrees, Ensemble
@@ -30,6 +31,10 @@ _ROW_TOLERANCE = 2
 _QUICK_ENTRIES = 1 << 15  # a smaller design is always tried, so that a refusal names its girth
 _HOPELESS_CYCLES = 24  # through an edge; a random move avoids c of them once in e^c times
 _SETTLING_STEPS = 256
+
+
+class DesignWarning(Advice, UserWarning):
+    """A designed code differs from its ensemble by more than the usual rounding."""
 
 
 def design_code(
@@ -50,7 +55,7 @@ def design_code(
     """
     n, size = as_int(n, "n"), _lift(lift)
     wanted, draw = _girth(girth), ensembles.draws(seed)
-    if _is_table(ensemble):
+    if is_protograph(ensemble):
         field = get_field(2 if q is None else q)
         table = _edge_counts(ensemble)
         blueprint, branching = _protograph(table, n, size), _branching(table)
@@ -58,6 +63,7 @@ def design_code(
         degrees = ensembles.ensemble_of(ensemble)
         field = get_field(degrees.q if q is None else q)
         blueprint = _ensemble(degrees, n, size)
+        _warn_of_rate(degrees, n, size, size * len(blueprint.row_weights))
         sides = blueprint.column_weights, blueprint.row_weights
         branching = math.prod(float(side @ (side - 1) / side.sum()) for side in sides)
     entries = size * len(blueprint.column_kinds)
@@ -129,7 +135,20 @@ def _ensemble(degrees: Ensemble, n: int, size: int) -> Blueprint:
     return Blueprint(columns[::-1], rows, kinds, kinds, np.array([parallel]))
 
 
-def _is_table(given: object) -> bool:
+def _warn_of_rate(degrees: Ensemble, n: int, size: int, m: int) -> None:
+    """Warn if rounding to whole block rows shows in three decimals of the design rate."""
+    unlifted = len(ensembles.weights_of(degrees, n)[1])
+    if abs(m - unlifted) / n > 0.0005:
+        cause = "does not divide" if unlifted % size else "leaves too few block columns to keep"
+        text = (
+            f"{option('lift', size)} {cause} the {unlifted} rows of this ensemble, so H has {m} "
+            f"rows and the design rate {1 - m / n:.3g} instead of {1 - unlifted / n:.3g}. Use a "
+            f"smaller {option('lift')} that divides both {unlifted} and {n}, or a protograph."
+        )
+        warnings.warn(DesignWarning(text), stacklevel=3)
+
+
+def is_protograph(given: object) -> bool:
     if isinstance(given, str) or not isinstance(given, Sequence):
         return hasattr(given, "__array__")
     return any(isinstance(row, list | tuple | np.ndarray) for row in given)

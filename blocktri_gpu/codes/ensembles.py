@@ -101,9 +101,10 @@ def ensemble_of(ensemble: object) -> Ensemble:
         return NAMED[ensemble.upper()]
     if isinstance(ensemble, tuple | list) and len(ensemble) == 2:
         return Ensemble(2, _distribution(ensemble[0], "column"), _distribution(ensemble[1], "row"))
+    fault = ": the row weights are missing" * isinstance(ensemble, Mapping | int)
     raise InputError(
-        f'The ensemble {ensemble!r} is unknown. Use "E2", "E8", a pair of weights such as (3, 6), '
-        "or a pair of distributions such as ({2: 0.4, 3: 0.6}, {6: 1.0})."
+        f'The ensemble {ensemble!r} is unknown{fault}. Use "E2", "E8", a pair of weights such as '
+        "(3, 6), or a pair of distributions such as ({2: 0.4, 3: 0.6}, {6: 1.0})."
     )
 
 

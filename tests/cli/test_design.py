@@ -8,6 +8,7 @@ import blocktri_gpu as bt
 from tests.cli.codes import HAMMING, listing, matrix_file
 
 TABLE = [[1, 2, 1], [2, 1, 1]]
+AR4JA = "'1,2,0,0,0;0,3,1,1,1;0,1,2,2,1' --n 80 --lift 4 --seed 1"
 
 
 @pytest.mark.parametrize(
@@ -37,6 +38,8 @@ def test_design_writes_the_librarys_code(blocktri, words, ensemble, options):
         ("3,6 --lift 7", "--n 96 is not a multiple of --lift 7. Use 91 or 98."),
         ("3,6 --girth 5", "--girth 5 is not"),
         ("3,6 -o H.qc", "Give --lift"),
+        ("3,6 --puncture 96", "not a column from 0 to 95"),
+        ("3,6 --puncture 0-95", "no column is transmitted"),
         ("absent.txt", "no file and no ensemble"),
         ("[3,6]", "may be a pair of weights or a protograph"),
         ("'1,2;1'", "same length"),
@@ -48,6 +51,39 @@ def test_design_refuses_a_wrong_request(blocktri, line, message):
     Path("B.txt").write_text("1 2\n-1 1\n")
     assert message in blocktri(f"design {line} --n 96").refusal
     assert listing() == ["B.txt"]
+
+
+@pytest.mark.parametrize("command", ["design", "sample", "compare"])
+@pytest.mark.parametrize("columns", ["2:0.4,3:0.6", "2:0.3,3:0.3,4:0.4", "3:1", "2:0.4,3:0.6/"])
+def test_an_ensemble_without_row_weights_is_told_so(blocktri, command, columns):
+    refusal = blocktri(f"{command} {columns} --n 400").refusal
+    assert "row weights are missing" in refusal and f"{columns.rstrip('/')}/6" in refusal
+
+
+def test_two_whole_distributions_may_be_parted_by_a_comma(blocktri):
+    regular = blocktri("sample 3,6 --n 12 --seed 1", status=0).out
+    assert blocktri("sample 3:1,6:1 --n 12 --seed 1", status=0).out == regular
+
+
+def test_a_lift_that_changes_the_rate_is_warned_of(blocktri):
+    result = blocktri("design 3,6 --n 1008 --lift 144 --seed 1 -o H.qc --json", status=0)
+    assert result.json["m"] == 576
+    assert result.err.count("warning: --lift 144 does not divide the 504 rows") == 1
+
+
+def test_punctured_columns_are_written_with_the_same_matrix(blocktri):
+    blocktri(f"design {AR4JA} -o whole.qc", status=0)
+    result = blocktri(f"design {AR4JA} --puncture 16-31 -o H.qc --json", status=0)
+    code = bt.read_code("H.qc")
+    assert list(code.punctured) == result.json["punctured"] == list(range(16, 32))
+    assert (code.matrix != bt.read_code("whole.qc").matrix).nnz == 0
+    assert "design rate 0.5)" in result.err and "warning" not in result.err
+
+
+def test_puncturing_that_may_mean_the_protographs_columns_is_warned_of(blocktri):
+    result = blocktri(f"design {AR4JA} --puncture 1 -o H.mtx", status=0)
+    assert bt.read_code("H.mtx").punctured == (1,)
+    assert "warning" in result.err and "--puncture 16-31" in result.err
 
 
 def test_info_reports_the_lift_the_girth_and_the_weights(blocktri):

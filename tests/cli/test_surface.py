@@ -26,7 +26,7 @@ FLAGS = {
     "check": f"{CODE} {INPUT} --json",
     "convert": f"{PREPARED} {OUTPUT} --export",
     "sample": f"--n --q --seed {OUTPUT} --json",
-    "design": f"--n --q --seed --girth --lift {OUTPUT} --json",
+    "design": f"--n --q --seed --girth --lift --puncture {OUTPUT} --json",
     "compare": f"{CODE} --methods --message --samples --seed --plot {RUNNING} --json",
     "bench": f"{PREPARED} {RUNNING} --route --layout --count --json",
     "simulate": f"""{PREPARED} {RUNNING} --ebn0 --qam --rayleigh --bsc --bec --decoder --scale
@@ -63,7 +63,7 @@ KEYS = {
     "extract H.alist x.txt -o u.npy": STREAM,
     "check H.alist x.txt": "words valid invalid first_invalid",
     "sample 3,6 --n 12 -o G.alist": f"{MATRIX} seed",
-    "design 3,6 --n 12 -o G.alist": f"{MATRIX} {STRUCTURE} seed",
+    "design 3,6 --n 12 -o G.alist": f"{MATRIX} {STRUCTURE} punctured seed",
     "compare H.alist --methods kaji": f"{MATRIX} seeds refused {within('methods.*', RESULT)}",
     "bench H.alist --count 64 --device cpu": f"""{MATRIX} k method {COST} layout device threads
         {within("results", "name words seconds samples gbit_s time_over_copy")} skipped

@@ -1,5 +1,6 @@
 import hashlib
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -80,6 +81,20 @@ def test_a_block_sums_circulants_only_where_it_must(n, most):
     for seed in range(3):
         found = circulants_of(bt.design_code((3, 6), n, seed, lift=30))
         assert np.bincount(found.rows * n + found.columns).max() == most
+
+
+def test_a_lift_that_does_not_divide_the_rows_is_warned_of():
+    with pytest.warns(UserWarning, match="lift=144 does not divide the 504 rows") as caught:
+        code = bt.design_code((3, 6), 1008, 1, lift=144)
+    assert code.m == 576 and caught[0].filename == __file__
+    assert "0.429 instead of 0.5" in str(caught[0].message)
+    with warnings.catch_warnings(action="error"):
+        assert bt.design_code((3, 6), 1008, 1, lift=168).m == 504
+
+
+def test_a_lift_that_rounds_an_irregular_ensemble_to_another_rate_is_warned_of():
+    with pytest.warns(UserWarning, match="too few block columns"):
+        bt.design_code(({2: 0.5, 10: 0.5}, 5), 90, 1, lift=30)
 
 
 def test_a_lifted_design_over_a_field_is_quasi_cyclic_in_its_values_too():

@@ -44,6 +44,7 @@ def test_the_seed_decides_the_matrix():
     ("arguments", "cause"),
     [
         (("E3", 100), "unknown"),
+        (({2: 0.4, 3: 0.6}, 100), "row weights are missing"),
         (((3, 6), 4), "larger n"),
         (((3, 6), 0), "out of range"),
         (((3, 6), 10**12), "out of range"),
