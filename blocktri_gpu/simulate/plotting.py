@@ -1,7 +1,9 @@
 """Error-rate curves, with their intervals and with what theory says of the channel."""
 
+import io
 import textwrap
 from collections.abc import Iterable
+from functools import partial
 from itertools import cycle
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -85,7 +87,14 @@ def plot(
         panel.legend(legend.values(), texts, **place)
     if output is not None:
         save_figure(figure, output)
+    # IPython learns to show a Figure only when pyplot first draws one. It also asks for this.
+    vars(figure)["_repr_png_"] = partial(_png, figure)
     return figure
+
+
+def _png(figure: "Figure") -> bytes:
+    figure.savefig(image := io.BytesIO(), format="png")
+    return image.getvalue()
 
 
 def _plain(text: str) -> str:
