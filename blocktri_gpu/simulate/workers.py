@@ -9,8 +9,9 @@ import time
 import warnings
 from collections.abc import Iterator
 from concurrent import futures
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, Protocol
+from weakref import WeakKeyDictionary
 
 from ..channel.streams import Frames
 from ..core.arguments import checked_int
@@ -23,6 +24,8 @@ from .simulator import TASKS_ON_A_GPU, Report, Simulator
 
 
 class Pool(Protocol):
+    latency: float  # seconds for a round trip to whatever schedules the tasks
+
     def width(self) -> int:
         """Return the number of tasks that can run at once."""
 
@@ -34,6 +37,8 @@ class Pool(Protocol):
 
 
 class _Threads:
+    latency = 0.0
+
     def __init__(self, simulator: Simulator, executor: futures.Executor, count: int) -> None:
         self._simulator, self._executor, self._count = simulator, executor, count
 
@@ -49,36 +54,44 @@ class _Threads:
 
 class _Cluster:
     def __init__(self, link: Link, device: str, client: Any) -> None:
-        self._client = client
+        self._client, self._width, self._asked, self.latency = client, 0, -1e9, 1.0
+        self._results: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()  # None until fetched
         # Submitted, not scattered: the scheduler can then make it again if its holder dies.
-        self._simulator = client.submit(
-            Simulator, link, device, key=f"job-blocktri-{secrets.token_hex(8)}"
-        )
-        self._asked, self._width = time.monotonic(), sum(client.nthreads().values())
-        if not self._width:
+        key = f"job-blocktri-{secrets.token_hex(8)}"
+        self._simulator = client.submit(Simulator, link, device, key=key)
+        if self.width() > self._width:
             warnings.warn("The Dask cluster has no workers yet. Waiting for one.", stacklevel=5)
 
     def width(self) -> int:
-        if time.monotonic() - self._asked > 2:  # workers come and go
-            self._asked, self._width = time.monotonic(), sum(self._client.nthreads().values())
+        """Ask the scheduler every two seconds, since workers come and go."""
+        if (start := time.monotonic()) - self._asked > 2 and self._client.status == "running":
+            with suppress(OSError):  # the futures report a lost scheduler
+                self._width = sum(self._client.nthreads().values())
+            self._asked = time.monotonic()
+            self.latency = min(self.latency, self._asked - start)
         return max(1, self._width)
 
     def submit(self, frames: Frames) -> Any:
-        return self._client.submit(_run_task, self._simulator, *frames, pure=False)
+        future = self._client.submit(_run_task, self._simulator, *frames, pure=False)
+        self._results[future] = None
+        return future
 
     def wait(self, future: Any, seconds: float) -> Report | None:
-        from distributed import KilledWorker
+        """Poll the client's own record of the task, and only then fetch, with no time limit.
 
-        try:
-            outcome, taken, filling = future.result(timeout=seconds)
-        except TimeoutError:
-            if future.status == "error":  # the task's own exception
-                raise
-            return None
-        except KilledWorker as error:
-            raise ConnectionError(
-                "Dask workers keep dying on the same frames. Check their logs and memory limits"
-            ) from error
+        Dask's `result(timeout)` cancels a fetch that is under way, and `distributed.wait` needs a
+        default client. A fetch costs a round trip, so it brings every result that is ready.
+        """
+        deadline = time.monotonic() + seconds
+        while self._results[future] is None and not future.done():
+            if time.monotonic() > deadline:
+                return None
+            time.sleep(0.002)
+        if self._results[future] is None:
+            unfetched = (task for task, result in self._results.items() if result is None)
+            ready = [task for task in unfetched if task is future or task.status == "finished"]
+            self._results.update(zip(ready, self._client.gather(ready), strict=True))
+        outcome, taken, filling = self._results.pop(future)
         return Report(Outcome(*outcome), taken, filling)
 
 
@@ -98,11 +111,16 @@ def check_placement(link: Link, workers: Any, device: str) -> None:
 @contextmanager
 def open_pool(link: Link, workers: Any, device: str) -> Iterator[Pool]:
     if hasattr(workers, "nthreads"):
+        from distributed import KilledWorker
         from distributed.client import ClosedClientError
         from distributed.comm import CommClosedError
 
         try:
             yield _Cluster(link, device, workers)
+        except KilledWorker as error:
+            raise ConnectionError(
+                "Dask workers keep dying on the same frames. Check their logs and memory limits"
+            ) from error
         except (futures.CancelledError, ClosedClientError, CommClosedError) as error:
             raise ConnectionError(
                 "The Dask scheduler was lost, or cancelled the work. Once it is back, the same "

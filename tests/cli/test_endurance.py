@@ -81,7 +81,7 @@ def test_a_signal_in_the_middle_of_the_output(number, text):
     process.stdin.write(bytes(3 * BATCH))  # returns only when the first batches have been written
     process.stdin.flush()
     process.send_signal(number)
-    process.wait(60)
+    process.wait(300)
     if text:
         assert_one_error(finish(process), text)
     else:
@@ -89,13 +89,18 @@ def test_a_signal_in_the_middle_of_the_output(number, text):
 
 
 _BUSY = """
-import hashlib, os, signal, sys, threading
+import hashlib, os, signal, sys, threading, time
 del os.O_TMPFILE  # as on other systems, where the draft has a name
 from blocktri_gpu.cli.failures import guarded
 from blocktri_gpu.core.output import whole_file
 
+def signal_once_busy(start):
+    while time.process_time() < start + 0.2:  # by the wall clock, it might not have begun yet
+        time.sleep(0.05)
+    os.kill(os.getpid(), signal.SIGTERM)
+
 def in_a_kernel():
-    threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGTERM)).start()
+    threading.Thread(target=signal_once_busy, args=[time.process_time()], daemon=True).start()
     hashlib.pbkdf2_hmac("sha256", b"", b"", 2**31 - 1)  # like a kernel: long, and without the GIL
 
 class in_a_finaliser:
@@ -154,7 +159,7 @@ def test_a_terminal_gets_progress_and_no_binary_data():
         refused = finish(start("encode H.btri --random 1 --output-format raw", stdout=terminal))
         os.close(terminal)
         # If no bar comes, the end of the input ends the process, and with it the reading.
-        patience = threading.Timer(120, process.stdin.close)
+        patience = threading.Timer(300, process.stdin.close)
         patience.start()
         text = b""
         while b"Encoding" not in text:

@@ -14,21 +14,26 @@ import pytest
 
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
+from blocktri_gpu.channel.streams import Frames
 from blocktri_gpu.cli import simulate as command
 from blocktri_gpu.simulate import running
+from blocktri_gpu.simulate.workers import open_pool
+from tests.support.clusters import cluster_client, distant_client, within
 from tests.support.links import MIN_SUM, counts, small_link
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
+PATIENCE = 600  # seconds. Only a hang takes as long, even where kernels compile on a busy machine.
 LINE = (
     "simulate H.alist --decoder min-sum --scale 0.8 --schedule layered --iterations 20 -o runs.csv"
 )
 # The command itself, but with a row for every small task, so that writes are often under way.
 BUSY = """
 import sys
-from blocktri_gpu.cli import main
+from blocktri_gpu.cli import main, signals
 from blocktri_gpu.simulate import running
 running._SAVE_SECONDS, running._MOST_FRAMES = (0, 0), 100
+signals._GRACE = 600  # a busy machine can hold up the main thread, which then looks stuck
 sys.exit(main())
 """
 
@@ -48,9 +53,10 @@ def started(matrix_file, flags):
 
 
 def wait_for_rows(path, process):
-    size = max(1000, path.stat().st_size if path.exists() else 0)
+    size, in_time = max(1000, path.stat().st_size if path.exists() else 0), within(PATIENCE)
     while not path.exists() or path.stat().st_size <= size:
         assert process.poll() is None, process.stderr.read()
+        in_time()
         time.sleep(0.005)
 
 
@@ -77,7 +83,7 @@ def test_ctrl_c_ends_cleanly(matrix_file):
     with started(matrix_file, "--ebn0 3 --max-frames 1e12") as process:
         wait_for_rows(path, process)
         process.send_signal(signal.SIGINT)
-        out, err = process.communicate(timeout=60)
+        out, err = process.communicate(timeout=PATIENCE)
     assert (process.returncode, out) == (2, "")
     assert "Traceback" not in err and "95% interval" in err
     assert err.endswith("The counts are in runs.csv, and the same command resumes.\n")
@@ -89,7 +95,7 @@ def test_two_processes_share_one_file(matrix_file):
     with started(matrix_file, flags) as first:
         wait_for_rows(path, first)
         with started(matrix_file, "--ebn0 3,2 --max-frames 20000 --json") as second:
-            out, err = second.communicate(timeout=120)
+            out, err = second.communicate(timeout=PATIENCE)
         assert second.returncode == 0 and first.poll() is None, err
     points = sim.read_results(path)
     assert json.loads(out)[1]["bit_errors"] == points[0].bit_errors
@@ -98,24 +104,16 @@ def test_two_processes_share_one_file(matrix_file):
         assert counts(alone) == counts([point])
 
 
-@contextmanager
-def cluster_client(**options):
-    from distributed import Client, LocalCluster
-
-    silent = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
-    # Without this, the scheduler serves its health pages on every interface.
-    pages = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(threads_per_worker=1, scheduler_kwargs=pages, **silent, **options) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
-
-
 @pytest.fixture(scope="module")
-def client():
+def shared_client():
     with cluster_client(n_workers=2, processes=True) as client:
         yield client
+
+
+@pytest.fixture
+def client(shared_client):
+    shared_client.wait_for_workers(2, PATIENCE)  # another test may have killed them
+    return shared_client
 
 
 @pytest.mark.parametrize("stop", [sim.Stop(frame_errors=300), sim.Stop(max_frames=5001)])
@@ -137,7 +135,52 @@ def test_plug_ins_and_their_errors_travel(client):
         sim.run(small_link(decoder=lambda llr: 1 / 0), 2, stop, workers=client)
 
 
-def test_the_command_takes_a_scheduler(client, blocktri, matrix_file):
+def test_a_task_that_ends_near_the_poll_is_fetched(client, monkeypatch):
+    """With so short a poll, one ends during every fetch."""
+    monkeypatch.setattr(running, "_POLL_SECONDS", 0.0005)
+    monkeypatch.setattr(running, "_MOST_FRAMES", 16)
+    stop = sim.Stop(max_frames=500)
+    found = sim.run(small_link(), 2, stop, workers=client, progress=within(PATIENCE))
+    assert counts(found) == counts(sim.run(small_link(), 2, stop))
+
+
+def test_a_distant_scheduler_gives_the_counts_of_a_local_run(client):
+    stop = sim.Stop(frame_errors=50)
+    with distant_client(client.scheduler.address, 0.12) as distant:
+        found = sim.run(small_link(), 2, stop, workers=distant, progress=within(PATIENCE))
+    assert counts(found) == counts(sim.run(small_link(), 2, stop))
+
+
+def test_a_distant_scheduler_gets_more_tasks_and_returns_them_together(client, monkeypatch):
+    with distant_client(client.scheduler.address, 0.12) as distant:
+        submit, gather, tasks, fetches = distant.submit, distant.gather, [], []
+
+        def submitting(*arguments, **options):
+            tasks.append(submit(*arguments, **options))
+            return tasks[-1]
+
+        def gathering(ready):
+            fetches.append(len(ready))
+            return gather(ready)
+
+        def let_all_finish(point):
+            for task in tasks:
+                task.exception()
+
+        monkeypatch.setattr(distant, "submit", submitting)
+        monkeypatch.setattr(distant, "gather", gathering)
+        monkeypatch.setattr(running, "_MOST_FRAMES", 16)
+        monkeypatch.setattr(running, "_POLL_SECONDS", 0.001)
+        # The pool's first tasks are as large as it takes to fill a worker.
+        with open_pool(small_link(), distant, "cpu") as pool:
+            size = pool.wait(pool.submit(Frames(0, 2.0, 0, 3)), PATIENCE).filling
+        stop = sim.Stop(max_frames=12 * max(16, size))
+        sim.run(small_link(), 2, stop, workers=distant, progress=let_all_finish)
+    assert max(fetches) >= 4 * 2  # two workers near their scheduler have two tasks each
+
+
+def test_the_command_takes_a_scheduler(client, blocktri, matrix_file, monkeypatch):
+    monkeypatch.setattr(command, "_CONNECT_SECONDS", PATIENCE)
     line = "simulate H.alist --ebn0 2 --frame-errors 50 --json"
     (far,) = blocktri(line, "--scheduler", client.scheduler.address, status=0).json
     (near,) = blocktri(line, status=0).json
@@ -158,12 +201,14 @@ def test_killed_workers_lose_and_double_nothing(client, tmp_path, monkeypatch):
     assert counts(found) == counts(sim.run(small_link(), 3, stop))
 
 
-def test_a_lost_scheduler_is_reported_and_the_counts_are_kept(tmp_path):
+@pytest.mark.parametrize("pause", [0, 2.1], ids=["at once", "when the workers are next counted"])
+def test_a_lost_scheduler_is_reported_and_the_counts_are_kept(tmp_path, pause):
     with cluster_client(n_workers=1, processes=False, protocol="tcp://") as client:
 
         def close(point):
             if point.frames and client.status == "running":
                 client.close()
+                time.sleep(pause)
 
         with pytest.raises(ConnectionError, match="scheduler was lost"):
             sim.run(small_link(), 9, workers=client, progress=close, output=tmp_path / "r.csv")
