@@ -1,4 +1,4 @@
-"""Output files that appear whole or not at all.
+"""Output files that appear whole or not at all, and locks for those that processes share.
 
 A draft is written in the target's folder and then renamed over the target. Where the system allows
 (Linux), the draft has no name until it is complete, so even a kill leaves nothing behind.
@@ -10,8 +10,11 @@ import os
 import re
 import secrets
 import stat
+import sys
+import tempfile
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import BinaryIO, TypeAlias, cast
 
@@ -20,6 +23,7 @@ from ..errors import InputError
 PathLike: TypeAlias = str | os.PathLike[str]
 
 _DESCRIPTORS = Path("/proc/self/fd")
+_LOCK_SECONDS = 60  # to wait for a lock that others hold only while they write
 _drafts: set[Path] = set()
 
 
@@ -66,6 +70,46 @@ def whole_file(path: PathLike) -> Iterator[BinaryIO]:
             f"{path}: cannot be written: {error.strerror or error}. "
             "Check the folder, its permissions and its free space, or choose another path."
         ) from error
+
+
+class SharedFile:
+    """A file that several processes update in turns, by locking a hidden file beside it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._target, self._can_lock = path, path.resolve(), True
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Hold the lock. Where the file system has no locks, warn once and go on without."""
+        from filelock import FileLock
+
+        if self._can_lock and _lacks_flock(self._target.parent):
+            self._can_lock = False
+            text = "its file system has no file locks, so two runs at once must not share it."
+            warnings.warn(f"{self.path}: {text}", stacklevel=3)
+        lock = self._target.with_name(f".{self._target.name[:100]}.lock")
+        try:
+            with FileLock(lock, timeout=_LOCK_SECONDS) if self._can_lock else nullcontext():
+                yield
+        except OSError as error:
+            cause = "another process keeps it locked" if isinstance(error, TimeoutError) else None
+            raise InputError(
+                f"{self.path}: cannot be written: {cause or error.strerror}. Check its "
+                "permissions and the free space. The same command then resumes from what is saved."
+            ) from error
+
+
+def _lacks_flock(folder: Path) -> bool:
+    """Probe a folder, since versions of filelock raise, wait, or take a lock that goes stale."""
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            with tempfile.TemporaryFile(dir=folder) as probe:
+                fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            return error.errno in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP)
+    return False
 
 
 def is_gzip(path: PathLike) -> bool:

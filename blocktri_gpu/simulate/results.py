@@ -27,7 +27,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from ..core.arguments import file_name
-from ..core.output import PathLike
+from ..core.output import PathLike, SharedFile
 from ..errors import InputError
 from ..files.unicode import encoding_of, plain_text
 from .points import COUNTS, Curve, Point, combined
@@ -44,7 +44,6 @@ _TEXTS = ("label", "channel", "decoder")
 _ACTIVE = re.compile(r"[-=+@\uff0b\uff0d\uff1d\uff20].*|\d+(?:[-/:]\d+)+")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
 _HEAD = 4096  # bytes within which the header must stand
-_PATIENCE = 60  # seconds to wait for a lock that others hold for milliseconds
 
 Totals: TypeAlias = dict[tuple[str, float], Point]
 
@@ -85,15 +84,11 @@ class ResultsFile:
     """A results file that is open for a run, and that other runs may be writing too."""
 
     def __init__(self, path: PathLike) -> None:
-        from filelock import FileLock
-
         check_destination(path)
-        self._path = Path(path)
+        self._path, self._file = Path(path), SharedFile(Path(path))
         self._totals: Totals = {}
         self._header = COLUMNS
         self._seen: tuple[int, ...] | None = None
-        target = self._path.resolve()
-        self._lock = FileLock(target.with_name(f".{target.name[:100]}.lock"), timeout=_PATIENCE)
         with self._current():
             pass
 
@@ -124,18 +119,11 @@ class ResultsFile:
     @contextmanager
     def _current(self) -> Iterator[io.FileIO]:
         """Lock the file, and catch up with it if anyone else has changed it."""
-        try:
-            with self._lock, io.FileIO(self._path, "a") as stream:
-                if _signature(stream) != self._seen:
-                    self._catch_up(stream)
-                    self._seen = _signature(stream)
-                yield stream
-        except OSError as error:
-            cause = "another process keeps it locked" if isinstance(error, TimeoutError) else None
-            raise InputError(
-                f"{self._path}: cannot be written: {cause or error.strerror}. Check its "
-                "permissions and the free space. The same command then resumes from what is saved."
-            ) from error
+        with self._file.locked(), io.FileIO(self._path, "a") as stream:
+            if _signature(stream) != self._seen:
+                self._catch_up(stream)
+                self._seen = _signature(stream)
+            yield stream
 
     def _catch_up(self, stream: io.FileIO) -> None:
         data = _content(self._path)

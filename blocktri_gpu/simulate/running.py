@@ -28,6 +28,8 @@ _TASK_SECONDS = 0.4  # long enough to hide the cost of a task, short enough for 
 _FEWEST_FRAMES, _MOST_FRAMES = 16, 1 << 18  # in a task, unless more are needed to fill a device
 _WARM_UP_FRAMES = 3  # fewer would make the encoder compile a kernel of their own
 _POLL_SECONDS = 0.1
+# Up to four round trips pass between a result and the next task. More queued tasks bridge them.
+_LATENCY_PER_TASK = _TASK_SECONDS / 4
 # Rows are written after a tenth of the time so far, within these bounds, so that files stay small.
 _SAVE_SECONDS = 0.25, 60.0
 
@@ -115,10 +117,10 @@ class _Sweep:
     filling: int = _FEWEST_FRAMES  # a task of fewer frames is no quicker, so its pace misleads
 
     def finish(self, point: Point) -> Point:
-        if self.file:
-            point = self.file.total(point.curve, point.noise)
-        if self.failures:
-            self.failures.resume(point)
+        def stored_total() -> Point:
+            return self.file.total(point.curve, point.noise) if self.file else point
+
+        point = self.failures.resume(point, stored_total) if self.failures else stored_total()
         self.progress(point)
         while not reached(self.stop, point):
             if not self.warm:
@@ -144,9 +146,11 @@ class _Sweep:
 
     def _save(self, saved: Point, point: Point) -> Point:
         """Return the point, or a longer one that another run has stored."""
-        if self.failures:
-            self.failures.save(point)
-        return self.file.record(saved, point) if self.file else point
+
+        def store_counts() -> Point:
+            return self.file.record(saved, point) if self.file else point
+
+        return self.failures.save(point, store_counts) if self.failures else store_counts()
 
     def _advance(self, point: Point) -> Point:
         """Count until the limit, or until another run is found to have added to the point."""
@@ -156,7 +160,8 @@ class _Sweep:
         try:
             while not reached(self.stop, point):
                 width = self.pool.width()
-                while len(tasks) < self.ahead * width:
+                queued = self.ahead + int(self.pool.latency / _LATENCY_PER_TASK)
+                while len(tasks) < queued * width:
                     if not (count := self._task_size(point, handed_out, size, width)):
                         break
                     frames = Frames(point.curve.seed, point.noise, handed_out, count)

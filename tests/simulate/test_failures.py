@@ -1,8 +1,10 @@
+import errno
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+from filelock import FileLock
 from numba.core.compiler_lock import global_compiler_lock
 
 import blocktri_gpu as bt
@@ -158,3 +160,69 @@ def test_a_stored_run_and_its_failures_go_on_as_if_never_stopped(tmp_path):
     assert counts(stored_run(old, 4)) == counts(stored_run(tmp_path, 4))
     assert_same_files(old / "failures.npz", tmp_path / "failures.npz")
     assert len(sim.read_results(old / "runs.csv")) == 1
+
+
+def run_in(folder, noise, errors, **options):
+    folder.mkdir(exist_ok=True)
+    files = {"output": folder / "r.csv", "failures": folder / "f.npz"}
+    return counts(sim.run(small_link(), noise, sim.Stop(frame_errors=errors), **files, **options))
+
+
+@pytest.mark.parametrize("most", [12, 100])
+@pytest.mark.parametrize("after", [0, 1], ids=["at the start", "after a save"])
+@pytest.mark.parametrize(("noise", "errors"), [(1, 30), (2, 3), (2, 25), (2, 60)])
+def test_two_runs_at_once_keep_each_others_failures(
+    tmp_path, monkeypatch, noise, errors, after, most
+):
+    """The other run works at another level, or gets less far or further at the same one."""
+    monkeypatch.setattr(running, "_SAVE_SECONDS", (0, 0))
+    shared, apart, waiting = tmp_path / "shared", tmp_path / "apart", [noise]
+
+    def intrude(point):
+        if waiting and point.frames >= after:
+            run_in(shared, waiting.pop(), errors, max_failures=most)
+
+    run_in(shared, 2, 40, max_failures=most, progress=intrude)
+    run_in(apart, 2, 40, max_failures=most)
+    run_in(apart, noise, errors, max_failures=most)
+    assert_same_files(shared / "f.npz", apart / "f.npz")
+    points = sim.read_results(shared / "r.csv")
+    assert len(loaded(shared / "f.npz")["frame"]) == sum(min(p.frame_errors, most) for p in points)
+
+
+def test_failures_stay_locked_until_their_counts_are_stored(tmp_path, monkeypatch):
+    record, checked = ResultsFile.record, []
+
+    def checking(self, saved, total):
+        with pytest.raises(TimeoutError):
+            FileLock(tmp_path / ".f.npz.lock").acquire(timeout=0)
+        checked.append(total)
+        return record(self, saved, total)
+
+    monkeypatch.setattr(ResultsFile, "record", checking)
+    assert run_in(tmp_path, 2, 5) == counts(checked[-1:])
+
+
+def test_two_curves_that_start_at_once_cannot_share_failures(tmp_path):
+    def intrude(point):
+        (tmp_path / "other.npz").replace(tmp_path / "f.npz")
+
+    sim.run(small_link(), 2, sim.Stop(frame_errors=3), seed=1, failures=tmp_path / "other.npz")
+    before, once = (tmp_path / "other.npz").read_bytes(), [intrude]
+    with pytest.raises(bt.InputError, match="another code, channel, decoder or seed"):
+        run_in(tmp_path, 2, 5, progress=lambda point: once and once.pop()(point))
+    assert (tmp_path / "f.npz").read_bytes() == before
+
+
+@pytest.mark.parametrize("fault", ["ENOSYS", "ENOLCK", "EOPNOTSUPP"])
+def test_a_file_system_without_locks_gets_a_run_and_a_warning(tmp_path, monkeypatch, fault):
+    def refuse(*arguments):
+        raise OSError(getattr(errno, fault), fault)
+
+    expected = run_in(tmp_path / "locks", [1, 2], 5)
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    with pytest.warns(UserWarning, match="two runs at once must not share it") as said:
+        assert run_in(tmp_path / "none", [1, 2], 5) == expected
+    assert len(said) == 2  # one for each file
+    assert sorted(path.name for path in (tmp_path / "none").iterdir()) == ["f.npz", "r.csv"]
+    assert_same_files(tmp_path / "none" / "f.npz", tmp_path / "locks" / "f.npz")
