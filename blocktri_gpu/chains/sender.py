@@ -7,8 +7,9 @@ import numpy as np
 from ..core import batch
 from ..core.arrays import Array, ceil_div
 from ..core.batch import Batch, Words
-from ..cuda.arrays import ForeignArray
+from ..cuda.arrays import DeviceArray, ForeignArray
 from ..cuda.devices import parse_device
+from ..cuda.probe import require_gpus
 from ..encoding.circulant import LazyPlan
 from ..encoding.cpu.pieces import PIECE_BYTES, Rows, Staging, pieces
 from ..encoding.dispatch import LARGE_OUTPUT_BYTES, Runner
@@ -46,12 +47,10 @@ class Sender:
                 length = ceil_div(self.n, 8) if layout == "packed" else self.n
                 return np.ascontiguousarray(words[..., :length])
         if batch.on_device(u):
-            from ..cuda.probe import require_gpus
-
             require_gpus()
-            from .cuda import encode
+            from ..cuda.resident import encode_with
 
-            return encode(self, u, out, layout)
+            return encode_with(self._fill_on_gpu, u, out, self.messages, self.n, layout)
         u = batch.host_array(u, self.messages.noun, self.messages.field)
         geometry = batch.describe(u.shape, u.dtype, self.messages, layout)
         if self.schedule.n == self.n or batch.on_device(out):  # the runner refuses such an out
@@ -60,7 +59,7 @@ class Sender:
             out = np.empty(geometry.shape(self.n), geometry.dtype)
         target = batch.host_out(out, geometry.shape(self.n), geometry.dtype)
         if target.nbytes <= PIECE_BYTES or self._may_use_gpu(target.nbytes):
-            target[...] = self.cut(self.runner.encode(u, None, layout), geometry)
+            target[...] = self._cut(self.runner.encode(u, None, layout), geometry)
             return out
         try:
             self._fill(u.copy() if np.may_share_memory(u, target) else u, target, geometry)
@@ -69,9 +68,15 @@ class Sender:
             raise
         return out
 
-    def cut(self, words: ForeignArray, geometry: Batch) -> ForeignArray:
+    def _cut(self, words: ForeignArray, geometry: Batch) -> ForeignArray:
         """Return a view, on any device, without the tails."""
         return words[(..., *map(slice, geometry.word_shape(self.n)))]
+
+    def _fill_on_gpu(self, u: DeviceArray, out: DeviceArray, geometry: Batch) -> None:
+        if self.schedule.n == self.n:
+            self.runner.encode(u, out, geometry.layout)
+        else:
+            out[...] = self._cut(self.runner.encode(u, None, geometry.layout), geometry)
 
     def _may_use_gpu(self, size: int) -> bool:
         large = self._kind == "cuda" or size >= LARGE_OUTPUT_BYTES
@@ -84,4 +89,6 @@ class Sender:
         for piece in pieces(geometry, self.schedule.n, _TILE):
             messages = source[piece]
             words = staging.take(len(messages), length, *messages.shape[2:])
-            target[piece] = self.cut(self.runner.encode(messages, words, geometry.layout), geometry)
+            target[piece] = self._cut(
+                self.runner.encode(messages, words, geometry.layout), geometry
+            )

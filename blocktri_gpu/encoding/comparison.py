@@ -1,9 +1,10 @@
 """Several methods on the same matrices: what each costs, and the means over samples."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from statistics import fmean, median
 from time import perf_counter
+from timeit import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from .factor import METHODS
 
 _BATCH_SYMBOLS = 1 << 23
 _BATCH_TERMS = 1 << 30  # keeps a dense generator's batch short
-_TURNS = 5
+_REPEATS = 5
 
 
 class Counts(NamedTuple):
@@ -119,11 +120,5 @@ def _run(encoder: Encoder, timed: bool) -> float | None:
         raise AssertionError(f"{encoder.method} gave a wrong codeword")
     if not timed:
         return None
-    seconds = median(_seconds(lambda: encoder.encode(u, out=x)) for _ in range(_TURNS))
+    seconds = median(repeat(lambda: encoder.encode(u, out=x), repeat=_REPEATS, number=1))
     return float(u.size * np.log2(code.q) / seconds / 1e9)
-
-
-def _seconds(call: Callable[[], object]) -> float:
-    start = perf_counter()
-    call()
-    return perf_counter() - start

@@ -6,8 +6,9 @@ small one stays on the CPU, and the first large one times both sides, transfers 
 
 import math
 from collections.abc import Callable
+from functools import partial
 from time import perf_counter
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from ..core.arrays import Array
 from ..core.tensors import like
 from ..cuda.arrays import ForeignArray
 from ..cuda.devices import parse_device
-from ..cuda.selftest import Mismatch, warn_of_fallback
+from ..cuda.probe import has_gpu, require_gpus
+from ..cuda.selftest import Mismatch, gpu_or_cpu
 from ..errors import DeviceError, InputError, option
 from . import cpu
 from .circulant import LazyPlan
@@ -31,13 +33,6 @@ Route = Literal["auto", "fused", "sparse"]
 LARGE_OUTPUT_BYTES = 64 << 20
 
 
-def check_route(route: object) -> None:
-    if not isinstance(route, str) or route not in get_args(Route):
-        raise InputError(
-            f"{option('route', route)} is unknown. Use one of {', '.join(get_args(Route))}."
-        )
-
-
 class Runner:
     """Runs one schedule, or the circulant plan of its code, on the back end that suits a batch."""
 
@@ -50,7 +45,6 @@ class Runner:
         circulant: LazyPlan | None = None,
     ) -> None:
         self._kind, self._numbers = parse_device(device)
-        check_route(route)
         self._schedule, self._route, self._circulant = schedule, route, circulant
         self._messages = messages = messages_of(schedule)
         self._codewords = codewords_of(schedule)
@@ -68,8 +62,6 @@ class Runner:
     def device(self) -> str:
         """The device as it was named. "auto" becomes "cuda" if a GPU works, and else "cpu"."""
         if self._kind == "auto":
-            from ..cuda.probe import has_gpu
-
             return "cuda" if has_gpu() else "cpu"
         return f"cuda:{','.join(map(str, self._numbers))}" if self._numbers else self._kind
 
@@ -90,14 +82,19 @@ class Runner:
     def _encode_host(self, u: Array, out: ForeignArray, layout: str) -> ForeignArray:
         if self._kind == "cuda":
             return self._gpu().encode_host(u, out, layout)
-        try:
-            if u.size >= self._small and self._repays_transfer(u, layout):
-                return self._gpu().encode_host(u, out, layout)
-        except DeviceError as error:
-            self._gpu_wins[layout] = False
-            if isinstance(error, Mismatch):  # a full GPU, or a forked process, is no news
-                warn_of_fallback("Encoding", error)
-        return self._on_cpu(u, out, layout)
+        on_cpu = partial(self._on_cpu, u, out, layout)
+
+        def on_faster() -> Array:
+            try:
+                if u.size >= self._small and self._repays_transfer(u, layout):
+                    return self._gpu().encode_host(u, out, layout)
+            except DeviceError as error:
+                self._gpu_wins[layout] = False
+                if isinstance(error, Mismatch):  # a full GPU or a forked process needs no warning
+                    raise
+            return on_cpu()
+
+        return gpu_or_cpu("Encoding", on_faster, on_cpu, insist=False)
 
     def extract(self, x: ForeignArray, layout: str) -> ForeignArray:
         if batch.on_device(x):
@@ -107,8 +104,6 @@ class Runner:
     def _gpu(self) -> "Backend":
         """Return the CUDA back end, or raise the DeviceError that says why there is none."""
         if self._backend is None:  # two threads may both build one, which does no harm
-            from ..cuda.probe import require_gpus
-
             require_gpus(self._numbers)
             from .cuda.backend import Backend
 

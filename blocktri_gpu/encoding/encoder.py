@@ -1,6 +1,7 @@
 """The encoder: H is factored once, and then any number of batches are encoded."""
 
-from typing import Self
+from functools import cached_property
+from typing import Self, get_args
 
 import numpy as np
 import numpy.typing as npt
@@ -16,7 +17,7 @@ from ..cuda.devices import parse_device
 from ..errors import InputError, option
 from . import saved
 from .circulant import LazyPlan
-from .dispatch import Route, Runner, check_route
+from .dispatch import Route, Runner
 from .factor import Factorization, factorize
 from .factor.blocks import Block, BlockTable
 from .schedule.schedule import Cost, Schedule, count
@@ -85,7 +86,6 @@ class Encoder:
         (code, method, (schedule, blocks, paper_cost)), self._options = state
         factorization = Factorization(schedule, BlockTable(*blocks), paper_cost)
         self._prepared = saved.Saved(code, method, factorization)
-        self._blocks: tuple[Block, ...] | None = None
         self._positions = read_only(self.schedule.inputs, np.intp)
         self._circulant = LazyPlan(self.code, self._positions)
         self._runner = Runner(self.schedule, *self._options, self._circulant)
@@ -135,12 +135,10 @@ class Encoder:
         """The columns that carry the message: `x[..., message_positions] == u`."""
         return self._positions
 
-    @property
+    @cached_property
     def blocks(self) -> tuple[Block, ...]:
         """The diagonal blocks from the top left corner. They are solved in the reverse order."""
-        if self._blocks is None:
-            self._blocks = self._prepared.factorization.blocks.blocks()
-        return self._blocks
+        return self._prepared.factorization.blocks.blocks()
 
     @property
     def schedule(self) -> Schedule:
@@ -165,5 +163,6 @@ def _options(device: str, threads: int | None, route: str) -> tuple[str, int | N
             f"{option('threads', threads)} is too few. Use 1 or more, or leave it out."
         )
     parse_device(device)
-    check_route(route)
+    if not isinstance(route, str) or route not in get_args(Route):
+        raise InputError(f"{option('route', route)} is unknown. Use one of auto, fused, sparse.")
     return device, threads, route

@@ -7,7 +7,6 @@ so x = u G. G is mostly dense, so it is made, and where possible written, a few 
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 import scipy.sparse
@@ -61,9 +60,12 @@ def schedule_format(path: Path, asked: str | None) -> str:
 
 
 def write_schedule(schedule: Schedule, path: Path, format: str) -> None:
-    write = {"npz": _npz_schedule, "json": _json_schedule, "text": _listing}[format]
     with output_stream(path) as stream:
-        write(schedule, stream)
+        if format == "npz":
+            write_npz(stream, _contents(schedule))
+        else:
+            for line in _json(schedule) if format == "json" else _listing(schedule):
+                stream.write(f"{line}\n".encode())
 
 
 def _generator_rows(encoder: Encoder, progress: Progress) -> Iterator[Array]:
@@ -94,33 +96,24 @@ def _contents(schedule: Schedule) -> dict[str, int | Array]:
     return {"schedule_version": SCHEDULE_VERSION} | {a: getattr(schedule, a) for a in names}
 
 
-def _npz_schedule(schedule: Schedule, stream: BinaryIO) -> None:
-    write_npz(stream, _contents(schedule))
-
-
-def _json_schedule(schedule: Schedule, stream: BinaryIO) -> None:
+def _json(schedule: Schedule) -> list[str]:
     items = (f'"{a}": {json.dumps(np.asarray(v).tolist())}' for a, v in _contents(schedule).items())
-    stream.write(("{\n  " + ",\n  ".join(items) + "\n}\n").encode())
+    return ["{", "  " + ",\n  ".join(items), "}"]
 
 
-def _listing(schedule: Schedule, stream: BinaryIO) -> None:
-    """Write one assignment a line: u is the message, x the codeword and t a temporary."""
-    s = schedule
+def _listing(s: Schedule) -> Iterator[str]:
+    """Yield one assignment a line: u is the message, x the codeword and t a temporary."""
 
     def name(slot: int) -> str:
         return f"x[{slot}]" if slot < s.n else f"t[{slot - s.n}]"
 
-    def lines() -> Iterator[str]:
-        yield f"# schedule_version = {SCHEDULE_VERSION}, q = {s.q}, poly = {s.poly}"
-        yield f"# k = {len(s.inputs)}, n = {s.n}, temporaries = {s.slots - s.n}"
-        yield from (f"{name(slot)} = u[{i}]" for i, slot in enumerate(s.inputs.tolist()))
-        for level in range(s.depth):
-            yield f"# level {level}"
-            for o in range(s.level_start[level], s.level_start[level + 1]):
-                at = slice(s.op_start[o], s.op_start[o + 1])
-                pairs = zip(s.coefficient[at].tolist(), s.source[at].tolist(), strict=True)
-                terms = (name(slot) if c == 1 else f"{c}*{name(slot)}" for c, slot in pairs)
-                yield f"{name(s.target[o])} = {' + '.join(terms) or 0}"
-
-    for line in lines():
-        stream.write(f"{line}\n".encode())
+    yield f"# schedule_version = {SCHEDULE_VERSION}, q = {s.q}, poly = {s.poly}"
+    yield f"# k = {len(s.inputs)}, n = {s.n}, temporaries = {s.slots - s.n}"
+    yield from (f"{name(slot)} = u[{i}]" for i, slot in enumerate(s.inputs.tolist()))
+    for level in range(s.depth):
+        yield f"# level {level}"
+        for o in range(s.level_start[level], s.level_start[level + 1]):
+            at = slice(s.op_start[o], s.op_start[o + 1])
+            pairs = zip(s.coefficient[at].tolist(), s.source[at].tolist(), strict=True)
+            terms = (name(slot) if c == 1 else f"{c}*{name(slot)}" for c, slot in pairs)
+            yield f"{name(s.target[o])} = {' + '.join(terms) or 0}"

@@ -13,8 +13,7 @@ from ..codes.code import Code, outer_checks, with_outer_checks
 from ..core.arrays import Array, divides, owners_of, within
 from ..core.output import PathLike, check_path, whole_file
 from ..errors import InputError
-from .factor.blocks import KINDS, BlockTable
-from .factor.result import Factorization
+from .factor.blocks import KINDS, BlockTable, Factorization
 from .schedule.schedule import ARRAY_TYPES, Cost, Schedule, validate
 
 MAGIC = b"\x89BTRI\r\n\x1a"

@@ -16,19 +16,17 @@ Bits j Z to (j + 1) Z of the message are slot inputs[j], which is a plain block.
 every other slot is written exactly once, in a level before any that reads it.
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ...codes.code import Code
-from ...core.arrays import Array, owners_of, starts_of
+from ...core.arrays import Array
 
 ZERO = -1
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False)
 class CirculantPlan:
     """Flat, read-only arrays that take message blocks to codeword blocks. All but one are int32."""
 
@@ -42,9 +40,6 @@ class CirculantPlan:
     op_start: Array
     source: Array
     shift: Array
-
-    def __repr__(self) -> str:
-        return f"<CirculantPlan: Z = {self.z}, {len(self.source)} terms in {self.depth} levels>"
 
     @property
     def blocks(self) -> int:
@@ -84,31 +79,3 @@ class Excerpt(NamedTuple):
     k: int  # bits in a message as it is given
     message: Array  # for each bit of the plan's message, its place in that
     word: Array  # for each bit of the result, its column
-
-
-def _pruned(plan: CirculantPlan, excerpt: Excerpt) -> CirculantPlan:
-    """Drop the terms of blocks that the excerpt does not need, and those that read only zeros."""
-    needed, zero = np.zeros((2, plan.slots), bool)
-    needed[: plan.blocks] = np.isin(plan.columns, excerpt.word).any(axis=1)
-    zero[plan.inputs] = (excerpt.message == ZERO).reshape(-1, plan.z).all(axis=1)
-    for o in reversed(range(len(plan.target))):
-        needed[plan.source[plan.op_start[o] : plan.op_start[o + 1]]] |= needed[plan.target[o]]
-    owner = owners_of(plan.op_start)
-    kept = needed[plan.target[owner]] & ~zero[plan.source]
-    starts = starts_of(np.bincount(owner[kept], minlength=len(plan.target))).astype(np.int32)
-    return replace(plan, op_start=starts, source=plan.source[kept], shift=plan.shift[kept])
-
-
-class LazyPlan:
-    """The plan of a code and its message positions, derived when a back end first asks for it."""
-
-    def __init__(self, code: Code, positions: Array, excerpt: Excerpt | None = None) -> None:
-        self._code, self._positions, self.excerpt = code, positions, excerpt
-
-    @cached_property
-    def plan(self) -> CirculantPlan | None:
-        """The plan, or None if the schedule is the only way to encode."""
-        from .derive import derive
-
-        plan = derive(self._code, self._positions)
-        return _pruned(plan, self.excerpt) if plan and self.excerpt else plan

@@ -21,14 +21,14 @@ class Triangle(NamedTuple):
     deferred: list[int]
 
 
-def triangulate(rows: list[Sum], unknown: set[int], held: set[int], most: int) -> Triangle | None:
-    """Keep the smaller gap of two greedy rules, if at most `most`. Rows `held` are deferred."""
-    found = (_triangulate(rows, set(unknown), held, most, local) for local in (False, True))
+def triangulate(rows: list[Sum], unknown: set[int], defer: set[int], most: int) -> Triangle | None:
+    """Keep the smaller gap of two greedy rules, if at most `most`. Rows `defer` get no pivot."""
+    found = (_triangulate(rows, set(unknown), defer, most, local) for local in (False, True))
     return min(filter(None, found), key=lambda triangle: len(triangle.gap), default=None)
 
 
 def _triangulate(
-    rows: list[Sum], unknown: set[int], held: set[int], most: int, local: bool
+    rows: list[Sum], unknown: set[int], defer: set[int], most: int, local: bool
 ) -> Triangle | None:
     left = {r: unknown.intersection(row) for r, row in enumerate(rows)}
     rows_of: dict[int, set[int]] = defaultdict(set)
@@ -37,7 +37,7 @@ def _triangulate(
             rows_of[block].add(r)
 
     def is_pivot(r: int, block: int) -> bool:
-        return r not in held and is_monomial(rows[r][block])
+        return r not in defer and is_monomial(rows[r][block])
 
     # A block that only one row reads can wait until the end, as in 5G's extension.
     tail: list[Pivot] = []

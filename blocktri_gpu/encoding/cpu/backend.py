@@ -1,7 +1,7 @@
 """Encoding and extracting host arrays: the checks, and any conversion that a kernel needs."""
 
 from functools import cached_property
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
@@ -33,14 +33,6 @@ def _repays_tiles(x: Array, geometry: Batch, run: slice | None) -> bool:
     return geometry.count >= _TRANSPOSED_WORDS and x.nbytes >= _TRANSPOSED_BYTES
 
 
-class _Known(NamedTuple):
-    """What the checks found for a shape, type and layout that need no conversion."""
-
-    engine: Engine
-    shape: tuple[int, ...]
-    dtype: np.dtype[np.generic]
-
-
 class Backend:
     """Runs one schedule, or its circulant plan, on the CPU, for any number of calling threads."""
 
@@ -51,7 +43,8 @@ class Backend:
         self._messages, self._codewords = messages_of(schedule), codewords_of(schedule)
         self._threads = threads or workers.cores()
         self._engines = Engines(schedule, circulant)
-        self._known: dict[tuple[object, ...], _Known] = {}
+        # For each shape, type and layout that needs no conversion: the engine, and its result's.
+        self._known: dict[object, tuple[Engine, tuple[int, ...], np.dtype[np.generic]]] = {}
 
     def encode(self, u: object, out: object, layout: str) -> Array:
         # For a small batch the checks would take longer than the encoding, so they are remembered.
@@ -109,7 +102,7 @@ class Backend:
         if not self._engines.may_change:
             if len(self._known) >= _KNOWN_CALLS:
                 self._known.clear()
-            self._known[u.shape, u.dtype, geometry.layout] = _Known(engine, out.shape, out.dtype)
+            self._known[u.shape, u.dtype, geometry.layout] = engine, out.shape, out.dtype
         return engine.encode(u, out, self._threads)
 
     def _fill_in_pieces(self, engine: Engine, u: Rows, out: Rows, geometry: Batch) -> bool:

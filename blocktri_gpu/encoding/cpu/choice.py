@@ -14,7 +14,7 @@ from ...core.batch import Layout
 from ...jit.lines import LINE
 from ..circulant import LazyPlan
 from ..schedule.schedule import Schedule
-from . import few, program, rows
+from . import program, rows, scalar
 from .engines import Engine, Few, Halves, Plain, Rotating, Rowwise, Sliced, Unpacking, widest_tile
 from .operations import Operations, operations_of
 from .program import ByteProgram
@@ -65,7 +65,7 @@ class Engines:
 
     def for_rows(self, layout: Layout, count: int) -> Engine:
         """Return the engine for so many words in the symbols or the packed layout."""
-        schedule, is_few = self._schedule, layout == "symbols" and count <= few.MOST_WORDS
+        schedule, is_few = self._schedule, layout == "symbols" and count <= scalar.FEW_WORDS
         if self._circulant and count < _BINARY_TILE:
             self._small_batches += 1
             due = self._small_batches > _BATCHES_WITHOUT_PLAN

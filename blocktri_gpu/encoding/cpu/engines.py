@@ -4,7 +4,10 @@ An engine takes contiguous arrays of the right type, with any leading axes.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, cast
 
+import numba
 import numpy as np
 
 from ...algebra.field import field_of, get_field
@@ -15,11 +18,9 @@ from ...jit import workers
 from ...jit.lines import LINE
 from ..circulant import CirculantPlan, Excerpt
 from ..schedule.schedule import Schedule
-from . import few, halves, plain, rotations, rows, sliced
-from .compiled import Kernel, entry_point
+from . import halves, rotations, rows, scalar, sliced
 from .operations import Operations
 from .program import ByteProgram
-from .sliced_plan import sliced_plan
 
 _STREAMING_BYTES = 12 << 20  # a smaller output is better left in the cache for its reader
 _BYTES_PER_THREAD = 256 << 10  # less than this does not repay waking a thread
@@ -29,7 +30,21 @@ _WIDEST_TILE = 512
 _NARROW_STRIPE = 256  # threads on narrower stripes of a plane only fight for its lines
 _ALONE = np.zeros(0, np.int64)
 
+Kernel = Callable[..., Any]
 Call = tuple[Kernel, tuple[object, ...], int]  # with its arguments up to the scratch, and its units
+
+
+def entry_point(kernel: Kernel, *arguments: object) -> Kernel:
+    """Return the kernel's machine code for arguments like these. It never checks their types.
+
+    numba would look at every array of every tuple on each call, which takes longer than to encode
+    a short word, and would compile again for a read-only batch.
+    """
+    if not numba.extending.is_jitted(kernel):  # as under NUMBA_DISABLE_JIT
+        return kernel
+    kinds = map(numba.typeof, arguments)
+    signature = (k.copy(readonly=False) if isinstance(k, numba.types.Array) else k for k in kinds)
+    return cast(Kernel, cast(numba.core.dispatcher.Dispatcher, kernel).compile(tuple(signature)))
 
 
 class Engine(ABC):
@@ -122,7 +137,7 @@ class Sliced(_Shared):
     """For rows of any width, or with `whole` for planes that one tile holds."""
 
     def __init__(self, schedule: Schedule, program: ByteProgram, whole: bool) -> None:
-        self._plan = sliced_plan(schedule, program.operations, reuse=not whole)
+        self._plan = sliced.sliced_plan(schedule, program.operations, reuse=not whole)
         self._isa, self._whole = program.isa, whole
         self._tile = widest_tile(self._plan.slots)
         super().__init__(sliced.scratch_bytes(self._plan, schedule.n, self._tile))
@@ -174,10 +189,10 @@ class Halves(_Shared):
 class Plain(_Shared):
     """For the fields that have no vector path."""
 
-    tile_words, _scratch_type = plain.TILE, np.uint16
+    tile_words, _scratch_type = scalar.TILE, np.uint16
 
     def __init__(self, schedule: Schedule, operations: Operations, is_sliced: bool) -> None:
-        super().__init__(schedule.slots, plain.TILE)
+        super().__init__(schedule.slots, scalar.TILE)
         self._fixed = tables_of(field_of(schedule)), operations, schedule.inputs
         self._is_sliced = is_sliced
 
@@ -188,7 +203,7 @@ class Plain(_Shared):
         else:
             planes, steps = 1, (words.size // last, 1, messages.shape[-1], last)
         arguments = *self._fixed, messages.reshape(planes, -1), words.reshape(planes, -1), steps
-        return plain.encode_plain, arguments, planes * ceil_div(steps[0], plain.TILE)
+        return scalar.encode_tiles, arguments, planes * ceil_div(steps[0], scalar.TILE)
 
 
 class Few(Engine):
@@ -198,7 +213,7 @@ class Few(Engine):
         field = field_of(schedule)
         self._fixed = tables_of(field), operations, schedule.inputs
         self._slots, symbols = schedule.slots, np.zeros(0, field.dtype)
-        self._entry = entry_point(few.encode_few, *self._fixed, symbols, symbols, symbols)
+        self._entry = entry_point(scalar.encode_few, *self._fixed, symbols, symbols, symbols)
 
     def encode(self, messages: Array, words: Array, threads: int) -> bool:
         scratch = np.empty(self._slots, words.dtype)

@@ -20,15 +20,8 @@ def run_of(positions: Array, layout: str) -> slice | None:
     return None if first % 8 else slice(first // 8, ceil_div(first + k, 8))
 
 
-def extract(x: object, positions: Array, words: Words, layout: str) -> Array:
-    """Return the symbols at the positions, in the same layout."""
-    x = batch.host_array(x, words.noun, words.field)
-    geometry = batch.describe(x.shape, x.dtype, words, layout)
-    return gather(x, positions, run_of(positions, layout), words, geometry)
-
-
 def gather(x: Array, positions: Array, run: slice | None, words: Words, geometry: Batch) -> Array:
-    """Do the same for a batch whose shape is checked, given the `run_of` its positions."""
+    """Return the symbols at the positions, given their `run_of`. The shape of x is checked."""
     k, layout = len(positions), geometry.layout
     result = np.empty(geometry.shape(k), geometry.dtype)
     if x.size == 0:

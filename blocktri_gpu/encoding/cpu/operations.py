@@ -4,15 +4,19 @@ Each kind of field has its class of operations, which names the module that hold
 is compiled for each class that it meets, so that no field pays for another's code.
 """
 
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ...core.arrays import Array, owners_of, take_segments
+from ...jit import subroutine
 from ...jit.choosing import chosen_by_kernel
+from ...jit.isa import Arithmetic
+from ...jit.lines import LINE
 from ..schedule import Schedule
 
-TERMS_AHEAD = 12
+TERMS_AHEAD = 12  # the prefetch distance
+Index: TypeAlias = Any  # unsigned, which spares an array the test for a negative index
 
 
 class Operations(NamedTuple):
@@ -51,6 +55,7 @@ class WideResidues(NamedTuple):
     source: Array
     coefficient: Array
     p: int
+    reciprocal: int  # floor(2^32 / p)
 
     @property
     def kernel(self) -> str:
@@ -59,8 +64,19 @@ class WideResidues(NamedTuple):
 
 AnyOperations: TypeAlias = Operations | Residues | WideResidues
 
-run = chosen_by_kernel(__package__, "run")  # every operation, on slots of one line
-sum_lines = chosen_by_kernel(__package__, "sum_lines")  # one operation, on wider slots
+# Each sums the terms of one operation and stores them: on one line of each slot, or on wider slots.
+sum_line = chosen_by_kernel(__package__, "sum_line")
+sum_lines = chosen_by_kernel(__package__, "sum_lines")
+
+
+@subroutine
+def run(operations: AnyOperations, isa: Arithmetic, slots: int) -> None:
+    """Run every operation on slots of one line."""
+    first = np.uint64(0)
+    for o in range(len(operations.target)):
+        last = first + operations.length[o]
+        sum_line(operations, isa, first, last, slots, LINE, slots + operations.target[o] * LINE)
+        first = last
 
 
 def operations_of(schedule: Schedule) -> Operations:

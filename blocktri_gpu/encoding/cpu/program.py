@@ -50,7 +50,7 @@ def encoding(schedule: Schedule, operations: Operations) -> ByteProgram:
         factors = coefficient.astype(np.uint16), ratio.astype(np.uint16)
         return program._replace(operations=Residues(target, length, source, *factors, p))
     factor = np.column_stack([coefficient, (coefficient << 8) % p]).ravel()
-    wide = WideResidues(2 * target, 2 * length, _halves(source), factor, p)
+    wide = WideResidues(2 * target, 2 * length, _halves(source), factor, p, (1 << 32) // p)
     return program._replace(operations=wide)
 
 

@@ -12,17 +12,16 @@ import numpy as np
 
 from ...jit import lines, subroutine
 from ...jit.isa import Arithmetic
-from ...jit.lines import LINE, Line
-from .compiled import Index
+from ...jit.lines import LINE
 from .modular import TERMS_AT_ONCE, add_high16, add_product16, byte16, reduce16
-from .operations import Residues
+from .operations import Index, Residues
 
 
 @subroutine
-def _sum_line(
-    isa: Arithmetic, operations: Residues, first: Index, last: Index, at: int, pitch: int
-) -> Line:
-    """Sum a range of terms, on the line that lies at `at` in slot 0."""
+def sum_line(
+    operations: Residues, isa: Arithmetic, first: Index, last: Index, at: int, pitch: int, to: int
+) -> None:
+    """Sum a range of terms, on the line that lies at `at` in slot 0, and store it at `to`."""
     p, even, odd = operations.p, lines.zero(isa), lines.zero(isa)
     reciprocal = np.uint32(1 << 16) // np.uint32(p)
     while first < last:
@@ -38,7 +37,7 @@ def _sum_line(
         even = reduce16(add_product16(even, even_quotient, -p), p, reciprocal)
         odd = reduce16(add_product16(odd, odd_quotient, -p), p, reciprocal)
         first = stop
-    return add_product16(even, odd, 1 << 8)
+    lines.store(to, add_product16(even, odd, 1 << 8))
 
 
 @subroutine
@@ -53,14 +52,4 @@ def sum_lines(
     size: int,
 ) -> None:
     for at in range(0, size, LINE):
-        lines.store(result + at, _sum_line(isa, operations, first, last, slots + at, pitch))
-
-
-@subroutine
-def run(operations: Residues, isa: Arithmetic, slots: int) -> None:
-    first = np.uint64(0)
-    for o in range(len(operations.target)):
-        last = first + operations.length[o]
-        total = _sum_line(isa, operations, first, last, slots, LINE)
-        lines.store(slots + operations.target[o] * LINE, total)
-        first = last
+        sum_line(operations, isa, first, last, slots + at, pitch, result + at)

@@ -187,11 +187,8 @@ def encode_rotations(
     With an empty `progress`, this thread does all the groups. Rows that are shorter than a line
     need a line of slack after both arrays.
     """
-    sizes, total, alone = (
-        Sizes(2, 1, GROUP, plan.k, plan.n, 0),
-        len(words) // plan.n,
-        not len(progress),
-    )
+    sizes = Sizes(2, 1, GROUP, plan.k, plan.n, 0)
+    total, alone = len(words) // plan.n, not len(progress)
     base, valid = (int64(scratch.ctypes.data) + LINE - 1) & -LINE, True
     first = 0 if alone else workers.claim(progress) * GROUP
     while 0 <= first < total:

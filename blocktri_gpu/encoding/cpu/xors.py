@@ -5,8 +5,7 @@ import numpy as np
 from ...jit import int64, lines, subroutine
 from ...jit.isa import ENTRY, Arithmetic
 from ...jit.lines import LINE, Line
-from .compiled import Index
-from .operations import TERMS_AHEAD, Operations
+from .operations import TERMS_AHEAD, Index, Operations
 
 
 @subroutine
@@ -16,10 +15,10 @@ def _term(isa: Arithmetic, address: int, coefficient: int) -> Line:
 
 
 @subroutine
-def _sum_line(
-    isa: Arithmetic, operations: Operations, first: Index, last: Index, at: int, pitch: int
-) -> Line:
-    """Sum a range of terms, on the line that lies at `at` in slot 0."""
+def sum_line(
+    operations: Operations, isa: Arithmetic, first: Index, last: Index, at: int, pitch: int, to: int
+) -> None:
+    """Sum a range of terms, on the line that lies at `at` in slot 0, and store it at `to`."""
     source, total = operations.source, lines.zero(isa)
     if len(isa.products):
         for t in range(first, last):
@@ -27,7 +26,7 @@ def _sum_line(
     else:
         for t in range(first, last):
             total = lines.xor(total, lines.load(isa, at + source[t] * pitch))
-    return total
+    lines.store(to, total)
 
 
 @subroutine
@@ -81,16 +80,5 @@ def sum_lines(
         _sum_four_lines(isa, operations, first, last, slots + at, pitch, result + at)
         at += 4 * LINE
     while at < size:
-        lines.store(result + at, _sum_line(isa, operations, first, last, slots + at, pitch))
+        sum_line(operations, isa, first, last, slots + at, pitch, result + at)
         at += LINE
-
-
-@subroutine
-def run(operations: Operations, isa: Arithmetic, slots: int) -> None:
-    """Run every operation on slots of one line."""
-    first = np.uint64(0)
-    for o in range(len(operations.target)):
-        last = first + operations.length[o]
-        total = _sum_line(isa, operations, first, last, slots, LINE)
-        lines.store(slots + operations.target[o] * LINE, total)
-        first = last

@@ -93,21 +93,19 @@ class Backend:
         direct = None if resident.overlap(messages, result) else resident.rows_of(result, flat)
         target = cupy.empty(flat, geometry.dtype) if direct is None else direct
         refused = cupy.zeros(1, np.uint32) if doubtful else None
-        try:
+
+        def on_gpu() -> None:
             self.engine().encode(source, target, geometry.layout, refused)
-        except selftest.Mismatch as error:
-            self._give_way("Encoding", error)
+
+        def on_cpu() -> None:
             on_host = self._cpu.encode(messages.get(), None, geometry.layout)
             cupy.copyto(target, cupy.asarray(on_host.reshape(flat)))
+
+        selftest.gpu_or_cpu("Encoding", on_gpu, on_cpu, insist=not self._fall_back)
         if refused is not None and refused.get()[0]:
             resident.check_symbols(messages, words)
         if direct is None:
             cupy.copyto(result, target.reshape(result.shape))
-
-    def _give_way(self, doing: str, error: selftest.Mismatch) -> None:
-        if not self._fall_back:
-            raise error
-        selftest.warn_of_fallback(doing, error)
 
     def extract(self, x: ForeignArray, layout: str) -> ForeignArray:
         device = self._admit(x, self._codewords)
@@ -116,23 +114,23 @@ class Backend:
             geometry = batch.describe(codewords.shape, codewords.dtype, self._codewords, layout)
             if not geometry.holds_bits:
                 resident.check_symbols(codewords, self._codewords)
-            try:
-                self._self_test.require(device, layout, "messages", lambda: self._extracts(layout))
+
+            def on_gpu() -> DeviceArray:
+                self._self_test.require(device, layout, "messages", lambda: self._agrees(layout))
                 with resident.results_for(x):
-                    result = resident.compact(self._extract(codewords, layout), geometry.dtype)
-            except selftest.Mismatch as error:
-                self._give_way("Extracting", error)
+                    return resident.compact(self._extract(codewords, layout), geometry.dtype)
+
+            def on_cpu() -> ForeignArray:
                 with resident.results_for(x):
-                    result = cupy.asarray(self._extract_on_cpu(codewords.get(), layout))
+                    return cupy.asarray(self._cpu.extract(codewords.get(), layout))
+
+            result = selftest.gpu_or_cpu("Extracting", on_gpu, on_cpu, insist=not self._fall_back)
             return resident.hand_back(result, x)
 
-    def _extracts(self, layout: str) -> bool:
+    def _agrees(self, layout: str) -> bool:
         words = selftest.sample(self._codewords, layout, 5)
         found = self._extract(cupy.asarray(words), layout).get()
-        return np.array_equal(found, self._extract_on_cpu(words, layout))
-
-    def _extract_on_cpu(self, words: Array, layout: str) -> Array:
-        return cpu.extract(words, self._schedule.inputs, self._codewords, layout)
+        return np.array_equal(found, self._cpu.extract(words, layout))
 
     def _extract(self, codewords: DeviceArray, layout: str) -> DeviceArray:
         key = os.getpid(), launch.current_device()

@@ -15,7 +15,7 @@ import cupy
 import numpy as np
 import scipy.sparse
 
-from ...algebra.field import Field, field_of
+from ...algebra.field import field_of
 from ...core.arrays import ceil_div, round_up
 from ...cuda import launch, probe
 from ...cuda.arrays import DeviceArray
@@ -56,7 +56,7 @@ class General:
     """One plan, loaded on the current device."""
 
     def __init__(self, schedule: Schedule, sparse: bool, sliced: bool, limits: Limits) -> None:
-        self.field: Field = field_of(schedule)
+        self.field = field_of(schedule)
         self._schedule, self.words = schedule, tables.tile_rows(self.field)
         self.k, self.n = len(schedule.inputs), schedule.n
         self._defines, self._limits = launch.field_defines(self.field), limits
@@ -103,7 +103,7 @@ class General:
             return
         group_bytes, most = _SECTOR * self._scratch_slots, _MOST_GROUPS
         if self._matrix is not None:
-            words = SECTOR_TILES * tables.tile_rows(self.field)
+            words = SECTOR_TILES * self.words
             group_bytes += words * sum(self._matrix.shape) * self._matrix.dtype.itemsize
             most = min(most, _MOST_COLUMNS // words)
         groups, done = max(1, min(SCRATCH_BYTES // group_bytes, most)), 0
@@ -118,13 +118,14 @@ class General:
                     raise
 
     def _run_shared(self, chosen: SharedPlan, job: TileJob, input_layout: str) -> None:
+        steps = len(chosen.program.step_start) - 1
         layouts = {"INPUT": input_layout.upper(), "OUTPUT": job.layout.upper()}
         launch.kernel("encode/shared.cu", "encode_shared", **self._defines, **layouts)(
             min(ceil_div(job.tiles, chosen.tiles), chosen.most_blocks),
             chosen.tiles * chosen.team * WARP,
             *(job.messages, job.codewords, job.tiles, self._inputs, self.n),
             *(self._input_slots, chosen.staging_offset),
-            *(*self._operations, self._coefficients, chosen.steps, chosen.lanes, self._tables),
+            *(*self._operations, self._coefficients, steps, chosen.lanes, self._tables),
             *(chosen.tiles, chosen.stride, job.refused),
             shared=chosen.shared_bytes,
         )
@@ -170,7 +171,7 @@ class General:
         defines = {**self._defines, "REAL": "float" if matrix.dtype == np.float32 else "double"}
         groups, slots, _ = scratch.shape
         k, count = self.k, self._inputs - self.k
-        digits = cupy.empty((tiles * tables.tile_rows(self.field), matrix.shape[1]), matrix.dtype)
+        digits = cupy.empty((tiles * self.words, matrix.shape[1]), matrix.dtype)
         launch.kernel("encode/message_part.cu", "slots_to_digits", **defines)(
             (ceil_div(k, _BLOCK), tiles), _BLOCK, scratch, slots, self._scratch_inputs, k, digits
         )

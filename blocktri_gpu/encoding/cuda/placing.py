@@ -148,9 +148,8 @@ def _spread(slots: Array, coefficients: Array, load: Array) -> None:
                             load[here, slot % banks] -= 1
                             load[there, slot % banks] += 1
                     slots[row, i], slots[row, j] = b, a
-                    held = coefficients[row, i]
-                    coefficients[row, i] = coefficients[row, j]
-                    coefficients[row, j] = held
+                    factors = coefficients[row]
+                    factors[i], factors[j] = factors[j], factors[i]
 
 
 def spread_over_banks(program: LaneProgram, width: int = 1) -> None:

@@ -41,10 +41,6 @@ class SharedPlan(NamedTuple):
     shared_bytes: int
     most_blocks: int  # in a launch; beyond that, a block takes several turns
 
-    @property
-    def steps(self) -> int:
-        return len(self.program.step_start) - 1
-
 
 class PackedPlan(NamedTuple):
     program: LaneProgram

@@ -195,9 +195,7 @@ def split_rows(graph: Dataflow) -> tuple[Dataflow, Array]:
     arrival = np.where(weights[owner] > FAN_IN, level[graph.source], 0)
     order = np.argsort(owner.astype(np.int64) << 32 | arrival, kind="stable")
     ops, terms = len(weights) + extra, len(owner) + extra
-    out = Dataflow(
-        graph.inputs, *(np.zeros(size, np.int32) for size in (ops, ops + 1, terms, terms))
-    )
+    out = Dataflow(graph.inputs, *(np.zeros(n, np.int32) for n in (ops, ops + 1, terms, terms)))
     root = np.zeros(ops, np.int32)
     _build_trees(graph, order, np.zeros(out.values, np.int32), out, root)
     return out, root

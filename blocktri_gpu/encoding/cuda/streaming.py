@@ -88,7 +88,7 @@ class Pipeline:
         self._engine, self._words, self._geometry = engine, words, geometry
         self._pending: deque[Chunk] = deque()
         self._lock, self._stop = threading.Lock(), threading.Event()
-        self._size = CHUNK_BYTES
+        self._size, self._tile_rows = CHUNK_BYTES, tables.tile_rows(field_of(words.field))
 
     def run(self, messages: Array, codewords: Array, devices: tuple[int, ...]) -> None:
         """Fill `codewords`. When memory runs out, halve the chunks, and at last use one lane."""
@@ -103,9 +103,7 @@ class Pipeline:
                 if not launch.is_out_of_memory(error):
                     raise
                 failed = self._pending[0].codewords.nbytes
-                smallest = _cut(self._pending[0], 0, tables.tile_rows(field_of(self._words.field)))[
-                    0
-                ]
+                smallest = _cut(self._pending[0], 0, self._tile_rows)[0]
                 if smallest.codewords.nbytes < failed:
                     self._size = min(self._size, failed) // 2
                 elif len(lanes) > 1:
@@ -117,8 +115,7 @@ class Pipeline:
         with self._lock:
             if self._stop.is_set() or not self._pending:
                 return None
-            rows = tables.tile_rows(field_of(self._words.field))
-            head, *rest = _cut(self._pending.popleft(), self._size, rows)
+            head, *rest = _cut(self._pending.popleft(), self._size, self._tile_rows)
             self._pending.extendleft(reversed(rest))
             return head
 

@@ -5,12 +5,11 @@ from ...codes.code import Code
 from ...core.arrays import Array
 from ..schedule.program import Program
 from ..schedule.schedule import Schedule, count
+from .blocks import Factorization
 from .dual_diagonal import dual_diagonal_form
 from .form import Form
-from .generator import parity_matrix
 from .message import Message, place_message
-from .product import add_product
-from .result import Factorization
+from .product import add_product, parity_matrix
 from .two_pass import two_pass
 
 # Beyond these sizes a correction, or a generator matrix, cannot repay the time to try it.

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core.arrays import Array, read_only, starts_of
 from ...core.pickling import portable
+from ..schedule.schedule import Cost, Schedule
 
 Kind = Literal["diagonal", "cycle", "atm"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -52,3 +53,11 @@ class BlockTable(NamedTuple):
             Block(KINDS[kind], rows[first:last], columns[first:last], gap)
             for first, last, kind, gap in zip(*(part.tolist() for part in parts), strict=True)
         )
+
+
+class Factorization(NamedTuple):
+    """What every method returns."""
+
+    schedule: Schedule
+    blocks: BlockTable
+    paper_cost: Cost | None = None

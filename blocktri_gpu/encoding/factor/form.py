@@ -6,7 +6,6 @@ and feed its deferred rows, and all the others are found by plain substitution.
 """
 
 import numpy as np
-import scipy.sparse
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
@@ -31,7 +30,7 @@ class Form:
             parity = self.reads >= 0
             starts = starts_of(np.bincount(row[parity], minlength=rank)).astype(np.int32)
             edges = np.ones(starts[-1]), self.reads[parity], starts
-            graph = scipy.sparse.csr_array(edges, shape=(rank, rank))
+            graph = csr_array(edges, shape=(rank, rank))
             self.component = connected_components(graph, connection="strong")[1]
         self.size = np.bincount(self.component)
         self.gap = np.bincount(self.component[pivots.triangular :], minlength=len(self.size))
@@ -63,9 +62,8 @@ class Form:
         rank = self.pivots.rank
         first = np.full(len(self.size), rank)
         np.minimum.at(first, component, np.arange(rank))
-        key = (rounds.astype(np.int64) * (rank + 1) + np.where(self.size > 1, first + 1, 0))[
-            component
-        ]
+        key = rounds.astype(np.int64) * (rank + 1) + np.where(self.size > 1, first + 1, 0)
+        key = key[component]
         order = order_by(key)
         start = np.flatnonzero(np.diff(key[order], prepend=-1))
         leader = component[order[start]]
@@ -75,9 +73,8 @@ class Form:
         in_column = np.bincount(self.reads[self.inner], minlength=rank)
         irregular = np.bincount(component, (in_row != 2) | (in_column != 2))[leader] > 0
         single = self.size[leader] == 1
-        kind = np.where(
-            irregular | (self.gap[leader] > 1), KINDS.index("atm"), KINDS.index("cycle")
-        )
+        is_atm = irregular | (self.gap[leader] > 1)
+        kind = np.where(is_atm, KINDS.index("atm"), KINDS.index("cycle"))
         return BlockTable(
             np.append(start, rank),
             np.where(single, KINDS.index("diagonal"), kind),

@@ -1,9 +1,8 @@
 """The free choice of message positions.
 
 Users' stored codewords depend on it, so it must be the same on every machine and in every release.
-It uses integer arithmetic only and no outside heuristic, and tests/factor/test_free.py pins it.
-Tune the schedule after the columns are chosen, and never here, in `peel`, `close_gap` or
-`Form.overhead`.
+It uses integer arithmetic only and no outside heuristic, and the tests pin it. Tune the schedule
+after the columns are chosen, and never here, in `peel`, `close_gap` or `Form.overhead`.
 """
 
 from scipy.sparse import csr_array

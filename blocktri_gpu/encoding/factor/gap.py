@@ -16,7 +16,7 @@ from ...algebra import elimination
 from ...algebra.field import Field
 from ...core.arrays import Array, owners_of, round_up, take_segments
 from .parts import separate_parts
-from .peeling import Peeling
+from .peeling import Pattern, Peeling, peel
 
 _EXTRA_COLUMNS = 64
 _ROWS_AT_ONCE = 4096  # a multiple of 64, so that the pieces are whole words
@@ -107,6 +107,11 @@ def close_gap(H: csr_array, field: Field, peeling: Peeling) -> Pivots:
         np.append(peeling.columns, peeling.spare[found]),
         int(found.sum()),
     )
+
+
+def triangulate(H: csr_array, field: Field) -> Pivots:
+    """Return the largest non-singular ATM that one greedy triangulation of H leads to."""
+    return close_gap(H, field, peel(Pattern.of(H)))
 
 
 def _pivot_lanes(H: csr_array, field: Field, peeling: Peeling) -> Array:

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
@@ -27,6 +26,14 @@ class Part(NamedTuple):
     spare: Array
 
 
+def tanner_components(H: csr_array) -> Array:
+    """Label the check nodes, and then the variable nodes, by connected component."""
+    m, n = H.shape
+    ends, starts = (a.astype(np.int32) for a in (H.indices + m, np.pad(H.indptr, (0, n), "edge")))
+    graph = csr_array((np.ones(H.nnz), ends, starts), shape=(m + n, m + n))
+    return np.asarray(connected_components(graph, directed=False)[1])
+
+
 def separate_parts(H: csr_array, peeling: Peeling) -> Iterator[Part]:
     """Yield parts that hold every deferred row. Rows and columns keep their order."""
     t, gap = len(peeling.rows), len(peeling.deferred)
@@ -34,12 +41,8 @@ def separate_parts(H: csr_array, peeling: Peeling) -> Iterator[Part]:
         yield Part(H, peeling, np.arange(gap), np.arange(len(peeling.spare)))
         return
     A = H[np.append(peeling.rows, peeling.deferred)][:, np.append(peeling.columns, peeling.spare)]
-    m, n = A.shape
-    # The nodes are the rows and then the columns.
-    ends, starts = (a.astype(np.int32) for a in (A.indices + m, np.pad(A.indptr, (0, n), "edge")))
-    graph = scipy.sparse.csr_array((np.ones(A.nnz), ends, starts), shape=(m + n, m + n))
-    count, component = connected_components(graph, directed=False)
-    gaps = np.bincount(component[t:m], minlength=count)
+    m, component = A.shape[0], tanner_components(A)
+    gaps = np.bincount(component[t:m], minlength=component.max() + 1)
     group = np.where(gaps > 0, starts_of(gaps)[:-1] // _PART_GAP, -1)[component]
     for number in np.unique(group[t:m]):
         rows, columns = np.flatnonzero(group[:m] == number), np.flatnonzero(group[m:] == number)

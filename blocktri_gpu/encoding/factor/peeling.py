@@ -11,6 +11,7 @@ The result is an approximate triangular matrix
 in which the gap columns are still to be chosen from the spare ones, that is from S and N.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -76,23 +77,17 @@ def peel(graph: Pattern, seed: int = 0) -> Peeling:
     m, n = len(graph.row_start) - 1, len(graph.column_start) - 1
     weight, entries = np.diff(graph.column_start), len(graph.row_columns)
     most = int(weight.max(initial=0))
-
-    def filled(length: int, value: int = -1) -> Array:
-        return np.full(length, value, np.int32)
-
-    def room(length: int) -> Array:
-        return np.empty(length, np.int32)
-
+    full, empty = partial(np.full, dtype=np.int32), partial(np.empty, dtype=np.int32)
     sums = np.bitwise_xor.accumulate(np.append(np.int32(0), graph.column_rows))[graph.column_start]
     columns = np.column_stack([weight, sums[:-1] ^ sums[1:]])
-    space = _Space(columns, filled(m, _STILL_IN), room(n), room(m), room(m), room(n))
+    space = _Space(columns, full(m, _STILL_IN), empty(n), empty(m), empty(m), empty(n))
     choices = _Choices(
-        changed=room(entries),
-        link=room(entries),
-        head=filled(most + m + 1),
+        changed=empty(entries),
+        link=empty(entries),
+        head=full(most + m + 1, -1),
         parent=np.arange(m, dtype=np.int32),
-        size=filled(m, 1),
-        heaviest=filled(n),
+        size=full(m, 1),
+        heaviest=full(n, -1),
     )
     removed, spares = _peel(graph, space, choices, _shuffled(n, seed), most)
     rows, pivots = space.rows[:removed], space.pivots[:removed]

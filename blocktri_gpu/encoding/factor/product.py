@@ -5,9 +5,13 @@ once, as a shorter pattern plus one term, and each row then takes one term for e
 """
 
 import numpy as np
+from scipy.sparse import csr_array
 
+from ...algebra.elimination import Substitutions, substitute, unpack
+from ...algebra.field import field_of
 from ...core.arrays import Array, ceil_div
 from ..schedule.program import Program
+from ..schedule.schedule import Schedule
 
 _MAX_PATTERNS = 1 << 12
 
@@ -56,9 +60,7 @@ def _best_width(matrix: Array, q: int) -> int:
     sample = matrix[:, :840]
     best, fewest = 1, int(np.count_nonzero(sample))
     width = 2
-    while (
-        q**width <= _MAX_PATTERNS and q ** (width - 1) <= len(matrix) and width <= sample.shape[1]
-    ):
+    while q**width <= min(_MAX_PATTERNS, q * len(matrix)) and width <= sample.shape[1]:
         patterns = _patterns(sample, q, width)
         needed = _with_prefixes(patterns, q, width)
         singles = (q ** np.arange(width)[:, None] * np.arange(1, q)).ravel()
@@ -68,3 +70,12 @@ def _best_width(matrix: Array, q: int) -> int:
             best, fewest = width, terms
         width += 1
     return best
+
+
+def parity_matrix(schedule: Schedule, parity: Array) -> Array:
+    """Return the parity part of the generator: it takes the message to the symbols at `parity`."""
+    s, field, last_first = schedule, field_of(schedule), np.arange(len(schedule.target))[::-1]
+    terms = csr_array((s.coefficient, s.source, s.op_start), shape=(len(s.target), s.slots))
+    equations = Substitutions.of(terms, last_first, s.target[last_first], np.ones(len(s.target)))
+    forms = substitute(field, equations, s.slots, parity, None, s.inputs)
+    return unpack(field, forms, len(parity)).T

@@ -17,7 +17,6 @@ together, as arrays over the entries.
 """
 
 import numpy as np
-import scipy.sparse
 from scipy.sparse import csr_array
 
 from ...algebra import elimination
@@ -62,13 +61,12 @@ def two_pass(H: csr_array, field: Field, form: Form, correct: bool = False) -> P
     program.add(symbol[twice], (y if correct else s)[twice])
     row, reads, value = row[second], reads[second], value[second]
     if correct:
-        inner = scipy.sparse.csr_array((value, (row, reads)), shape=(pivots.rank, pivots.rank))
+        inner = csr_array((value, (row, reads)), shape=(pivots.rank, pivots.rank))
         equations = elimination.Substitutions.of(inner, twice, twice, np.ones(len(twice)))
         gap = np.arange(t, pivots.rank)
         forms = elimination.substitute(field, equations, pivots.rank, twice, None, gap)
-        add_product(
-            program, symbol[twice], elimination.unpack(field, forms, len(twice)).T, symbol[t:]
-        )
+        correction = elimination.unpack(field, forms, len(twice)).T
+        add_product(program, symbol[twice], correction, symbol[t:])
     else:
         program.add(symbol[row], symbol[reads], value)
     return program
@@ -78,10 +76,7 @@ def _add_cores(
     program: Program, g: Array, inverse: Array, b: Array, component: Array, chosen: Array
 ) -> None:
     """Write g = Phi^-1 b for the chosen gap symbols, block by block."""
-    order, sizes = (
-        chosen[order_by(component[chosen])],
-        np.bincount(component[chosen]),
-    )
+    order, sizes = chosen[order_by(component[chosen])], np.bincount(component[chosen])
     starts = starts_of(sizes)[:-1]
     for size in np.unique(sizes[sizes > 1]):
         members = order[starts[sizes == size, None] + np.arange(size)]

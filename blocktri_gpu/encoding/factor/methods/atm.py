@@ -12,14 +12,8 @@ from ....algebra.field import Field
 from ..blocks import Block
 from ..fixed import fixed_form
 from ..form import Form
-from ..gap import Pivots, close_gap
-from ..peeling import Pattern, peel
+from ..gap import Pivots, triangulate
 from .space import Submatrix, WorkingSpace
-
-
-def triangulate(B: Submatrix, field: Field) -> Pivots:
-    """Return the largest non-singular ATM that B holds, in B's own numbering."""
-    return close_gap(B.matrix, field, peel(Pattern.of(B.matrix)))
 
 
 def atm(B: Submatrix, field: Field) -> Block | None:
@@ -55,4 +49,4 @@ def _best_pivots(B: Submatrix, field: Field) -> Pivots:
     # A square matrix leaves no choice of columns, so its order is free to be improved.
     if len(B.rows) == len(B.columns):
         return fixed_form(B.matrix, field, np.arange(len(B.columns))).pivots
-    return triangulate(B, field)
+    return triangulate(B.matrix, field)

@@ -9,14 +9,13 @@ multiplication for each row. Over GF(2) it counts no multiplications.
 from collections.abc import Iterable
 
 import numpy as np
-import scipy.sparse
+from scipy.sparse import csr_array
 
 from ....core.arrays import owners_of, starts_of
 from ...schedule import Cost
 from ...schedule.program import Program
-from ..blocks import KINDS, Block, BlockTable
+from ..blocks import KINDS, Block, BlockTable, Factorization
 from ..gap import entries_of
-from ..result import Factorization
 from .solvers import Solver, add_product, divide, product_cost, solve_atm, solve_cycle, total
 from .space import WorkingSpace
 
@@ -30,9 +29,9 @@ def back_substitute(
     block, place = owners_of(table.start), np.full(code.n, -1)
     place[p] = np.arange(m)
     inner = (place[column] >= 0) & (block[row] == block[place[column]])
-    F = scipy.sparse.csr_array((value[inner], (row[inner], place[column[inner]])), shape=(m, m))
+    F = csr_array((value[inner], (row[inner], place[column[inner]])), shape=(m, m))
     starts = starts_of(np.bincount(row[~inner], minlength=m))
-    K = scipy.sparse.csr_array((value[~inner], column[~inner], starts), shape=(m, code.n))
+    K = csr_array((value[~inner], column[~inner], starts), shape=(m, code.n))
 
     is_diagonal = table.kind == KINDS.index("diagonal")
     b, single = program.temporaries(m), is_diagonal[block]

@@ -3,9 +3,7 @@
 from collections.abc import Iterator
 
 from ..blocks import Block
-from ..result import Factorization
 from .atm import finest_blocks, whole_atm
-from .backward import back_substitute
 from .cycles import cycle_blocks
 from .sbbd import Partitioner, small_atm, widest_first_part
 from .space import WorkingSpace, diagonal_blocks
@@ -23,7 +21,3 @@ def blocks(space: WorkingSpace, partitioner: Partitioner = widest_first_part) ->
             or whole_atm(space)
         )
     yield from finest_blocks(space)
-
-
-def factorize(space: WorkingSpace) -> Factorization:
-    return back_substitute(space, blocks(space))

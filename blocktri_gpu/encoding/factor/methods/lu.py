@@ -41,7 +41,7 @@ def _in_corner(dense: Array, shape: tuple[int, int]) -> csr_array:
     """Return a sparse matrix that has the dense one at its bottom right."""
     rows, columns = np.nonzero(dense)
     places = rows + shape[0] - dense.shape[0], columns + shape[1] - dense.shape[1]
-    return scipy.sparse.csr_array((dense[rows, columns].astype(np.int64), places), shape=shape)
+    return csr_array((dense[rows, columns].astype(np.int64), places), shape=shape)
 
 
 @lean_kernel

@@ -14,8 +14,9 @@ import numpy as np
 from ....algebra.field import Field
 from ....core.arrays import Array
 from ..blocks import Block
+from ..gap import triangulate
 from ..peeling import Pattern
-from .atm import atm, finest_blocks, triangulate
+from .atm import atm, finest_blocks
 from .partition import growth_order, refine
 from .space import Submatrix, WorkingSpace
 
@@ -70,7 +71,7 @@ def bisect(W: Submatrix, field: Field) -> tuple[Submatrix, Submatrix] | None:
             halves = W.within(first), W.within(~first)
             if not all(0 < len(B.rows) <= len(B.columns) for B in halves):
                 break
-            short = [np.delete(B.rows, triangulate(B, field).rows) for B in halves]
+            short = [np.delete(B.rows, triangulate(B.matrix, field).rows) for B in halves]
             if not (rows := np.searchsorted(W.rows, np.concatenate(short))).size:
                 return halves
             _repair(graph, first, rows)

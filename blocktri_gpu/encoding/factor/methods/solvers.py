@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
-import scipy.sparse
 from scipy.sparse import csr_array
 
 from ....algebra import elimination
@@ -94,10 +93,10 @@ def solve_atm(program: Program, A: csr_array, gap: int, p: Array, b: Array) -> C
     field, m, t = program.field, len(p), len(p) - gap
     upper, lower = A[:t], A[t:]
     T, S, V = upper[:, :t], upper[:, t:], lower[:, :t]
-    inverse = scipy.sparse.csr_array((0, 0), dtype=field.dtype)
+    inverse = csr_array((0, 0), dtype=field.dtype)
     if gap:
         Phi = phi(A, field, Pivots(np.arange(m), np.arange(m), gap))
-        inverse = scipy.sparse.csr_array(elimination.invert(field, Phi))
+        inverse = csr_array(elimination.invert(field, Phi))
     y, residue = program.temporaries(t), program.temporaries(gap)
     substitute(program, T, y, b[:t])
     program.add(residue, b[t:])

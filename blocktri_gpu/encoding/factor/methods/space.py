@@ -15,18 +15,17 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
-from ....algebra.field import Field, field_of
+from ....algebra.field import field_of
 from ....codes.code import Code
 from ....core.arrays import Array
 from ....jit import lean_kernel
 from ..blocks import Block
-from ..gap import close_gap
+from ..gap import triangulate
 from ..message import Message, complement, place_message
-from ..peeling import Pattern, peel
+from ..parts import tanner_components
+from ..peeling import Pattern
 
 
 class Submatrix(NamedTuple):
@@ -45,12 +44,7 @@ class Submatrix(NamedTuple):
 
     def components(self) -> Array:
         """Label the rows by connected component, in the order of each component's first row."""
-        m, nodes = len(self.rows), sum(self.matrix.shape)
-        starts = np.pad(self.matrix.indptr, (0, nodes - m), "edge")
-        graph = scipy.sparse.csr_array(
-            (self.matrix.data, self.matrix.indices + m, starts), shape=(nodes, nodes)
-        )
-        labels = connected_components(graph, directed=False)[1][:m]
+        labels = tanner_components(self.matrix)[: len(self.rows)]
         _, first, labels = np.unique(labels, return_index=True, return_inverse=True)
         return np.asarray(np.argsort(np.argsort(first))[labels])
 
@@ -60,9 +54,9 @@ class WorkingSpace:
 
     def __init__(self, code: Code, message: Message) -> None:
         H = code.matrix
-        self.code, self._fixed = code, None
+        self.code, self.field, self._fixed = code, field_of(code), None
         if isinstance(message, str) and message in ("auto", "free"):
-            pivots, columns = close_gap(H, self.field, peel(Pattern.of(H))), np.arange(code.n)
+            pivots, columns = triangulate(H, self.field), np.arange(code.n)
             if pivots.rank == code.n:
                 place_message(code, "free")  # it refuses k = 0
         else:
@@ -72,10 +66,6 @@ class WorkingSpace:
         self.W = Submatrix(H[rows][:, columns], rows, columns)
         self.entries_visited = 0
         self.take([])
-
-    @property
-    def field(self) -> Field:
-        return field_of(self.code)
 
     @property
     def has_rows(self) -> bool:
@@ -125,9 +115,8 @@ def _peel_rounds(
     while taken < queued:
         first = removed
         for column in ready[taken:queued]:
-            for row in graph.column_rows[
-                graph.column_start[column] : graph.column_start[column + 1]
-            ]:
+            start, end = graph.column_start[column], graph.column_start[column + 1]
+            for row in graph.column_rows[start:end]:
                 if rounds[row] < 0:
                     rounds[row], gone[removed] = number, row
                     removed += 1

@@ -1,7 +1,10 @@
-"""The kernel for the extensions of odd primes, such as GF(9), in either layout.
+"""The kernels without SIMD, which multiply by log tables and add digit by digit.
 
-It multiplies by logarithm tables, and adds digit by digit.
+`encode_tiles` serves the extensions of odd primes, such as GF(9), in either layout. `encode_few`
+serves one or two words of any field, which would leave most SIMD lanes empty.
 """
+
+import numpy as np
 
 from ...algebra.tables import Tables, plus, times
 from ...core.arrays import Array
@@ -9,6 +12,7 @@ from ...jit import int64, lean_kernel, subroutine, workers
 from .operations import Operations
 
 TILE = 64
+FEW_WORDS = 2
 
 
 @subroutine
@@ -26,7 +30,7 @@ def _run(field: Tables, operations: Operations, slots: Array, count: int) -> Non
 
 
 @lean_kernel
-def encode_plain(
+def encode_tiles(
     field: Tables,
     operations: Operations,
     inputs: Array,
@@ -60,3 +64,38 @@ def encode_plain(
                 out[(first + i) * word_step + j * symbol_step] = slots[j, i]
         unit = workers.finish(progress)
     workers.spin_wait(progress, is_caller)
+
+
+@lean_kernel
+def encode_few(
+    field: Tables,
+    operations: Operations,
+    inputs: Array,
+    messages: Array,
+    words: Array,
+    slots: Array,
+) -> bool:
+    """Encode flat arrays word by word. Tell whether every message symbol was in the field."""
+    target, length, source, coefficient = operations
+    k = len(inputs)
+    count = len(messages) // k
+    n = len(words) // count
+    for word in range(count):
+        message, out, first = messages[word * k :], words[word * n :], np.uint64(0)
+        for i in range(k):
+            if message[i] >= field.q:
+                return False
+            slots[np.uint32(inputs[i])] = message[i]
+        for o in range(len(target)):
+            total, last = 0, first + length[o]
+            if field.q == 2:
+                for t in range(first, last):
+                    total ^= slots[source[t]]
+            else:
+                for t in range(first, last):
+                    term = times(field, slots[source[t]], int64(coefficient[t]))
+                    total = plus(field, total, term)
+            slots[target[o]], first = total, last
+        for j in range(n):
+            out[j] = slots[j]
+    return True
