@@ -165,8 +165,8 @@ class RateMatcher:
         encoder = self._encoder
         excerpt = excerpt_of(encoder.schedule, self.sent, self._selection.shortened)
         circulant = LazyPlan(self.code, encoder.message_positions, excerpt)
-        schedule = pruned(encoder.schedule, excerpt)
-        return Sender(schedule, circulant, unshortened_messages(self), self.n, *encoder._options)
+        runner = Runner(pruned(encoder.schedule, excerpt), *encoder._options, circulant)
+        return Sender(runner, unshortened_messages(self), self.n)
 
     @cached_property
     def _whole_words(self) -> Runner:

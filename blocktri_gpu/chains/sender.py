@@ -8,12 +8,9 @@ from ..core import batch
 from ..core.arrays import Array, ceil_div
 from ..core.batch import Batch, Words
 from ..cuda.arrays import DeviceArray, ForeignArray
-from ..cuda.devices import parse_device
 from ..cuda.probe import require_gpus
-from ..encoding.circulant import LazyPlan
 from ..encoding.cpu.pieces import PIECE_BYTES, Rows, Staging, pieces
 from ..encoding.dispatch import LARGE_OUTPUT_BYTES, Runner
-from ..encoding.schedule.schedule import Schedule
 from ..errors import InputError
 
 _TILE = 256  # words, enough to fill the lanes of the vector kernels
@@ -22,19 +19,8 @@ _TILE = 256  # words, enough to fill the lanes of the vector kernels
 class Sender:
     """Gives the first n symbols of each of the schedule's words."""
 
-    def __init__(
-        self,
-        schedule: Schedule,
-        circulant: LazyPlan,
-        messages: Words,
-        n: int,
-        device: str,
-        threads: int | None,
-        route: str,
-    ) -> None:
-        self.schedule, self.messages, self.n = schedule, messages, n
-        self.runner = Runner(schedule, device, threads, route, circulant)
-        self._kind = parse_device(device)[0]
+    def __init__(self, runner: Runner, messages: Words, n: int) -> None:
+        self.runner, self.schedule, self.messages, self.n = runner, runner.schedule, messages, n
         self._small = PIECE_BYTES * messages.length
 
     def encode(self, u: ForeignArray, out: ForeignArray, layout: str) -> ForeignArray:
@@ -79,7 +65,7 @@ class Sender:
             out[...] = self._cut(self.runner.encode(u, None, geometry.layout), geometry)
 
     def _may_use_gpu(self, size: int) -> bool:
-        large = self._kind == "cuda" or size >= LARGE_OUTPUT_BYTES
+        large = self.runner.kind == "cuda" or size >= LARGE_OUTPUT_BYTES
         return large and self.runner.device != "cpu"
 
     def _fill(self, u: Array, out: Array, geometry: Batch) -> None:

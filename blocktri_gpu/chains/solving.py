@@ -10,7 +10,7 @@ import numpy as np
 from ..algebra.field import field_of
 from ..core.arrays import Array
 from ..encoding.dispatch import Runner
-from ..encoding.factor.fixed import fixed_form
+from ..encoding.factor.triangulation import fixed_form
 from ..encoding.factor.two_pass import two_pass
 from ..encoding.schedule.program import Program
 from .matcher import RateMatcher, selection_of

@@ -44,8 +44,8 @@ class Runner:
         route: str = "auto",
         circulant: LazyPlan | None = None,
     ) -> None:
-        self._kind, self._numbers = parse_device(device)
-        self._schedule, self._route, self._circulant = schedule, route, circulant
+        self.kind, self._numbers = parse_device(device)
+        self.schedule, self._route, self._circulant = schedule, route, circulant
         self._messages = messages = messages_of(schedule)
         self._codewords = codewords_of(schedule)
         self._cpu = cpu.Backend(schedule, threads, circulant)
@@ -54,16 +54,16 @@ class Runner:
         self._gpu_wins: dict[str, bool] = {}
         large = LARGE_OUTPUT_BYTES // messages.field.dtype.itemsize * messages.length // schedule.n
         # A host array of fewer elements than this goes straight to the CPU.
-        self._small = {"cpu": math.inf, "auto": large, "cuda": 0}[self._kind]
-        if self._kind == "cuda":
+        self._small = {"cpu": math.inf, "auto": large, "cuda": 0}[self.kind]
+        if self.kind == "cuda":
             self._gpu()
 
     @property
     def device(self) -> str:
         """The device as it was named. "auto" becomes "cuda" if a GPU works, and else "cpu"."""
-        if self._kind == "auto":
+        if self.kind == "auto":
             return "cuda" if has_gpu() else "cpu"
-        return f"cuda:{','.join(map(str, self._numbers))}" if self._numbers else self._kind
+        return f"cuda:{','.join(map(str, self._numbers))}" if self._numbers else self.kind
 
     def encode(self, u: ForeignArray, out: ForeignArray, layout: str) -> ForeignArray:
         if type(u) is np.ndarray and u.size < self._small and (out is None or type(out) is type(u)):
@@ -80,7 +80,7 @@ class Runner:
         return like(u, words) if out is None else out
 
     def _encode_host(self, u: Array, out: ForeignArray, layout: str) -> ForeignArray:
-        if self._kind == "cuda":
+        if self.kind == "cuda":
             return self._gpu().encode_host(u, out, layout)
         on_cpu = partial(self._on_cpu, u, out, layout)
 
@@ -108,16 +108,16 @@ class Runner:
             from .cuda.backend import Backend
 
             self._backend = Backend(
-                self._schedule,
+                self.schedule,
                 self._numbers,
                 self._route,
                 circulant=self._circulant,
-                fall_back=self._kind == "auto",
+                fall_back=self.kind == "auto",
             )
         return self._backend
 
     def _gpu_for(self, words: batch.Words) -> "Backend":
-        if self._kind == "cpu":
+        if self.kind == "cpu":
             raise InputError(
                 f"The {words.noun} is on a GPU, but this encoder has {option('device', 'cpu')}. "
                 f"Use {option('device', 'auto')}, or copy the array to the host."

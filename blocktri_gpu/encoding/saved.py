@@ -3,6 +3,7 @@
 import hashlib
 import json
 import struct
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from ..core.arrays import Array, divides, owners_of, within
 from ..core.output import PathLike, check_path, whole_file
 from ..errors import InputError
 from .factor.blocks import KINDS, BlockTable, Factorization
-from .schedule.schedule import ARRAY_TYPES, Cost, Schedule, validate
+from .schedule.schedule import ARRAY_TYPES, Cost, Schedule, require, validate
 
 MAGIC = b"\x89BTRI\r\n\x1a"
 VERSION = 1
@@ -39,13 +40,11 @@ class Saved(NamedTuple):
 
 def is_saved_encoder(path: PathLike) -> bool:
     """Look at the first bytes of an ordinary file. A pipe is left unread."""
-    try:
-        if not Path(path).is_file():
-            return False
-        with Path(path).open("rb") as stream:
-            return stream.read(len(MAGIC)) == MAGIC
-    except OSError:
-        return False
+    with suppress(OSError):
+        if Path(path).is_file():
+            with Path(path).open("rb") as stream:
+                return stream.read(len(MAGIC)) == MAGIC
+    return False
 
 
 def save(saved: Saved, path: PathLike) -> None:
@@ -99,19 +98,14 @@ def load(path: PathLike) -> Saved:
         ) from error
 
 
-def _require(holds: object, fault: str) -> None:
-    if not holds:
-        raise InputError(fault)
-
-
 def _parse(data: memoryview) -> Saved:
     body = data[:-_DIGEST_BYTES]
     intact = len(body) >= _PREFIX.size and hashlib.sha256(body).digest() == data[-_DIGEST_BYTES:]
-    _require(intact, "it is cut short or changed, so its checksum fails")
+    require(intact, "it is cut short or changed, so its checksum fails")
     offset = _PREFIX.size + _PREFIX.unpack_from(body)[2]
     header = _header(bytes(body[_PREFIX.size : offset]))
     sizes = [header["lengths"][name] * np.dtype(kind).itemsize for name, kind in _TYPES.items()]
-    _require(offset + sum(sizes) == len(body), "its arrays do not fill it")
+    require(offset + sum(sizes) == len(body), "its arrays do not fill it")
     arrays = {}
     for (name, kind), size in zip(_TYPES.items(), sizes, strict=True):
         arrays[name] = np.frombuffer(body[offset : offset + size], kind).copy()
@@ -135,19 +129,17 @@ def _header(text: bytes) -> Any:
         numbers = [header["q"], header["poly"], header["n"], additions, multiplications]
         numbers += [header["lengths"][name] for name in _TYPES]
         numbers.append(header.setdefault("outer_checks", 0))
-        valid = isinstance(header["method"], str) and all(
-            type(x) is int and x >= 0 for x in numbers
-        )
+        valid = all(type(x) is int and x >= 0 for x in numbers) and type(header["method"]) is str
     except (ValueError, TypeError, KeyError, RecursionError):
         valid = False
-    _require(valid, "its header is malformed")
+    require(valid, "its header is malformed")
     return header
 
 
 def _code(header: Any, arrays: dict[str, Array]) -> Code:
     starts, columns, values = arrays["row_start"], arrays["column"], arrays["value"]
     sound = divides(starts, len(columns)) and len(values) == len(columns)
-    _require(sound and within(columns, header["n"]), "H has an index out of range")
+    require(sound and within(columns, header["n"]), "H has an index out of range")
     shape = len(starts) - 1, header["n"]
     H = scipy.sparse.coo_array((values, (owners_of(starts), columns)), shape=shape)
     code = Code(H, header["q"], header["poly"], punctured=arrays["punctured"])
@@ -155,7 +147,7 @@ def _code(header: Any, arrays: dict[str, Array]) -> Code:
 
 
 def _check_blocks(blocks: BlockTable, code: Code, schedule: Schedule) -> None:
-    _require(
+    require(
         divides(blocks.start, len(blocks.rows))
         and len(blocks.rows) == len(blocks.columns) == code.n - len(schedule.inputs)
         and len(blocks.kind) == len(blocks.gap) == len(blocks.start) - 1

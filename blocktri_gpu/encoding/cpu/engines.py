@@ -60,6 +60,7 @@ class _Shared(Engine):
     """An engine whose units are shared by threads."""
 
     _scratch_type: type[np.generic] = np.uint8
+    _spills = False  # a row shorter than a line overwrites the next, which may be another thread's
 
     def __init__(self, *scratch_shape: int, wide_q: int = 0) -> None:
         self._scratch_shape = scratch_shape
@@ -79,7 +80,7 @@ class _Shared(Engine):
     def encode(self, messages: Array, words: Array, threads: int) -> bool:
         if 256 < self._wide_q < 65536 and not all_symbols(messages, self._wide_q):
             return False
-        threads = min(threads, 1 + words.nbytes // _BYTES_PER_THREAD)
+        threads = 1 if self._spills else min(threads, 1 + words.nbytes // _BYTES_PER_THREAD)
         kernel, arguments, units = self._call(messages, words, threads)
         if self._entry is None:
             self._entry = entry_point(kernel, *arguments, self._scratch(), _ALONE, True)
@@ -108,6 +109,7 @@ class Rowwise(_Shared):
         self._fixed = program.isa, program.operations, plan
         self.tile_words = LINE * plan.sizes.share
         self.needs_slack = kind == rows.PLANES and min(plan.sizes.message, plan.sizes.word) < LINE
+        self._spills = kind == rows.PLANES and plan.sizes.word < LINE
 
     def _span(self, count: int, threads: int) -> int:
         """Return the words in a unit."""
@@ -127,11 +129,6 @@ class Rowwise(_Shared):
         arguments = *self._fixed, messages, words, span, words.nbytes >= _STREAMING_BYTES
         return rows.encode_rows, arguments, ceil_div(len(words), span)
 
-    def encode(self, messages: Array, words: Array, threads: int) -> bool:
-        # A row that is shorter than a line spills into the next, which may be another thread's.
-        spills = self._plan.kind == rows.PLANES and self._plan.sizes.word < LINE
-        return super().encode(messages, words, 1 if spills else threads)
-
 
 class Sliced(_Shared):
     """For rows of any width, or with `whole` for planes that one tile holds."""
@@ -148,10 +145,8 @@ class Sliced(_Shared):
         # Several units for each thread even out the load, but narrow tiles would cost more.
         fewest, most = ceil_div(threads, planes), ceil_div(4 * threads, planes)
         stripes = fewest * max(1, min(most, width // self._tile) // fewest)
-        stripes = (
-            1 if threads == 1 or self._whole else min(stripes, ceil_div(width, _NARROW_STRIPE))
-        )
-        stripe = _share(width, stripes, LINE)
+        stripes = min(stripes, ceil_div(width, _NARROW_STRIPE))
+        stripe = _share(width, 1 if threads == 1 or self._whole else stripes, LINE)
         tile = _share(stripe, ceil_div(stripe, self._tile), LINE)
         if self._whole:
             streaming = words.nbytes >= _STREAMING_BYTES
@@ -228,7 +223,7 @@ class Rotating(_Shared):
     def __init__(self, plan: CirculantPlan, excerpt: Excerpt | None) -> None:
         self._isa, self._plan = arithmetic(get_field(2)), rotations.rotations_of(plan, excerpt)
         super().__init__(self._plan.size)
-        self.needs_slack = self._plan.k < LINE
+        self.needs_slack, self._spills = self._plan.k < LINE, self._plan.n < LINE
         self.lines_moved = rotations.lines_moved(self._plan)
 
     def _call(self, messages: Array, words: Array, threads: int) -> Call:
@@ -238,7 +233,7 @@ class Rotating(_Shared):
 
     def encode(self, messages: Array, words: Array, threads: int) -> bool:
         if self._entry is None or words.size >= _BYTES_PER_THREAD:
-            return super().encode(messages, words, 1 if self._plan.n < LINE else threads)
+            return super().encode(messages, words, threads)
         scratch = self._scratch()  # to share out the work would take longer than to do it
         valid: bool = self._entry(
             self._isa, self._plan, messages.ravel(), words.ravel(), scratch, _ALONE, True

@@ -6,8 +6,8 @@ Each byte is a term of its own, and the products are summed exactly in 32-bit la
 from ...jit import lines, subroutine
 from ...jit.isa import Arithmetic
 from ...jit.lines import LINE
-from .modular import TERMS_AT_ONCE, add_product16, add_product32, byte16, byte32, reduce32
 from .operations import Index, WideResidues
+from .residues import TERMS_AT_ONCE, add_product16, add_product32, byte16, byte32, reduce32
 
 
 @subroutine

@@ -6,7 +6,7 @@ import cupy
 import numpy as np
 
 from ...core import batch
-from ...core.arrays import Array, ceil_div
+from ...core.arrays import Array
 from ...cuda import launch, probe, resident, selftest
 from ...cuda.arrays import DeviceArray, ForeignArray
 from ...cuda.limits import Limits
@@ -14,9 +14,7 @@ from ...errors import InputError, option
 from .. import cpu
 from ..circulant import LazyPlan
 from ..schedule.schedule import Schedule, codewords_of, messages_of
-from .binary import pick_bits
 from .engine import Engine
-from .job import describe
 from .streaming import Pipeline
 
 
@@ -42,9 +40,7 @@ class Backend:
         self._devices, self._route, self._limits = devices, route, limits
         # By process and device: a forked child must touch nothing of its parent's, locks included.
         self._engines: dict[tuple[int, int], Engine] = {}
-        self._positions: dict[tuple[int, int], DeviceArray] = {}
-        self._fall_back, self._self_test = fall_back, selftest.SelfTest()
-        self._cpu = cpu.Backend(schedule, 1)
+        self._fall_back, self._cpu = fall_back, cpu.Backend(schedule, 1)
 
     def engine(self) -> Engine:
         """Return the engine of the current device."""
@@ -108,7 +104,7 @@ class Backend:
             cupy.copyto(result, target.reshape(result.shape))
 
     def extract(self, x: ForeignArray, layout: str) -> ForeignArray:
-        device = self._admit(x, self._codewords)
+        self._admit(x, self._codewords)
         with resident.working_on(x):
             codewords = resident.borrow(x, self._codewords.noun)
             geometry = batch.describe(codewords.shape, codewords.dtype, self._codewords, layout)
@@ -116,9 +112,11 @@ class Backend:
                 resident.check_symbols(codewords, self._codewords)
 
             def on_gpu() -> DeviceArray:
-                self._self_test.require(device, layout, "messages", lambda: self._agrees(layout))
+                self.engine().test_extraction(layout)
                 with resident.results_for(x):
-                    return resident.compact(self._extract(codewords, layout), geometry.dtype)
+                    return resident.compact(
+                        self.engine().extract(codewords, layout), geometry.dtype
+                    )
 
             def on_cpu() -> ForeignArray:
                 with resident.results_for(x):
@@ -127,24 +125,7 @@ class Backend:
             result = selftest.gpu_or_cpu("Extracting", on_gpu, on_cpu, insist=not self._fall_back)
             return resident.hand_back(result, x)
 
-    def _agrees(self, layout: str) -> bool:
-        words = selftest.sample(self._codewords, layout, 5)
-        found = self._extract(cupy.asarray(words), layout).get()
-        return np.array_equal(found, self._cpu.extract(words, layout))
-
-    def _extract(self, codewords: DeviceArray, layout: str) -> DeviceArray:
-        key = os.getpid(), launch.current_device()
-        if key not in self._positions:
-            self._positions[key] = launch.upload(self._schedule.inputs, np.int32)
-        positions = self._positions[key]
-        if layout != "packed":
-            return codewords.take(positions, axis=-2 if layout == "sliced" else -1)
-        rows = resident.compact(codewords, codewords.dtype).reshape(-1, codewords.shape[-1])
-        result: DeviceArray = cupy.empty((len(rows), ceil_div(len(positions), 8)), np.uint8)
-        pick_bits(describe(rows), positions, describe(result))
-        return result.reshape(*codewords.shape[:-1], result.shape[1])
-
-    def _admit(self, array: ForeignArray, words: batch.Words) -> int:
+    def _admit(self, array: ForeignArray, words: batch.Words) -> None:
         probe.require_gpus(self._devices)
         device = resident.device_of(array)
         if self._devices and device not in self._devices:
@@ -154,4 +135,3 @@ class Backend:
                 f"{option('device', f'cuda:{own}')}. Move the array, or use "
                 f"{option('device', 'cuda')}, which works wherever the array is."
             )
-        return device

@@ -10,23 +10,24 @@ with the CPU. So no later batch waits for the device.
 """
 
 import threading
-from functools import partial
+from functools import cached_property, partial
 
 import cupy
 import numpy as np
 
 from ...algebra.field import field_of
-from ...cuda import launch, selftest
+from ...core.arrays import ceil_div
+from ...cuda import launch, resident, selftest
 from ...cuda.arrays import DeviceArray
 from ...cuda.limits import Limits
 from ...errors import DeviceError
 from .. import cpu
 from ..circulant import LazyPlan
-from ..schedule.schedule import Schedule, messages_of
+from ..schedule.schedule import Schedule, codewords_of, messages_of
 from . import circulant_plan, plan, shaping, tables
-from .binary import Circulant, Excerpted, Packed
+from .binary import Circulant, Excerpted, Packed, pick_bits
 from .general import General, least_instructions
-from .job import Way, job_of
+from .job import Way, describe, job_of
 
 TIMED_BYTES = 8 << 20  # of codewords: the first host batch of this size decides the route
 
@@ -136,3 +137,23 @@ class Engine:
             self._winners[layout] = min(times, key=times.__getitem__)
             if self._winners[layout] == "fused":
                 self._ways.pop(("sparse", layout), None)
+
+    @cached_property
+    def _positions(self) -> DeviceArray:
+        return launch.upload(self._schedule.inputs, np.int32)
+
+    def test_extraction(self, layout: str) -> None:
+        def agrees() -> bool:
+            words = selftest.sample(codewords_of(self._schedule), layout, 5)
+            found = self.extract(cupy.asarray(words), layout).get()
+            return np.array_equal(found, self._reference.extract(words, layout))
+
+        self._self_test.require(launch.current_device(), layout, "messages", agrees)
+
+    def extract(self, codewords: DeviceArray, layout: str) -> DeviceArray:
+        if layout != "packed":
+            return codewords.take(self._positions, axis=-2 if layout == "sliced" else -1)
+        rows = resident.compact(codewords, codewords.dtype).reshape(-1, codewords.shape[-1])
+        result: DeviceArray = cupy.empty((len(rows), ceil_div(len(self._positions), 8)), np.uint8)
+        pick_bits(describe(rows), self._positions, describe(result))
+        return result.reshape(*codewords.shape[:-1], result.shape[1])

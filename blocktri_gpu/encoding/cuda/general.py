@@ -62,9 +62,9 @@ class General:
         self._defines, self._limits = launch.field_defines(self.field), limits
         graph, self._matrix = shaping.graph_of(schedule), None
         if sparse:
-            image, graph = message_part.separate(graph, self.field)
-            self._matrix = _sparse_matrix(image) if image.nnz else None
-            graph = graph if image.nnz else shaping.graph_of(schedule)
+            image, rest = message_part.separate(graph, self.field)
+            if image.nnz:
+                graph, self._matrix = rest, _sparse_matrix(image)
         staged = not sliced and self._matrix is None
         self.plan = plan.make_plan(graph, self.field, self.n, limits, sliced, staged)
 

@@ -5,6 +5,7 @@ a team of warps where it holds few. The whole team moves the tile in and out, an
 lanes run the program as the program can keep busy. Otherwise slots live in global memory.
 """
 
+from copy import deepcopy
 from itertools import islice
 from typing import NamedTuple
 
@@ -170,9 +171,7 @@ def packed_plans(graph: Dataflow, n: int, limits: Limits) -> list[PackedPlan]:
     placed = placing.place(shaped, step, np.arange(n) + np.arange(n) // WARP, lanes)
     plans = []
     for width in packed_widths(n, limits, placed.slot_count):
-        program = placed._replace(
-            slots=placed.slots.copy(), coefficients=placed.coefficients.copy()
-        )
+        program = deepcopy(placed)
         placing.spread_over_banks(program, width)
         threads, size = _packed_block(n, program.slot_count, width)
         plans.append(PackedPlan(program, lanes, width, max(threads, lanes), size))

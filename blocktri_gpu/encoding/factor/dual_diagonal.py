@@ -31,7 +31,7 @@ def dual_diagonal_form(H: csr_array, field: Field, form: Form) -> Form | None:
         np.concatenate([light[paths.columns], form.pivots.columns[heavy]]),
         gap,
     )
-    _, column = np.nonzero(phi(H, field, pivots))
+    _, column = np.nonzero(phi(H, field, pivots.peeling()))
     if len(column) > gap:
         return None
     pivots.columns[-gap:] = pivots.columns[-gap:][column]

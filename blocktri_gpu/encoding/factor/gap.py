@@ -37,6 +37,10 @@ class Pivots(NamedTuple):
     def triangular(self) -> int:
         return len(self.rows) - self.gap
 
+    def peeling(self) -> Peeling:
+        t = self.triangular
+        return Peeling(self.rows[:t], self.columns[:t], self.rows[t:], self.columns[t:])
+
 
 class RowEntries(NamedTuple):
     """The entries of some rows of H. `row` counts within those rows."""
@@ -133,22 +137,13 @@ def _pivot_lanes(H: csr_array, field: Field, peeling: Peeling) -> Array:
     return lanes
 
 
-def phi(H: csr_array, field: Field, pivots: Pivots) -> Array:
-    """Return Phi, with the deferred rows and the gap columns in the order of the pivots."""
-    return _phi(H, field, _as_peeling(pivots))
+def phi(H: csr_array, field: Field, peeling: Peeling) -> Array:
+    """Return Phi, where the spare columns of the peeling are the gap columns."""
+    packed = schur_complement(H, field, peeling, peeling.spare)
+    return elimination.unpack(field, packed, len(peeling.deferred)).T
 
 
 def phi_inverses(H: csr_array, field: Field, pivots: Pivots) -> Iterator[tuple[Array, Array]]:
     """Yield sets of gap pivots, counted from the first, and the block of Phi^-1 on each."""
-    for part in separate_parts(H, _as_peeling(pivots)) if pivots.gap else ():
-        yield part.deferred, elimination.invert(field, _phi(part.H, field, part.peeling))
-
-
-def _as_peeling(pivots: Pivots) -> Peeling:
-    t = pivots.triangular
-    return Peeling(pivots.rows[:t], pivots.columns[:t], pivots.rows[t:], pivots.columns[t:])
-
-
-def _phi(H: csr_array, field: Field, peeling: Peeling) -> Array:
-    packed = schur_complement(H, field, peeling, peeling.spare)
-    return elimination.unpack(field, packed, len(peeling.deferred)).T
+    for part in separate_parts(H, pivots.peeling()) if pivots.gap else ():
+        yield part.deferred, elimination.invert(field, phi(part.H, field, part.peeling))

@@ -12,9 +12,8 @@ from ...algebra.field import field_of
 from ...codes.code import Code, column_list
 from ...core.arrays import Array
 from ...errors import InputError, option
-from .fixed import cheapest_form, fixed_form, fixed_peelings, rank_bound
 from .form import Form
-from .free import free_form
+from .triangulation import cheapest_form, fixed_form, fixed_peelings, free_form, rank_bound
 
 CHOICES = ("auto", "first", "last", "free")
 Message: TypeAlias = str | npt.ArrayLike  # one of those, or a list of positions
@@ -76,12 +75,10 @@ def _refined(code: Code, free: Form) -> Form:
 
 
 def _no_message(code: Code) -> str:
-    advice = (
-        "It has more rows than columns: if the file holds H transposed, "
-        f"use {option('transpose', True)}."
-        if code.m > code.n
-        else "Check the matrix and its field."
-    )
+    advice = "Check the matrix and its field."
+    if code.m > code.n:
+        transpose = option("transpose", True)
+        advice = f"It has more rows than columns: if the file holds H transposed, use {transpose}."
     return (
         f"H is {code.m} x {code.n} with rank {code.n}, so k = 0 and there is no message. {advice}"
     )
@@ -96,10 +93,9 @@ def _refusal(code: Code, choice: str, positions: Array, k: int) -> str:
         )
     parity = complement(code.n, positions)
     bound = rank_bound(code.matrix, parity)
-    quick = bound < rank and rank > _EXACT_RANK_COLUMNS
-    found = (
-        f"at most {bound}" if quick else fixed_form(code.matrix, field_of(code), parity).pivots.rank
-    )
+    found = f"at most {bound}"
+    if bound >= rank or rank <= _EXACT_RANK_COLUMNS:
+        found = str(fixed_form(code.matrix, field_of(code), parity).pivots.rank)
     columns, place = {"first": ("last", "come first"), "last": ("first", "come last")}.get(
         choice, ("other", "take these positions")
     )

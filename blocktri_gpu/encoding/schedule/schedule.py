@@ -89,38 +89,35 @@ def count(schedule: Schedule) -> Cost:
     return Cost(len(schedule.source) - sums, int(np.count_nonzero(~free)))
 
 
-def validate(schedule: Schedule) -> None:
+def require(holds: object, fault: str) -> None:
+    if not holds:
+        raise InputError(fault)
+
+
+def validate(s: Schedule) -> None:
     """Check every index and the order of the levels, so that kernels need not."""
-
-    def require(holds: object, fault: str) -> None:
-        if not holds:
-            raise InputError(f"the schedule {fault}")
-
-    s = schedule
-    require(
-        all(getattr(s, name).ndim == 1 for name in ARRAY_TYPES), "has an array that is not flat"
-    )
-    require(0 < len(s.inputs) <= s.n <= s.slots, "has sizes that contradict each other")
-    require(divides(s.level_start, len(s.target)), "has levels that do not cover its operations")
+    require(all(getattr(s, a).ndim == 1 for a in ARRAY_TYPES), "a schedule array is not flat")
+    require(0 < len(s.inputs) <= s.n <= s.slots, "the schedule's sizes are inconsistent")
+    require(divides(s.level_start, len(s.target)), "the schedule's levels miss operations")
     require(
         len(s.op_start) == len(s.target) + 1
         and divides(s.op_start, len(s.source))
         and len(s.coefficient) == len(s.source),
-        "has operations that do not cover its terms",
+        "the schedule has operations that do not cover its terms",
     )
     require(
         within(s.coefficient, s.q) and s.coefficient.all(),
-        "has a coefficient that is zero or outside the field",
+        "the schedule has a coefficient that is zero or outside the field",
     )
     require(
         within(s.inputs, s.n) and within(s.target, s.slots) and within(s.source, s.slots),
-        "names a slot that does not exist",
+        "the schedule names a slot that does not exist",
     )
     level = np.full(s.slots, -2)
     level[s.inputs] = -1
     level[s.target] = owners_of(s.level_start)
-    require((level > -2).all(), "writes a slot twice")
+    require((level > -2).all(), "the schedule writes a slot twice")
     require(
         (level[s.source] < level[s.target][owners_of(s.op_start)]).all(),
-        "reads a slot before it is written",
+        "the schedule reads a slot before it is written",
     )

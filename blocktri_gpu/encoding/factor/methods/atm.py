@@ -10,9 +10,9 @@ import numpy as np
 
 from ....algebra.field import Field
 from ..blocks import Block
-from ..fixed import fixed_form
 from ..form import Form
 from ..gap import Pivots, triangulate
+from ..triangulation import fixed_form
 from .space import Submatrix, WorkingSpace
 
 

@@ -95,7 +95,7 @@ def solve_atm(program: Program, A: csr_array, gap: int, p: Array, b: Array) -> C
     T, S, V = upper[:, :t], upper[:, t:], lower[:, :t]
     inverse = csr_array((0, 0), dtype=field.dtype)
     if gap:
-        Phi = phi(A, field, Pivots(np.arange(m), np.arange(m), gap))
+        Phi = phi(A, field, Pivots(np.arange(m), np.arange(m), gap).peeling())
         inverse = csr_array(elimination.invert(field, Phi))
     y, residue = program.temporaries(t), program.temporaries(gap)
     substitute(program, T, y, b[:t])

@@ -1,4 +1,10 @@
-"""Triangulation when the parity columns are given."""
+"""Approximate triangulation as the best of a few seeded peelings, for fixed or free parity columns.
+
+The free choice fixes the message positions, on which users' stored codewords depend. So it must be
+the same on every machine and in every release: it uses integer arithmetic only and no outside
+heuristic, and the tests pin it. Tune the schedule after the columns are chosen, and never in
+`free_form`, `peel`, `close_gap` or `Form.overhead`.
+"""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -9,16 +15,16 @@ from .form import Form
 from .gap import close_gap
 from .peeling import Pattern, Peeling, peel, peel_rows
 
-_MOST_TRIES = 8
-_ENTRIES_TRIED = 50_000
+# The most seeds that are tried, and the entries of H that they may visit in all.
+_FIXED_TRIES, _FIXED_ENTRIES = 8, 50_000
+_FREE_TRIES, _FREE_ENTRIES = 16, 100_000
 
 
 def rank_bound(H: csr_array, parity: Array) -> int:
     """Count the rows and the columns that are not empty: a quick way to refuse most bad choices."""
     part = H[:, parity]
-    return int(
-        min(np.count_nonzero(np.diff(part.indptr)), np.count_nonzero(np.bincount(part.indices)))
-    )
+    weights = np.diff(part.indptr), np.bincount(part.indices)
+    return int(min(map(np.count_nonzero, weights)))
 
 
 def fixed_form(H: csr_array, field: Field, parity: Array) -> Form:
@@ -29,7 +35,7 @@ def fixed_form(H: csr_array, field: Field, parity: Array) -> Form:
 def fixed_peelings(H: csr_array, parity: Array) -> list[Peeling]:
     """Try a few peelings within the parity columns. Return those with the fewest spare columns."""
     graph = Pattern.of(H[:, parity])
-    tries = min(_MOST_TRIES, 1 + _ENTRIES_TRIED // max(len(graph.row_columns), 1))
+    tries = min(_FIXED_TRIES, 1 + _FIXED_ENTRIES // max(len(graph.row_columns), 1))
     peelings: list[Peeling] = []
     for way, seed in ((way, seed) for seed in range(tries) for way in (peel_rows, peel)):
         peelings.append(way(graph, seed))
@@ -45,3 +51,16 @@ def fixed_peelings(H: csr_array, parity: Array) -> list[Peeling]:
 
 def cheapest_form(H: csr_array, field: Field, peelings: list[Peeling]) -> Form:
     return min((Form(H, close_gap(H, field, peeling)) for peeling in peelings), key=Form.overhead)
+
+
+def free_form(H: csr_array, field: Field) -> Form:
+    """Keep the best of a few seeded peelings. Its pivots are the parity symbols."""
+    graph, best = Pattern.of(H), None
+    for seed in range(min(_FREE_TRIES, 1 + _FREE_ENTRIES // max(H.nnz, 1))):
+        form = Form(H, close_gap(H, field, peel(graph, seed)))
+        if best is None or form.overhead() < best.overhead():
+            best = form
+        if best.overhead() == 0:
+            break
+    assert best is not None
+    return best
