@@ -20,6 +20,7 @@ from ..core.pickling import portable
 from ..core.tensors import like
 from ..cuda.arrays import ForeignArray
 from ..encoding.circulant import LazyPlan
+from ..encoding.cpu.extraction import run_of
 from ..encoding.dispatch import Runner
 from ..encoding.encoder import Encoder
 from ..errors import InputError, option
@@ -158,7 +159,16 @@ class RateMatcher:
 
     def extract(self, words: ForeignArray, *, layout: Layout = "symbols") -> ForeignArray:
         """Return the messages in whole words, as from a decoder: (..., code.n) to (..., k)."""
-        return self._whole_words.extract(words, layout)
+        return self._whole_words.extract(words, layout, *self._message_columns)
+
+    @cached_property
+    def _message_columns(self) -> tuple[str, str]:
+        """Say in public names which columns hold the message."""
+        positions = self._encoder.message_positions
+        if run := run_of(positions[~np.isin(positions, self._selection.shortened)], "symbols"):
+            return f"{run.start}:{run.stop}", ""
+        note = " If the matcher was made from a Code, encoder is Encoder(match.code)."
+        return "[c for c in encoder.message_positions if c not in shorten]", note
 
     @cached_property
     def _sender(self) -> Sender:

@@ -5,6 +5,7 @@ small one stays on the CPU, and the first large one times both sides, transfers 
 """
 
 import math
+import re
 from collections.abc import Callable
 from functools import partial
 from time import perf_counter
@@ -19,7 +20,7 @@ from ..cuda.arrays import ForeignArray
 from ..cuda.devices import parse_device
 from ..cuda.probe import has_gpu, require_gpus
 from ..cuda.selftest import Mismatch, gpu_or_cpu
-from ..errors import DeviceError, InputError, option
+from ..errors import DeviceError, InputError, marked, option
 from . import cpu
 from .circulant import LazyPlan
 from .schedule.schedule import Schedule, codewords_of, messages_of
@@ -96,10 +97,23 @@ class Runner:
 
         return gpu_or_cpu("Encoding", on_faster, on_cpu, insist=False)
 
-    def extract(self, x: ForeignArray, layout: str) -> ForeignArray:
-        if batch.on_device(x):
-            return self._gpu_for(self._codewords).extract(x, layout)
-        return like(x, self._cpu.extract(x, layout))
+    def extract(self, x: ForeignArray, layout: str, columns: str, note: str = "") -> ForeignArray:
+        """`columns` is how a user indexes the message's columns, for advice on soft values."""
+        backend = self._gpu_for(self._codewords) if batch.on_device(x) else self._cpu
+        try:
+            messages = backend.extract(x, layout)
+        except InputError as error:
+            if re.search("uint|bool", str(getattr(x, "dtype", ""))):  # no LLR has such a type
+                raise
+            field, index = self._codewords.field, f"soft[..., {columns}]"
+            if field.q > 2:
+                shape = f"(..., {self.schedule.n}, {field.degree})"
+                index = f"soft[..., {columns}, :], with any LLRs of bits reshaped to {shape}"
+            raise InputError(
+                f"{marked(error)} extract takes hard decisions. For the message's columns of soft "
+                f"values, such as posteriors, use {index}.{note}"
+            ) from None
+        return like(x, messages)
 
     def _gpu(self) -> "Backend":
         """Return the CUDA back end, or raise the DeviceError that says why there is none."""

@@ -105,7 +105,7 @@ class Encoder:
 
     def extract(self, x: ForeignArray, *, layout: Layout = "symbols") -> ForeignArray:
         """Return the message symbols of the words, which need not be codewords."""
-        return self._runner.extract(x, layout)
+        return self._runner.extract(x, layout, "encoder.message_positions")
 
     @property
     def code(self) -> Code:
