@@ -54,7 +54,8 @@ def model(builder, name, first, second, *constant):
 def pretend(monkeypatch, name):
     if name not in isa.available():
         monkeypatch.setattr(isa, "_call", model)
-        monkeypatch.setattr(isa, "available", lambda: KINDS)
+        for module in isa, tables:
+            monkeypatch.setattr(module, "available", lambda: KINDS)
     monkeypatch.setenv("BLOCKTRI_CPU", name)
 
 
