@@ -31,7 +31,7 @@ from blocktri_gpu.cuda.limits import WARP
 from blocktri_gpu.diagnostics.checkup import in_layout
 from blocktri_gpu.encoding.circulant import LazyPlan
 from blocktri_gpu.encoding.cuda import plan, tables
-from blocktri_gpu.encoding.cuda.placing import NONE
+from blocktri_gpu.encoding.cuda.allocation import NONE
 from blocktri_gpu.encoding.saved import is_saved_encoder
 from tests.emulator import install
 from tests.emulator.compiler import ARCHITECTURES, report_of
@@ -72,7 +72,7 @@ def count(emulator, encoder, layout="symbols", words=None, limits=None):
     given = in_layout(random_messages(encoder, words), code.q, layout)
     expected = encoder.encode(given, layout=layout)
     u, x = cupy.asarray(given), cupy.empty(expected.shape, expected.dtype)
-    way = gpu.engine().way("fused", layout, words)  # which also makes the check on first use
+    variant = gpu.device_encoder().variant("fused", layout, words)  # runs the self-test
     with emulator.counting() as counts:
         gpu.encode_resident(u, x, layout)
     if not np.array_equal(x.get(), expected):
@@ -85,7 +85,7 @@ def count(emulator, encoder, layout="symbols", words=None, limits=None):
     everything, payload = counts.traffic(), u.nbytes + x.nbytes
     data_bytes = 32 * (data.sectors_read + data.sectors_written)
     global_bytes = 32 * (everything.sectors_read + everything.sectors_written)
-    chosen, first = way.plan, counts.launches[0]
+    chosen, first = variant.plan, counts.launches[0]
     shared = not isinstance(chosen, plan.GlobalPlan)
     targets = chosen.program.slots[:, 0]
     busy = float(np.mean(targets != NONE)) if len(targets) else 1.0
@@ -100,7 +100,7 @@ def count(emulator, encoder, layout="symbols", words=None, limits=None):
         "steps": len(chosen.program.step_start) - 1,
         "lanes": getattr(chosen, "lanes", WARP) if shared else None,
         "kernel": first.kernel if shared else "encode_global",
-        "words_per_slot": way.words,
+        "words_per_slot": variant.words,
         "warps": math.prod(first.grid) * math.prod(first.block) // WARP,
         "launches": len(counts.launches),
         "traffic_ratio": data_bytes / payload,

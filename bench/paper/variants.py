@@ -11,7 +11,7 @@ from blocktri_gpu.core.arrays import Array
 from blocktri_gpu.encoding.factor import Factorization
 from blocktri_gpu.encoding.factor.blocks import Block
 from blocktri_gpu.encoding.factor.gap import close_gap
-from blocktri_gpu.encoding.factor.methods.backward import back_substitute
+from blocktri_gpu.encoding.factor.methods.back_substitution import back_substitute
 from blocktri_gpu.encoding.factor.methods.block_triangular import blocks
 from blocktri_gpu.encoding.factor.methods.solvers import Solver, solve_atm, solve_atm_by_lu
 from blocktri_gpu.encoding.factor.methods.space import Submatrix, WorkingSpace

@@ -1,4 +1,4 @@
-"""One 5G code block, by 3GPP TS 38.212.
+"""Rate matching of one 5G NR code block, by 3GPP TS 38.212.
 
 The k bits take the first columns of the smallest mother code that holds them, and fillers take the
 rest of its message (5.2.2). The circular buffer is the codeword less its first 2 Z bits, cut to
@@ -25,6 +25,8 @@ _MOST_SENT = 1 << 24  # several times all that a slot can carry
 
 
 class CodeBlock(NamedTuple):
+    """The parameters of one code block: `lift` is Zc, `buffer` Ncb and `bits_per_symbol` Qm."""
+
     base_graph: int
     lift: int
     rv: int
@@ -49,16 +51,16 @@ def code_block(
 ) -> CodeBlock:
     k, n = as_int(k, "k"), as_int(n, "n")
     rv = _one_of(rv, "rv", (0, 1, 2, 3))
-    depth = _one_of(bits_per_symbol, "bits_per_symbol", BITS_PER_SYMBOL)
+    qm = _one_of(bits_per_symbol, "bits_per_symbol", BITS_PER_SYMBOL)
     if k < 1 or not 1 <= n <= _MOST_SENT:
         raise InputError(
             f"A code block cannot carry k = {k} bits in n = {n}. "
             f"Give k from 1 to {_LONGEST[1]}, and n from 1 to {_MOST_SENT}."
         )
-    if n % depth:
-        near = " or ".join(str(x) for x in (n - n % depth, n - n % depth + depth) if x)
+    if n % qm:
+        nearest = " or ".join(str(x) for x in (n - n % qm, n - n % qm + qm) if x)
         raise InputError(
-            f"n = {n} is not a multiple of the {depth} bits in a symbol. Send {near} bits."
+            f"n = {n} is not a multiple of the {qm} bits in a symbol. Send {nearest} bits."
         )
     number = _base_graph(k, n, base_graph)
     graph = nr.BASE_GRAPHS[number]
@@ -75,9 +77,9 @@ def code_block(
             f"Give {least} to {full}, or leave it out for the full buffer."
         )
     start = _STARTS[number][rv] * length // full * lift
-    ring = first + np.roll(np.arange(length), -start)
-    taken = np.resize(ring[~np.isin(ring, fillers)], n)
-    return CodeBlock(number, lift, rv, length, depth, fillers, taken.reshape(depth, -1).T.ravel())
+    circular = first + np.roll(np.arange(length), -start)
+    taken = np.resize(circular[~np.isin(circular, fillers)], n)
+    return CodeBlock(number, lift, rv, length, qm, fillers, taken.reshape(qm, -1).T.ravel())
 
 
 def _one_of(value: int, name: str, choices: tuple[int, ...]) -> int:

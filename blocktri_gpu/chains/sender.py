@@ -1,4 +1,7 @@
-"""Running a pruned schedule, and cutting its words down to the symbols that are sent."""
+"""Rate-matched encoding: running a pruned schedule, and keeping the symbols that are sent.
+
+The schedule's word is x[sent], and then a tail of the punctured message symbols; see pruning.py.
+"""
 
 from contextlib import suppress
 
@@ -9,11 +12,11 @@ from ..core.arrays import Array, ceil_div
 from ..core.batch import Batch, Words
 from ..cuda.arrays import DeviceArray, ForeignArray
 from ..cuda.probe import require_gpus
-from ..encoding.cpu.pieces import PIECE_BYTES, Rows, Staging, pieces
+from ..encoding.cpu.chunks import CHUNK_BYTES, Rows, Staging, chunks
 from ..encoding.dispatch import LARGE_OUTPUT_BYTES, Runner
 from ..errors import InputError
 
-_TILE = 256  # words, enough to fill the lanes of the vector kernels
+_TILE = 256  # words, enough to fill the lanes of the SIMD kernels
 
 
 class Sender:
@@ -21,7 +24,7 @@ class Sender:
 
     def __init__(self, runner: Runner, messages: Words, n: int) -> None:
         self.runner, self.schedule, self.messages, self.n = runner, runner.schedule, messages, n
-        self._small = PIECE_BYTES * messages.length
+        self._small = CHUNK_BYTES * messages.length
 
     def encode(self, u: ForeignArray, out: ForeignArray, layout: str) -> ForeignArray:
         if type(u) is np.ndarray and out is None and u.size * self.schedule.n < self._small:
@@ -44,13 +47,13 @@ class Sender:
         if out is None:
             out = np.empty(geometry.shape(self.n), geometry.dtype)
         target = batch.host_out(out, geometry.shape(self.n), geometry.dtype)
-        if target.nbytes <= PIECE_BYTES or self._may_use_gpu(target.nbytes):
+        if target.nbytes <= CHUNK_BYTES or self._may_use_gpu(target.nbytes):
             target[...] = self._cut(self.runner.encode(u, None, layout), geometry)
             return out
         try:
             self._fill(u.copy() if np.may_share_memory(u, target) else u, target, geometry)
         except InputError:
-            batch.check_symbols(u, self.messages)  # names the place in the batch, not in a piece
+            batch.check_symbols(u, self.messages)  # names the place in the batch, not in a chunk
             raise
         return out
 
@@ -69,12 +72,11 @@ class Sender:
         return large and self.runner.device != "cpu"
 
     def _fill(self, u: Array, out: Array, geometry: Batch) -> None:
-        """Encode a piece at a time, so that the tails never reach main memory."""
+        """Encode a chunk at a time, so that the tails never reach main memory."""
         source, target, staging = Rows(u, geometry), Rows(out, geometry), Staging(geometry.dtype)
         length = geometry.word_shape(self.schedule.n)[0]
-        for piece in pieces(geometry, self.schedule.n, _TILE):
-            messages = source[piece]
+        for chunk in chunks(geometry, self.schedule.n, _TILE):
+            messages = source[chunk]
             words = staging.take(len(messages), length, *messages.shape[2:])
-            target[piece] = self._cut(
-                self.runner.encode(messages, words, geometry.layout), geometry
-            )
+            self.runner.encode(messages, words, geometry.layout)
+            target[chunk] = self._cut(words, geometry)

@@ -1,6 +1,6 @@
-"""Whole words from sent symbols that hold no error.
+"""Erasure decoding: the punctured symbols of a word, from sent symbols that hold no error.
 
-With S the columns that are sent and U those neither sent nor shortened, H_U x_U = -H_S x_S. That is
+With S the columns that are sent and U those that are punctured, H_U x_U = -H_S x_S. That is
 the encoder's own problem, with U for the parity. Columns of U that get no pivot are left at zero.
 If there is one, two messages are sent as the same symbols.
 """

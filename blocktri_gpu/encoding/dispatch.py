@@ -87,7 +87,7 @@ class Runner:
 
         def on_faster() -> Array:
             try:
-                if u.size >= self._small and self._repays_transfer(u, layout):
+                if u.size >= self._small and self._gpu_is_faster(u, layout):
                     return self._gpu().encode_host(u, out, layout)
             except DeviceError as error:
                 self._gpu_wins[layout] = False
@@ -138,14 +138,14 @@ class Runner:
             )
         return self._gpu()
 
-    def _repays_transfer(self, u: Array, layout: str) -> bool:
+    def _gpu_is_faster(self, u: Array, layout: str) -> bool:
         geometry = batch.describe(u.shape, u.dtype, self._messages, layout)
         if layout not in self._gpu_wins:
             self._gpu_wins[layout] = self.device == "cuda" and self._race(geometry)
         return self._gpu_wins[layout]
 
     def _race(self, geometry: batch.Batch) -> bool:
-        """Time both sides on the smallest batch that counts as large."""
+        """Time the CPU and the GPU on the smallest batch that counts as large."""
         k, layout = self._messages.length, geometry.layout
         if layout == "sliced":
             shape = (k, max(1, int(self._small) // k))

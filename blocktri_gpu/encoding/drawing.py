@@ -1,4 +1,4 @@
-"""Pictures: H permuted into its blocks, and the counts of one method against another."""
+"""Plots: H permuted to block triangular form, and the counts of one method against another."""
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle

@@ -1,7 +1,8 @@
 """An encoder in terms that other tools can use: its generator matrix, or its schedule.
 
 Row i of the generator G is the codeword of the message whose symbol i is 1 and whose others are 0,
-so x = u G. G is mostly dense, so it is made, and where possible written, a few rows at a time.
+so x = u G. Its parity part is dense, so it is made, and where possible written, a few rows at a
+time.
 """
 
 import json

@@ -1,6 +1,7 @@
 // Types, constants and bit operations that the kernels share. The host defines Q = P^DEGREE.
 //
-// A slot is one 32-bit word. It holds one symbol of each of ROWS codewords, which form a tile.
+// A slot is one 32-bit word, used as a SIMD vector. It holds one symbol of each of ROWS codewords,
+// which form a tile.
 #pragma once
 
 typedef unsigned char u8;
@@ -20,7 +21,7 @@ constexpr u32 SECTOR_TILES = 8;
 
 INLINE u32 symbol_of(u32 word, u32 row) { return word >> (row * BITS) & ((1u << BITS) - 1); }
 
-// Any function of three bits is one instruction, which names it by its table of values.
+// Any function of three bits is one instruction, LOP3, which takes its truth table.
 template <u32 TABLE>
 INLINE u32 logic(u32 a, u32 b, u32 c) {
     u32 result;
@@ -35,13 +36,13 @@ INLINE u32 xor3(u32 a, u32 b, u32 c) { return logic<0x96>(a, b, c); }
 
 INLINE u32 swap_bytes(u32 word) { return __byte_perm(word, 0, 0x0123); }
 
-// Hide where a value came from. The compiler would rather recompute it in a loop than hold it.
-INLINE u32 held(u32 value) {
+// Keep a value in a register: the empty asm stops the compiler from rematerialising it in a loop.
+INLINE u32 in_register(u32 value) {
     asm volatile("" : "+r"(value));
     return value;
 }
 
-INLINE i64 held(i64 value) {
+INLINE i64 in_register(i64 value) {
     asm volatile("" : "+l"(value));
     return value;
 }

@@ -50,7 +50,7 @@ template <class Frames> struct Block {
 #endif
         const u32 fraction = (((u64)threadIdx.x << 34) + BLOCK_BYTES - 1) / BLOCK_BYTES;
         start = {entries, messages + threadIdx.x, work.table<u32>(ROWS_AT) + worker,
-                 posteriors + 4 * slot, held(fraction)};
+                 posteriors + 4 * slot, in_register(fraction)};
         // Idle slots compute too, on zeros. After the messages stands a word that adds nothing.
 #pragma unroll 4
         for (u32 i = threadIdx.x; i < N * SLOTS; i += THREADS) {
@@ -176,7 +176,7 @@ template <class Frames> struct Block {
                     u32 lanes = __ballot_sync(ALL_LANES, ending & sign_of(half)) & FIRST_LANES;
 #pragma unroll 1
                     for (; lanes; lanes &= lanes - 1) {
-                        const u32 lane = held((u32)__ffs(lanes) - 1);
+                        const u32 lane = in_register((u32)__ffs(lanes) - 1);
                         if (round && !retire(lane, half, passing)) continue;
                         if (next != NONE && (round || half || lane)) next = work.take();
                         if (next == NONE) {

@@ -45,7 +45,7 @@ struct Rule {
     };
 
     Format format;
-    u32 bias = held(0x64006400u);  // 1024
+    u32 bias = in_register(0x64006400u);  // 1024
     u32 whole, fraction, floor, cap;  // no input above `cap` gets a larger answer
 
     INLINE Rule(const Fields& f, const Format& format) : format(format) {

@@ -64,7 +64,7 @@ INLINE u32 both(float x) { return half_of(x) * 0x10001u; }
 
 struct Format {
     float per_step, step, limit, certain;
-    u32 overflow, tiny = held(0x10001u);  // K and 2^-24
+    u32 overflow, tiny = in_register(0x10001u);  // K and 2^-24
 
     INLINE Format(const Settings& s)
         : per_step(s.per_step), step(s.step), limit(s.limit), certain(s.certain),

@@ -1,11 +1,11 @@
-// The circulant program: one warp encodes one binary word, with no transpose between words.
+// The quasi-cyclic encoder: one warp encodes one binary word, with no transpose between words.
 // LAYOUT is PACKED or SYMBOLS, and INTERLEAVED says whether the word ends in interleaved blocks.
 //
 // A slot holds the Z bits of a block and then repeats them, for as many as `parts` times 128 bits.
 // So 128 bits from any place in a block lie in a row, and a rotation is an address and a funnel
 // shift. A lane computes one part of one operation, and the repeated parts like all the others.
-// Bits count from the top of each word, and addresses count bits from the start of a warp's memory.
-// blocktri_gpu/encoding/cuda/circulant_plan.py lays out that memory and the program.
+// Bits count from the top of each word, and addresses count bits from the start of a warp's shared
+// memory. blocktri_gpu/encoding/cuda/circulant_plan.py lays out that memory and the program.
 #include "encode/layouts.cuh"
 
 constexpr int BYTE_BITS = Staging<LAYOUT>::BYTE_BITS;
@@ -22,7 +22,7 @@ struct Bits {
     }
 
     // Keep the first `kept` bits, and take the others from `rest`.
-    INLINE void splice(int kept, const Bits& rest) {
+    INLINE void merge(int kept, const Bits& rest) {
 #pragma unroll
         for (int i = 0; i < WORDS; i++) {
             const u32 taken = __funnelshift_rc(0xffffffffu, 0, max(kept - 32 * i, 0));
@@ -43,7 +43,7 @@ struct Run {
 };
 
 struct Warp {
-    u32 base;  // of its memory
+    u32 base;  // of its shared memory
     u32 z, stride, first_slot;  // the last two are in words
     u32 lane, parts;
 
@@ -66,7 +66,7 @@ struct Warp {
         for (int found = first.length; found < wanted;) {
             const Run run = next();
             const u32 address = run.address - found;
-            bits.splice(found, window<WORDS>(memory(address / 32), address));
+            bits.merge(found, window<WORDS>(memory(address / 32), address));
             found += run.length;
         }
         return bits;
@@ -79,21 +79,21 @@ struct Warp {
     }
 
     // Copy a message to STAGE, and return the address of its first bit.
-    INLINE u32 stage(u8* message, u32 k, u32* refused) const {
+    INLINE u32 stage(u8* message, u32 k, u32* invalid) const {
         const u32 lead = (u64)message % 16;
-        for_each_piece_of(message, Staging<LAYOUT>::bytes(k), lane, 32, [&](const Piece& piece) {
-            const uint4 v = piece.load();
-            const u32 number = (piece.column + lead) / 16;
+        for_each_chunk_of(message, Staging<LAYOUT>::bytes(k), lane, 32, [&](const Chunk& chunk) {
+            const uint4 v = chunk.load();
+            const u32 number = (chunk.column + lead) / 16;
             if constexpr (LAYOUT == PACKED) {
                 ((uint4*)memory(STAGE / 32))[number] = {swap_bytes(v.x), swap_bytes(v.y),
                                                         swap_bytes(v.z), swap_bytes(v.w)};
             } else {
-                if (outside_field(v.x | v.y | v.z | v.w)) report(refused);
-                const u32 bits = narrow(v.x, v.y) | narrow(v.z, v.w) << 8;
+                if (outside_field(v.x | v.y | v.z | v.w)) flag_invalid(invalid);
+                const u32 bits = pack_bits(v.x, v.y) | pack_bits(v.z, v.w) << 8;
                 ((u16*)memory(STAGE / 32))[number ^ 1] = __brev(bits) >> 16;
             }
         });
-        return held(STAGE + lead * BYTE_BITS);
+        return in_register(STAGE + lead * BYTE_BITS);
     }
 
     // Run the step at `row`, and move on. A lane has the target's byte times 8 plus the step's
@@ -103,7 +103,7 @@ struct Warp {
         const auto term = [&](u32 entry) { return window<4>(words_at(base + entry / 32), entry); };
         const auto fetch = [&] { return *(const uint4*)words_at((row += ROW_BYTES) - ROW_BYTES); };
         const uint4 head = fetch();
-        const u32 terms = held(head.x % 8);
+        const u32 terms = in_register(head.x % 8);
         Bits<4> sum = term(head.y);
         const auto add_two = [&](u32 place, u32 a, u32 b) {
             if (terms > place) sum.add(term(a), term(b));
@@ -118,7 +118,7 @@ struct Warp {
         if (head.x >= 8) sum.store(words_at(base + head.x / 8));
     }
 
-    // Replace each bit of the slot at a word by the sum of those before it.
+    // The accumulator of an IRA code: an exclusive prefix XOR over the bits of the slot at a word.
     INLINE void accumulate(u32 slot) const {
         u32 carry = 0;
 #pragma unroll 1
@@ -138,9 +138,9 @@ struct Warp {
         __syncwarp();  // the next step reads the sums that other lanes have just filled in
     }
 
-    // Stage the blocks from `plain` on in the order of their columns. That is a transpose, whose
-    // rows of `blocks` bits follow each other without a gap.
-    INLINE void interleave(u32 plain, u32 blocks) const {
+    // Stage the blocks from `contiguous` on in the order of their columns. That is a transpose,
+    // whose rows of `blocks` bits follow each other without a gap.
+    INLINE void interleave(u32 contiguous, u32 blocks) const {
         const u32 quads = (z + 127) / 128;  // of words in a block
 #pragma unroll 1
         for (u32 i = lane; i <= quads * blocks; i += 32) ((uint4*)memory(STAGE / 32))[i] = {};
@@ -150,10 +150,11 @@ struct Warp {
         for (u32 first = 0; first < blocks; first += 32) {
             const u32 block = first + 31 - lane, bit = STAGE + (31 - lane) * blocks + first;
             // Lanes past the last block stay on the zeros.
-            const u32 slot = block < blocks ? first_slot + (plain + block) * stride : 0;
+            const u32 slot = block < blocks ? first_slot + (contiguous + block) * stride : 0;
             u32 from = address_of(memory(slot));
             u32 to = address_of(memory(bit / 32));
-            const u32 advance = held(block < blocks ? 16u : 0u), shift = held(bit % 32);
+            const u32 advance = in_register(block < blocks ? 16u : 0u);
+            const u32 shift = in_register(bit % 32);
 #pragma unroll 1
             for (u32 quad = 0; quad < quads; quad++, from += advance) {
 #pragma unroll
@@ -166,12 +167,12 @@ struct Warp {
         }
     }
 
-    // Columns c to c + wanted - 1 of the word, where c may lie before its start. Each plain block
-    // is a run, and all the interleaved ones are the last.
+    // Columns c to c + wanted - 1 of the word, where c may lie before its start. Each contiguous
+    // block is a run, and all the interleaved ones are the last.
     template <int WORDS>
-    INLINE Bits<WORDS> columns(int c, int wanted, u32 plain) const {
+    INLINE Bits<WORDS> columns(int c, int wanted, u32 contiguous) const {
         const Run last = {STAGE, 128};
-        const int beyond = c - plain * z;
+        const int beyond = c - contiguous * z;
         if (INTERLEAVED && beyond >= 0)
             return window<WORDS>(memory((STAGE + beyond) / 32), beyond);
         u32 block = (u32)max(c, 0) / z;
@@ -179,24 +180,25 @@ struct Warp {
         const auto run = [&] { return Run{32 * (first_slot + block * stride), (int)z}; };
         return gather<WORDS>({run().address + offset, (int)z - offset}, wanted, [&] {
             block++;
-            return INTERLEAVED && block == plain ? last : run();
+            return INTERLEAVED && block == contiguous ? last : run();
         });
     }
 
-    INLINE void write(u8* codeword, u32 plain, u32 interleaved) const {
-        constexpr int PIECE_BITS = 16 * BYTE_BITS, WORDS = (PIECE_BITS + 31) / 32;
-        const int n = held((plain + interleaved) * z);
-        for_each_piece_of(codeword, Staging<LAYOUT>::bytes(n), lane, 32, [&](const Piece& piece) {
-            const int c = piece.column * BYTE_BITS;
-            Bits<WORDS> bits = columns<WORDS>(c, min(PIECE_BITS, n - c), plain);
+    INLINE void write(u8* codeword, u32 contiguous, u32 interleaved) const {
+        constexpr int CHUNK_BITS = 16 * BYTE_BITS, WORDS = (CHUNK_BITS + 31) / 32;
+        const int n = in_register((contiguous + interleaved) * z);
+        for_each_chunk_of(codeword, Staging<LAYOUT>::bytes(n), lane, 32, [&](const Chunk& chunk) {
+            const int c = chunk.column * BYTE_BITS;
+            Bits<WORDS> bits = columns<WORDS>(c, min(CHUNK_BITS, n - c), contiguous);
             if constexpr (LAYOUT == PACKED) {
-                if (n % 8) bits.splice(n - c, {});
+                if (n % 8) bits.merge(n - c, {});
                 const u32* w = bits.words;
-                piece.store({swap_bytes(w[0]), swap_bytes(w[1]), swap_bytes(w[WORDS - 2]),
+                chunk.store({swap_bytes(w[0]), swap_bytes(w[1]), swap_bytes(w[WORDS - 2]),
                              swap_bytes(w[WORDS - 1])});
             } else {
                 const u32 w = __brev(bits.words[0]);
-                piece.store({widen(w), widen(w >> 4), widen(w >> 8), widen(w >> 12)});
+                chunk.store({unpack_bits(w), unpack_bits(w >> 4), unpack_bits(w >> 8),
+                             unpack_bits(w >> 12)});
             }
         });
     }
@@ -205,10 +207,10 @@ struct Warp {
 // `program` is `rows` rows of steps, and then the word of each message block's slot. After
 // `prefix_row` rows, unless that is all of them, the slot at word `prefix_slot` is accumulated.
 extern "C" __global__ void __launch_bounds__(1024, 1)
-encode_circulant(DeviceBatch messages, DeviceBatch codewords, u32 z, u32 inputs, u32 plain,
+encode_circulant(DeviceBatch messages, DeviceBatch codewords, u32 z, u32 inputs, u32 contiguous,
                  u32 interleaved, u32 parts, u32 stride, u32 first_slot, u32 warp_words,
                  const uint4* __restrict__ program, u32 program_words, u32 rows, u32 prefix_row,
-                 u32 prefix_slot, u32* refused) {
+                 u32 prefix_slot, u32* invalid) {
     extern __shared__ uint4 shared[];
     const u32 lane = threadIdx.x % 32, warps = blockDim.x / 32;
     for (u32 i = threadIdx.x; i < program_words / 4; i += blockDim.x) shared[i] = program[i];
@@ -220,13 +222,14 @@ encode_circulant(DeviceBatch messages, DeviceBatch codewords, u32 z, u32 inputs,
     const u32 steps = address_of(shared + lane), input_slots = address_of(shared + 32 * rows);
     const Warp warp = {address_of(mine), z, stride, first_slot, lane, parts};
     // Several message blocks are filled at a time, and any lanes that are left over idle.
-    const u32 together = 32 / parts, block = held(lane < together * parts ? lane / parts : inputs);
-    const u32 part = held(lane % parts), first = held(128 * part % z);
+    const u32 together = 32 / parts;
+    const u32 block = in_register(lane < together * parts ? lane / parts : inputs);
+    const u32 part = in_register(lane % parts), first = in_register(128 * part % z);
     const i64 all_warps = gridDim.x * warps;
 #pragma unroll 1
     for (i64 w = blockIdx.x * warps + threadIdx.x / 32; w < messages.count; w += all_warps) {
-        const u32 message = warp.stage(messages.data + w * messages.outer, inputs * z, refused);
-        __syncwarp();  // a block takes pieces that other lanes have just staged
+        const u32 message = warp.stage(messages.data + w * messages.outer, inputs * z, invalid);
+        __syncwarp();  // a block takes chunks that other lanes have just staged
 #pragma unroll 1
         for (u32 j = block; j < inputs; j += together)
             warp.fill(words_at(input_slots)[j] + 4 * part, message + j * z, first);
@@ -235,7 +238,7 @@ encode_circulant(DeviceBatch messages, DeviceBatch codewords, u32 z, u32 inputs,
 #pragma unroll 1
         for (u32 until = prefix_row;; until = rows) {
 #pragma unroll 1
-            for (const u32 end = held(steps + ROW_BYTES * until); row != end;) {
+            for (const u32 end = in_register(steps + ROW_BYTES * until); row != end;) {
                 warp.step(row);
                 __syncwarp();  // the next step reads parts that other lanes have just written
             }
@@ -243,10 +246,10 @@ encode_circulant(DeviceBatch messages, DeviceBatch codewords, u32 z, u32 inputs,
             warp.accumulate(prefix_slot);
         }
         if constexpr (INTERLEAVED) {
-            warp.interleave(plain, interleaved);
-            __syncwarp();  // a piece takes rows that other lanes have just interleaved
+            warp.interleave(contiguous, interleaved);
+            __syncwarp();  // a chunk takes rows that other lanes have just interleaved
         }
-        warp.write(codewords.data + w * codewords.outer, plain, interleaved);
+        warp.write(codewords.data + w * codewords.outer, contiguous, interleaved);
         __syncwarp();  // the next message overwrites bits that other lanes still write out
     }
 }

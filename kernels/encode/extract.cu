@@ -1,4 +1,4 @@
-// Chosen bits out of packed words. A thread makes one byte, whose padding bits are zero.
+// A gather of bits from packed words. A thread makes one byte, whose padding bits are zero.
 #include "encode/layouts.cuh"
 
 // A negative position gives a zero.

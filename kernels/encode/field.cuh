@@ -1,5 +1,6 @@
-// A sum of at most seven products coefficient * slot, for all the codewords of a tile at once.
-// blocktri_gpu/encoding/cuda/tables.py builds the tables and the form of the coefficients.
+// GF(q) arithmetic: a sum of at most seven products coefficient * slot, for all the codewords of a
+// tile at once. blocktri_gpu/encoding/cuda/tables.py builds the tables and the form of the
+// coefficients.
 #pragma once
 #include "common/types.cuh"
 
@@ -15,9 +16,9 @@ struct Sum {
 
 #elif P == 2 && Q <= 256
 
-// c x is linear in both factors. So x is cut into pieces of three bits, each of which picks one of
+// c x is linear in both factors. So x is cut into groups of three bits, each of which picks one of
 // eight bytes in a byte permutation, and c into nibbles, each of which picks those eight bytes from
-// a table. A table of 16 words lies in 16 banks, so no choice of coefficients can conflict.
+// a table. A table of 16 words lies in 16 banks, so no coefficients cause a bank conflict.
 constexpr u32 NIBBLES = DEGREE > 4 ? 2 : 1;
 constexpr u32 PLANES = DEGREE / 3 * 2 + (DEGREE % 3 != 0);
 constexpr u32 SHARED_TABLE_WORDS = PLANES * NIBBLES * 16;
@@ -32,11 +33,11 @@ struct Sum {
 
     INLINE void add(u32 word, u32 c, const u32* tables) {
 #pragma unroll
-        for (u32 piece = 0; 3 * piece < DEGREE; piece++) {
-            const bool whole = 3 * piece + 3 <= DEGREE;
-            const u32 bits = word >> (3 * piece) & (whole ? 0x07070707u : 0x03030303u);
-            const u32 low = multiples(tables, 2 * piece, c);
-            const u32 high = whole ? multiples(tables, 2 * piece + 1, c) : 0;
+        for (u32 group = 0; 3 * group < DEGREE; group++) {
+            const bool full = 3 * group + 3 <= DEGREE;
+            const u32 bits = word >> (3 * group) & (full ? 0x07070707u : 0x03030303u);
+            const u32 low = multiples(tables, 2 * group, c);
+            const u32 high = full ? multiples(tables, 2 * group + 1, c) : 0;
             total ^= __byte_perm(low, high, bits | bits >> 12);
         }
     }
@@ -72,7 +73,8 @@ struct Sum {
 
 #else
 
-// The tables are Q logarithms and then 2 Q powers, as u16. A coefficient arrives as its logarithm.
+// The tables are Q logarithms and then 2 Q antilogarithms, as u16. A coefficient arrives as its
+// logarithm.
 constexpr u32 SHARED_TABLE_WORDS = Q <= 4096 ? (3 * Q + 1) / 2 : 0;
 
 struct Sum {

@@ -1,8 +1,9 @@
 // The program with its slots in global memory, for codes too long for shared memory.
 //
 // Eight neighbouring lanes take one operation for the eight tiles of a group, so each access to a
-// slot is one whole sector. blockIdx.y is the group. The blocks along x share one wide level; a run
-// of thin levels is one launch with a single block along x, since only a block has a barrier.
+// slot is one coalesced 32-byte sector. blockIdx.y is the group. The blocks along x share one wide
+// level; a run of thin levels is one launch with a single block along x, since only a block has a
+// barrier.
 #include "encode/field.cuh"
 
 constexpr u32 NONE = 0xffffffffu;

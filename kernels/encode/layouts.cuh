@@ -3,9 +3,9 @@
 // The sliced layout already consists of slots. The other two hold one codeword a row, and go
 // through a staged form, in which word w of a row holds its columns ROWS w to ROWS w + ROWS - 1.
 // The staged words of 32 columns fill the same 32 words as their slots, so one warp turns either
-// form into the other with shuffles, and staging takes next to no memory of its own.
+// form into the other with warp shuffles, and staging takes next to no memory of its own.
 #pragma once
-#include "encode/pieces.cuh"
+#include "encode/chunks.cuh"
 
 enum Layout { SYMBOLS, PACKED, SLICED };
 
@@ -18,7 +18,9 @@ struct DeviceBatch {
 };
 
 // Shared memory by its 32-bit address in bytes, which the compiler then holds in one register.
-INLINE u32 address_of(const void* shared) { return held((u32)__cvta_generic_to_shared(shared)); }
+INLINE u32 address_of(const void* shared) {
+    return in_register((u32)__cvta_generic_to_shared(shared));
+}
 INLINE u32* words_at(u32 byte) { return (u32*)__cvta_shared_to_generic(byte); }
 
 // The tiles that a block holds. `count` is a power of two that divides the number of warps.
@@ -44,12 +46,13 @@ INLINE u32 outside_field(u32 word) {
     else return (low + (2 * half - Q) * ones) & word & half * ones;
 }
 
-INLINE void report(u32* refused) {
-    if (refused) atomicOr(refused, 1);
+INLINE void flag_invalid(u32* invalid) {
+    if (invalid) atomicOr(invalid, 1);
 }
 
 // Transposes each ROWS x ROWS matrix of symbols that ROWS neighbouring lanes hold, a row each.
-// In each exchange a lane keeps half of its word, and takes the rest from a partner, rotated.
+// In each butterfly exchange a lane keeps half of its word, and takes the rest from a partner,
+// rotated.
 struct Transposer {
     static constexpr u32 EXCHANGES = ROWS == 32 ? 5 : ROWS / 2;
     u32 taken[EXCHANGES], rotation[EXCHANGES];
@@ -60,8 +63,8 @@ struct Transposer {
             const u32 shift = BITS << i;
             const u32 low = 0xffffffffu / ((1u << shift) + 1);  // runs of `shift` ones and zeros
             const bool upper = threadIdx.x >> i & 1;
-            taken[i] = held(upper ? low : ~low);
-            rotation[i] = held(upper ? shift : 32 - shift);
+            taken[i] = in_register(upper ? low : ~low);
+            rotation[i] = in_register(upper ? shift : 32 - shift);
         }
     }
 
@@ -77,8 +80,8 @@ struct Transposer {
 
 template <Layout LAYOUT>
 struct Staging {
-    static constexpr bool NARROWS = Q == 2 && LAYOUT == SYMBOLS;  // a byte is staged as one bit
-    static constexpr int BYTE_BITS = NARROWS ? 1 : 8;
+    static constexpr bool PACKS_BITS = Q == 2 && LAYOUT == SYMBOLS;  // a byte is staged as one bit
+    static constexpr int BYTE_BITS = PACKS_BITS ? 1 : 8;
 
     static INLINE u32 bytes(u32 columns) {
         return LAYOUT == PACKED ? (columns + 7) / 8 : BITS == 16 ? 2 * columns : columns;
@@ -87,7 +90,7 @@ struct Staging {
     static INLINE Rows rows(const DeviceBatch& batch, const Tiles& tiles, Window window) {
         const i64 first = (batch.first_tile + tiles.first) * ROWS;
         const u32 count = min((i64)(tiles.count * ROWS), batch.count - first);
-        u8* start = batch.data + held(first * batch.outer + bytes(window.first));
+        u8* start = batch.data + in_register(first * batch.outer + bytes(window.first));
         return {start, batch.outer, count, bytes(window.columns)};
     }
 
@@ -96,13 +99,13 @@ struct Staging {
         return 32 * group + (threadIdx.x % 32 ^ (LAYOUT == PACKED ? 7 : 0));
     }
 
-    // The place of word w of a row. Each group of 32 words is permuted in a way of its own, so that
-    // neighbouring pieces lie in different banks.
+    // The place of word w of a row. Each group of 32 words has its own XOR swizzle, so that
+    // neighbouring chunks lie in different banks.
     static INLINE u32 place(u32 row, u32 w) {
         const u32 group = w / BITS;
-        const u32 twist =
-            BITS > 1 ? group % (128 / BITS) : __brev(NARROWS ? group : group / 4) >> 27;
-        return (w * ROWS + row % ROWS) ^ twist;
+        const u32 swizzle =
+            BITS > 1 ? group % (128 / BITS) : __brev(PACKS_BITS ? group : group / 4) >> 27;
+        return (w * ROWS + row % ROWS) ^ swizzle;
     }
 
     // Word w of a row that has `words` staged words, and zero outside it.
@@ -112,25 +115,25 @@ struct Staging {
 };
 
 // Eight bytes of 0 or 1 as eight bits, and four bits as four bytes. No partial products collide.
-INLINE u32 narrow(u32 low, u32 high) { return (low + 16 * high) * 0x01020408u >> 24; }
-INLINE u32 widen(u32 bits) { return (bits & 15) * 0x00204081u & 0x01010101u; }
+INLINE u32 pack_bits(u32 low, u32 high) { return (low + 16 * high) * 0x01020408u >> 24; }
+INLINE u32 unpack_bits(u32 bits) { return (bits & 15) * 0x00204081u & 0x01010101u; }
 
-// Stage each piece as it lies in memory. `unstage` makes up for each row's misalignment.
+// Stage each chunk as it lies in memory. `unstage` makes up for each row's misalignment.
 template <Layout LAYOUT>
-INLINE void stage(const Rows& rows, const Tiles& tiles, u32 offset, u32* refused) {
+INLINE void stage(const Rows& rows, const Tiles& tiles, u32 offset, u32* invalid) {
     using S = Staging<LAYOUT>;
-    rows.for_each_piece([&](const Piece& piece) {
-        uint4 v = piece.load();
+    rows.for_each_chunk([&](const Chunk& chunk) {
+        uint4 v = chunk.load();
         if (LAYOUT == SYMBOLS &&
             (outside_field(v.x) | outside_field(v.y) | outside_field(v.z) | outside_field(v.w))) {
-            report(refused);
-            v = {0, 0, 0, 0};  // a stray symbol must not index a table
+            flag_invalid(invalid);
+            v = {0, 0, 0, 0};  // an invalid symbol must not index a table
         }
-        if (S::NARROWS) v.x = narrow(v.x, v.y) | narrow(v.z, v.w) << 8;
-        piece.for_each_row(rows.length, [&](u32 row, int column) {
+        if (S::PACKS_BITS) v.x = pack_bits(v.x, v.y) | pack_bits(v.z, v.w) << 8;
+        chunk.for_each_row(rows.length, [&](u32 row, int column) {
             u32* tile = tiles[row / ROWS] + offset;
             const u32 number = (column + 15) / 16u;
-            if (S::NARROWS) {
+            if (S::PACKS_BITS) {
                 u16* halves = (u16*)(tile + S::place(row, number / 2));
                 halves[number % 2] = v.x;
                 if (number % 2 == 0 && column + 16 >= (int)rows.length) halves[1] = 0;
@@ -186,19 +189,19 @@ INLINE void restage(const Tiles& tiles, u32 columns) {
     }
 }
 
-// Rows are zero beyond their ends, so a piece is the or of what each of its rows gives.
+// Rows are zero beyond their ends, so a chunk is the or of what each of its rows gives.
 template <Layout LAYOUT>
 INLINE void write_staged(const Rows& rows, const Tiles& tiles) {
     using S = Staging<LAYOUT>;
     const u32 words = (rows.length * S::BYTE_BITS + 31) / 32;
-    rows.for_each_piece([&](const Piece& piece) {
+    rows.for_each_chunk([&](const Chunk& chunk) {
         uint4 v = {0, 0, 0, 0};
-        piece.for_each_row(rows.length, [&](u32 row, int column) {
+        chunk.for_each_row(rows.length, [&](u32 row, int column) {
             const int bit = column * S::BYTE_BITS;
             const auto word = [&](int i) {
                 return S::read(tiles[row / ROWS], row, (bit >> 5) + i, words);
             };
-            if (S::NARROWS) {
+            if (S::PACKS_BITS) {
                 v.x |= __funnelshift_r(word(0), (bit & 31) > 16 ? word(1) : 0, bit);
             } else {
                 const u32 a = word(0), b = word(1), c = word(2), d = word(3);
@@ -208,15 +211,18 @@ INLINE void write_staged(const Rows& rows, const Tiles& tiles) {
                 v.w |= __funnelshift_r(d, bit & 31 ? word(4) : 0, bit);
             }
         });
-        if (S::NARROWS) v = {widen(v.x), widen(v.x >> 4), widen(v.x >> 8), widen(v.x >> 12)};
-        piece.store(v);
+        if (S::PACKS_BITS)
+            v = {unpack_bits(v.x), unpack_bits(v.x >> 4), unpack_bits(v.x >> 8),
+                 unpack_bits(v.x >> 12)};
+        chunk.store(v);
     });
 }
 
 // Call visit(tile, column, address, bytes) for each slot of a sliced window. Neighbouring threads
 // take neighbouring tiles, which are neighbours in memory. Past the batch's end, `bytes` is zero.
 template <class Visit>
-INLINE void for_each_slice(const DeviceBatch& batch, const Tiles& tiles, Window window, Visit visit) {
+INLINE void for_each_slice(const DeviceBatch& batch, const Tiles& tiles, Window window,
+                           Visit visit) {
     const u32 tile = threadIdx.x % tiles.count;
     const u64 per_plane = (batch.width + 3) / 4, number = batch.first_tile + tiles.first + tile;
     const i64 plane = number / per_plane, byte = 4 * (number - plane * per_plane);
@@ -230,19 +236,19 @@ INLINE void for_each_slice(const DeviceBatch& batch, const Tiles& tiles, Window 
 // The caller's barrier must follow before a slot is read.
 template <Layout LAYOUT, class SlotOf>
 INLINE void load_tiles(const DeviceBatch& batch, const Tiles& tiles, Window window, u32 offset,
-                       u32* refused, SlotOf slot_of) {
+                       u32* invalid, SlotOf slot_of) {
     if constexpr (LAYOUT == SLICED) {
         for_each_slice(batch, tiles, window, [&](u32* tile, u32 c, const u8* address, int bytes) {
             u32 word = load_word(address, 0, bytes);
             if (Q > 2 && outside_field(word)) {
-                report(refused);
+                flag_invalid(invalid);
                 word = 0;
             }
             tile[slot_of(c)] = word;
         });
     } else {
         const Rows rows = Staging<LAYOUT>::rows(batch, tiles, window);
-        stage<LAYOUT>(rows, tiles, offset, refused);
+        stage<LAYOUT>(rows, tiles, offset, invalid);
         __syncthreads();  // the transpose reads words that other warps have staged
         unstage<LAYOUT>(rows, tiles, offset, window.columns, slot_of);
     }
@@ -257,7 +263,7 @@ INLINE void store_tiles(const DeviceBatch& batch, const Tiles& tiles, Window win
         });
     } else {
         restage<LAYOUT>(tiles, window.columns);
-        __syncthreads();  // a piece takes words that other warps have staged
+        __syncthreads();  // a chunk takes words that other warps have staged
         write_staged<LAYOUT>(Staging<LAYOUT>::rows(batch, tiles, window), tiles);
     }
 }

@@ -1,5 +1,6 @@
-// The two sides of the sparse route's product: slots in global memory to a dense matrix of base-P
-// digits, and its integer result back to slots. REAL is float, or double where float is not exact.
+// The two sides of the sparse route's product H_I u: slots in global memory to a dense matrix of
+// base-P digits, and its integer result back to slots. REAL is float, or double where float is not
+// exact.
 //
 // The dense matrices are in Fortran order, one codeword a column. blockIdx.y is the tile.
 #include "common/types.cuh"

@@ -1,12 +1,12 @@
 // The general program for packed binary words. A slot of `width` words serves 32 * width codewords.
 //
 // A block takes 32 * width rows, and copies them to shared memory as they lie. Each thread then
-// transposes one square of 32 rows and 32 columns in its registers. All the squares are held at
+// transposes one square, a 32 x 32 bit matrix, in its registers. All the squares are held at
 // once, so rows and slots can use the same memory. Column c ends in slot c + c / 32, which puts
 // the squares of neighbouring threads in different banks.
 #include "encode/program.cuh"
 
-// The rows of one block. In shared memory each keeps its place within 16 bytes.
+// The rows of one block. In shared memory each keeps its alignment modulo 16 bytes.
 struct StagedRows {
     Rows rows;
     u8* start;
@@ -20,18 +20,19 @@ struct StagedRows {
         pitch = rows.length + (u32)(rows.pitch - rows.length) % 16;
     }
 
-    // Joined rows are one run for the whole block. Otherwise each warp takes a row at a time.
-    template <bool INWARDS>
+    // Contiguous rows are one run for the whole block. Otherwise each warp takes a row at a time.
+    template <bool TO_SHARED>
     INLINE void copy() const {
-        const bool joined = rows.pitch == rows.length;
-        const u32 team = joined ? blockDim.x : 32, runs = joined ? 1 : rows.count;
-        const u32 length = joined ? rows.count * rows.length : rows.length;
+        const bool contiguous = rows.pitch == rows.length;
+        const u32 team = contiguous ? blockDim.x : 32, runs = contiguous ? 1 : rows.count;
+        const u32 length = contiguous ? rows.count * rows.length : rows.length;
 #pragma unroll 1
         for (u32 run = threadIdx.x / team; run < runs; run += blockDim.x / team) {
-            u8* far = rows.start + run * rows.pitch;
-            for_each_piece_of(far, length, threadIdx.x % team, team, [&](const Piece& piece) {
-                u8* near = start + run * pitch + piece.column;
-                piece.copy(INWARDS ? near : piece.address, INWARDS ? piece.address : near);
+            u8* in_global = rows.start + run * rows.pitch;
+            for_each_chunk_of(in_global, length, threadIdx.x % team, team, [&](const Chunk& chunk) {
+                u8* in_shared = start + run * pitch + chunk.column;
+                chunk.copy(TO_SHARED ? in_shared : chunk.address,
+                           TO_SHARED ? chunk.address : in_shared);
             });
         }
     }
@@ -72,7 +73,7 @@ struct Square {
         for (u32 row = 0; row < 32; row++) bits[row] = 0;
 #pragma unroll 1
         for (int byte = bytes - 1; byte >= 0; byte--) {
-            u32 at = held(first + byte);  // else the compiler keeps 32 addresses, and spills
+            u32 at = in_register(first + byte);  // else the compiler keeps 32 addresses, and spills
 #pragma unroll
             for (u32 row = 0; row < 32; row++, at += staged.pitch)
                 bits[row] = bits[row] * 256 + start[min(at, last + byte)];
@@ -88,7 +89,7 @@ struct Square {
         }
 #pragma unroll 1
         for (int byte = 0; byte < bytes; byte++) {
-            u32 at = held((u32)byte);
+            u32 at = in_register((u32)byte);
 #pragma unroll
             for (u32 row = 0; row < 32; row++, at += staged.pitch)
                 start[at] = bits[row] >> 8 * byte;
@@ -160,6 +161,6 @@ encode_packed(DeviceBatch messages, DeviceBatch codewords, u32 k, u32 n, u32 wid
     }
     __syncthreads();  // rows overwrite slots that other threads have just read
     if (out.bytes > 0) out.write(made);
-    __syncthreads();  // a piece takes squares that other warps have written
+    __syncthreads();  // a chunk takes squares that other warps have written
     made.copy<false>();
 }

@@ -1,4 +1,4 @@
-// H x by the plain rule, from H's compressed rows. It shares no arithmetic with the encoder.
+// The syndrome H x, from H in CSR form. It shares no arithmetic with the encoder.
 // SYMBOL is the type of a symbol.
 #include "common/types.cuh"
 
@@ -11,8 +11,8 @@ INLINE u32 add(u32 a, u32 b) {
     return sum;
 }
 
-// A warp takes `span` checks of one word. It writes the syndromes, or else the verdict, for which
-// the span must be all m checks. power[logarithm[a] + logarithm[b]] is a b, also for zero.
+// A warp takes `span` check nodes of one word. It writes the syndromes, or else the verdict, for
+// which the span must be all m checks. power[logarithm[a] + logarithm[b]] is a b, also for zero.
 extern "C" __global__ void check_words(const SYMBOL* __restrict__ words, i64 count, u32 n, u32 m,
                                        u32 span, const u32* __restrict__ row_start,
                                        const u32* __restrict__ columns,

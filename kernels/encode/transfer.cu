@@ -9,11 +9,11 @@ INLINE Window window_of(u32 length, u32 window_columns) {
 
 extern "C" __global__ void __launch_bounds__(512, 2)
 batch_to_slots(DeviceBatch messages, u32 k, const u32* __restrict__ input_slots, u32* scratch,
-               u32 slot_count, u32 window_columns, u32 tile_stride, u32* refused) {
+               u32 slot_count, u32 window_columns, u32 tile_stride, u32* invalid) {
     extern __shared__ u32 shared[];
     const Tiles tiles = {shared, SECTOR_TILES, tile_stride, blockIdx.y * SECTOR_TILES};
     const Window window = window_of(k, window_columns);
-    load_tiles<LAYOUT>(messages, tiles, window, 0, refused, [](u32 column) { return column; });
+    load_tiles<LAYOUT>(messages, tiles, window, 0, invalid, [](u32 column) { return column; });
     __syncthreads();  // a sector takes one slot from each tile, filled by other warps
     const u32 tile = threadIdx.x % SECTOR_TILES;
     u32* slots = scratch + (u64)blockIdx.y * slot_count * SECTOR_TILES + tile;

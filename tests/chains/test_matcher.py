@@ -46,10 +46,10 @@ def test_the_sent_columns_of_the_codeword_are_sent(q):
         assert match.encode(u[:0]).shape == (0, match.n)
 
 
-@pytest.mark.parametrize("piece_bytes", [0, 1 << 20])
+@pytest.mark.parametrize("chunk_bytes", [0, 1 << 20])
 @pytest.mark.parametrize("layout", ["symbols", "packed", "sliced"])
-def test_layouts_and_out(layout, piece_bytes, monkeypatch):
-    monkeypatch.setattr(sender, "PIECE_BYTES", piece_bytes)
+def test_layouts_and_out(layout, chunk_bytes, monkeypatch):
+    monkeypatch.setattr(sender, "CHUNK_BYTES", chunk_bytes)
     for seed in range(4):
         match, u, words = random_case(seed)
         u, sent, words = (
@@ -61,7 +61,7 @@ def test_layouts_and_out(layout, piece_bytes, monkeypatch):
         assert np.array_equal(match.extract(words, layout=layout), u)
 
 
-def test_a_batch_of_many_pieces_and_the_place_of_its_fault():
+def test_a_batch_of_many_chunks_and_the_place_of_its_fault():
     match = bt.RateMatcher.nr(100, 3000, device="cpu")
     u = random_messages(match, 3000)
     assert np.array_equal(match.encode(u)[::7], match.encode(u[::7]))

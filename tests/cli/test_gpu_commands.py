@@ -9,7 +9,7 @@ import blocktri_gpu as bt
 from blocktri_gpu.core.batch import LAYOUTS
 from blocktri_gpu.cuda import probe, sources
 from blocktri_gpu.diagnostics import checkup, link_timings, timings
-from blocktri_gpu.encoding.cpu import engines
+from blocktri_gpu.encoding.cpu import executors
 from tests.cli.running import run
 from tests.encoding.cuda.support import on_cpu
 
@@ -151,8 +151,8 @@ def test_the_suite_on_a_gpu(gpu, monkeypatch):
 
 
 def test_bench_times_the_plan_that_encode_would_use(monkeypatch):
-    made, initialise = [], engines.Rotating.__init__
-    monkeypatch.setattr(engines.Rotating, "__init__", lambda *a: made.append(initialise(*a)))
+    made, initialise = [], executors.QuasiCyclic.__init__
+    monkeypatch.setattr(executors.QuasiCyclic, "__init__", lambda *a: made.append(initialise(*a)))
     run("bench nr-bg2-z64 --device cpu --count 1", status=0)
     assert made
 

@@ -15,7 +15,7 @@ from llvmlite import binding, ir
 import blocktri_gpu as bt
 from blocktri_gpu.algebra import tables
 from blocktri_gpu.algebra.field import get_field
-from blocktri_gpu.encoding.cpu import engines, operations, program, rows
+from blocktri_gpu.encoding.cpu import executors, operations, program, rows
 from blocktri_gpu.encoding.schedule.program import Program
 from blocktri_gpu.jit import isa, lines, llvm
 from tests.support.arithmetic import Reference, assert_encodes, random_messages
@@ -157,7 +157,7 @@ def test_transposes_work_on_64_byte_registers(monkeypatch):
     pretend(monkeypatch, "avx512-gfni")
     monkeypatch.setattr(rows, "encode_rows", numba.njit(rows.encode_rows.py_func))  # not cached
     for q, streaming_bytes in product((2, 4, 8, 64), (0, 1 << 30)):
-        monkeypatch.setattr(engines, "_STREAMING_BYTES", streaming_bytes)
+        monkeypatch.setattr(executors, "_STREAMING_BYTES", streaming_bytes)
         encoder = bt.Encoder(bt.sample_code((3, 6), 300, seed=1, q=q), device="cpu")
         messages = random_messages(encoder, 600)
         words = encoder.encode(messages)

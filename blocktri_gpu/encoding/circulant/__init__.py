@@ -1,6 +1,6 @@
-"""The circulant plan: the schedule's algebra over blocks of Z bits, for codes that allow it."""
+"""Encoding quasi-cyclic codes on blocks of Z bits, where Z is the lifting size."""
 
 from .lazy import LazyPlan
-from .plan import ZERO, CirculantPlan, Excerpt
+from .plan import ZERO, CirculantPlan, RateMatching
 
-__all__ = ["ZERO", "CirculantPlan", "Excerpt", "LazyPlan"]
+__all__ = ["ZERO", "CirculantPlan", "LazyPlan", "RateMatching"]

@@ -1,10 +1,11 @@
-"""The checks of H as equations on blocks, whatever the order of its rows.
+"""Finding the quasi-cyclic structure of H, whatever the order of its rows.
 
-Turn every block of columns by one place. If that takes each row of H to another, the rows fall into
-orbits, and one row of each orbit states a block row: sum over b of a_b(x) * block b = 0. Neither
-the order of the rows nor the length of an orbit matters, so interleaved rows cost nothing.
+Rotate every block of columns by one place. If that takes each row of H to another, the rows fall
+into orbits, and one row of each orbit states a block row: sum over b of a_b(x) * block b = 0.
+Neither the order of the rows nor the length of an orbit matters, so interleaved rows cost nothing.
 
-A staircase is such a matrix but for one entry, in the corner where the stairs would wrap around.
+A staircase (the accumulator of an IRA code) is such a matrix but for one entry, in the corner where
+its subdiagonal would wrap around.
 """
 
 import math
@@ -17,15 +18,15 @@ import scipy.sparse
 from ...core.arrays import Array
 from .plan import block_columns
 
-Sum = dict[int, int]  # the element of the ring by which each block is multiplied
+Sum = dict[int, int]  # the polynomial by which each block is multiplied
 
 _MOST_TERMS = 1 << 15  # a larger base graph is slow to solve, and its plan saves little
-_SAMPLE = 5  # rows that are turned first, of which a staircase spoils at most two
+_SAMPLE = 5  # rows that are rotated first, of which a staircase spoils at most two
 
 
 class BlockChecks(NamedTuple):
     z: int
-    plain: int
+    contiguous: int
     interleaved: int
     inputs: list[int]  # the blocks of the message, in its order
     rows: list[Sum]
@@ -44,9 +45,10 @@ def block_checks(H: scipy.sparse.csr_array, positions: Array) -> Iterator[BlockC
     for z in (int(z) for z in sizes if z * _MOST_TERMS >= H.nnz):
         parity = (n - k) // z
         for interleaved in (0, parity) if parity > 1 and positions.max() < k else (0,):
-            plain = n // z - interleaved
-            if found := rows.orbits(z, plain, interleaved):
-                yield BlockChecks(z, plain, interleaved, (positions[::z] // z).tolist(), *found)
+            contiguous = n // z - interleaved
+            if found := rows.orbits(z, contiguous, interleaved):
+                inputs = (positions[::z] // z).tolist()
+                yield BlockChecks(z, contiguous, interleaved, inputs, *found)
 
 
 class _Rows:
@@ -61,38 +63,38 @@ class _Rows:
         self._H = H[first]
         self._distinct = len(first) == len(same) or _equal(self._H[same], H)
 
-    def _find(self, H: scipy.sparse.csr_array, turn: Callable[[Array], Array]) -> Array:
+    def _find(self, H: scipy.sparse.csr_array, rotate: Callable[[Array], Array]) -> Array:
         """Return the row that each of these probably becomes, or -1."""
-        hashes = np.add.reduceat(self._keys[turn(H.indices)], H.indptr[:-1])
+        hashes = np.add.reduceat(self._keys[rotate(H.indices)], H.indptr[:-1])
         at = np.searchsorted(self._hashes, hashes) % len(self._hashes)
         return np.where(self._hashes[at] == hashes, at, -1)
 
     def orbits(
-        self, z: int, plain: int, interleaved: int
+        self, z: int, contiguous: int, interleaved: int
     ) -> tuple[list[Sum], tuple[int, int] | None] | None:
-        """Return the block rows and the corner, if turning these blocks permutes the rows."""
-        H, start = self._H, plain * z
+        """Return the block rows and the corner, if rotating these blocks permutes the rows."""
+        H, start = self._H, contiguous * z
 
-        def turn(columns: Array) -> Array:
-            woven = start + (columns - start + interleaved) % max(1, interleaved * z)
-            plainly = columns // z * z + (columns + 1) % z
-            return np.asarray(np.where(columns < start, plainly, woven))
+        def rotate(columns: Array) -> Array:
+            interleaving = start + (columns - start + interleaved) % max(1, interleaved * z)
+            within_block = columns // z * z + (columns + 1) % z
+            return np.asarray(np.where(columns < start, within_block, interleaving))
 
-        if not self._distinct or (self._find(H[:_SAMPLE], turn) < 0).sum() > 2:
+        if not self._distinct or (self._find(H[:_SAMPLE], rotate) < 0).sum() > 2:
             return None
-        place = np.argsort(block_columns(z, plain, interleaved).ravel())  # block * Z + bit
-        following, short = self._find(H, turn), None
+        place = np.argsort(block_columns(z, contiguous, interleaved).ravel())  # block * Z + bit
+        following, short = self._find(H, rotate), None
         if len(lost := np.flatnonzero(following < 0)):
             if len(lost) != 2:
                 return None
             short, before = sorted(lost, key=lambda row: H[[row]].nnz)
-            missing = np.setdiff1d(turn(H[[before]].indices), H[[short]].indices)
+            missing = np.setdiff1d(rotate(H[[before]].indices), H[[short]].indices)
             if len(missing) != 1 or place[missing[0]] % z != z - 1:
                 return None
             H = H + scipy.sparse.csr_array(([1], ([short], missing)), shape=H.shape)
-            following[short], following[before] = self._find(H[[short]], turn)[0], short
-        turned = scipy.sparse.csr_array((H.data, turn(H.indices), H.indptr), shape=H.shape)
-        if following.min() < 0 or not _equal(turned.sorted_indices(), H[following]):
+            following[short], following[before] = self._find(H[[short]], rotate)[0], short
+        rotated = scipy.sparse.csr_array((H.data, rotate(H.indices), H.indptr), shape=H.shape)
+        if following.min() < 0 or not _equal(rotated.sorted_indices(), H[following]):
             return None
 
         # Name each orbit by its first row, in doubling steps. The short row must name its own.

@@ -36,7 +36,7 @@ def derive(code: Code, positions: Array) -> CirculantPlan | None:
 
 def _solve(checks: BlockChecks) -> CirculantPlan | None:
     ring, rows = Ring(checks.z), [dict(row) for row in checks.rows]
-    unknown = set(range(checks.plain + checks.interleaved)).difference(checks.inputs)
+    unknown = set(range(checks.contiguous + checks.interleaved)).difference(checks.inputs)
     if checks.corner:
         r, last = checks.corner
         add_multiple(ring, rows[r], {last: 1 << checks.z - 1, _CARRY: 1}, 1)
@@ -59,8 +59,8 @@ def _solve(checks: BlockChecks) -> CirculantPlan | None:
         return None
     # The multiples save a pass through the triangle, but may be far denser than it is.
     multiples = [each for _, each in reduced]
-    ways = [None, multiples] if _weight(multiples) <= 2 * _weight(rows) else [None]
-    plans = (_write(checks, rows, triangle, inverse, way) for way in ways)
+    options = [None, multiples] if _weight(multiples) <= 2 * _weight(rows) else [None]
+    plans = (_write(checks, rows, triangle, inverse, option) for option in options)
     return min(plans, key=lambda plan: (len(plan.source), plan.depth))
 
 

@@ -23,7 +23,7 @@ def add_multiple(ring: Ring, total: Sum, terms: Sum, factor: int) -> None:
 class Equations:
     def __init__(self, checks: BlockChecks) -> None:
         self._checks, self._ring = checks, Ring(checks.z)
-        self._blocks = self._values = checks.plain + checks.interleaved
+        self._blocks = self._values = checks.contiguous + checks.interleaved
         self._sums: dict[int, Sum] = {}
         self._prefixes: set[int] = set()
 
@@ -45,7 +45,7 @@ class Equations:
         return value
 
     def _simplified(self) -> dict[int, Sum]:
-        """Drop the temporaries that nothing reads, and substitute those that save no work."""
+        """Eliminate dead temporaries, and inline those that save no work."""
         reads: Counter[int] = Counter()
         live = []
         for value, terms in reversed(self._sums.items()):
@@ -53,14 +53,14 @@ class Equations:
                 live.append(value)
                 reads.update({source: element.bit_count() for source, element in terms.items()})
         kept: dict[int, Sum] = {}
-        spliced: dict[int, Sum] = {}
+        inlined: dict[int, Sum] = {}
         for value in reversed(live):
             total: Sum = {}
             for source, element in self._sums[value].items():
-                add_multiple(self._ring, total, spliced.get(source, {source: 1}), element)
+                add_multiple(self._ring, total, inlined.get(source, {source: 1}), element)
             is_copy = len(total) <= 1 and all(map(is_monomial, total.values()))
             needed = value < self._blocks or value in self._prefixes
-            (spliced if not needed and (is_copy or reads[value] == 1) else kept)[value] = total
+            (inlined if not needed and (is_copy or reads[value] == 1) else kept)[value] = total
         return kept
 
     def plan(self) -> CirculantPlan:
@@ -79,7 +79,7 @@ class Equations:
         source, shift = np.array([t for terms in operations for t in terms], int).reshape(-1, 2).T
         return CirculantPlan(
             z=checks.z,
-            plain=checks.plain,
+            contiguous=checks.contiguous,
             interleaved=checks.interleaved,
             inputs=read_only(checks.inputs, np.int32),
             level_start=read_only(starts_of(np.bincount([level[v] for v in order])), np.int32),

@@ -7,14 +7,14 @@ import numpy as np
 
 from ...codes.code import Code
 from ...core.arrays import Array, owners_of, starts_of
-from .plan import ZERO, CirculantPlan, Excerpt
+from .plan import ZERO, CirculantPlan, RateMatching
 
 
-def _pruned(plan: CirculantPlan, excerpt: Excerpt) -> CirculantPlan:
-    """Drop the terms of blocks that the excerpt does not need, and those that read only zeros."""
+def _pruned(plan: CirculantPlan, matching: RateMatching) -> CirculantPlan:
+    """Drop the terms that no sent bit needs, and those that read only shortened blocks."""
     needed, zero = np.zeros((2, plan.slots), bool)
-    needed[: plan.blocks] = np.isin(plan.columns, excerpt.word).any(axis=1)
-    zero[plan.inputs] = (excerpt.message == ZERO).reshape(-1, plan.z).all(axis=1)
+    needed[: plan.blocks] = np.isin(plan.columns, matching.word).any(axis=1)
+    zero[plan.inputs] = (matching.message == ZERO).reshape(-1, plan.z).all(axis=1)
     for o in reversed(range(len(plan.target))):
         needed[plan.source[plan.op_start[o] : plan.op_start[o + 1]]] |= needed[plan.target[o]]
     owner = owners_of(plan.op_start)
@@ -26,8 +26,8 @@ def _pruned(plan: CirculantPlan, excerpt: Excerpt) -> CirculantPlan:
 class LazyPlan:
     """The plan of a code and its message positions, derived when a back end first asks for it."""
 
-    def __init__(self, code: Code, positions: Array, excerpt: Excerpt | None = None) -> None:
-        self._code, self._positions, self.excerpt = code, positions, excerpt
+    def __init__(self, code: Code, positions: Array, matching: RateMatching | None = None) -> None:
+        self._code, self._positions, self.matching = code, positions, matching
 
     @cached_property
     def plan(self) -> CirculantPlan | None:
@@ -35,4 +35,4 @@ class LazyPlan:
         from .derive import derive
 
         plan = derive(self._code, self._positions)
-        return _pruned(plan, self.excerpt) if plan and self.excerpt else plan
+        return _pruned(plan, self.matching) if plan and self.matching else plan

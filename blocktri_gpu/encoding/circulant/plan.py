@@ -6,14 +6,14 @@ for i < Z, and writes it to slot[target[o]]. Where prefix[o] is set it writes in
 the bits before each, XOR(sum[j] for j < i), which is 0 for i = 0. That solves the staircase of DVB
 and ATSC codes, and a plan has at most one such operation. An operation with no terms gives zeros.
 
-Slot b < n / Z is a block of the codeword, and the others are temporaries. The first `plain` blocks
-lie one after another, and any others are interleaved to the end of the word:
+Slot b < n / Z is a block of the codeword, and the others are temporaries. The first `contiguous`
+blocks lie one after another, and any others are interleaved to the end of the word:
 
-    bit i of block b is in column   b Z + i                                  if b < plain
-                                    plain Z + (b - plain) + i * interleaved  otherwise
+    bit i of block b is in column   b Z + i                                  if b < contiguous
+                                    contiguous Z + (b - contiguous) + i * interleaved  otherwise
 
-Bits j Z to (j + 1) Z of the message are slot inputs[j], which is a plain block. As in the schedule,
-every other slot is written exactly once, in a level before any that reads it.
+Bits j Z to (j + 1) Z of the message are slot inputs[j], which is a contiguous block. As in the
+schedule, every other slot is written exactly once, in a level before any that reads it.
 """
 
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ class CirculantPlan:
     """Flat, read-only arrays that take message blocks to codeword blocks. All but one are int32."""
 
     z: int
-    plain: int
+    contiguous: int
     interleaved: int
     inputs: Array
     level_start: Array
@@ -43,7 +43,7 @@ class CirculantPlan:
 
     @property
     def blocks(self) -> int:
-        return self.plain + self.interleaved
+        return self.contiguous + self.interleaved
 
     @property
     def n(self) -> int:
@@ -65,16 +65,16 @@ class CirculantPlan:
     @property
     def columns(self) -> Array:
         """The column of bit i of block b, at [b, i]."""
-        return block_columns(self.z, self.plain, self.interleaved)
+        return block_columns(self.z, self.contiguous, self.interleaved)
 
 
-def block_columns(z: int, plain: int, interleaved: int) -> Array:
-    first, rest = np.split(np.arange((plain + interleaved) * z), [plain * z])
-    return np.vstack([first.reshape(plain, z), rest.reshape(z, interleaved).T])
+def block_columns(z: int, contiguous: int, interleaved: int) -> Array:
+    first, rest = np.split(np.arange((contiguous + interleaved) * z), [contiguous * z])
+    return np.vstack([first.reshape(contiguous, z), rest.reshape(z, interleaved).T])
 
 
-class Excerpt(NamedTuple):
-    """How a rate matcher's messages and words lie in the plan's. ZERO stands for a bit of 0."""
+class RateMatching(NamedTuple):
+    """Index maps from a rate matcher's messages and words to the plan's. ZERO is a constant 0."""
 
     k: int  # bits in a message as it is given
     message: Array  # for each bit of the plan's message, its place in that

@@ -1,4 +1,7 @@
-"""Triangulating the parity blocks. Only a monomial is a pivot, since its inverse is one shift."""
+"""Approximate triangulation of the base matrix's parity part.
+
+Only a monomial x^s is a pivot, since its inverse x^-s is one cyclic shift.
+"""
 
 from collections import defaultdict
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The CPU back end: numba kernels that run a schedule, or a circulant plan, in vector lanes."""
+"""The CPU back end: numba kernels that run a schedule, or a circulant plan, in SIMD lanes."""
 
 from .backend import Backend
 

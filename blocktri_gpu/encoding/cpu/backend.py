@@ -1,4 +1,4 @@
-"""Encoding and extracting host arrays: the checks, and any conversion that a kernel needs."""
+"""Encoding and extracting host arrays: validation, and any conversion that a kernel needs."""
 
 from functools import cached_property
 from typing import cast
@@ -13,10 +13,10 @@ from ...jit import workers
 from ...jit.lines import LINE
 from ..circulant import LazyPlan
 from ..schedule.schedule import Schedule, codewords_of, messages_of
-from .choice import Engines
-from .engines import Engine
+from .choice import Executors
+from .chunks import Rows, Staging, chunks, is_contiguous
+from .executors import Executor
 from .extraction import gather, run_of
-from .pieces import Rows, Staging, is_plain, pieces
 
 _KNOWN_CALLS = 64
 # Below these numpy extracts scattered positions about as fast, and has nothing to compile.
@@ -24,9 +24,9 @@ _TRANSPOSED_WORDS, _TRANSPOSED_BYTES = 16, 1 << 15
 _SHORT_ROW, _UNCACHED_BYTES = 4096, 16 << 20
 
 
-def _repays_tiles(x: Array, geometry: Batch, run: slice | None) -> bool:
-    """Tell whether to pick the message's symbols as slots, for a tile of words at a time."""
-    if geometry.layout == "sliced" or x.dtype != geometry.dtype or not is_plain(x):
+def _prefers_transposes(x: Array, geometry: Batch, run: slice | None) -> bool:
+    """Tell whether to gather the message's symbols by SIMD transposes, a tile at a time."""
+    if geometry.layout == "sliced" or x.dtype != geometry.dtype or not is_contiguous(x):
         return False
     if run:  # numpy checks and copies in two passes, and is slow to start each short row
         return not geometry.holds_bits and x.shape[-1] <= _SHORT_ROW and x.nbytes >= _UNCACHED_BYTES
@@ -42,9 +42,9 @@ class Backend:
         self._schedule = schedule
         self._messages, self._codewords = messages_of(schedule), codewords_of(schedule)
         self._threads = threads or workers.cores()
-        self._engines = Engines(schedule, circulant)
-        # For each shape, type and layout that needs no conversion: the engine, and its result's.
-        self._known: dict[object, tuple[Engine, tuple[int, ...], np.dtype[np.generic]]] = {}
+        self._executors = Executors(schedule, circulant)
+        # For each shape, type and layout that needs no conversion: the executor, and its result's.
+        self._known: dict[object, tuple[Executor, tuple[int, ...], np.dtype[np.generic]]] = {}
 
     def encode(self, u: object, out: object, layout: str) -> Array:
         # For a small batch the checks would take longer than the encoding, so they are remembered.
@@ -52,19 +52,19 @@ class Backend:
             type(u) is np.ndarray
             and type(layout) is str
             and (known := self._known.get((u.shape, u.dtype, layout)))
-            and is_plain(u)
+            and is_contiguous(u)
         ):
-            engine, shape, dtype = known
+            executor, shape, dtype = known
             if out is None:
                 words = np.empty(shape, dtype)
-                if engine.encode(u, words, self._threads):
+                if executor.encode(u, words, self._threads):
                     return words
             elif (
                 type(out) is np.ndarray
                 and (out.shape, out.dtype) == (shape, dtype)
                 and out.flags.carray
                 and not np.may_share_memory(u, out)
-                and engine.encode(u, out, self._threads)
+                and executor.encode(u, out, self._threads)
             ):
                 return out
         return self._check_and_encode(u, out, layout)
@@ -90,27 +90,27 @@ class Backend:
         return cast(Array, out)
 
     def _fill(self, u: Array, out: Array, geometry: Batch) -> bool:
-        direct = u.dtype == geometry.dtype and is_plain(u) and is_plain(out)
+        direct = u.dtype == geometry.dtype and is_contiguous(u) and is_contiguous(out)
         if geometry.layout != "sliced":
-            engine = self._engines.for_rows(geometry.layout, geometry.count)
+            executor = self._executors.for_rows(geometry.layout, geometry.count)
         else:
             width = geometry.width * out.itemsize
             direct &= geometry.count == 1 or width >= LINE
-            engine = self._engines.for_slices(geometry.count if direct else 1, width)
-        if engine.needs_slack or not direct:
-            return self._fill_in_pieces(engine, Rows(u, geometry), Rows(out, geometry), geometry)
-        if not self._engines.may_change:
+            executor = self._executors.for_slices(geometry.count if direct else 1, width)
+        if executor.needs_padding or not direct:
+            return self._fill_in_chunks(executor, Rows(u, geometry), Rows(out, geometry), geometry)
+        if not self._executors.may_change:
             if len(self._known) >= _KNOWN_CALLS:
                 self._known.clear()
-            self._known[u.shape, u.dtype, geometry.layout] = engine, out.shape, out.dtype
-        return engine.encode(u, out, self._threads)
+            self._known[u.shape, u.dtype, geometry.layout] = executor, out.shape, out.dtype
+        return executor.encode(u, out, self._threads)
 
-    def _fill_in_pieces(self, engine: Engine, u: Rows, out: Rows, geometry: Batch) -> bool:
+    def _fill_in_chunks(self, executor: Executor, u: Rows, out: Rows, geometry: Batch) -> bool:
         n, sliced = self._schedule.n, geometry.layout == "sliced"
-        direct = out.is_plain and not sliced and not engine.needs_slack
+        direct = out.is_contiguous and not sliced and not executor.needs_padding
         for_messages, for_words = Staging(geometry.dtype), Staging(geometry.dtype)
-        for piece in pieces(geometry, n, engine.tile_words):
-            given = u[piece]
+        for chunk in chunks(geometry, n, executor.tile_words):
+            given = u[chunk]
             if given.dtype != geometry.dtype and not batch.all_symbols(given, self._schedule.q):
                 return False
             if sliced:  # lay the planes side by side
@@ -123,11 +123,11 @@ class Backend:
                 messages = for_messages.take(*given.shape)
                 messages[...] = given
                 shape = len(given), *geometry.word_shape(n)
-                result = words = out[piece] if direct else for_words.take(*shape)
-            if not engine.encode(messages, words, self._threads):
+                result = words = out[chunk] if direct else for_words.take(*shape)
+            if not executor.encode(messages, words, self._threads):
                 return False
             if not direct:
-                out[piece] = result
+                out[chunk] = result
         return True
 
     @cached_property
@@ -139,9 +139,9 @@ class Backend:
         words, positions = self._codewords, self._schedule.inputs
         x = batch.host_array(x, words.noun, words.field)
         geometry, run = batch.describe(x.shape, x.dtype, words, layout), self._runs[layout]
-        if _repays_tiles(x, geometry, run):
-            engine = self._engines.for_extraction(geometry.layout)
+        if _prefers_transposes(x, geometry, run):
+            executor = self._executors.for_extraction(geometry.layout)
             result = np.empty(geometry.shape(len(positions)), geometry.dtype)
-            if not engine.needs_slack and engine.encode(x, result, self._threads):
+            if not executor.needs_padding and executor.encode(x, result, self._threads):
                 return result
         return gather(x, positions, run, words, geometry)

@@ -1,8 +1,8 @@
-"""The choice of an engine for each batch. Each is made when a batch first needs it.
+"""The cost model that chooses an executor for each batch. Each is made when first needed.
 
-The schedule's kernels put words across the lanes, so a tile costs nearly the same whether it holds
-3 words or 512. The circulant plan costs a little for every eight. Both are counted in the loads and
-stores of whole lines, and the cheaper one runs.
+The schedule's kernels put words across the SIMD lanes, so a tile costs nearly the same whether it
+holds 3 words or 512. The circulant plan costs a little for every eight. Both are counted in the
+loads and stores of cache lines, and the cheaper one runs.
 """
 
 from collections.abc import Callable
@@ -14,8 +14,8 @@ from ...core.batch import Layout
 from ...jit.lines import LINE
 from ..circulant import LazyPlan
 from ..schedule.schedule import Schedule
-from . import program, rows, scalar
-from .engines import Engine, Few, Halves, Plain, Rotating, Rowwise, Sliced, Unpacking, widest_tile
+from . import executors, program, rows, scalar
+from .executors import Executor, FewWords, QuasiCyclic, Rowwise, Scalar, Sliced, Sliced16, Unpacking
 from .operations import Operations, operations_of
 from .program import ByteProgram
 
@@ -28,16 +28,16 @@ _TRANSPOSE = 3  # for each symbol that enters or leaves a tile
 _UNALIGNED = 1.5  # most rotated loads touch two lines
 _SCALAR = 0.6  # a term of one word
 _UNPACKING = 1 / 8  # for each bit of a word
-_SHARING = 5000  # the Python that cuts a batch into units, or into pieces
+_SHARING = 5000  # the Python that cuts a batch into units, or into chunks
 
 
-class Engines:
-    """The engines of one schedule, and of its circulant plan if there is one."""
+class Executors:
+    """The executors of one schedule, and of its circulant plan if there is one."""
 
     def __init__(self, schedule: Schedule, circulant: LazyPlan | None) -> None:
         self._schedule, self._field = schedule, field_of(schedule)
         self._circulant = circulant if schedule.q == 2 else None
-        self._made: dict[str, Engine] = {}
+        self._made: dict[str, Executor] = {}
         self._small_batches = 0
 
     @cached_property
@@ -49,63 +49,63 @@ class Engines:
         return program.encoding(self._schedule, self._operations)
 
     @cached_property
-    def _rotating(self) -> Rotating | None:
+    def _quasi_cyclic(self) -> QuasiCyclic | None:
         lazy = self._circulant
-        return Rotating(lazy.plan, lazy.excerpt) if lazy and lazy.plan else None
+        return QuasiCyclic(lazy.plan, lazy.matching) if lazy and lazy.plan else None
 
-    def _engine(self, name: str, make: Callable[[], Engine]) -> Engine:
+    def _executor(self, name: str, make: Callable[[], Executor]) -> Executor:
         if name not in self._made:
             self._made[name] = make()
         return self._made[name]
 
     @property
     def may_change(self) -> bool:
-        """Whether the next small batch may get another engine than the last."""
+        """Whether the next small batch may get another executor than the last."""
         return 0 < self._small_batches <= _BATCHES_WITHOUT_PLAN
 
-    def for_rows(self, layout: Layout, count: int) -> Engine:
-        """Return the engine for so many words in the symbols or the packed layout."""
+    def for_rows(self, layout: Layout, count: int) -> Executor:
+        """Return the executor for so many words in the symbols or the packed layout."""
         schedule, is_few = self._schedule, layout == "symbols" and count <= scalar.FEW_WORDS
         if self._circulant and count < _BINARY_TILE:
             self._small_batches += 1
             due = self._small_batches > _BATCHES_WITHOUT_PLAN
-            if due and (engine := self._if_cheaper(layout, count, is_few)):
-                return engine
+            if due and (executor := self._if_cheaper(layout, count, is_few)):
+                return executor
         if is_few:
-            return self._engine("few", lambda: Few(schedule, self._operations))
-        if not program.has_vector_path(self._field):
-            return self._engine(layout, lambda: Plain(schedule, self._operations, False))
-        return self._engine(layout, lambda: self._rowwise(self._program, layout))
+            return self._executor("few", lambda: FewWords(schedule, self._operations))
+        if not program.has_simd_path(self._field):
+            return self._executor(layout, lambda: Scalar(schedule, self._operations, False))
+        return self._executor(layout, lambda: self._rowwise(self._program, layout))
 
-    def _if_cheaper(self, layout: Layout, count: int, is_few: bool) -> Engine | None:
-        if (engine := self._rotating) is None:
+    def _if_cheaper(self, layout: Layout, count: int, is_few: bool) -> Executor | None:
+        if (executor := self._quasi_cyclic) is None:
             return None
         k, n, terms = len(self._schedule.inputs), self._schedule.n, len(self._schedule.source)
-        cost = _UNALIGNED * engine.lines_moved * ceil_div(count, engine.tile_words)
+        cost = _UNALIGNED * executor.lines_moved * ceil_div(count, executor.tile_words)
         if layout == "packed":
             cost += _SHARING + _UNPACKING * count * (k + n)
-        elif engine.needs_slack:
+        elif executor.needs_padding:
             cost += _SHARING
         tile = _SHARING + terms + _TRANSPOSE * (k + n)
         if cost >= (_SCALAR * count * (terms + k + n) if is_few else tile):
             return None
-        return Unpacking(engine, k, n) if layout == "packed" else engine
+        return Unpacking(executor, k, n) if layout == "packed" else executor
 
-    def for_slices(self, planes: int = 1, width: int = 0) -> Engine:
+    def for_slices(self, planes: int = 1, width: int = 0) -> Executor:
         """`width` is the bytes in a row of a sliced batch. One plane is shared out by columns."""
         schedule = self._schedule
-        if not program.has_vector_path(self._field):
-            return self._engine("sliced", lambda: Plain(schedule, self._operations, True))
+        if not program.has_simd_path(self._field):
+            return self._executor("sliced", lambda: Scalar(schedule, self._operations, True))
         if schedule.q > 256:
-            return self._engine("sliced", lambda: Halves(self._program, schedule.q))
-        whole = planes > 1 and width % LINE == 0 and width <= widest_tile(schedule.slots)
+            return self._executor("sliced", lambda: Sliced16(self._program, schedule.q))
+        whole = planes > 1 and width % LINE == 0 and width <= executors.widest_tile(schedule.slots)
         name = "planes" if whole else "sliced"
-        return self._engine(name, lambda: Sliced(schedule, self._program, whole))
+        return self._executor(name, lambda: Sliced(schedule, self._program, whole))
 
-    def for_extraction(self, layout: Layout) -> Engine:
-        """Return an engine that takes rows of codewords to rows of messages."""
+    def for_extraction(self, layout: Layout) -> Executor:
+        """Return an executor that takes rows of codewords to rows of messages."""
         name, schedule = f"extract {layout}", self._schedule
-        return self._engine(name, lambda: self._rowwise(program.extraction(schedule), layout))
+        return self._executor(name, lambda: self._rowwise(program.extraction(schedule), layout))
 
     def _rowwise(self, moves: ByteProgram, layout: Layout) -> Rowwise:
         q = self._schedule.q

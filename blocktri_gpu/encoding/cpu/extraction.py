@@ -1,11 +1,11 @@
-"""Taking the message symbols out of host words with numpy, in pieces that stay in the cache."""
+"""Taking the message symbols out of host words with numpy, in chunks that stay in the cache."""
 
 import numpy as np
 
 from ...core import batch
 from ...core.arrays import Array, ceil_div
 from ...core.batch import Batch, Words
-from .pieces import Rows, pieces
+from .chunks import Rows, chunks
 
 _CACHED_BYTES = 256 << 10
 
@@ -27,23 +27,24 @@ def gather(x: Array, positions: Array, run: slice | None, words: Words, geometry
     if x.size == 0:
         return result
     source, target = Rows(x, geometry), Rows(result, geometry)
-    whole_rows = layout == "sliced" and source.is_plain and x.dtype == geometry.dtype
-    if whole_rows or (geometry.holds_bits and run and source.is_plain):  # nothing is held meanwhile
+    whole_rows = layout == "sliced" and source.is_contiguous and x.dtype == geometry.dtype
+    is_copy = geometry.holds_bits and run and source.is_contiguous
+    if whole_rows or is_copy:  # these make no temporary
         parts = iter([(slice(0, geometry.count), slice(None))])
     else:
-        parts = pieces(geometry, words.length, budget=_CACHED_BYTES)
-    for piece in parts:
-        part = source[piece]
+        parts = chunks(geometry, words.length, budget=_CACHED_BYTES)
+    for chunk in parts:
+        part = source[chunk]
         if not (geometry.holds_bits or batch.all_symbols(part, words.field.q)):
             batch.check_symbols(x, words)
         if run:
-            target[piece] = part[:, run]
+            target[chunk] = part[:, run]
         elif whole_rows:
-            part.take(positions, 1, target[piece], "clip")  # any other mode copies twice
+            part.take(positions, 1, target[chunk], "clip")  # any other mode copies twice
         elif layout == "packed":
-            target[piece] = np.packbits(np.unpackbits(part, 1).take(positions, 1), 1)
+            target[chunk] = np.packbits(np.unpackbits(part, 1).take(positions, 1), 1)
         else:
-            target[piece] = part.take(positions, 1)
+            target[chunk] = part.take(positions, 1)
     if layout == "packed" and run and k % 8:
         result[..., -1] &= 0xFF << -k % 8 & 0xFF
     return result

@@ -16,14 +16,14 @@ PAIR = 2 * LINE
 
 
 @lines.primitive(types.void)
-def _part(builder: Builder, target: Value, source: Value) -> None:
+def _deinterleave(builder: Builder, target: Value, source: Value) -> None:
     """Copy the even bytes of two lines to one line, and the odd bytes to the next."""
     pair, order = llvm.load(builder, source, PAIR), [*range(0, PAIR, 2), *range(1, PAIR, 2)]
     llvm.store(builder, target, llvm.shuffle(builder, pair, pair, order))
 
 
 @lines.primitive(types.void)
-def _join(builder: Builder, target: Value, source: Value) -> None:
+def _interleave(builder: Builder, target: Value, source: Value) -> None:
     pair, order = llvm.load(builder, source, PAIR), (i // 2 + i % 2 * LINE for i in range(PAIR))
     llvm.store(builder, target, llvm.shuffle(builder, pair, pair, order))
 
@@ -46,8 +46,8 @@ def encode_halves(
 ) -> None:
     """Encode stripes until none is left. The arrays hold bytes, and have three axes."""
     (k, width), n = messages.shape[1:], words.shape[1]
-    spare = (int64(scratch.ctypes.data) + LINE - 1) & -LINE  # for the short tile that ends a row
-    slots, stripes = spare + PAIR, (width + stripe - 1) // stripe
+    bounce = (int64(scratch.ctypes.data) + LINE - 1) & -LINE  # for the short tile that ends a row
+    slots, stripes = bounce + PAIR, (width + stripe - 1) // stripe
     unit = workers.claim(progress)
     while unit >= 0:
         plane, start = unit // stripes, unit % stripes * stripe
@@ -56,17 +56,17 @@ def encode_halves(
             out, left = int64(words.ctypes.data) + plane * n * width + column, width - column
             for row in range(k):
                 if left < PAIR:
-                    lines.copy(spare, source, left)
-                _part(slots + inputs[2 * row] * LINE, spare if left < PAIR else source)
+                    lines.copy(bounce, source, left)
+                _deinterleave(slots + inputs[2 * row] * LINE, bounce if left < PAIR else source)
                 ahead = source + (PAIR if left > PAIR else k * width - column)
                 lines.prefetch(ahead + LINE - 1)
                 lines.prefetch(ahead + PAIR - 1)
                 source += width
             run(operations, isa, slots)
             for row in range(n):
-                _join(spare if left < PAIR else out, slots + row * PAIR)
+                _interleave(bounce if left < PAIR else out, slots + row * PAIR)
                 if left < PAIR:
-                    lines.copy(out, spare, left)
+                    lines.copy(out, bounce, left)
                 ahead = out + (PAIR if left > PAIR else n * width - column)
                 lines.prefetch(ahead + LINE - 1)
                 lines.prefetch(ahead + PAIR - 1)

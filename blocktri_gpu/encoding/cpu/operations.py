@@ -1,4 +1,4 @@
-"""The schedule as the vector kernels run it, on slots of whole lines, one word in each lane.
+"""The schedule as the SIMD kernels run it, on slots of cache lines, one word in each lane.
 
 Each kind of field has its class of operations, which names the module that holds its sums. A kernel
 is compiled for each class that it meets, so that no field pays for another's code.

@@ -1,4 +1,4 @@
-"""A schedule as a program on slots of bytes, which is all that the vector kernels know.
+"""A schedule as a program on slots of bytes, which is all that the SIMD kernels know.
 
 A symbol of 16 bits takes two slots, its low byte in slot 2 s and its high byte in slot 2 s + 1.
 That is where a transpose of bytes puts them. Over GF(2^m) a product with a constant is linear over
@@ -31,7 +31,7 @@ class ByteProgram(NamedTuple):
     limit: int  # every valid byte is below this
 
 
-def has_vector_path(field: Field) -> bool:
+def has_simd_path(field: Field) -> bool:
     return field.p == 2 or field.degree == 1
 
 

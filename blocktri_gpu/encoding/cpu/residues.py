@@ -1,4 +1,4 @@
-"""The operations of an odd prime field up to GF(251), on lines of bytes.
+"""SIMD sums over an odd prime field up to GF(251), on cache lines of bytes.
 
 Products are summed in 16-bit lanes by Shoup's method. With c' = floor(c 2^16 / p), the number
 floor(a c' / 2^16) is the quotient of a c by p, or one less. So

@@ -1,9 +1,9 @@
-"""The kernel for small batches of a circulant code: the Z bits of a block lie across the lanes.
+"""The kernel for small batches of a quasi-cyclic code: a block's Z bits lie across SIMD lanes.
 
 Eight words share each byte, as in jit/planes.py, so a block is Z bytes and nothing is transposed. A
-block that is read with a shift is stored twice, end to end, which makes each term a plain load from
-another address. The scratch holds the plane of the codewords, then that of the messages unless they
-come first, then the blocks that need room of their own.
+block that is read with a shift is stored twice, end to end, which makes each cyclic shift an
+unaligned load from another address. The scratch holds the plane of the codewords, then that of the
+messages unless they come first, then the blocks that need room of their own.
 
 A block ends with a line that overlaps the one before. If Z is less than a line, each store runs
 past its block. So blocks then have room of their own, and are copied to the plane in rising order.
@@ -22,7 +22,7 @@ from ...jit.isa import Arithmetic
 from ...jit.lines import LINE
 from ...jit.planes import Sizes, pack, unpack
 from ...jit.transposes import BLOCK, slots_to_rows
-from ..circulant import ZERO, CirculantPlan, Excerpt
+from ..circulant import ZERO, CirculantPlan, RateMatching
 
 GROUP = 8  # words in a byte
 _LINES_AT_ONCE = 3
@@ -37,7 +37,7 @@ class Plane(NamedTuple):
 
 
 class Rotations(NamedTuple):
-    """A circulant plan with every slot and shift turned into a place in the scratch."""
+    """A circulant plan with every slot and shift turned into an offset in the scratch."""
 
     z: int
     k: int  # bits in a row of the input
@@ -45,52 +45,52 @@ class Rotations(NamedTuple):
     given: int  # the place of the input's plane
     message: Plane
     result: Plane
-    first_woven: int  # column
+    first_interleaved: int  # column
     prefix: int  # the step that is a prefix sum, or -1
     size: int
     steps: Array  # the number of terms of each, and the two places of its result
     terms: Array
-    woven: Array  # the line at which each interleaved block starts
+    interleaved: Array  # the line at which each interleaved block starts
 
 
-def rotations_of(plan: CirculantPlan, excerpt: Excerpt | None) -> Rotations:
+def rotations_of(plan: CirculantPlan, matching: RateMatching | None) -> Rotations:
     z, n, k = plan.z, plan.n, plan.k
     slots, room = np.arange(plan.slots), round_up(n, LINE) + LINE
     message_first = np.array_equal(plan.inputs, slots[: len(plan.inputs)])
     message, start = (0, room) if message_first else (room, room + round_up(k, LINE) + LINE)
-    given, turned = np.isin(slots, plan.inputs), np.isin(slots, plan.source[plan.shift > 0])
-    in_plane = np.where(slots < plan.plain, slots * z, -1)
+    given, shifted = np.isin(slots, plan.inputs), np.isin(slots, plan.source[plan.shift > 0])
+    in_plane = np.where(slots < plan.contiguous, slots * z, -1)
     natural = np.where(z >= LINE, in_plane, -1)
     natural[plan.inputs] = message + z * np.arange(len(plan.inputs))
 
-    own = turned | (natural < 0)
-    starts = start + starts_of(own * round_up(max(z, LINE) + turned * z, LINE))
+    own = shifted | (natural < 0)
+    starts = start + starts_of(own * round_up(max(z, LINE) + shifted * z, LINE))
     home = np.where(own, starts[:-1], natural)
-    doubled = slots[given & turned]
+    doubled = slots[given & shifted]
     copied = slots[(in_plane >= 0) & (home != in_plane) & ~(given & message_first)]
     written = np.concatenate([doubled, plan.target])
     steps = [
         np.concatenate([np.ones_like(doubled), np.diff(plan.op_start), np.ones_like(copied)]),
         np.append(home[written], in_plane[copied]),
-        np.append(home[written] + z * turned[written], in_plane[copied]),
+        np.append(home[written] + z * shifted[written], in_plane[copied]),
     ]
     terms = [natural[doubled], home[plan.source] + plan.shift, home[copied]]
     end, no_sources = int(starts[-1]) + LINE, np.zeros(0, np.uint32)
     rows = k, n, message, Plane(message, no_sources), Plane(0, no_sources)
-    if excerpt:
+    if matching:
         first = end + LINE
-        last = first + round_up(excerpt.k, LINE)
-        filled = Plane(message, _sources(excerpt.message, first, end))
-        result = Plane(last, _sources(excerpt.word, 0, end))
-        rows = excerpt.k, len(excerpt.word), first, filled, result
+        last = first + round_up(matching.k, LINE)
+        filled = Plane(message, _sources(matching.message, first, end))
+        result = Plane(last, _sources(matching.word, 0, end))
+        rows = matching.k, len(matching.word), first, filled, result
         end = last + len(result.sources)
     return Rotations(
-        *(z, *rows, plan.plain * z),
+        *(z, *rows, plan.contiguous * z),
         prefix=len(doubled) + int(plan.prefix.argmax()) if plan.prefix.any() else -1,
         size=end + LINE,
         steps=np.column_stack(steps).astype(np.uint32),
         terms=np.concatenate(terms).astype(np.uint32),
-        woven=(home[plan.plain : plan.blocks] // LINE).astype(np.uint32),
+        interleaved=(home[plan.contiguous : plan.blocks] // LINE).astype(np.uint32),
     )
 
 
@@ -105,10 +105,11 @@ def _sources(places: Array, plane: int, zeros: int) -> Array:
 def lines_moved(plan: Rotations) -> int:
     """Count the loads and stores of lines, or their worth, that one group of words takes."""
     each = round_up(ceil_div(plan.z, LINE), _LINES_AT_ONCE)
-    woven = len(plan.woven) * plan.z // (16 if len(plan.woven) >= BLOCK and plan.z >= LINE else 2)
+    count = len(plan.interleaved)
+    interleaved = count * plan.z // (16 if count >= BLOCK and plan.z >= LINE else 2)
     firsts = np.append(plan.message.sources[::LINE], plan.result.sources[::LINE])
     gathered = int(np.where(firsts >= _WHOLE_LINE, 2, LINE // 2).sum())
-    return each * (len(plan.terms) + 2 * len(plan.steps)) + woven + gathered
+    return each * (len(plan.terms) + 2 * len(plan.steps)) + interleaved + gathered
 
 
 @subroutine
@@ -154,20 +155,20 @@ def _sum_blocks(isa: Arithmetic, plan: Rotations, memory: Array, base: int) -> N
 
 
 @subroutine
-def _weave(isa: Arithmetic, plan: Rotations, memory: Array, base: int) -> None:
+def _interleave(isa: Arithmetic, plan: Rotations, memory: Array, base: int) -> None:
     """Interleave the last blocks into the plane: a transpose of bytes."""
-    count, z, start = len(plan.woven), plan.z, plan.first_woven
+    count, z, start = len(plan.interleaved), plan.z, plan.first_interleaved
     if count >= BLOCK and z >= LINE:
         for at in range(0, z, LINE):
             row = at if at < z - LINE else z - LINE
             for block in range(0, count, BLOCK):
                 column = block if block < count - BLOCK else count - BLOCK
-                target, table = base + start + row * count + column, plan.woven.ctypes.data
+                target, table = base + start + row * count + column, plan.interleaved.ctypes.data
                 slots_to_rows(isa, target, count, base + row, int64(table) + 4 * column)
     else:
         origin = base - int64(memory.ctypes.data)
         for block in range(count):
-            source, target = origin + plan.woven[block] * LINE, origin + start + block
+            source, target = origin + plan.interleaved[block] * LINE, origin + start + block
             for i in range(z):
                 memory[np.uint64(target + i * count)] = memory[np.uint64(source + i)]
 
@@ -185,7 +186,7 @@ def encode_rotations(
     """Encode flat arrays in groups of eight words. Tell whether every symbol was a bit.
 
     With an empty `progress`, this thread does all the groups. Rows that are shorter than a line
-    need a line of slack after both arrays.
+    need a line of padding after both arrays.
     """
     sizes = Sizes(2, 1, GROUP, plan.k, plan.n, 0)
     total, alone = len(words) // plan.n, not len(progress)
@@ -197,7 +198,7 @@ def encode_rotations(
         valid &= pack(isa, sizes, rows, count, base + plan.given, False) < 2
         _gather(isa, plan.message, scratch, base)
         _sum_blocks(isa, plan, scratch, base)
-        _weave(isa, plan, scratch, base)
+        _interleave(isa, plan, scratch, base)
         _gather(isa, plan.result, scratch, base)
         rows = int64(words.ctypes.data) + first * plan.n
         unpack(isa, sizes, rows, count, base + plan.result.place)

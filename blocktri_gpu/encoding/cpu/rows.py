@@ -1,7 +1,8 @@
-"""The kernel for the layouts that hold one word a row: symbols and packed.
+"""The SIMD kernel for the layouts that hold one word a row: symbols and packed.
 
-A tile is the words that fill one line a slot: from 64 at a byte a symbol to 512 if binary. It is
-transposed into slots, encoded there, and transposed back. What is transposed is 64 rows of bytes:
+A tile is the words that fill one cache line a slot: from 64 at a byte a symbol to 512 if binary. It
+is transposed into slots, encoded there, and transposed back. What is transposed is 64 rows of
+bytes:
 
     BYTES   the words themselves
     PLANES  rows in which several words share each byte; see planes.py
@@ -140,8 +141,8 @@ def encode_rows(
 ) -> None:
     """Encode units of `span` words until none is left: whole tiles, or whole planes of one tile.
 
-    Rows of PLANES that are shorter than a line need a line of slack after both arrays. The scratch
-    must start as zeros and never have seen a bad symbol, since absent rows are checked too.
+    Rows of PLANES that are shorter than a line need a line of padding after both arrays. The
+    scratch must start as zeros and never have seen a bad symbol, since absent rows are checked too.
     """
     sizes, total = plan.sizes, len(words)
     slots = (int64(scratch.ctypes.data) + LINE - 1) & -LINE

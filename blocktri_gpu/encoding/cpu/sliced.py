@@ -1,11 +1,12 @@
-"""The kernel for the sliced layout, which needs no transpose.
+"""The SIMD kernel for the sliced (structure-of-arrays) layout, which needs no transpose.
 
-A tile is a few lines of every row. It is copied into slots rather than encoded in place, because
-rows that lie a power of two apart would share a few cache sets. A unit is a stripe of tiles.
+A tile is a few cache lines of every row. It is copied into slots rather than encoded in place,
+because rows that lie a power of two apart would share a few cache sets. A unit is a stripe of
+tiles.
 
-Streaming stores need whole aligned lines, and rows start anywhere. So each tile leaves the end of
-a row unwritten, and keeps it for the next tile to write from the line before the slot. Where
-one tile holds whole rows, the slots are laid out like the plane and written in one piece.
+Non-temporal stores need whole aligned lines, and rows start anywhere. So each tile leaves the end
+of a row unwritten, and keeps it for the next tile to write from the line before the slot. Where one
+tile holds whole rows, the slots are laid out like the plane and written in one chunk.
 """
 
 from typing import NamedTuple
@@ -97,7 +98,7 @@ def _copy(isa: Arithmetic, target: int, source: int, size: int) -> None:
 def _write(
     isa: Arithmetic, target: int, source: int, size: int, streaming: bool, opens: bool, closes: bool
 ) -> None:
-    """Write the lines that end in this piece of a row, and the ragged ends of its stripe."""
+    """Write the lines that end in this chunk of a row, and the ragged ends of its stripe."""
     if not streaming:
         _copy(isa, target, source, size)
         return

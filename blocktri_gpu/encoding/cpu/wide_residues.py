@@ -1,6 +1,7 @@
-"""The operations of a prime field above GF(251), whose symbols take two slots of bytes.
+"""SIMD sums over a prime field above GF(251), whose symbols take two slots of bytes.
 
-Each byte is a term of its own, and the products are summed exactly in 32-bit lanes.
+With a = a_0 + 256 a_1, c a = c a_0 + (256 c mod p) a_1. So each byte is a term of its own. The
+products are summed exactly in 32-bit lanes, and reduced by Barrett's method.
 """
 
 from ...jit import lines, subroutine

@@ -1,4 +1,7 @@
-"""The operations of a field of characteristic 2, on lines of bytes. Sums are exclusive ors."""
+"""SIMD sums over GF(2^m), on cache lines of bytes: the XOR of c_t * slot_t over the terms t.
+
+Over GF(2) every c_t is 1, and the table of products is empty.
+"""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""What an Encoder asks of the GPUs: encode a host or a resident batch, and extract messages."""
+"""What an Encoder asks of the GPUs: encode a host or a device batch, and extract messages."""
 
 import os
 
@@ -14,7 +14,7 @@ from ...errors import InputError, option
 from .. import cpu
 from ..circulant import LazyPlan
 from ..schedule.schedule import Schedule, codewords_of, messages_of
-from .engine import Engine
+from .device_encoder import DeviceEncoder
 from .streaming import Pipeline
 
 
@@ -22,7 +22,7 @@ class Backend:
     """`devices` lists the GPUs to use. With none listed, host batches take the current one.
 
     `limits` replaces what the devices report, so that a short code can take a long code's kernels.
-    With `fall_back`, the CPU serves arrays on a GPU that has failed its comparison on first use.
+    With `fall_back`, the CPU serves arrays on a GPU that has failed its self-test.
     """
 
     def __init__(
@@ -39,17 +39,17 @@ class Backend:
         self._messages, self._codewords = messages_of(schedule), codewords_of(schedule)
         self._devices, self._route, self._limits = devices, route, limits
         # By process and device: a forked child must touch nothing of its parent's, locks included.
-        self._engines: dict[tuple[int, int], Engine] = {}
+        self._encoders: dict[tuple[int, int], DeviceEncoder] = {}
         self._fall_back, self._cpu = fall_back, cpu.Backend(schedule, 1)
 
-    def engine(self) -> Engine:
-        """Return the engine of the current device."""
+    def device_encoder(self) -> DeviceEncoder:
+        """Return the DeviceEncoder of the current device."""
         key = os.getpid(), launch.current_device()
-        if key not in self._engines:
+        if key not in self._encoders:
             limits = self._limits or launch.limits(key[1])
-            engine = Engine(self._schedule, self._circulant, self._route, limits, self._cpu)
-            self._engines.setdefault(key, engine)
-        return self._engines[key]
+            encoder = DeviceEncoder(self._schedule, self._circulant, self._route, limits, self._cpu)
+            self._encoders.setdefault(key, encoder)
+        return self._encoders[key]
 
     def encode_host(self, u: Array, out: Array | None, layout: str) -> Array:
         probe.require_gpus(self._devices)
@@ -60,9 +60,9 @@ class Backend:
         target = batch.host_out(out, shape, geometry.dtype)
         if out.size:
             devices = self._devices or (launch.current_device(),)
-            # This thread frees what the lanes allocate, for which CUDA opens its current GPU.
+            # This thread frees what the workers allocate, for which CUDA opens its current GPU.
             with launch.on_device(devices[0]):
-                Pipeline(self.engine, self._messages, geometry).run(
+                Pipeline(self.device_encoder, self._messages, geometry).run(
                     u.copy() if np.may_share_memory(u, out) else u, target, devices
                 )
         return out
@@ -75,30 +75,29 @@ class Backend:
     def _encode_arrays(
         self, messages: DeviceArray, result: DeviceArray, geometry: batch.Batch
     ) -> None:
-        words, flat = self._messages, geometry.flat_shape(self._messages.length)
-        doubtful = not geometry.holds_bits and resident.needs_range_check(
-            messages.dtype, words.field.q
-        )
+        words, q = self._messages, self._schedule.q
+        flat = geometry.flat_shape(words.length)
+        unchecked = resident.needs_range_check(messages.dtype, q) and not geometry.holds_bits
         source = resident.rows_of(messages, flat) if messages.dtype == geometry.dtype else None
-        if doubtful and messages.dtype != geometry.dtype:
+        if unchecked and messages.dtype != geometry.dtype:
             resident.check_symbols(messages, words)  # before a conversion can wrap them
-            doubtful = False
+            unchecked = False
         if source is None:
             source = resident.compact(messages, geometry.dtype).reshape(flat)
         flat = geometry.flat_shape(self._schedule.n)
         direct = None if resident.overlap(messages, result) else resident.rows_of(result, flat)
         target = cupy.empty(flat, geometry.dtype) if direct is None else direct
-        refused = cupy.zeros(1, np.uint32) if doubtful else None
+        invalid = cupy.zeros(1, np.uint32) if unchecked else None
 
         def on_gpu() -> None:
-            self.engine().encode(source, target, geometry.layout, refused)
+            self.device_encoder().encode(source, target, geometry.layout, invalid)
 
         def on_cpu() -> None:
             on_host = self._cpu.encode(messages.get(), None, geometry.layout)
             cupy.copyto(target, cupy.asarray(on_host.reshape(flat)))
 
         selftest.gpu_or_cpu("Encoding", on_gpu, on_cpu, insist=not self._fall_back)
-        if refused is not None and refused.get()[0]:
+        if invalid is not None and invalid.get()[0]:
             resident.check_symbols(messages, words)
         if direct is None:
             cupy.copyto(result, target.reshape(result.shape))
@@ -112,10 +111,10 @@ class Backend:
                 resident.check_symbols(codewords, self._codewords)
 
             def on_gpu() -> DeviceArray:
-                self.engine().test_extraction(layout)
+                self.device_encoder().test_extraction(layout)
                 with resident.results_for(x):
                     return resident.compact(
-                        self.engine().extract(codewords, layout), geometry.dtype
+                        self.device_encoder().extract(codewords, layout), geometry.dtype
                     )
 
             def on_cpu() -> ForeignArray:

@@ -1,4 +1,4 @@
-"""The two ways that only binary words have: wide slots for packed words, and circulants."""
+"""The kernel variants for binary codes: vectorised slots for packed words, and circulants."""
 
 import cupy
 import numpy as np
@@ -8,17 +8,17 @@ from ...cuda import launch
 from ...cuda.arrays import DeviceArray
 from ...cuda.launch import DeviceBatch
 from ...cuda.limits import WARP, Limits
-from ..circulant import Excerpt
+from ..circulant import RateMatching
+from .allocation import NONE
 from .circulant_plan import WarpPlan
 from .job import TileJob, describe
-from .placing import NONE
 from .plan import PackedPlan, resident_blocks
 
 _BINARY = {"Q": 2, "P": 2, "DEGREE": 1}
 _FEWEST_WARPS = 4  # in a block, to share the loading of the program
 _BUSY_WARPS = 8  # on an SM; fewer cannot hide the latency of their own instructions
-_PICKING_BLOCK = 128
-_PICKED_BIT = 20 / WARP  # instructions of a warp
+_GATHER_BLOCK = 128
+_GATHERED_BIT = 20 / WARP  # instructions of a warp
 
 
 class Packed:
@@ -67,47 +67,47 @@ class Circulant:
         plan, blocks, count, sms = self.plan, self.plan.blocks, job.messages.rows, self._limits.sms
         warps = min(plan.most_warps, max(_FEWEST_WARPS, ceil_div(count, sms)))
         shared = plan.shared_bytes(warps)
-        # Blocks stay for the whole batch, so that each loads the program once.
+        # Blocks are persistent, so that each loads the program once.
         resident = sms * resident_blocks(self._limits, warps * WARP, shared)
         defines = {"LAYOUT": job.layout.upper(), "INTERLEAVED": int(blocks.interleaved > 0)}
         launch.kernel("encode/circulant.cu", "encode_circulant", **_BINARY, **defines)(
             min(ceil_div(count, warps), resident),
             warps * WARP,
             *(job.messages, job.codewords, blocks.z, len(blocks.inputs)),
-            *(blocks.plain, blocks.interleaved, plan.parts, plan.stride, plan.first_slot),
+            *(blocks.contiguous, blocks.interleaved, plan.parts, plan.stride, plan.first_slot),
             *(plan.warp_words, self._table, len(plan.table), plan.rows),
-            *(plan.prefix_row, plan.prefix_slot, job.refused),
+            *(plan.prefix_row, plan.prefix_slot, job.invalid),
             shared=shared,
         )
 
 
-class Excerpted:
+class RateMatched:
     """The circulant program for a rate matcher's packed words, with a gather before and after."""
 
     words = 1
 
-    def __init__(self, whole: Circulant, excerpt: Excerpt, limits: Limits) -> None:
+    def __init__(self, whole: Circulant, matching: RateMatching, limits: Limits) -> None:
         self._whole, self._sms = whole, limits.sms
-        self._message = launch.upload(excerpt.message, np.int32)
-        self._word = launch.upload(excerpt.word, np.int32)
+        self._message = launch.upload(matching.message, np.int32)
+        self._word = launch.upload(matching.word, np.int32)
 
     def cost(self, count: int, layout: str) -> float:
-        picking = _PICKED_BIT * (len(self._message) + len(self._word))
-        return self._whole.cost(count, layout) + picking * count / self._sms
+        gathering = _GATHERED_BIT * (len(self._message) + len(self._word))
+        return self._whole.cost(count, layout) + gathering * count / self._sms
 
     def run(self, job: TileJob) -> None:
         blocks, count = self._whole.plan.blocks, job.messages.rows
         arrays = [cupy.empty((count, ceil_div(bits, 8)), np.uint8) for bits in (blocks.k, blocks.n)]
         messages, codewords = map(describe, arrays)
-        pick_bits(job.messages, self._message, messages)
+        gather_bits(job.messages, self._message, messages)
         self._whole.run(job._replace(messages=messages, codewords=codewords))
-        pick_bits(codewords, self._word, job.codewords)
+        gather_bits(codewords, self._word, job.codewords)
 
 
-def pick_bits(words: DeviceBatch, positions: DeviceArray, result: DeviceBatch) -> None:
+def gather_bits(words: DeviceBatch, positions: DeviceArray, result: DeviceBatch) -> None:
     """Fill packed rows with the bits of others at these int32 positions. ZERO gives 0."""
     launch.kernel("encode/extract.cu", "extract_packed", **_BINARY)(
-        (ceil_div(len(positions), 8 * _PICKING_BLOCK), min(words.rows, launch.MAX_GRID[1])),
-        _PICKING_BLOCK,
+        (ceil_div(len(positions), 8 * _GATHER_BLOCK), min(words.rows, launch.MAX_GRID[1])),
+        _GATHER_BLOCK,
         *(words, positions, len(positions), result),
     )

@@ -1,7 +1,8 @@
 """A circulant plan as the program of one warp, for kernels/encode/circulant.cu. No GPU is needed.
 
 Rotations multiply as the powers of x do modulo x^Z - 1. So the plan is a dataflow whose
-coefficients are those powers, and it is shaped and placed as any other. A warp's memory, in words:
+coefficients are those powers, and it is scheduled and allocated as any other. A warp's shared
+memory holds, in words:
 
     0            zeros, which an absent term reads
     _STAGE       the message as it came; later a prefix sum, and then the interleaved blocks
@@ -15,13 +16,13 @@ import numpy as np
 from ...core.arrays import Array, ceil_div, owners_of, round_up
 from ...cuda.limits import WARP, Limits
 from ..circulant import CirculantPlan
-from . import placing, shaping
-from .placing import NONE, LaneProgram
-from .shaping import Dataflow
+from . import allocation, scheduling
+from .allocation import NONE, LaneProgram
+from .scheduling import Dataflow
 
 _STAGE = 12
 _PART_BITS, _PART_WORDS = 128, 4  # that a lane computes
-_SLACK = 12  # words for a misaligned start, and for a window that starts at the last bit
+_PADDING = 12  # words for a misaligned start, and for a window that starts at the last bit
 
 
 class WarpPlan(NamedTuple):
@@ -44,10 +45,10 @@ class WarpPlan(NamedTuple):
 
     def instructions(self, layout: str) -> float:
         """Estimate a word's PTX instructions. The factors are from the emulator's counts."""
-        blocks, piece = self.blocks, _PART_BITS if layout == "packed" else 16
-        reads, writes = (ceil_div(bits, WARP * piece) for bits in (blocks.k, blocks.n))
+        blocks, chunk = self.blocks, _PART_BITS if layout == "packed" else 16
+        reads, writes = (ceil_div(bits, WARP * chunk) for bits in (blocks.k, blocks.n))
         fills = ceil_div(len(blocks.inputs), WARP // self.parts)
-        joins = fills * ((_PART_BITS - 1) // blocks.z) + writes * ((piece - 1) // blocks.z)
+        joins = fills * ((_PART_BITS - 1) // blocks.z) + writes * ((chunk - 1) // blocks.z)
         moving = 30 * reads + 60 * writes + 50 * fills + 35 * joins
         return 300 + moving + 50 * self.rows + blocks.interleaved * blocks.z / 30
 
@@ -68,15 +69,15 @@ def _shape(plan: CirculantPlan, lanes: int) -> Dataflow:
     """
     results = plan.target[plan.prefix]
     target = np.where(plan.prefix, plan.slots, plan.target)
-    graph = shaping.make_graph(
+    graph = scheduling.make_graph(
         np.append(plan.inputs, results), target, plan.op_start, plan.source, plan.shift + 1
     )
-    graph = shaping.scan_chains(graph, _Rotations(plan.z), lanes)
+    graph = scheduling.scan_chains(graph, _Rotations(plan.z), lanes)
     terms = graph.target[owners_of(graph.start)], graph.source, graph.coefficient
     copy = results, np.full(len(results), plan.slots), np.ones(len(results), np.int32)
     after = np.flatnonzero(graph.target == plan.slots)[: len(results)] + 1
     target = np.insert(graph.target, after, results)
-    return shaping.split_rows(shaping.from_terms(plan.inputs, target, [terms, copy]))[0]
+    return scheduling.split_rows(scheduling.from_terms(plan.inputs, target, [terms, copy]))[0]
 
 
 def _first_bits(z: int, parts: int, shifts: Array) -> Array:
@@ -101,7 +102,7 @@ def _assign_steps(graph: Dataflow, parts: Array) -> Array:
 
     A step takes as long as its heaviest sum, so like goes with like.
     """
-    height, weight = shaping.measure(graph)[1][graph.target], np.diff(graph.start)
+    height, weight = scheduling.measure(graph)[1][graph.target], np.diff(graph.start)
     owner, step = owners_of(graph.start), np.full(len(parts), NONE)
     known = np.zeros(graph.values, bool)
     known[graph.inputs] = True
@@ -148,14 +149,14 @@ def make_plan(plan: CirculantPlan, limits: Limits) -> WarpPlan | None:
     graph = _shape(plan, WARP // parts)
     needed = _parts_needed(graph, plan)
     step = _assign_steps(graph, needed)
-    placed = placing.place(graph, step, np.arange(plan.blocks), 1)
+    placed = allocation.place(graph, step, np.arange(plan.blocks), 1)
 
     interleaved = round_up(z, _PART_BITS) // 32 * plan.interleaved
-    first_slot = _STAGE + max(ceil_div(plan.k, 32), interleaved) + _SLACK
+    first_slot = _STAGE + max(ceil_div(plan.k, 32), interleaved) + _PADDING
     stride = _PART_WORDS * parts + 1
     words = first_slot + stride * np.arange(placed.slot_count + 1)
     program = _deal_parts(placed, z, needed, words)
-    placing.spread_over_banks(program)
+    allocation.spread_over_banks(program)
 
     ends = program.step_start[1:-1]
     steps = list(map(_rows_of, np.split(program.slots, ends), np.split(program.coefficients, ends)))
@@ -169,7 +170,7 @@ def make_plan(plan: CirculantPlan, limits: Limits) -> WarpPlan | None:
     inputs = np.pad(program.input_slots, (0, -len(plan.inputs) % 4))
     table = np.append(np.concatenate(steps), inputs).astype(np.uint32)
 
-    warp_words = round_up(int(words[-1]) + _SLACK, 4)
+    warp_words = round_up(int(words[-1]) + _PADDING, 4)
     most = min((limits.shared_per_block - table.nbytes) // (4 * warp_words), WARP)
     layout = parts, stride, first_slot, warp_words
     chosen = WarpPlan(plan, *layout, table, rows, prefix_row, prefix_slot, program, most)

@@ -1,4 +1,4 @@
-"""The general way to encode, for any field, layout and length.
+"""The general kernel variant, for any field, layout and length.
 
     fused, slots in shared memory    encode_shared
     fused, slots in global memory    batch_to_slots, encode_global by levels, slots_to_batch
@@ -23,7 +23,7 @@ from ...cuda.launch import upload
 from ...cuda.limits import WARP, Limits
 from ...errors import DeviceError, option
 from ..schedule.schedule import Schedule
-from . import message_part, plan, shaping, tables
+from . import message_part, plan, scheduling, tables
 from .job import TileJob, describe
 from .plan import SECTOR_TILES, GlobalPlan, SharedPlan
 
@@ -60,7 +60,7 @@ class General:
         self._schedule, self.words = schedule, tables.tile_rows(self.field)
         self.k, self.n = len(schedule.inputs), schedule.n
         self._defines, self._limits = launch.field_defines(self.field), limits
-        graph, self._matrix = shaping.graph_of(schedule), None
+        graph, self._matrix = scheduling.graph_of(schedule), None
         if sparse:
             image, rest = message_part.separate(graph, self.field)
             if image.nnz:
@@ -92,7 +92,7 @@ class General:
     def cost(self, count: int, layout: str) -> float:
         word = _moving(self._schedule, layout) + len(self.plan.program.slots) * 60 / WARP**2
         if isinstance(self.plan, GlobalPlan):  # any SM takes any operation, of whole groups
-            word += (self.k + self.n) / 16  # the slots' way there and back
+            word += (self.k + self.n) / 16  # the slots' round trip through global memory
             return round_up(count, SECTOR_TILES * self.words) * word / self._limits.sms
         together = self.words * self.plan.tiles
         return ceil_div(count, together * self._limits.sms) * together * word
@@ -126,7 +126,7 @@ class General:
             *(job.messages, job.codewords, job.tiles, self._inputs, self.n),
             *(self._input_slots, chosen.staging_offset),
             *(*self._operations, self._coefficients, steps, chosen.lanes, self._tables),
-            *(chosen.tiles, chosen.stride, job.refused),
+            *(chosen.tiles, chosen.stride, job.invalid),
             shared=chosen.shared_bytes,
         )
 
@@ -139,14 +139,14 @@ class General:
             (ceil_div(self.k, window.columns), groups),
             window.threads,
             *(job.messages, self.k, self._scratch_inputs, scratch, slots),
-            *(window.columns, window.stride, job.refused),
+            *(window.columns, window.stride, job.invalid),
             shared=window.shared_bytes,
         )
         if self._matrix is not None:
             self._multiply(self._matrix, scratch, job.tiles)
         if isinstance(self.plan, SharedPlan):
             inputs = describe(scratch)  # which is a sliced batch, one plane a group
-            self._run_shared(self.plan, job._replace(messages=inputs, refused=None), "sliced")
+            self._run_shared(self.plan, job._replace(messages=inputs, invalid=None), "sliced")
             return
         run_levels = launch.kernel("encode/global.cu", "encode_global", **self._defines)
         # A block that has large tables to load takes more operations, to repay that.

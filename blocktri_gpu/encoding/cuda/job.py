@@ -1,4 +1,4 @@
-"""A batch as the kernels see it, and what the engine asks of each way to encode one."""
+"""A batch as the kernels see it, and the interface of a kernel variant."""
 
 from typing import NamedTuple, Protocol
 
@@ -8,13 +8,13 @@ from ...cuda.launch import DeviceBatch
 
 
 class TileJob(NamedTuple):
-    """`tiles` tiles of a batch. A message that is not in the field sets `refused`, if given."""
+    """`tiles` tiles of a batch. A message that is not in the field sets `invalid`, if given."""
 
     messages: DeviceBatch
     codewords: DeviceBatch
     layout: str
     tiles: int
-    refused: DeviceArray | None
+    invalid: DeviceArray | None
 
     def part(self, first: int, tiles: int) -> "TileJob":
         return self._replace(
@@ -24,7 +24,7 @@ class TileJob(NamedTuple):
         )
 
 
-class Way(Protocol):
+class Variant(Protocol):
     """One plan, loaded on the current device."""
 
     @property

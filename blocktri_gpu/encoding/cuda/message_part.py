@@ -11,7 +11,7 @@ import scipy.sparse
 
 from ...algebra.field import Field
 from ...core.arrays import owners_of
-from .shaping import Dataflow, from_terms
+from .scheduling import Dataflow, from_terms
 
 
 def separate(graph: Dataflow, field: Field) -> tuple[scipy.sparse.csr_array, Dataflow]:

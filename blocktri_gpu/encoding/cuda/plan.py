@@ -1,4 +1,4 @@
-"""How a code runs on a device with given limits: where its slots live, and who works on them.
+"""The launch plan for a device's limits: where the slots live, and the shape of a thread block.
 
 Slots live in shared memory if they fit. A tile then has one warp where an SM holds many tiles, and
 a team of warps where it holds few. The whole team moves the tile in and out, and as many of its
@@ -14,12 +14,12 @@ import numpy as np
 from ...algebra.field import Field, get_field
 from ...core.arrays import Array, ceil_div, round_up
 from ...cuda.limits import WARP, Limits
-from . import placing, shaping, tables
-from .placing import LaneProgram
-from .shaping import Dataflow
+from . import allocation, scheduling, tables
+from .allocation import LaneProgram
+from .scheduling import Dataflow
 
 SECTOR_TILES = 8  # the tiles whose slots fill one 32-byte sector
-STAGING_SLACK = 256  # words past the message that misaligned rows can reach while staged
+STAGING_PADDING = 256  # words past the message that misaligned rows can reach while staged
 
 _WANTED_WARPS = 24  # on each SM, to hide the latency of global memory
 _MOST_WARPS, _FEWEST_WARPS = 32, 4  # in a block
@@ -40,7 +40,7 @@ class SharedPlan(NamedTuple):
     stride: int  # words from one tile to the next
     staging_offset: int
     shared_bytes: int
-    most_blocks: int  # in a launch; beyond that, a block takes several turns
+    most_blocks: int  # in a launch; beyond that, a block strides over the grid
 
 
 class PackedPlan(NamedTuple):
@@ -69,7 +69,7 @@ def transfer_window(limits: Limits, packed: bool) -> Window:
     """The narrow window stays under 48 KB. Packed rows are short, and waste less in a wide one."""
 
     def window(columns: int) -> Window:
-        stride = tile_stride(columns + STAGING_SLACK)
+        stride = tile_stride(columns + STAGING_PADDING)
         return Window(columns, columns // 4, stride, 4 * SECTOR_TILES * stride)
 
     wide = window(2048)
@@ -113,21 +113,21 @@ def _in_shared(
     team = 1
     while True:
         tiles = max(fewest_tiles, _FEWEST_WARPS // team)
-        warps = tiles * team * blocks_per_sm(tiles, n + STAGING_SLACK)
+        warps = tiles * team * blocks_per_sm(tiles, n + STAGING_PADDING)
         if warps >= _WANTED_WARPS or tiles * team == _MOST_WARPS:
             break
         team *= 2
 
     shaped, step, lanes = _widest_busy(graph, field, team * WARP)
-    program = placing.place(shaped, step, np.arange(n), lanes)
+    program = allocation.place(shaped, step, np.arange(n), lanes)
     offset = _staging_offset(program.input_slots) if staged else 0
-    staging_end = offset + len(program.input_slots) + STAGING_SLACK if staged else 0
+    staging_end = offset + len(program.input_slots) + STAGING_PADDING if staged else 0
     stride = tile_stride(max(program.slot_count, staging_end))
     if stride > room:
         return None
     while tiles * stride > room * fewest_tiles:
         tiles //= 2
-    placing.spread_over_banks(program)
+    allocation.spread_over_banks(program)
     resident = min(blocks_per_sm(tiles, stride), limits.threads_per_sm // (tiles * team * WARP))
     most_blocks = _WAVES * max(1, resident) * limits.sms
     shared_bytes = table_bytes + 4 * tiles * stride
@@ -168,11 +168,11 @@ def packed_plans(graph: Dataflow, n: int, limits: Limits) -> list[PackedPlan]:
         return []
     threads = _packed_block(n, n, widths[0])[0]
     shaped, step, lanes = _widest_busy(graph, get_field(2), 1 << threads.bit_length() - 1)
-    placed = placing.place(shaped, step, np.arange(n) + np.arange(n) // WARP, lanes)
+    placed = allocation.place(shaped, step, np.arange(n) + np.arange(n) // WARP, lanes)
     plans = []
     for width in packed_widths(n, limits, placed.slot_count):
         program = deepcopy(placed)
-        placing.spread_over_banks(program, width)
+        allocation.spread_over_banks(program, width)
         threads, size = _packed_block(n, program.slot_count, width)
         plans.append(PackedPlan(program, lanes, width, max(threads, lanes), size))
     return plans
@@ -181,18 +181,18 @@ def packed_plans(graph: Dataflow, n: int, limits: Limits) -> list[PackedPlan]:
 def _widest_busy(graph: Dataflow, field: Field, lanes: int) -> tuple[Dataflow, Array, int]:
     """Halve the lanes until the program keeps them busy, or one warp is left."""
     while True:
-        shaped, root = shaping.split_rows(shaping.scan_chains(graph, field, lanes))
-        step = shaping.assign_steps(shaped, root, lanes)
+        shaped, root = scheduling.split_rows(scheduling.scan_chains(graph, field, lanes))
+        step = scheduling.assign_steps(shaped, root, lanes)
         if lanes == WARP or len(step) >= _BUSY * lanes * (step.max(initial=0) + 1):
             return shaped, step, lanes
         lanes //= 2
 
 
 def _in_global(graph: Dataflow, field: Field, n: int) -> GlobalPlan:
-    shaped, root = shaping.split_rows(shaping.scan_chains(graph, field, _GLOBAL_LANES))
+    shaped, root = scheduling.split_rows(scheduling.scan_chains(graph, field, _GLOBAL_LANES))
     # A bound on the width of a level is a bound on the partial sums that are alive.
-    step = shaping.assign_steps(shaped, root, max(n, _GLOBAL_LANES))
-    program = placing.place(shaped, step, np.arange(n), WARP // SECTOR_TILES)
+    step = scheduling.assign_steps(shaped, root, max(n, _GLOBAL_LANES))
+    program = allocation.place(shaped, step, np.arange(n), WARP // SECTOR_TILES)
     sizes = np.diff(program.step_start)
     wide = sizes > _THIN_LEVEL
     firsts = np.flatnonzero(wide | np.append(True, wide[:-1])[: len(wide)]).tolist()

@@ -1,7 +1,7 @@
-"""Host batches, passed through one or more GPUs in pinned chunks.
+"""Host batches, pipelined through one or more GPUs in chunks of pinned memory.
 
-Each lane is a thread with a stream of its own. It copies a chunk into pinned memory, queues the
-upload, the kernels and the download, waits, and copies the result out. With three lanes on a GPU,
+Each worker is a thread with a stream of its own. It copies a chunk into pinned memory, queues the
+upload, the kernels and the download, waits, and copies the result out. With three workers on a GPU,
 one chunk uploads while another encodes and a third downloads. A faster GPU takes more chunks.
 """
 
@@ -23,10 +23,10 @@ from ...core.arrays import Array, ceil_div
 from ...cuda import launch
 from ...cuda.arrays import Stream
 from . import tables
-from .engine import Engine
+from .device_encoder import DeviceEncoder
 
 CHUNK_BYTES = 32 << 20  # of codewords
-LANES = 3
+STREAMS = 3
 
 _SECTOR_BYTES = 32
 
@@ -67,38 +67,38 @@ def _cut(chunk: Chunk, size: int, tile_rows: int) -> list[Chunk]:
 
 
 @cache
-def _stream(process: int, device: int, lane: int) -> Stream:
+def _stream(process: int, device: int, worker: int) -> Stream:
     """Streams are kept, because cupy's pool reuses memory only on the stream that first had it."""
     stream: Stream = cupy.cuda.Stream(non_blocking=True)
     return stream
 
 
 @cache
-def _workers(process: int, device: int) -> ThreadPoolExecutor:
+def _thread_pool(process: int, device: int) -> ThreadPoolExecutor:
     """Threads are kept, because cupy makes a cuSPARSE handle for each."""
-    return ThreadPoolExecutor(LANES, f"blocktri-cuda{device}")
+    return ThreadPoolExecutor(STREAMS, f"blocktri-cuda{device}")
 
 
 class Pipeline:
-    """One host batch on its way. `engine` gives the Engine of the current device."""
+    """One host batch on its way. `encoder` gives the DeviceEncoder of the current device."""
 
     def __init__(
-        self, engine: Callable[[], Engine], words: batch.Words, geometry: batch.Batch
+        self, encoder: Callable[[], DeviceEncoder], words: batch.Words, geometry: batch.Batch
     ) -> None:
-        self._engine, self._words, self._geometry = engine, words, geometry
+        self._encoder, self._words, self._geometry = encoder, words, geometry
         self._pending: deque[Chunk] = deque()
         self._lock, self._stop = threading.Lock(), threading.Event()
         self._size, self._tile_rows = CHUNK_BYTES, tables.tile_rows(field_of(words.field))
 
     def run(self, messages: Array, codewords: Array, devices: tuple[int, ...]) -> None:
-        """Fill `codewords`. When memory runs out, halve the chunks, and at last use one lane."""
+        """Fill `codewords`. When memory runs out, halve the chunks, and at last use one worker."""
         self._messages = messages
         self._pending += _flatten(messages, codewords, 1 + (self._geometry.layout == "sliced"))
         self._size = min(self._size, ceil_div(codewords.nbytes, len(devices)))
-        lanes = [(device, lane) for lane in range(LANES) for device in devices]
+        workers = [(device, worker) for worker in range(STREAMS) for device in devices]
         while self._pending:
             try:
-                self._run_lanes(lanes)
+                self._run_workers(workers)
             except Exception as error:
                 if not launch.is_out_of_memory(error):
                     raise
@@ -106,8 +106,8 @@ class Pipeline:
                 smallest = _cut(self._pending[0], 0, self._tile_rows)[0]
                 if smallest.codewords.nbytes < failed:
                     self._size = min(self._size, failed) // 2
-                elif len(lanes) > 1:
-                    lanes = lanes[: len(devices) if len(lanes) > len(devices) else 1]
+                elif len(workers) > 1:
+                    workers = workers[: len(devices) if len(workers) > len(devices) else 1]
                 else:
                     raise
 
@@ -119,26 +119,26 @@ class Pipeline:
             self._pending.extendleft(reversed(rest))
             return head
 
-    def _run_lanes(self, lanes: list[tuple[int, int]]) -> None:
+    def _run_workers(self, workers: list[tuple[int, int]]) -> None:
         self._stop.clear()
-        starts = [(*lane, chunk) for lane in lanes if (chunk := self._take())]
+        starts = [(*worker, chunk) for worker in workers if (chunk := self._take())]
         if len(starts) == 1:
             self._drain(*starts[0])
             return
         running = []
         try:
             for start in starts:
-                running.append(_workers(os.getpid(), start[0]).submit(self._drain, *start))
+                running.append(_thread_pool(os.getpid(), start[0]).submit(self._drain, *start))
             wait(running)
-        finally:  # also on Ctrl-C: no lane may write to the caller's array after the call
+        finally:  # also on Ctrl-C: no worker may write to the caller's array after the call
             self._stop.set()
             wait(running)
         for future in running:
             future.result()
 
-    def _drain(self, device: int, lane: int, chunk: Chunk | None) -> None:
+    def _drain(self, device: int, worker: int, chunk: Chunk | None) -> None:
         try:
-            with launch.on_device(device), _stream(os.getpid(), device, lane) as stream:
+            with launch.on_device(device), _stream(os.getpid(), device, worker) as stream:
                 while chunk:
                     self._encode(chunk, stream)
                     chunk = self._take()
@@ -158,8 +158,8 @@ class Pipeline:
         np.copyto(sent, chunk.messages, casting="unsafe")
         try:
             messages.set(sent, stream)
-            self._engine().time_routes(messages, codewords, geometry.layout)
-            self._engine().encode(messages, codewords, geometry.layout)
+            self._encoder().time_routes(messages, codewords, geometry.layout)
+            self._encoder().encode(messages, codewords, geometry.layout)
             codewords.get(stream, out=received, blocking=False)
         finally:
             stream.synchronize()  # also on an error: the pinned memory is about to be reused

@@ -1,4 +1,4 @@
-"""From H to blocks and equations. Each method ends in a Factorization."""
+"""Factoring H: from its block triangular form to equations. Each method ends in a Factorization."""
 
 from ...algebra.field import field_of
 from ...codes.code import Code

@@ -1,4 +1,8 @@
-"""The default method: write the equations in each way that may pay, and keep the cheapest."""
+"""The default method: the cheapest of several schedules for the same message positions.
+
+They are back substitution with a second pass or a correction (two_pass.py), the same on a
+dual-diagonal form, and for short codes the product with the parity part of the generator.
+"""
 
 from ...algebra.field import field_of
 from ...codes.code import Code
@@ -7,7 +11,7 @@ from ..schedule.program import Program
 from ..schedule.schedule import Schedule, count
 from .blocks import Factorization
 from .dual_diagonal import dual_diagonal_form
-from .form import Form
+from .form import BlockForm
 from .message import Message, place_message
 from .product import add_product, parity_matrix
 from .two_pass import two_pass
@@ -30,7 +34,7 @@ def auto(code: Code, message: Message) -> Factorization:
     return Factorization(schedule, form.table())
 
 
-def _sparse(code: Code, positions: Array, form: Form) -> tuple[Schedule, Form]:
+def _sparse(code: Code, positions: Array, form: BlockForm) -> tuple[Schedule, BlockForm]:
     H, field = code.matrix, field_of(code)
     if wide := dual_diagonal_form(H, field, form):
         shallow = two_pass(H, field, wide).schedule(positions)

@@ -1,4 +1,4 @@
-"""A wide, shallow triangulation for blocks that are paths joined by a few heavy columns.
+"""A triangulation of few levels for a dual-diagonal parity part: paths and a few heavy columns.
 
 Most quasi-cyclic standards have such a parity part. Peeling finds a gap of 1 there, but then solves
 one symbol after another. With all the heavy columns in the gap, the paths run side by side, and in
@@ -9,14 +9,14 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...algebra.field import Field
-from .form import Form
+from .form import BlockForm
 from .gap import Pivots, phi
 from .peeling import Pattern, peel_rows
 
 _LARGEST_GAP = 4096
 
 
-def dual_diagonal_form(H: csr_array, field: Field, form: Form) -> Form | None:
+def dual_diagonal_form(H: csr_array, field: Field, form: BlockForm) -> BlockForm | None:
     """Return another form for the same parity columns, if Phi has one entry in each row."""
     heavy = np.bincount(form.reads[form.inner], minlength=form.pivots.rank) > 2
     gap = int(heavy.sum())
@@ -35,4 +35,4 @@ def dual_diagonal_form(H: csr_array, field: Field, form: Form) -> Form | None:
     if len(column) > gap:
         return None
     pivots.columns[-gap:] = pivots.columns[-gap:][column]
-    return Form(H, pivots)
+    return BlockForm(H, pivots)

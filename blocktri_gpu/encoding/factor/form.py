@@ -15,7 +15,7 @@ from .blocks import KINDS, BlockTable
 from .gap import Pivots, entries_of
 
 
-class Form:
+class BlockForm:
     """The entries of the pivots' rows, and the component of each pivot."""
 
     def __init__(self, H: csr_array, pivots: Pivots) -> None:

@@ -1,9 +1,10 @@
 """Choosing the gap columns of an approximate triangular matrix, and with them the rank.
 
-Substituting T's equations into the deferred rows leaves the Schur complement N - V T^-1 S. Its
-first independent columns are the gap columns, its independent rows the deferred rows that matter,
-and together they give the non-singular matrix Phi. Usually the first few spare columns suffice. If
-not, the combinations of rows that vanish on those few are tried on all the others.
+With T, S, V and N as in peeling.py, substituting T's equations into the deferred rows leaves the
+Schur complement N - V T^-1 S. Its first independent columns are the gap columns, its independent
+rows the deferred rows that matter, and together they give the non-singular matrix Phi. Usually the
+first few spare columns suffice. If not, the combinations of rows that vanish on those few are tried
+on all the others.
 """
 
 from collections.abc import Iterator
@@ -19,7 +20,7 @@ from .parts import separate_parts
 from .peeling import Pattern, Peeling, peel
 
 _EXTRA_COLUMNS = 64
-_ROWS_AT_ONCE = 4096  # a multiple of 64, so that the pieces are whole words
+_ROWS_AT_ONCE = 4096  # a multiple of 64, so that the chunks are whole words
 
 
 class Pivots(NamedTuple):

@@ -1,6 +1,7 @@
 """From the `message` argument to the message positions, and a triangulation that leaves them free.
 
 Positions can carry the message exactly when the other columns are a basis of H's column space.
+The positions are then an information set, and the other columns are the parity part H_P.
 """
 
 from typing import TypeAlias
@@ -12,7 +13,7 @@ from ...algebra.field import field_of
 from ...codes.code import Code, column_list
 from ...core.arrays import Array
 from ...errors import InputError, option
-from .form import Form
+from .form import BlockForm
 from .triangulation import cheapest_form, fixed_form, fixed_peelings, free_form, rank_bound
 
 CHOICES = ("auto", "first", "last", "free")
@@ -29,7 +30,7 @@ def complement(n: int, columns: Array) -> Array:
     return np.flatnonzero(rest)
 
 
-def place_message(code: Code, message: Message) -> tuple[Array, Form]:
+def place_message(code: Code, message: Message) -> tuple[Array, BlockForm]:
     """Return the positions, in the message's order, and a form whose pivots are the others."""
     H, field, m, n = code.matrix, field_of(code), code.m, code.n
     listed = None if isinstance(message, str) else column_list(message, n, "message")
@@ -43,7 +44,7 @@ def place_message(code: Code, message: Message) -> tuple[Array, Form]:
     def positions(k: int) -> Array:
         return listed if listed is not None else np.arange(k) + (n - k if choice == "last" else 0)
 
-    def attempt(k: int) -> Form | None:
+    def attempt(k: int) -> BlockForm | None:
         parity = complement(n, positions(k))
         if choice == "free" or len(parity) != n - k or rank_bound(H, parity) < n - k:
             return None
@@ -64,14 +65,14 @@ def place_message(code: Code, message: Message) -> tuple[Array, Form]:
     raise InputError(_refusal(code, choice, positions(k), k))
 
 
-def _refined(code: Code, free: Form) -> Form:
+def _refined(code: Code, free: BlockForm) -> BlockForm:
     """Peel the chosen columns afresh, which strips what only hangs on a block, as a tail does."""
     if not 0 < free.gap.max(initial=0) <= _REFINED_GAP:
         return free
     peelings = fixed_peelings(code.matrix, np.sort(free.pivots.columns))
     if len(peelings[0].spare) > free.pivots.gap:
         return free
-    return min(free, cheapest_form(code.matrix, field_of(code), peelings), key=Form.overhead)
+    return min(free, cheapest_form(code.matrix, field_of(code), peelings), key=BlockForm.overhead)
 
 
 def _no_message(code: Code) -> str:

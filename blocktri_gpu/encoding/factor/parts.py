@@ -1,4 +1,4 @@
-"""Cutting a triangulation into parts that share no row and no column.
+"""Splitting a triangulation by the connected components of the Tanner graph.
 
 The dense work grows as the square of the gap, or faster. Where H is many separate codes, the Schur
 complement is block diagonal, so each part's elimination finds just what that of the whole would.

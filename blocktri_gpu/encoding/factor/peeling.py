@@ -1,4 +1,4 @@
-"""Greedy triangulation by permutation alone.
+"""Greedy approximate triangulation by permutation alone, after Richardson and Urbanke.
 
 A column with one entry in the working space W is a pivot: its row defines that symbol, and leaves
 W. When no such column is left, one row is deferred. The columns of weight 2 join the rows into a
@@ -33,7 +33,7 @@ class Peeling(NamedTuple):
 
 
 class Pattern(NamedTuple):
-    """The positions of a matrix's entries, by rows and by columns."""
+    """The sparsity pattern of a matrix, in CSR and in CSC form: its Tanner graph."""
 
     row_start: Array
     row_columns: Array

@@ -3,7 +3,7 @@
 The free choice fixes the message positions, on which users' stored codewords depend. So it must be
 the same on every machine and in every release: it uses integer arithmetic only and no outside
 heuristic, and the tests pin it. Tune the schedule after the columns are chosen, and never in
-`free_form`, `peel`, `close_gap` or `Form.overhead`.
+`free_form`, `peel`, `close_gap` or `BlockForm.overhead`.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from ...algebra.field import Field
 from ...core.arrays import Array
-from .form import Form
+from .form import BlockForm
 from .gap import close_gap
 from .peeling import Pattern, Peeling, peel, peel_rows
 
@@ -27,7 +27,7 @@ def rank_bound(H: csr_array, parity: Array) -> int:
     return int(min(map(np.count_nonzero, weights)))
 
 
-def fixed_form(H: csr_array, field: Field, parity: Array) -> Form:
+def fixed_form(H: csr_array, field: Field, parity: Array) -> BlockForm:
     """Triangulate within the parity columns. The form's rank is theirs."""
     return cheapest_form(H, field, fixed_peelings(H, parity))
 
@@ -37,9 +37,9 @@ def fixed_peelings(H: csr_array, parity: Array) -> list[Peeling]:
     graph = Pattern.of(H[:, parity])
     tries = min(_FIXED_TRIES, 1 + _FIXED_ENTRIES // max(len(graph.row_columns), 1))
     peelings: list[Peeling] = []
-    for way, seed in ((way, seed) for seed in range(tries) for way in (peel_rows, peel)):
-        peelings.append(way(graph, seed))
-        if len(peelings[-1].spare) <= 1 and way is peel_rows:
+    for rule, seed in ((rule, seed) for seed in range(tries) for rule in (peel_rows, peel)):
+        peelings.append(rule(graph, seed))
+        if len(peelings[-1].spare) <= 1 and rule is peel_rows:
             break
     gap = min(len(peeling.spare) for peeling in peelings)
     return [
@@ -49,15 +49,16 @@ def fixed_peelings(H: csr_array, parity: Array) -> list[Peeling]:
     ]
 
 
-def cheapest_form(H: csr_array, field: Field, peelings: list[Peeling]) -> Form:
-    return min((Form(H, close_gap(H, field, peeling)) for peeling in peelings), key=Form.overhead)
+def cheapest_form(H: csr_array, field: Field, peelings: list[Peeling]) -> BlockForm:
+    forms = (BlockForm(H, close_gap(H, field, peeling)) for peeling in peelings)
+    return min(forms, key=BlockForm.overhead)
 
 
-def free_form(H: csr_array, field: Field) -> Form:
+def free_form(H: csr_array, field: Field) -> BlockForm:
     """Keep the best of a few seeded peelings. Its pivots are the parity symbols."""
     graph, best = Pattern.of(H), None
     for seed in range(min(_FREE_TRIES, 1 + _FREE_ENTRIES // max(H.nnz, 1))):
-        form = Form(H, close_gap(H, field, peel(graph, seed)))
+        form = BlockForm(H, close_gap(H, field, peel(graph, seed)))
         if best is None or form.overhead() < best.overhead():
             best = form
         if best.overhead() == 0:

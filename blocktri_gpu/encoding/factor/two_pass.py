@@ -1,4 +1,4 @@
-"""Block back-substitution with the fewest repeated sums.
+"""Block back substitution that computes each common subexpression once.
 
 Each pivot's inverse is folded into its row. In a diagonal block that row gives its symbol at once.
 In a cycle or an ATM, a row is split into s, the terms from outside the block, and the rest:
@@ -23,14 +23,14 @@ from ...algebra import elimination
 from ...algebra.field import Field
 from ...core.arrays import Array, order_by, starts_of
 from ..schedule.program import Program
-from .form import Form
+from .form import BlockForm
 from .gap import phi_inverses, solving_factors
 from .product import add_product
 
 _SHARED_SUMS_GAP = 4  # below this there is nothing to share
 
 
-def two_pass(H: csr_array, field: Field, form: Form, correct: bool = False) -> Program:
+def two_pass(H: csr_array, field: Field, form: BlockForm, correct: bool = False) -> Program:
     program, pivots = Program(field, H.shape[1]), form.pivots
     t, symbol = pivots.triangular, pivots.columns
     row, column, value = form.entries

@@ -1,4 +1,4 @@
-"""Levels of a directed acyclic graph: each node lies one above the highest node that it reads."""
+"""Level scheduling of a directed acyclic graph: level(v) = 1 + the highest level that v reads."""
 
 import numpy as np
 
@@ -13,19 +13,19 @@ def levels(starts: Array, sources: Array, roots: Array) -> Array:
     """Return each node's level, or UNREACHED if no root depends on it.
 
     Node v reads sources[starts[v]:starts[v + 1]]. A node that reads nothing has level 0. Roots may
-    repeat. A large graph is quickest if they come after what they read, since a long descent
+    repeat. A large graph is quickest if they come after what they read, since a deep search
     waits for memory at every step.
     """
     nodes = len(starts) - 1
     level = np.full(nodes, UNREACHED, np.int32)
     graph = starts.astype(np.int64), sources.astype(np.int32), roots.astype(np.int32)
-    if not _descend(*graph, level, np.empty((nodes, 4), np.int64)):
+    if not _depth_first(*graph, level, np.empty((nodes, 4), np.int64)):
         raise AssertionError("a value depends on itself")
     return level
 
 
 @lean_kernel
-def _descend(starts: Array, sources: Array, roots: Array, level: Array, path: Array) -> bool:
+def _depth_first(starts: Array, sources: Array, roots: Array, level: Array, path: Array) -> bool:
     for root in roots:
         if level[root] != UNREACHED:
             continue

@@ -48,13 +48,13 @@ class Program:
         self._terms.append([part[parts[2] != 0] for part in parts])
 
     def schedule(self, message: Array) -> Schedule:
-        """Drop zeros, copies and unused values, and sort the rest into levels."""
+        """Propagate zeros and copies, eliminate dead values, and sort the rest into levels."""
         target, source, coefficient = map(np.concatenate, zip(*self._terms, strict=True))
         order = order_by(target)
         starts = starts_of(np.bincount(target, minlength=self._values))
         computed = np.ones(self._values, bool)
         computed[message] = False
-        # Back-substitution writes each symbol's terms before those of the symbols that it reads.
+        # Back substitution writes each symbol's terms before those of the symbols that it reads.
         roots = np.concatenate([message, target[target < self.n][::-1], np.arange(self.n)])
         sums = self._simplify(_Sums(starts, source[order], coefficient[order]), computed, roots)
 
@@ -84,10 +84,10 @@ class Program:
         live = np.flatnonzero(computed & (level != UNREACHED))
         # The message's own length is never 0 or 1, so nothing is substituted for it.
         lengths = np.where(computed, 0, -1)
-        private = np.bincount(sums.source, minlength=self._values) == 1
-        private[: self.n] = False
+        read_once = np.bincount(sums.source, minlength=self._values) == 1
+        read_once[: self.n] = False
         order = live[order_by(level[live])]
-        _fold(tables_of(self.field), sums, order, private, lengths, np.full(self._values, -1))
+        _fold(tables_of(self.field), sums, order, read_once, lengths, np.full(self._values, -1))
         kept = sums.coefficient != 0
         kept &= np.repeat(level != UNREACHED, np.diff(sums.starts))
         return _Sums(starts_of(np.maximum(lengths, 0)), sums.source[kept], sums.coefficient[kept])
@@ -95,9 +95,9 @@ class Program:
 
 @lean_kernel
 def _fold(
-    field: Tables, sums: _Sums, order: Array, private: Array, lengths: Array, seen: Array
+    field: Tables, sums: _Sums, order: Array, read_once: Array, lengths: Array, seen: Array
 ) -> None:
-    """Substitute zeros and copies, and merge like terms, in place. Spent terms get coefficient 0.
+    """Fold zeros and copies, and merge like terms, in place. Spent terms get coefficient 0.
 
     A scaled copy is substituted only if it has one reader, since each would repeat the product.
     """
@@ -109,7 +109,7 @@ def _fold(
             coefficient[t] = 0
             if lengths[read] == 1:
                 scale = int64(coefficient[starts[read]])
-                if private[read] or scale == 1 or scale == field.p - 1:
+                if read_once[read] or scale == 1 or scale == field.p - 1:
                     read, factor = source[starts[read]], int64(times(field, factor, scale))
             if first <= seen[read] < end:
                 coefficient[seen[read]] = plus(field, int64(coefficient[seen[read]]), factor)

@@ -41,7 +41,7 @@ def test_a_dual_diagonal_takes_few_more_terms_than_h_has_circulants():
 
 def test_a_staircase_is_interleaved_and_takes_one_prefix_sum():
     plan = checked_plan(random_encoder("staircase", 32))
-    assert (plan.plain, plan.interleaved, plan.prefix.sum()) == (4, 5, 1)
+    assert (plan.contiguous, plan.interleaved, plan.prefix.sum()) == (4, 5, 1)
 
 
 def test_rows_with_short_orbits_complete_the_rank():

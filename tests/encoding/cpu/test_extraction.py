@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse
 
 import blocktri_gpu as bt
-from blocktri_gpu.encoding.cpu import backend, engines, extraction
+from blocktri_gpu.encoding.cpu import backend, executors, extraction
 from tests.support.layouts import layouts_of, to_layout
 
 from .test_kernels import at_a_protected_page
@@ -38,8 +38,8 @@ def small_thresholds(request, monkeypatch):
     monkeypatch.setattr(backend, "_TRANSPOSED_BYTES", 0)
     monkeypatch.setattr(backend, "_UNCACHED_BYTES", request.param)
     monkeypatch.setattr(extraction, "_CACHED_BYTES", 10_000)
-    monkeypatch.setattr(engines, "_BYTES_PER_THREAD", 10_000)
-    monkeypatch.setattr(engines, "_STREAMING_BYTES", request.param)
+    monkeypatch.setattr(executors, "_BYTES_PER_THREAD", 10_000)
+    monkeypatch.setattr(executors, "_STREAMING_BYTES", request.param)
 
 
 @pytest.mark.parametrize("q", [2, 4, 9, 31, 64, 257, 4096])

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import blocktri_gpu as bt
-from blocktri_gpu.encoding.cpu import engines, pieces
+from blocktri_gpu.encoding.cpu import chunks, executors
 from blocktri_gpu.jit import isa, workers
 from tests.support.arithmetic import assert_encodes, random_messages
 from tests.support.layouts import layouts_of, to_layout
@@ -63,8 +63,8 @@ def check_batches(q, n, threads=1):
 def test_each_instruction_set_gives_the_codewords(name, streaming, monkeypatch):
     monkeypatch.setenv("BLOCKTRI_CPU", name)
     if streaming:
-        monkeypatch.setattr(engines, "_STREAMING_BYTES", 0)
-        monkeypatch.setattr(engines, "_WIDEST_TILE", 64)
+        monkeypatch.setattr(executors, "_STREAMING_BYTES", 0)
+        monkeypatch.setattr(executors, "_WIDEST_TILE", 64)
     for q, n in CODES:
         check_batches(q, n)
 
@@ -73,14 +73,14 @@ def test_each_instruction_set_gives_the_codewords(name, streaming, monkeypatch):
 @pytest.mark.parametrize(("q", "n"), PRIMES + WIDE + PLAIN_CODES)
 def test_other_fields_give_the_codewords(q, n, streaming_bytes, monkeypatch):
     """tests/jit/test_isa.py runs the sums of these fields on every instruction set."""
-    monkeypatch.setattr(engines, "_STREAMING_BYTES", streaming_bytes)
+    monkeypatch.setattr(executors, "_STREAMING_BYTES", streaming_bytes)
     check_batches(q, n)
 
 
 @pytest.mark.parametrize("streaming_bytes", [0, 1 << 30])
 def test_threads_share_a_batch(streaming_bytes, monkeypatch):
-    monkeypatch.setattr(engines, "_BYTES_PER_THREAD", 1)
-    monkeypatch.setattr(engines, "_STREAMING_BYTES", streaming_bytes)
+    monkeypatch.setattr(executors, "_BYTES_PER_THREAD", 1)
+    monkeypatch.setattr(executors, "_STREAMING_BYTES", streaming_bytes)
     for q, n in (2, 14), (2, 701), (256, 150), (9, 40), (31, 150), (4096, 70), *IN_PLANES:
         check_batches(q, n, threads=3)
 
@@ -97,8 +97,8 @@ def share_backwards(work, units, threads):
 @pytest.mark.parametrize("share", [workers.share, share_backwards])
 @pytest.mark.parametrize("streaming_bytes", [0, 1 << 30])
 def test_units_of_several_tiles_may_be_done_in_any_order(share, streaming_bytes, monkeypatch):
-    monkeypatch.setattr(engines, "_BYTES_PER_THREAD", 1)
-    monkeypatch.setattr(engines, "_STREAMING_BYTES", streaming_bytes)
+    monkeypatch.setattr(executors, "_BYTES_PER_THREAD", 1)
+    monkeypatch.setattr(executors, "_STREAMING_BYTES", streaming_bytes)
     for q, n in (2, 14), (2, 100), (2, 701), (256, 150), *IN_PLANES:
         code, messages, words = solved(q, n)
         encoder = bt.Encoder(code, device="cpu", threads=2)
@@ -113,8 +113,8 @@ def test_units_of_several_tiles_may_be_done_in_any_order(share, streaming_bytes,
 @pytest.mark.parametrize(("q", "n"), [(2, 14), (2, 701), (8, 90), (31, 40), (4096, 30)])
 @pytest.mark.parametrize("planes", [(6,), (2, 3)])
 @pytest.mark.parametrize("count", [8, 128, 176])
-def test_pieces_of_strided_batches_land_in_their_places(q, n, planes, count, monkeypatch):
-    monkeypatch.setattr(pieces, "PIECE_BYTES", 1)
+def test_chunks_of_strided_batches_land_in_their_places(q, n, planes, count, monkeypatch):
+    monkeypatch.setattr(chunks, "CHUNK_BYTES", 1)
     code, messages, words = solved(q, n)
     encoder = bt.Encoder(code, device="cpu")
     for layout in layouts_of(q):
@@ -134,7 +134,7 @@ def test_pieces_of_strided_batches_land_in_their_places(q, n, planes, count, mon
     ("q", "n"), [(2, 14), (2, 701), (4, 30), (64, 14), (9, 40), (4096, 30), *PRIMES, *IN_PLANES]
 )
 def test_a_bad_symbol_is_found_anywhere_and_leaves_no_trace(q, n, streaming_bytes, monkeypatch):
-    monkeypatch.setattr(engines, "_STREAMING_BYTES", streaming_bytes)
+    monkeypatch.setattr(executors, "_STREAMING_BYTES", streaming_bytes)
     code, messages, words = solved(q, n)
     encoder = bt.Encoder(code, device="cpu")
     for layout in ("symbols",) if q == 2 else ("symbols", "sliced"):
@@ -164,7 +164,7 @@ def at_a_protected_page(array, end):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs mprotect")
 @pytest.mark.parametrize("streaming_bytes", [0, 1 << 30])
 def test_nothing_outside_the_arrays_is_read(streaming_bytes, monkeypatch):
-    monkeypatch.setattr(engines, "_STREAMING_BYTES", streaming_bytes)
+    monkeypatch.setattr(executors, "_STREAMING_BYTES", streaming_bytes)
     for q, n in [*CODES, *PRIMES, *WIDE, (9, 40)]:
         code, messages, words = solved(q, n)
         encoder = bt.Encoder(code, device="cpu")
@@ -222,7 +222,7 @@ def test_one_or_two_words_are_encoded_and_checked(q, n):
 @pytest.mark.parametrize("streaming_bytes", [0, 1 << 30])
 @pytest.mark.parametrize("q", [2, 16])
 def test_sliced_rows_of_every_width_in_several_planes(q, streaming_bytes, monkeypatch):
-    monkeypatch.setattr(engines, "_STREAMING_BYTES", streaming_bytes)
+    monkeypatch.setattr(executors, "_STREAMING_BYTES", streaming_bytes)
     encoder = bt.Encoder(bt.sample_code((3, 6), 40, seed=1, q=q), device="cpu")
     for width in 1, 64, 65, 128, 200, 320, 512, 513, 1024, 1500:
         messages = random_messages(encoder, 3 * width * (8 if q == 2 else 1))

@@ -9,7 +9,7 @@ import pytest
 
 import blocktri_gpu as bt
 from blocktri_gpu.encoding.circulant import derive
-from blocktri_gpu.encoding.cpu import choice, engines
+from blocktri_gpu.encoding.cpu import choice, executors
 from blocktri_gpu.encoding.dispatch import Runner
 from blocktri_gpu.jit import isa
 from tests.encoding.circulant.support import (
@@ -28,8 +28,8 @@ from .test_kernels import at_a_protected_page, guarded
 @pytest.fixture
 def rotated(monkeypatch):
     """Return a list that gains an item each time that the circulant kernel runs."""
-    calls, encode = [], engines.Rotating.encode
-    monkeypatch.setattr(engines.Rotating, "encode", lambda *a: calls.append(1) or encode(*a))
+    calls, encode = [], executors.QuasiCyclic.encode
+    monkeypatch.setattr(executors.QuasiCyclic, "encode", lambda *a: calls.append(1) or encode(*a))
     return calls
 
 
@@ -137,7 +137,7 @@ def test_a_plan_is_found_after_an_alist_a_saved_encoder_or_a_pickle(always, tmp_
 
 
 def test_threads_share_the_groups_and_report_a_bad_symbol(always, monkeypatch):
-    monkeypatch.setattr(engines, "_BYTES_PER_THREAD", 1)
+    monkeypatch.setattr(executors, "_BYTES_PER_THREAD", 1)
     encoder = bt.Encoder(wifi(), device="cpu", threads=3)
     check_batches(encoder, (1, 100, 511))
     messages = random_messages(encoder, 100)

@@ -10,7 +10,7 @@ from blocktri_gpu.core.arrays import starts_of
 from blocktri_gpu.cuda.limits import Limits
 from blocktri_gpu.diagnostics.checkup import in_layout
 from blocktri_gpu.encoding.cuda import circulant_plan
-from blocktri_gpu.encoding.cuda.placing import NONE
+from blocktri_gpu.encoding.cuda.allocation import NONE
 from blocktri_gpu.encoding.schedule.schedule import Schedule, validate
 
 # Devices on which a short code takes one warp for each tile, a team of warps, and global memory.

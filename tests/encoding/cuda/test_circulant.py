@@ -74,7 +74,7 @@ def test_any_alignment_and_pitch(module_gpu, shape, layout, shifts, gaps):
     if layout == "packed":
         u[:, -1] |= 0xFF >> encoder.k % 8  # padding
     backend = backend_for(encoder.schedule, "many SMs", circulant=encoder._circulant)
-    assert backend.engine().way("fused", layout, 17).words == 1
+    assert backend.device_encoder().variant("fused", layout, 17).words == 1
     assert_embedded(module_gpu, backend, u, x, layout, shifts, gaps)
 
 
@@ -131,4 +131,6 @@ def test_a_few_packed_frames_of_a_rate_matcher_take_a_warp_each(module_gpu, shap
         x = match._sender.runner.encode(u, None, "packed")
         assert np.array_equal(np.unpackbits(x, 1, count=match.n), sent)
         assert_embedded(module_gpu, backend, u, x, "packed", (1, 3), (2, 5))
-        assert type(backend.engine().way("fused", "packed", 3)).__name__ == "Excerpted"
+        assert (
+            type(backend.device_encoder().variant("fused", "packed", 3)).__name__ == "RateMatched"
+        )

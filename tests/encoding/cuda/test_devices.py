@@ -173,7 +173,7 @@ def test_the_first_large_batch_times_both_routes(gpu, emulator, monkeypatch, win
         return 1 + (timed[-1] != winner)
 
     timed, encoder = [], on_gpu()
-    monkeypatch.setattr("blocktri_gpu.encoding.cuda.engine.TIMED_BYTES", 10_000)
+    monkeypatch.setattr("blocktri_gpu.encoding.cuda.device_encoder.TIMED_BYTES", 10_000)
     monkeypatch.setattr("blocktri_gpu.cuda.launch.milliseconds", milliseconds)
     assert encodes(encoder, 10) and timed == []
     assert encodes(encoder, 600) and timed == ["fused", "sparse"]
@@ -183,7 +183,7 @@ def test_the_first_large_batch_times_both_routes(gpu, emulator, monkeypatch, win
 
 
 def test_a_large_batch_on_the_gpu_does_not_wait_to_time_the_routes(gpu, emulator, monkeypatch):
-    monkeypatch.setattr("blocktri_gpu.encoding.cuda.engine.TIMED_BYTES", 1000)
+    monkeypatch.setattr("blocktri_gpu.encoding.cuda.device_encoder.TIMED_BYTES", 1000)
     encoder, u = on_gpu(), gpu.zeros((64, 13), np.uint8)
     encoder.encode(u[:33], layout="packed")
     monkeypatch.setattr("blocktri_gpu.cuda.launch.milliseconds", pytest.fail)
@@ -193,7 +193,7 @@ def test_a_large_batch_on_the_gpu_does_not_wait_to_time_the_routes(gpu, emulator
 
 
 def test_without_cusparse_the_fused_route_wins(gpu, monkeypatch):
-    monkeypatch.setattr("blocktri_gpu.encoding.cuda.engine.TIMED_BYTES", 1)
+    monkeypatch.setattr("blocktri_gpu.encoding.cuda.device_encoder.TIMED_BYTES", 1)
     monkeypatch.setitem(sys.modules, "cupyx.scipy.sparse", None)
     assert encodes(on_gpu(), 40)
     with pytest.raises(bt.DeviceError, match='route="fused"'):

@@ -66,7 +66,7 @@ def test_a_broken_circulant_kernel_is_found(gpu, sabotage, layout):
 
 def test_a_broken_route_is_found_when_the_routes_are_timed(sabotage, monkeypatch):
     sabotage(*WRONG_PRODUCT)
-    monkeypatch.setattr("blocktri_gpu.encoding.cuda.engine.TIMED_BYTES", 1)
+    monkeypatch.setattr("blocktri_gpu.encoding.cuda.device_encoder.TIMED_BYTES", 1)
     with pytest.raises(bt.DeviceError, match="blocktri doctor"):
         on_gpu().encode(words("symbols")[0])
 

@@ -29,7 +29,7 @@ def check(cupy, schedule, device, layout, route="fused", count=75):
     backend = backend_for(schedule, device, route)
     x = backend.encode_resident(cupy.asarray(in_layout(u, schedule.q, layout)), None, layout)
     assert x.dtype == expected.dtype and np.array_equal(x.get(), expected)
-    return backend.engine().way(route, layout, count).plan
+    return backend.device_encoder().variant(route, layout, count).plan
 
 
 @pytest.mark.parametrize("route", ["fused", "sparse"])

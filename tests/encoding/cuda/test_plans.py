@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from blocktri_gpu.algebra.field import field_of, get_field
 from blocktri_gpu.cuda.limits import Limits
-from blocktri_gpu.encoding.cuda import message_part, placing, plan, shaping
-from blocktri_gpu.encoding.cuda.placing import NONE
+from blocktri_gpu.encoding.cuda import allocation, message_part, plan, scheduling
+from blocktri_gpu.encoding.cuda.allocation import NONE
 from blocktri_gpu.encoding.cuda.plan import GlobalPlan, SharedPlan
 from blocktri_gpu.encoding.schedule.schedule import Schedule
 from tests.support.arithmetic import Reference, interpret
@@ -20,7 +20,7 @@ H100 = Limits(227 << 10, 228 << 10, 2048, 132)
 
 
 def plan_of(schedule, limits, sliced=False):
-    graph, field = shaping.graph_of(schedule), field_of(schedule)
+    graph, field = scheduling.graph_of(schedule), field_of(schedule)
     return plan.make_plan(graph, field, schedule.n, limits, sliced, not sliced)
 
 
@@ -120,16 +120,16 @@ def test_a_block_never_asks_for_more_than_the_limit(limit, sliced):
 def test_the_message_part_is_single_precision_only_where_that_is_exact(q, weight, dtype):
     row = (weight, np.arange(weight), np.full(weight, q - 1))
     schedule = schedule_from(q, weight + 1, np.arange(weight), [row])
-    image, _ = message_part.separate(shaping.graph_of(schedule), field_of(schedule))
+    image, _ = message_part.separate(scheduling.graph_of(schedule), field_of(schedule))
     assert image.dtype == dtype
     assert int((image @ np.full(weight, q - 1, dtype))[0]) == weight * (q - 1) ** 2
 
 
 def test_placing_stays_within_its_arrays_where_homes_have_gaps(monkeypatch):
     """Compiled code checks no index, so this runs it as Python."""
-    monkeypatch.setattr(placing, "_allocate", placing._allocate.py_func)
+    monkeypatch.setattr(allocation, "_allocate", allocation._allocate.py_func)
     index = np.arange(101)
     arrays = index[:-1], index, 100 + index[:-1], index, index[:-1], np.ones(100, int)
     repetition = Schedule(2, get_field(2).poly, 200, *arrays)
-    plans = plan.packed_plans(shaping.graph_of(repetition), 200, T4)
+    plans = plan.packed_plans(scheduling.graph_of(repetition), 200, T4)
     assert plans and all(each.program.slot_count == 200 + 199 // 32 for each in plans)

@@ -9,7 +9,8 @@
     atm         approximate triangular matrices
     lu          their LU factors
     solvers     the equations of each kind of block, and the paper's formulas for their cost
-    backward    block back substitution
+
+`back_substitution` then solves the blocks from the last to the first.
 
 The columns that a method leaves out of its blocks carry the message, and users' stored codewords
 depend on them. So the choice of blocks uses integers only and no outside heuristic, and it must

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....algebra.field import Field
 from ..blocks import Block
-from ..form import Form
+from ..form import BlockForm
 from ..gap import Pivots, triangulate
 from ..triangulation import fixed_form
 from .space import Submatrix, WorkingSpace
@@ -38,7 +38,7 @@ def finest_blocks(space: WorkingSpace) -> list[Block]:
     if not space.has_rows:
         return []
     W = space.W
-    blocks = Form(W.matrix, _best_pivots(W, space.field)).table().blocks()
+    blocks = BlockForm(W.matrix, _best_pivots(W, space.field)).table().blocks()
     return space.take(
         Block("atm" if gap else "diagonal", W.rows[rows], W.columns[columns], gap)
         for _, rows, columns, gap in blocks

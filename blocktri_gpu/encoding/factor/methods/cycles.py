@@ -22,7 +22,7 @@ class _Edges(NamedTuple):
     start: Array
     to: Array
     column: Array
-    twist: Array  # what it adds to log y
+    log_ratio: Array  # what it adds to log y
 
 
 class _Search(NamedTuple):
@@ -54,9 +54,9 @@ def cycle_blocks(space: WorkingSpace) -> list[Block]:
     pairs = np.flatnonzero(np.diff(by_column.indptr) == 2)
     ends = by_column.indptr[pairs, None] + np.arange(2)
     row, log = by_column.indices[ends], field.log[by_column.data[ends]]
-    twist = (field.log[field.minus_one] + log - log[:, ::-1]) % (field.q - 1)
+    log_ratio = (field.log[field.minus_one] + log - log[:, ::-1]) % (field.q - 1)
     order, degree = np.argsort(row.ravel(), kind="stable"), np.bincount(row.ravel(), minlength=m)
-    halves = row[:, ::-1].ravel(), np.repeat(pairs, 2), twist.ravel()
+    halves = row[:, ::-1].ravel(), np.repeat(pairs, 2), log_ratio.ravel()
     edges = _Edges(starts_of(degree), *(half[order].astype(np.int64) for half in halves))
 
     component = W.components()
@@ -128,7 +128,7 @@ def _search(edges: _Edges, search: _Search, found: _Found, period: int) -> None:
             u = int64(queue[head])
             head += 1
             for e in range(edges.start[u], edges.start[u + 1]):
-                v, wanted = edges.to[e], (log_y[u] + edges.twist[e]) % period
+                v, wanted = edges.to[e], (log_y[u] + edges.log_ratio[e]) % period
                 if degree[v] < 2:
                     continue
                 if search.root[v] != root:

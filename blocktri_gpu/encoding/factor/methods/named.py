@@ -14,7 +14,7 @@ from ...schedule.program import Program
 from ..blocks import Block, Factorization
 from ..product import parity_matrix
 from .atm import atm, finest_blocks, whole_atm
-from .backward import back_substitute
+from .back_substitution import back_substitute
 from .block_triangular import blocks
 from .cycles import cycle_blocks
 from .sbbd import bisect

@@ -21,13 +21,13 @@ _PATIENCE = 64  # moves without a better state that end a pass, and a quarter of
 class _State(NamedTuple):
     side: Array  # of each row: 1 in part 1, else 0
     inside: Array  # each column's entries in part 1
-    worth: Array  # of a column that lies wholly on side 0, and on side 1
+    weights: Array  # in the score, of a column that lies wholly on side 0, and on side 1
     gain: Array
     locked: Array
     moved: Array
-    after: Array  # a ring of rows for each side and gain; the rings' heads follow the rows
+    after: Array  # the gain buckets of each side, as circular lists; their heads follow the rows
     before: Array
-    top: Array  # for each side, a head at or above its best ring
+    top: Array  # for each side, a head at or above its best bucket
     zero: Array  # for each side, the head of gain 0
 
 
@@ -52,8 +52,8 @@ def refine(graph: Pattern, guess: Array, size: int, *, both: bool) -> tuple[int,
     zero = m + reach + np.array([0, 2 * reach + 1])
     after, before = np.empty((2, zero[1] + reach + 1), np.int64)
     inside, (gain, locked, moved) = np.empty(n, np.int64), np.empty((3, m), np.int64)
-    side, worth = guess.astype(np.int64), np.array([int(both), 1])
-    state = _State(side, inside, worth, gain, locked, moved, after, before, zero.copy(), zero)
+    side, weights = guess.astype(np.int64), np.array([int(both), 1])
+    state = _State(side, inside, weights, gain, locked, moved, after, before, zero.copy(), zero)
     score = -1
     for _ in range(_PASSES):
         score, last = _improve(graph, state, size, _PATIENCE + size // 4), score
@@ -63,10 +63,10 @@ def refine(graph: Pattern, guess: Array, size: int, *, both: bool) -> tuple[int,
 
 
 @subroutine
-def _share(state: _State, side: int, inside: int, weight: int) -> int:
+def _gain(state: _State, side: int, inside: int, weight: int) -> int:
     """Return what one column adds to the gain of moving one of its rows from `side`."""
     here = inside if side else weight - inside
-    return int64((here == 1) * state.worth[1 - side] - (here == weight) * state.worth[side])
+    return int64((here == 1) * state.weights[1 - side] - (here == weight) * state.weights[side])
 
 
 @subroutine
@@ -88,7 +88,7 @@ def _unlink(state: _State, row: int) -> None:
 
 @subroutine
 def _start(graph: Pattern, state: _State) -> tuple[int, int]:
-    """File every row under its gain. Return the score and the size of part 1."""
+    """Put every row in its gain bucket. Return the score and the size of part 1."""
     m, score, size = len(state.side), 0, 0
     for head in range(m, len(state.after)):
         state.after[head] = state.before[head] = head
@@ -99,11 +99,11 @@ def _start(graph: Pattern, state: _State) -> tuple[int, int]:
         for e in range(first, last):
             inside += state.side[graph.column_rows[e]]
         state.inside[column], weight = inside, int64(last - first)
-        score += (inside == 0) * state.worth[0] + (inside == weight) * state.worth[1]
-        if inside >= weight - 1 or (inside <= 1 and state.worth[0]):
+        score += (inside == 0) * state.weights[0] + (inside == weight) * state.weights[1]
+        if inside >= weight - 1 or (inside <= 1 and state.weights[0]):
             for e in range(first, last):
                 other = graph.column_rows[e]
-                state.gain[other] += _share(state, state.side[other], inside, weight)
+                state.gain[other] += _gain(state, state.side[other], inside, weight)
     for row in range(m):
         _link(state, row)
         size += state.side[row]
@@ -124,7 +124,7 @@ def _move(graph: Pattern, state: _State, row: int, step: int) -> None:
         for e in range(first, last):
             other = int64(graph.column_rows[e])
             side = state.side[other]
-            change = _share(state, side, old + step, weight) - _share(state, side, old, weight)
+            change = _gain(state, side, old + step, weight) - _gain(state, side, old, weight)
             if change and not state.locked[other]:
                 _unlink(state, other)
                 state.gain[other] += change

@@ -1,4 +1,4 @@
-"""Singly bordered block-diagonalisation. SBBD(W, m_1) parts the rows of W so that
+"""Singly bordered block-diagonalisation. SBBD(W, m_1) partitions the rows of W so that
 
     W = B_1  O    Z_1     B_1 has m_1 rows
         O    B_2  Z_2     Z holds the columns that the partition cuts

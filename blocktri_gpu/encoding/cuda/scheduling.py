@@ -1,6 +1,7 @@
-"""Rewriting a schedule so that warps can run it: short chains, light rows, full steps.
+"""Rewriting a schedule for warps: parallel prefix, tree-height reduction and list scheduling.
 
-A chain x_i = c_i x_(i-1) + b_i has one operation a level. Substituting every other link,
+A linear recurrence, or chain, x_i = c_i x_(i-1) + b_i has one operation a level. Substituting every
+other link,
 
     x_(i+1) = c_(i+1) c_i x_(i-1) + (c_(i+1) b_i + b_(i+1)),
 

@@ -1,12 +1,13 @@
-"""Laying operations out for lanes, and giving each value a slot.
+"""Assigning operations to lanes, and values to slots, as a compiler allocates registers.
 
 Each codeword symbol must end in its home slot, where the output's transpose finds it. Going
 backwards in time, a slot falls free at the step that writes it, and a temporary takes a free slot
 at the last step that reads it. So temporaries mostly live in the slots of symbols that are not yet
 computed, and no order of slots would need fewer.
 
-Shared memory has 32 banks, and a warp's access takes as many waves as its busiest bank has
-different words. So a temporary goes to a quiet bank, and each lane's terms are ordered to spread.
+Shared memory has 32 banks, and a warp's access is replayed for each different word in its
+busiest bank. To avoid such bank conflicts, a temporary goes to the least used bank, and each lane's
+terms are reordered.
 """
 
 from typing import NamedTuple
@@ -16,7 +17,7 @@ import numpy as np
 from ... import jit
 from ...core.arrays import Array, owners_of, round_up, starts_of
 from ...cuda.limits import WARP
-from .shaping import FAN_IN, Dataflow
+from .scheduling import FAN_IN, Dataflow
 
 BANKS = 32
 NONE = -1

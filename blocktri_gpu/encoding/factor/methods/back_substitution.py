@@ -1,4 +1,4 @@
-"""Block back-substitution: from the last block to the first, solve F_i p_i = b_i, where
+"""Block back substitution: from the last block to the first, solve F_i p_i = b_i, where
 
     b_i = -(K_i,i+1 ... K_i,l  H_I,i) (p_i+1 ... p_l  u)
 

@@ -1,6 +1,6 @@
-"""One engine for each kernel: it holds the plan and the scratch, and cuts a batch into units.
+"""One executor for each kernel: it holds the plan and scratch, and cuts a batch into work units.
 
-An engine takes contiguous arrays of the right type, with any leading axes.
+An executor takes contiguous arrays of the right type, with any leading axes.
 """
 
 from abc import ABC, abstractmethod
@@ -16,7 +16,7 @@ from ...core.arrays import Array, ceil_div
 from ...core.batch import all_symbols
 from ...jit import workers
 from ...jit.lines import LINE
-from ..circulant import CirculantPlan, Excerpt
+from ..circulant import CirculantPlan, RateMatching
 from ..schedule.schedule import Schedule
 from . import halves, rotations, rows, scalar, sliced
 from .operations import Operations
@@ -27,7 +27,7 @@ _BYTES_PER_THREAD = 256 << 10  # less than this does not repay waking a thread
 _UNIT_BYTES = 2 << 20
 _SLICED_SCRATCH = 16 << 20
 _WIDEST_TILE = 512
-_NARROW_STRIPE = 256  # threads on narrower stripes of a plane only fight for its lines
+_NARROW_STRIPE = 256  # threads on narrower stripes of a plane suffer false sharing
 _ALONE = np.zeros(0, np.int64)
 
 Kernel = Callable[..., Any]
@@ -47,17 +47,17 @@ def entry_point(kernel: Kernel, *arguments: object) -> Kernel:
     return cast(Kernel, cast(numba.core.dispatcher.Dispatcher, kernel).compile(tuple(signature)))
 
 
-class Engine(ABC):
-    tile_words = 1  # pieces of a batch should hold a multiple of this
-    needs_slack = False  # whether a line past the end of each array is touched
+class Executor(ABC):
+    tile_words = 1  # chunks of a batch should hold a multiple of this
+    needs_padding = False  # whether a cache line past the end of each array is touched
 
     @abstractmethod
     def encode(self, messages: Array, words: Array, threads: int) -> bool:
         """Fill the words. Tell whether every message symbol was in the field."""
 
 
-class _Shared(Engine):
-    """An engine whose units are shared by threads."""
+class _Threaded(Executor):
+    """An executor whose units are shared by threads."""
 
     _scratch_type: type[np.generic] = np.uint8
     _spills = False  # a row shorter than a line overwrites the next, which may be another thread's
@@ -100,7 +100,7 @@ def _bytes(array: Array, axes: int) -> Array:
     return array.reshape(-1, *array.shape[-axes:]).view(np.uint8)
 
 
-class Rowwise(_Shared):
+class Rowwise(_Threaded):
     """For the layouts that hold one word a row."""
 
     def __init__(self, program: ByteProgram, kind: int, q: int) -> None:
@@ -108,7 +108,7 @@ class Rowwise(_Shared):
         super().__init__(rows.scratch_bytes(plan), wide_q=q)
         self._fixed = program.isa, program.operations, plan
         self.tile_words = LINE * plan.sizes.share
-        self.needs_slack = kind == rows.PLANES and min(plan.sizes.message, plan.sizes.word) < LINE
+        self.needs_padding = kind == rows.PLANES and min(plan.sizes.message, plan.sizes.word) < LINE
         self._spills = kind == rows.PLANES and plan.sizes.word < LINE
 
     def _span(self, count: int, threads: int) -> int:
@@ -121,7 +121,7 @@ class Rowwise(_Shared):
         # Of few tiles, each thread takes as many, which need not be full.
         units = ceil_div(count, tile * threads) * threads
         step = self._plan.sizes.share if self._plan.kind == rows.PLANES else LINE
-        return _share(count, units, step)
+        return _part_size(count, units, step)
 
     def _call(self, messages: Array, words: Array, threads: int) -> Call:
         messages, words = _bytes(messages, 1), _bytes(words, 1)
@@ -130,7 +130,7 @@ class Rowwise(_Shared):
         return rows.encode_rows, arguments, ceil_div(len(words), span)
 
 
-class Sliced(_Shared):
+class Sliced(_Threaded):
     """For rows of any width, or with `whole` for planes that one tile holds."""
 
     def __init__(self, schedule: Schedule, program: ByteProgram, whole: bool) -> None:
@@ -146,18 +146,18 @@ class Sliced(_Shared):
         fewest, most = ceil_div(threads, planes), ceil_div(4 * threads, planes)
         stripes = fewest * max(1, min(most, width // self._tile) // fewest)
         stripes = min(stripes, ceil_div(width, _NARROW_STRIPE))
-        stripe = _share(width, 1 if threads == 1 or self._whole else stripes, LINE)
-        tile = _share(stripe, ceil_div(stripe, self._tile), LINE)
+        stripe = _part_size(width, 1 if threads == 1 or self._whole else stripes, LINE)
+        tile = _part_size(stripe, ceil_div(stripe, self._tile), LINE)
         if self._whole:
             streaming = words.nbytes >= _STREAMING_BYTES
-        else:  # short pieces of rows are slow to fetch, even from the last cache
+        else:  # short chunks of rows are slow to fetch, even from the last cache
             streaming = 4 * words.nbytes >= _STREAMING_BYTES and width > 2 * LINE
         tiling = sliced.Tiling(tile, stripe, self._whole, streaming)
         arguments = self._isa, self._plan, messages, words, tiling
         return sliced.encode_sliced, arguments, planes * ceil_div(width, stripe)
 
 
-def _share(total: int, parts: int, step: int) -> int:
+def _part_size(total: int, parts: int, step: int) -> int:
     """Return the least multiple of `step` of which `parts` make up the total."""
     return ceil_div(total, parts * step) * step
 
@@ -166,7 +166,7 @@ def widest_tile(slots: int) -> int:
     return min(_WIDEST_TILE, max(LINE, _SLICED_SCRATCH // slots // LINE * LINE))
 
 
-class Halves(_Shared):
+class Sliced16(_Threaded):
     """For the sliced layout of 16-bit symbols."""
 
     def __init__(self, program: ByteProgram, q: int) -> None:
@@ -176,13 +176,13 @@ class Halves(_Shared):
     def _call(self, messages: Array, words: Array, threads: int) -> Call:
         messages, words = _bytes(messages, 2), _bytes(words, 2)
         planes, _, width = words.shape
-        stripe = _share(width, ceil_div(4 * threads, planes), halves.PAIR)
+        stripe = _part_size(width, ceil_div(4 * threads, planes), halves.PAIR)
         arguments = *self._fixed, messages, words, stripe
         return halves.encode_halves, arguments, planes * ceil_div(width, stripe)
 
 
-class Plain(_Shared):
-    """For the fields that have no vector path."""
+class Scalar(_Threaded):
+    """For the fields that have no SIMD path."""
 
     tile_words, _scratch_type = scalar.TILE, np.uint16
 
@@ -201,7 +201,7 @@ class Plain(_Shared):
         return scalar.encode_tiles, arguments, planes * ceil_div(steps[0], scalar.TILE)
 
 
-class Few(Engine):
+class FewWords(Executor):
     """For one or two words in the symbols layout."""
 
     def __init__(self, schedule: Schedule, operations: Operations) -> None:
@@ -215,15 +215,15 @@ class Few(Engine):
         return bool(self._entry(*self._fixed, messages.ravel(), words.ravel(), scratch))
 
 
-class Rotating(_Shared):
+class QuasiCyclic(_Threaded):
     """For small batches of a circulant code in the symbols layout."""
 
     tile_words = rotations.GROUP
 
-    def __init__(self, plan: CirculantPlan, excerpt: Excerpt | None) -> None:
-        self._isa, self._plan = arithmetic(get_field(2)), rotations.rotations_of(plan, excerpt)
+    def __init__(self, plan: CirculantPlan, matching: RateMatching | None) -> None:
+        self._isa, self._plan = arithmetic(get_field(2)), rotations.rotations_of(plan, matching)
         super().__init__(self._plan.size)
-        self.needs_slack, self._spills = self._plan.k < LINE, self._plan.n < LINE
+        self.needs_padding, self._spills = self._plan.k < LINE, self._plan.n < LINE
         self.lines_moved = rotations.lines_moved(self._plan)
 
     def _call(self, messages: Array, words: Array, threads: int) -> Call:
@@ -242,18 +242,18 @@ class Rotating(_Shared):
         return valid
 
 
-class Unpacking(Engine):
-    """Gives the packed layout to an engine for symbols, which suits only small batches."""
+class Unpacking(Executor):
+    """Gives the packed layout to an executor for symbols, which suits only small batches."""
 
-    def __init__(self, engine: Engine, k: int, n: int) -> None:
-        self._engine, self._k, self._n = engine, k, n
+    def __init__(self, executor: Executor, k: int, n: int) -> None:
+        self._executor, self._k, self._n = executor, k, n
 
     def encode(self, messages: Array, words: Array, threads: int) -> bool:
         symbols = np.unpackbits(messages, -1, count=self._k)
         count = symbols.size // self._k
-        if self._engine.needs_slack:
+        if self._executor.needs_padding:
             symbols = np.append(symbols, np.zeros(LINE, np.uint8))[:-LINE]
         result = np.empty(count * self._n + LINE, np.uint8)[:-LINE]
-        self._engine.encode(symbols, result, threads)
+        self._executor.encode(symbols, result, threads)
         words.reshape(count, -1)[...] = np.packbits(result.reshape(count, -1), -1)
         return True

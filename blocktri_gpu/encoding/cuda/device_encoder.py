@@ -1,12 +1,12 @@
-"""One schedule on one GPU: the ways to encode a batch there, and the choice among them.
+"""One schedule on one GPU: the kernel variants that can encode a batch, and the choice of one.
 
-    general      any field and layout, by the fused or the sparse route
-    packed       packed binary words whose slots fit shared memory; a wide and a narrow plan
-    circulant    packed words or symbols of a binary circulant code
-    excerpted    the same between two gathers, for the packed words of a rate matcher
+    general        any field and layout, by the fused or the sparse route
+    packed         packed binary words whose slots fit shared memory; a wide and a narrow plan
+    circulant      packed words or symbols of a binary quasi-cyclic code
+    rate-matched   the same between two gathers, for the packed words of a rate matcher
 
-The first batch in a layout prepares every way that some batch size could prefer, and compares each
-with the CPU. So no later batch waits for the device.
+The first batch in a layout prepares every variant that some batch size could prefer, and
+self-tests each against the CPU. So no later batch synchronises with the device.
 """
 
 import threading
@@ -24,15 +24,15 @@ from ...errors import DeviceError
 from .. import cpu
 from ..circulant import LazyPlan
 from ..schedule.schedule import Schedule, codewords_of, messages_of
-from . import circulant_plan, plan, shaping, tables
-from .binary import Circulant, Excerpted, Packed, pick_bits
+from . import circulant_plan, plan, scheduling, tables
+from .binary import Circulant, Packed, RateMatched, gather_bits
 from .general import General, least_instructions
-from .job import Way, describe, job_of
+from .job import Variant, describe, job_of
 
 TIMED_BYTES = 8 << 20  # of codewords: the first host batch of this size decides the route
 
 
-class Engine:
+class DeviceEncoder:
     """Call it with its device current. Any number of threads and streams may share it.
 
     Batches are (count, length) or (count, length, W) arrays whose last axes are contiguous.
@@ -50,54 +50,54 @@ class Engine:
         self._limits, self._reference = limits, reference
         self._forced = None if route == "auto" else route
         self._rows = tables.tile_rows(field_of(schedule))
-        self._ways: dict[tuple[str, str], list[Way]] = {}
+        self._variants: dict[tuple[str, str], list[Variant]] = {}
         self._lock, self._self_test = threading.RLock(), selftest.SelfTest()
         self._winners: dict[str, str] = {}  # the faster route, by layout
 
-    def ways(self, route: str, layout: str) -> list[Way]:
-        if (route, layout) not in self._ways:
+    def variants(self, route: str, layout: str) -> list[Variant]:
+        if (route, layout) not in self._variants:
             with self._lock:
-                if (route, layout) not in self._ways:
-                    self._ways[route, layout] = self._prepare(route == "sparse", layout)
-        return self._ways[route, layout]
+                if (route, layout) not in self._variants:
+                    self._variants[route, layout] = self._prepare(route == "sparse", layout)
+        return self._variants[route, layout]
 
-    def _prepare(self, sparse: bool, layout: str) -> list[Way]:
+    def _prepare(self, sparse: bool, layout: str) -> list[Variant]:
         schedule, limits = self._schedule, self._limits
         if sparse or layout == "sliced" or schedule.q > 2:
             return [General(schedule, sparse, layout == "sliced", limits)]
-        ways: list[Way] = []
+        variants: list[Variant] = []
         lazy = self._circulant
-        excerpt = lazy.excerpt if lazy else None
-        blocks = lazy.plan if lazy and (layout == "packed" or not excerpt) else None
+        matching = lazy.matching if lazy else None
+        blocks = lazy.plan if lazy and (layout == "packed" or not matching) else None
         if blocks and (for_warps := circulant_plan.make_plan(blocks, limits)):
             whole = Circulant(for_warps, limits)
-            ways.append(Excerpted(whole, excerpt, limits) if excerpt else whole)
-            if ways[0].cost(1, layout) <= least_instructions(schedule, layout, limits):
-                return ways
+            variants.append(RateMatched(whole, matching, limits) if matching else whole)
+            if variants[0].cost(1, layout) <= least_instructions(schedule, layout, limits):
+                return variants
         if layout == "packed":
-            plans = plan.packed_plans(shaping.graph_of(schedule), schedule.n, limits)
+            plans = plan.packed_plans(scheduling.graph_of(schedule), schedule.n, limits)
             if plans:
-                return [*ways, *(Packed(each, schedule.n, limits) for each in plans)]
-        return [*ways, General(schedule, False, False, limits)]
+                return [*variants, *(Packed(each, schedule.n, limits) for each in plans)]
+        return [*variants, General(schedule, False, False, limits)]
 
-    def way(self, route: str, layout: str, count: int) -> Way:
-        """Return the cheapest way for `count` words, once all have given the CPU's words."""
-        ways = self.ways(route, layout)
+    def variant(self, route: str, layout: str, count: int) -> Variant:
+        """Return the cheapest variant for `count` words, once all have passed the self-test."""
+        variants = self.variants(route, layout)
         self._self_test.require(
             launch.current_device(),
             (route, layout),
             "words",
-            lambda: all(self._agrees(way, layout) for way in ways),
+            lambda: all(self._agrees(variant, layout) for variant in variants),
         )
-        return min(ways, key=lambda way: way.cost(count, layout))
+        return min(variants, key=lambda variant: variant.cost(count, layout))
 
-    def _agrees(self, way: Way, layout: str) -> bool:
+    def _agrees(self, variant: Variant, layout: str) -> bool:
         """Compare the words of a whole slot, and the first few of another."""
-        messages = selftest.sample(messages_of(self._schedule), layout, way.words + 3)
+        messages = selftest.sample(messages_of(self._schedule), layout, variant.words + 3)
         expected = self._reference.encode(messages, None, layout)
         # A kernel that writes nothing must not pass on what the pool's memory held before.
         given, found = cupy.asarray(messages), cupy.asarray(~expected)
-        way.run(job_of(given, found, layout, self._rows))
+        variant.run(job_of(given, found, layout, self._rows))
         return np.array_equal(found.get(), expected)
 
     def encode(
@@ -105,12 +105,12 @@ class Engine:
         messages: DeviceArray,
         codewords: DeviceArray,
         layout: str,
-        refused: DeviceArray | None = None,
+        invalid: DeviceArray | None = None,
     ) -> None:
         """Queue the work on the current stream."""
         route = self._forced or self._winners.get(layout, "fused")
-        job = job_of(messages, codewords, layout, self._rows)._replace(refused=refused)
-        self.way(route, layout, len(messages)).run(job)
+        job = job_of(messages, codewords, layout, self._rows)._replace(invalid=invalid)
+        self.variant(route, layout, len(messages)).run(job)
 
     def time_routes(self, messages: DeviceArray, codewords: DeviceArray, layout: str) -> None:
         """Let the first large batch choose the route. This waits, so only host batches call it."""
@@ -119,7 +119,7 @@ class Engine:
         job = job_of(messages, codewords, layout, self._rows)
 
         def milliseconds(route: str) -> float:
-            work = partial(self.way(route, layout, len(messages)).run, job)
+            work = partial(self.variant(route, layout, len(messages)).run, job)
             work()  # the first run allocates
             return launch.milliseconds(work)
 
@@ -136,7 +136,7 @@ class Engine:
                 pass  # the sparse route needs cuSPARSE and far more memory; without them, it loses
             self._winners[layout] = min(times, key=times.__getitem__)
             if self._winners[layout] == "fused":
-                self._ways.pop(("sparse", layout), None)
+                self._variants.pop(("sparse", layout), None)
 
     @cached_property
     def _positions(self) -> DeviceArray:
@@ -155,5 +155,5 @@ class Engine:
             return codewords.take(self._positions, axis=-2 if layout == "sliced" else -1)
         rows = resident.compact(codewords, codewords.dtype).reshape(-1, codewords.shape[-1])
         result: DeviceArray = cupy.empty((len(rows), ceil_div(len(self._positions), 8)), np.uint8)
-        pick_bits(describe(rows), self._positions, describe(result))
+        gather_bits(describe(rows), self._positions, describe(result))
         return result.reshape(*codewords.shape[:-1], result.shape[1])

@@ -1,4 +1,4 @@
-"""Cutting a batch of any strides into pieces of bounded size."""
+"""Cutting a batch of any strides into chunks of bounded size."""
 
 import math
 from collections.abc import Iterator
@@ -10,16 +10,16 @@ from ...core.arrays import Array
 from ...core.batch import Batch
 from ...jit.lines import LINE
 
-PIECE_BYTES = 4 << 20
+CHUNK_BYTES = 4 << 20
 
 
-def is_plain(array: Array) -> bool:
+def is_contiguous(array: Array) -> bool:
     flags = array.flags
     return flags.c_contiguous and flags.aligned
 
 
 class Staging:
-    """One buffer for all the pieces of a batch, since fresh pages cost more than to encode."""
+    """One buffer for all the chunks of a batch, since page faults cost more than encoding."""
 
     def __init__(self, dtype: np.dtype[np.generic]) -> None:
         self._buffer = np.empty(0, dtype)
@@ -41,22 +41,22 @@ class Rows:
         merges = len(batch.leading) < 2 or array.flags.c_contiguous
         self._array = array.reshape(flat) if merges else array
         self._leading = None if merges else batch.leading
-        self.is_plain = is_plain(array)  # then so is each piece of whole rows, and it is a view
+        self.is_contiguous = is_contiguous(array)  # then each chunk of whole rows is such a view
 
-    def _index(self, piece: tuple[slice, slice]) -> tuple[slice | EllipsisType | Array, ...]:
-        rows, columns = piece
+    def _index(self, chunk: tuple[slice, slice]) -> tuple[slice | EllipsisType | Array, ...]:
+        rows, columns = chunk
         if self._leading is None:
             return rows, ..., columns
         return (*np.unravel_index(np.arange(rows.start, rows.stop), self._leading), ..., columns)
 
-    def __getitem__(self, piece: tuple[slice, slice]) -> Array:
-        return np.asarray(self._array[self._index(piece)])
+    def __getitem__(self, chunk: tuple[slice, slice]) -> Array:
+        return np.asarray(self._array[self._index(chunk)])
 
-    def __setitem__(self, piece: tuple[slice, slice], values: Array) -> None:
-        self._array[self._index(piece)] = values
+    def __setitem__(self, chunk: tuple[slice, slice], values: Array) -> None:
+        self._array[self._index(chunk)] = values
 
 
-def pieces(
+def chunks(
     batch: Batch, length: int, multiple: int = 1, budget: int | None = None
 ) -> Iterator[tuple[slice, slice]]:
     """Yield ranges of the leading axis and of the last one. Only a sliced batch is cut in both."""
@@ -64,7 +64,7 @@ def pieces(
     size = batch.word_shape(length)[0] * batch.dtype.itemsize
     if sliced:
         multiple = 64
-    words = max(1, min(PIECE_BYTES, budget or PIECE_BYTES) // (size * multiple)) * multiple
+    words = max(1, min(CHUNK_BYTES, budget or CHUNK_BYTES) // (size * multiple)) * multiple
     width = min(batch.width, words)
     for first in range(0, batch.count, words // width):
         rows = slice(first, min(first + words // width, batch.count))
