@@ -4,7 +4,7 @@ The syndrome is a product with H itself. It uses nothing from factoring H, so it
 """
 
 import os
-from typing import Any, NoReturn, TypeAlias
+from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 import numpy.typing as npt
@@ -13,14 +13,15 @@ import scipy.sparse
 from ..algebra.field import get_field
 from ..core import batch
 from ..core.arrays import Array
+from ..core.batch import AnyArray
 from ..core.pickling import State, portable
 from ..core.tensors import as_matrix, is_tensor, like
 from ..errors import InputError, option
 from .checks.checker import Checker
 from .circulants import Circulants, find_circulants
 
-# Lists, or an array of numpy, scipy, galois or a GPU library. Results are on the same device.
-AnyArray: TypeAlias = Any
+if TYPE_CHECKING:
+    from .cuda import GpuChecker
 
 
 def _from_first_release(state: State) -> State:
@@ -43,6 +44,7 @@ class Code:
     _outer_checks = 0
     _circulants: Circulants | None = None
     _checker: Checker | None = None
+    _gpu_checker: "GpuChecker | None" = None
     _girth: int | float | None = None
 
     def __init__(
@@ -119,8 +121,8 @@ class Code:
     def _pickled(self) -> State:
         arguments = {"H": self.matrix, "q": self.q, "poly": self.poly, "punctured": self.punctured}
         # A subclass keeps all its attributes in a pickle, but what is cached must stay out.
-        caches = {} if type(self) is Code else {"_circulants": None, "_checker": None}
-        return arguments | {"_outer_checks": self._outer_checks} | caches
+        caches = () if type(self) is Code else ("_circulants", "_checker", "_gpu_checker")
+        return arguments | {"_outer_checks": self._outer_checks} | dict.fromkeys(caches)
 
     def __repr__(self) -> str:
         return f"<Code over {self._field}: {self.m} x {self.n}, {self._matrix.nnz} entries>"
@@ -134,15 +136,15 @@ class Code:
         return self._check(x, verdicts=True)
 
     def _check(self, x: AnyArray, verdicts: bool) -> AnyArray:
+        self._checker = self._checker or Checker(self._matrix, self._field)
         if batch.on_device(x):
             from ..cuda.probe import require_gpus
 
             require_gpus()
-            from .cuda import check
+            from .cuda import GpuChecker
 
-            return check(self, x, verdicts)
-        if self._checker is None:
-            self._checker = Checker(self._matrix, self._field)
+            self._gpu_checker = self._gpu_checker or GpuChecker(self._checker)
+            return self._gpu_checker.check(x, verdicts)
         result = self._checker.check(x, verdicts)
         return like(x, result if result.ndim else result[()])
 

@@ -1,101 +1,79 @@
 """Syndromes and verdicts for words that live on a GPU."""
 
 import os
-import weakref
-from collections.abc import Callable
-from functools import cache
 
 import cupy
 import numpy as np
 
-from ..algebra.field import field_of
 from ..core import batch
-from ..core.arrays import Array, ceil_div
+from ..core.arrays import ceil_div
 from ..cuda import launch, resident, selftest
 from ..cuda.arrays import DeviceArray, ForeignArray
-from .code import Code
+from .checks.checker import Checker
 
 _BLOCK, _WARPS = 128, 4
 _SPAN = 1024  # checks for one warp, so that a few long words still fill the device
 
 
-class _Checker:
-    """H on the current device. It does not keep its Code alive."""
+class GpuChecker:
+    """Multiplies device arrays by the H of a CPU checker, which is its reference and fallback."""
 
-    def __init__(self, code: Code) -> None:
-        self._field, self._m, self._n = field_of(code), code.m, code.n
-        H, log = code.matrix, self._field.log
-        self._arrays = (
-            *(launch.upload(a, np.uint32) for a in (H.indptr, H.indices, log[H.data], log)),
-            launch.upload(self._field.exp),
-        )
-        self.self_test = selftest.SelfTest()
+    def __init__(self, cpu: Checker) -> None:
+        self._cpu, self._self_test = cpu, selftest.SelfTest()
+        self._uploaded: dict[tuple[int, int], list[DeviceArray]] = {}  # by process and device
 
-    def empty(self, leading: tuple[int, ...], verdicts: bool) -> DeviceArray:
-        shape, dtype = (leading, np.bool_) if verdicts else ((*leading, self._m), self._field.dtype)
-        result: DeviceArray = cupy.empty(shape, dtype)
-        return result
+    def check(self, x: ForeignArray, verdicts: bool, insist: bool = False) -> ForeignArray:
+        """Return the syndromes of x, or whether each is zero.
 
-    def run(self, words: DeviceArray, result: DeviceArray, verdicts: bool) -> None:
-        field, m, count = self._field, self._m, words.size // self._n
+        A Code names no device, so a GPU that fails its self-test yields to the CPU unless `insist`.
+        """
+        cpu = self._cpu
+        with resident.working_on(x):
+            array = resident.borrow(x, cpu.words.noun)
+            geometry = batch.describe(array.shape, array.dtype, cpu.words, "symbols")
+            resident.check_symbols(array, cpu.words)
+            array = resident.compact(array, geometry.dtype)
+            with resident.results_for(x):
+                result = cupy.empty(*cpu.result_form(geometry.leading, verdicts))
+
+            def on_gpu() -> None:
+                self._self_test.require(
+                    launch.current_device(),
+                    verdicts,
+                    "parity checks",
+                    lambda: self._agrees(verdicts),
+                )
+                self._launch(array, result, verdicts)
+
+            def on_cpu() -> None:
+                result.set(cpu.check(array.get(), verdicts))
+
+            selftest.gpu_or_cpu("Checking words", on_gpu, on_cpu, insist=insist)
+            return resident.hand_back(result, x)
+
+    def _tables(self) -> list[DeviceArray]:
+        """Return H and the field's log and antilog tables on the current device."""
+        if (key := (os.getpid(), launch.current_device())) not in self._uploaded:
+            H, log, exp = self._cpu.H, self._cpu.field.log, self._cpu.field.exp
+            tables = [launch.upload(a, np.uint32) for a in (H.indptr, H.indices, log[H.data], log)]
+            self._uploaded.setdefault(key, [*tables, launch.upload(exp)])
+        return self._uploaded[key]
+
+    def _launch(self, words: DeviceArray, result: DeviceArray, verdicts: bool) -> None:
+        field, (m, n) = self._cpu.field, map(int, self._cpu.H.shape)
+        count = words.size // n
         span = max(m, 1) if verdicts else max(_SPAN, ceil_div(m, launch.MAX_GRID[1]))
-        symbol = f"u{8 * field.dtype.itemsize}"
-        launch.kernel(
-            "encode/parity.cu", "check_words", **launch.field_defines(field), SYMBOL=symbol
-        )(
+        defines = launch.field_defines(field) | {"SYMBOL": f"u{8 * field.dtype.itemsize}"}
+        launch.kernel("encode/parity.cu", "check_words", **defines)(
             (min(ceil_div(count, _WARPS), launch.MAX_GRID[0]), max(1, ceil_div(m, span))),
             _BLOCK,
-            *(words, count, self._n, m, span, *self._arrays),
+            *(words, count, n, m, span, *self._tables()),
             *((None, result) if verdicts else (result, None)),
         )
 
-    def agrees(self, on_cpu: Callable[[Array], Array], verdicts: bool) -> bool:
-        words = selftest.sample(batch.Words.of_code(self._n, self._field), "symbols", _WARPS + 1)
+    def _agrees(self, verdicts: bool) -> bool:
+        words = selftest.sample(self._cpu.words, "symbols", _WARPS + 1)
         words[1:3], words[2, -1] = 0, 1  # a codeword, and a word that fails few checks
-        result = self.empty(words.shape[:1], verdicts)
-        self.run(cupy.asarray(words), result, verdicts)
-        return np.array_equal(result.get(), on_cpu(words))
-
-
-@cache
-def _checkers(process: int, device: int) -> dict[int, _Checker]:
-    """By the identity of the code, for as long as that lives."""
-    return {}
-
-
-def _checker_of(code: Code) -> _Checker:
-    checkers = _checkers(os.getpid(), launch.current_device())
-    if id(code) not in checkers:
-        checkers[id(code)] = _Checker(code)
-        weakref.finalize(code, checkers.pop, id(code), None).atexit = False
-    return checkers[id(code)]
-
-
-def check(code: Code, x: ForeignArray, verdicts: bool, insist: bool = False) -> ForeignArray:
-    """Return the syndromes of x, or whether each is zero.
-
-    A Code names no device, so a GPU that fails its first check yields to the CPU, unless `insist`.
-    """
-    words = batch.Words.of_code(code.n, field_of(code))
-    on_cpu = code.is_codeword if verdicts else code.syndrome
-    with resident.working_on(x):
-        array = resident.borrow(x, words.noun)
-        geometry = batch.describe(array.shape, array.dtype, words, "symbols")
-        resident.check_symbols(array, words)
-        array, checker = resident.compact(array, geometry.dtype), _checker_of(code)
-        with resident.results_for(x):
-            result = checker.empty(geometry.leading, verdicts)
-        try:
-            checker.self_test.require(
-                launch.current_device(),
-                verdicts,
-                "parity checks",
-                lambda: checker.agrees(on_cpu, verdicts),
-            )
-            checker.run(array, result, verdicts)
-        except selftest.Mismatch as error:
-            if insist:
-                raise
-            selftest.warn_of_fallback("Checking words", error)
-            result.set(np.asarray(on_cpu(array.get())))
-        return resident.hand_back(result, x)
+        result = cupy.empty(*self._cpu.result_form(words.shape[:1], verdicts))
+        self._launch(cupy.asarray(words), result, verdicts)
+        return np.array_equal(result.get(), self._cpu.check(words, verdicts))

@@ -18,7 +18,7 @@ from ..errors import InputError, option
 from . import tensors
 from .arrays import Array
 
-AnyArray: TypeAlias = Any  # numpy's or cupy's, which has no annotations
+AnyArray: TypeAlias = Any  # of numpy, or of a library without annotations such as cupy
 Layout = Literal["symbols", "packed", "sliced"]
 LAYOUTS: tuple[Layout, ...] = get_args(Layout)
 
@@ -117,12 +117,8 @@ def host_array(value: object, noun: str, field: Alphabet | None = None) -> Array
 
 def galois_field(value: object) -> tuple[int, int] | None:
     """Return the order and polynomial of a galois array, and None for anything else."""
-    kind = type(value)
-    if (
-        issubclass(kind, np.ndarray)
-        and hasattr(kind, "irreducible_poly")
-        and hasattr(kind, "order")
-    ):
+    kind: Any = type(value)
+    if isinstance(value, np.ndarray) and hasattr(kind, "irreducible_poly"):
         return int(kind.order), int(kind.irreducible_poly)
     return None
 

@@ -9,11 +9,12 @@ import numpy as np
 from ..algebra.field import field_of
 from ..channel.channels import Channel
 from ..channel.streams import Frames
+from ..codes.checks.checker import Checker
 from ..codes.ensembles import sample_code
 from ..codes.standards import standard_code
 from ..core.arrays import Array
 from ..core.batch import LAYOUTS, Layout
-from ..core.progress import Advance, Progress
+from ..core.progress import Progress
 from ..cuda import probe
 from ..cuda.arrays import DeviceArray
 from ..cuda.devices import parse_device
@@ -56,9 +57,8 @@ class Simulation(NamedTuple):
     on_chip: bool = True  # else the state is kept in global memory, as a long code's is
 
     def __str__(self) -> str:
-        return f"GF({self.q}) simulation {self.channel} {self.decoder}" + " global" * (
-            not self.on_chip
-        )
+        memory = "" if self.on_chip else " global"
+        return f"GF({self.q}) simulation {self.channel} {self.decoder}{memory}"
 
 
 class Check(NamedTuple):
@@ -70,16 +70,8 @@ class Check(NamedTuple):
 # One field for each kind of arithmetic and each width of symbol.
 FIELDS = (8, 256, 31, 65521, 9, 4096, 65536)
 CASES: tuple[KernelCase | Simulation, ...] = (
-    *(
-        KernelCase(2, layout, "fused", memory)
-        for layout in LAYOUTS
-        for memory in ("shared", "global")
-    ),
-    *(
-        KernelCase(2, layout, "fused", memory)
-        for layout in LAYOUTS[:2]
-        for memory in ("team", "circulant", "staircase")
-    ),
+    *(KernelCase(2, layout, "fused", m) for layout in LAYOUTS for m in ("shared", "global")),
+    *(KernelCase(2, layout, "fused", memory) for layout in LAYOUTS[:2] for memory in _CODES),
     KernelCase(2, "packed", "fused", "narrow"),
     KernelCase(2, "packed", "sparse", "shared"),
     *(KernelCase(q, "symbols", "fused", "shared") for q in FIELDS),
@@ -96,9 +88,7 @@ CASES: tuple[KernelCase | Simulation, ...] = (
 @cache
 def _example(q: int, size: int | str = 300) -> tuple[Encoder, Array]:
     """Return an encoder and messages, for a random code of some length or a standard one."""
-    code = (
-        standard_code(size) if isinstance(size, str) else sample_code((3, 6), n=size, seed=1, q=q)
-    )
+    code = standard_code(size) if isinstance(size, str) else sample_code((3, 6), size, seed=1, q=q)
     encoder = Encoder(code, device="cpu")
     dtype = field_of(encoder.code).dtype
     return encoder, np.random.default_rng(q).integers(0, q, (_WORDS, encoder.k), dtype)
@@ -126,10 +116,6 @@ def _cpu_fault() -> str | None:
     return None if valid else "the words are not the messages' codewords"
 
 
-def check_cpu() -> Check:
-    return _attempt("GF(2) symbols", _cpu_fault)
-
-
 def _gives(step: Callable[[], Array], expected: Array) -> bool:
     try:
         return np.array_equal(step(), expected)
@@ -140,7 +126,7 @@ def _gives(step: Callable[[], Array], expected: Array) -> bool:
 def _gpu_fault(case: KernelCase, number: int) -> str | None:
     import cupy
 
-    from ..codes.cuda import check
+    from ..codes.cuda import GpuChecker
     from ..cuda import launch
     from ..encoding.cuda.backend import Backend
 
@@ -169,8 +155,9 @@ def _gpu_fault(case: KernelCase, number: int) -> str | None:
     if case.layout == "symbols":
         y = x.copy()
         y[::2, 0] = y[::2, 0] == 0
+        checker = GpuChecker(Checker(code.matrix, field_of(code)))
         for verdicts, on_cpu in ((False, code.syndrome), (True, code.is_codeword)):
-            on_gpu = partial(check, code, verdicts=verdicts, insist=True)
+            on_gpu = partial(checker.check, verdicts=verdicts, insist=True)
             steps[on_cpu.__name__] = partial(there, on_gpu, y), on_cpu(y)
     with launch.on_device(number):
         wrong = [name for name, step in steps.items() if not _gives(*step)]
@@ -215,17 +202,6 @@ def describe_gpu(number: int) -> dict[str, Any]:
         }
 
 
-def check_gpu(number: int, advance: Advance) -> list[Check]:
-    checks = []
-    for case in CASES:
-        if isinstance(case, Simulation):
-            checks.append(_attempt(str(case), partial(_simulation_fault, case, number)))
-        else:
-            checks.append(_attempt(str(case), partial(_gpu_fault, case, number)))
-        advance(1)
-    return checks
-
-
 class Findings(NamedTuple):
     cpu: Check
     cuda: probe.Diagnosis
@@ -243,9 +219,13 @@ def examine(device: str, progress: Progress) -> Findings:
     # Asked first, since after a kernel has crashed CUDA may refuse every call of the process.
     gpus = [describe_gpu(number) for number in devices]
     with progress("Checking", len(CASES) * len(devices) + 1) as advance:
-        cpu = check_cpu()
+        cpu = _attempt("GF(2) symbols", _cpu_fault)
         advance(1)
         for gpu, number in zip(gpus, devices, strict=True):
-            gpu["checks"] = check_gpu(number, advance)
+            gpu["checks"] = []
+            for case in CASES:
+                fault_of: Any = _simulation_fault if isinstance(case, Simulation) else _gpu_fault
+                gpu["checks"].append(_attempt(str(case), partial(fault_of, case, number)))
+                advance(1)
     passed = all(check.passed for check in (cpu, *(c for gpu in gpus for c in gpu["checks"])))
     return Findings(cpu, found, gpus, passed)

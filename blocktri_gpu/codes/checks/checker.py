@@ -5,7 +5,7 @@ costs far more. So a code is checked plainly until it has cost about as much as 
 """
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse
@@ -28,30 +28,33 @@ class Checker:
     """Multiplies words by one matrix, for any number of calling threads."""
 
     def __init__(self, H: scipy.sparse.csr_array, field: Field) -> None:
-        self._H, self._field = H, field
-        self._words = batch.Words.of_code(H.shape[1], field)
+        self.H, self.field = H, field
+        self.words = batch.Words.of_code(H.shape[1], field)
         self._word_cost = (H.nnz + H.shape[1]) * (1 if field.q == 2 else _FIELD_TERM_COST)
         self._spent = 0
 
+    def result_form(self, leading: tuple[int, ...], verdicts: bool) -> tuple[tuple[int, ...], Any]:
+        """Return the shape and dtype of the result for a batch with these leading axes."""
+        return (leading, bool) if verdicts else ((*leading, self.H.shape[0]), self.field.dtype)
+
     def check(self, x: object, verdicts: bool) -> Array:
         """Return the syndromes, or whether each is zero."""
-        words = batch.host_array(x, "word", self._field)
-        geometry = batch.describe(words.shape, words.dtype, self._words, "symbols")
-        shape, dtype = ((), np.dtype(bool)) if verdicts else (self._H.shape[:1], geometry.dtype)
-        result, done = np.empty((geometry.count, *shape), dtype), 0
+        words = batch.host_array(x, "word", self.field)
+        geometry = batch.describe(words.shape, words.dtype, self.words, "symbols")
+        result, done = np.empty(*self.result_form((geometry.count,), verdicts)), 0
         self._spent += _CALL_COST + geometry.count * self._word_cost
         vectors = self._vectors if self._spent >= _LOAD_COST else None
         for rows in batch.row_views(words, 1):
             fill = vectors.fill if vectors and vectors.suits(len(rows)) else self._fill_plainly
             if not fill(rows, result[done : done + len(rows)]):
-                batch.check_symbols(words, self._words)
+                batch.check_symbols(words, self.words)
                 raise InputError("The word changed while it was checked. Pass a copy of it.")
             done += len(rows)
-        return result.reshape(geometry.leading + shape)
+        return result.reshape(geometry.leading + result.shape[1:])
 
     @cached_property
     def _vectors(self) -> "VectorProduct | None":
-        H, field = self._H, self._field
+        H, field = self.H, self.field
         if not H.nnz or (field.p > 2 and H.nnz * field.degree**2 > _MOST_DIGIT_TERMS):
             return None
         from .vector_product import VectorProduct
@@ -60,11 +63,11 @@ class Checker:
 
     @cached_property
     def _in_bytes(self) -> scipy.sparse.csr_array:
-        return self._H.astype(np.uint8)
+        return self.H.astype(np.uint8)
 
     def _fill_plainly(self, words: Array, result: Array) -> bool:
         """Fill in syndromes, or verdicts if `result` is flat. Tell whether all were symbols."""
-        H, field = self._H, self._field
+        H, field = self.H, self.field
         held = sum(H.shape) + (0 if field.q == 2 else H.nnz * field.degree)
         step = max(1, _TERMS_HELD // held)
         for start in range(0, len(words), step):
