@@ -6,10 +6,12 @@ each with `option`, and the error keeps the marks for the command to spell in it
     raise InputError(f"{option('threads', 0)} is too few. Leave out {option('threads')}.")
 """
 
+import re
 from collections.abc import Callable
 from typing import NamedTuple
 
 _EDGE, _MIDDLE = "\ufdd0", "\ufdd1"  # code points that Unicode keeps for a program's own use
+_MARK = f"{_EDGE}([^{_EDGE}{_MIDDLE}]*)(?:{_MIDDLE}([^{_EDGE}]*))?{_EDGE}"
 
 
 class Option(NamedTuple):
@@ -28,18 +30,9 @@ def option(name: str, value: object = ...) -> str:
     return f"{_EDGE}{name}{_MIDDLE}{quoted}{_EDGE}"
 
 
-def parts_of(marked: str) -> tuple[str | Option, ...]:
-    """Split a text into its prose and its options."""
-    parts: list[str | Option] = []
-    for place, piece in enumerate(marked.split(_EDGE)):
-        name, has_value, value = piece.partition(_MIDDLE)
-        parts.append(Option(name, value if has_value else None) if place % 2 else piece)
-    return tuple(parts)
-
-
 def spelt(marked: str, spell: Callable[[Option], str] = str) -> str:
     """Write out a text's options, by default as Python's keywords."""
-    return "".join(spell(part) if isinstance(part, Option) else part for part in parts_of(marked))
+    return re.sub(_MARK, lambda match: spell(Option(*match.groups())), marked)
 
 
 class Advice(Exception):

@@ -2,18 +2,20 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+from ..codes.standards import standard_code
+from ..diagnostics import link_timings, timings
+from ..diagnostics.checkup import describe_gpu
+from ..diagnostics.machine import environment
+from ..encoding.encoder import Encoder
 from ..errors import InputError
 from . import talk
 from .reports import Json, facts, report, table
 from .sources import CODE_HELP, CodeSource, EncoderSource, option
-
-if TYPE_CHECKING:
-    from ..codes.code import Code
-    from ..encoding.encoder import Encoder
+from .summary import code_facts
 
 _TITLES = ("", "words", "ms", "Gbit/s", "time / copy")
 _LINK_TITLES = ("", "frames", "ms", "Gbit/s", "frames/s")
@@ -25,10 +27,6 @@ class Subject(EncoderSource):
         Path | None,
         typer.Argument(metavar="[CODE]", help=f"{CODE_HELP} By default, a standard suite."),
     ] = None  # type: ignore[assignment]
-
-    def prepared(self, code: "Code") -> "Encoder":
-        """Prepare a code of the suite, which no file of the same name can then replace."""
-        return self._prepare(code)
 
 
 def command(
@@ -55,7 +53,7 @@ def command(
     machine = _machine(encoder.device)
     with talk.progress("Timing"):
         found = _measure(source, encoder, layout or "symbols", count)
-        found["link"] = _measure_link(source, encoder, count)
+        found["link"] = link_timings.measure(encoder, source.threads, count)
     head = {
         "code": f"n = {encoder.n}, k = {encoder.k}, GF({found['q']}), {found['layout']} layout",
         **_machine_lines(machine),
@@ -68,19 +66,16 @@ def command(
 
 
 def _suite(source: Subject, layout: str | None, count: int | None) -> tuple[object, str]:
-    from ..codes.standards import standard_code
-    from ..diagnostics.timings import suite
-
     for name in source.given(CodeSource):
         raise InputError(f"--{name} describes a CODE, but none is given. Add one, or leave it out.")
     runs: list[dict[str, Any]] = []
     links: dict[str, dict[str, Any] | None] = {}
-    for case in suite(layout, count):
-        encoder = source.prepared(standard_code(case.code))
+    for case in timings.suite(layout, count):
+        encoder = source.prepare(standard_code(case.code))
         with talk.progress(f"Timing {case.code}"):
             runs.append({"code": case.code} | _measure(source, encoder, case.layout, case.words))
             if case.code not in links:
-                links[case.code] = _measure_link(source, encoder, count)
+                links[case.code] = link_timings.measure(encoder, source.threads, count)
     machine = _machine(encoder.device)
     head = _machine_lines(machine)
     head |= {f"no {n}, {run['code']}": why for run in runs for n, why in run["skipped"].items()}
@@ -92,9 +87,6 @@ def _suite(source: Subject, layout: str | None, count: int | None) -> tuple[obje
 
 
 def _measure(source: Subject, encoder: "Encoder", layout: str, count: int | None) -> dict[str, Any]:
-    from ..diagnostics import timings
-    from .summary import code_facts
-
     trial = timings.Trial(encoder, layout, count)
     try:
         rows = timings.measure(trial, source.threads, source.route)
@@ -113,34 +105,8 @@ def _measure(source: Subject, encoder: "Encoder", layout: str, count: int | None
     }
 
 
-def _measure_link(source: Subject, encoder: "Encoder", count: int | None) -> dict[str, Any] | None:
-    from ..diagnostics import link_timings
-
-    if not (decoder := link_timings.decoder_for(encoder)):
-        return None
-    rows = link_timings.measure(encoder, decoder, source.threads, count)
-    return {"decoder": str(decoder), "results": rows}
-
-
-def _link_cells(link: dict[str, Any]) -> list[tuple[object, ...]]:
-    return [
-        (
-            r.name,
-            r.frames,
-            f"{r.seconds * 1e3:.3f}",
-            f"{r.gbit_s:.4g}",
-            f"{r.frames_per_second:.0f}",
-        )
-        for r in link["results"]
-    ]
-
-
 def _machine(device: str) -> dict[str, Any]:
-    from ..diagnostics.checkup import describe_gpu
-    from ..diagnostics.machine import environment
-    from ..diagnostics.timings import gpu_numbers
-
-    return {**environment(), "gpus": [describe_gpu(number) for number in gpu_numbers(device)]}
+    return environment() | {"gpus": list(map(describe_gpu, timings.gpu_numbers(device)))}
 
 
 def _machine_lines(machine: dict[str, Any]) -> dict[str, str]:
@@ -148,7 +114,12 @@ def _machine_lines(machine: dict[str, Any]) -> dict[str, str]:
 
 
 def _cells(found: dict[str, Any]) -> list[tuple[object, ...]]:
-    return [
-        (r.name, r.words, f"{r.seconds * 1e3:.3f}", f"{r.gbit_s:.4g}", f"{r.time_over_copy:.2f}")
-        for r in found["results"]
-    ]
+    return [(r.name, r.words, *_speed(r), f"{r.time_over_copy:.2f}") for r in found["results"]]
+
+
+def _link_cells(link: dict[str, Any]) -> list[tuple[object, ...]]:
+    return [(r.name, r.frames, *_speed(r), f"{r.frames_per_second:.0f}") for r in link["results"]]
+
+
+def _speed(row: timings.Row | link_timings.LinkRow) -> tuple[str, str]:
+    return f"{row.seconds * 1e3:.3f}", f"{row.gbit_s:.4g}"

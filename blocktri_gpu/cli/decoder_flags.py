@@ -16,9 +16,7 @@ class DecoderFlags:
     decoder: Annotated[str, option("NAME", "sum-product or min-sum.")] = "sum-product"
     scale: Annotated[float | None, option("A", "Multiply min-sum's messages by this.")] = None
     offset: Annotated[float | None, option("B", "Take this from min-sum's messages.")] = None
-    bits: Annotated[int | None, option("B", "Min-sum in fixed point: 4 to 8 bits a message.")] = (
-        None
-    )
+    bits: Annotated[int | None, option("B", "Fixed-point min-sum: 4 to 8 bits a message.")] = None
     step: Annotated[float | None, option("S", "The LLR of one unit in fixed point.")] = None
     schedule: Annotated[str, option("NAME", "flooding, layered or grouped.")] = Decoder.schedule
     iterations: Annotated[int, option("COUNT", "The most for a frame.")] = Decoder.iterations

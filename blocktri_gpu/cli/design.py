@@ -12,7 +12,6 @@ from ..errors import InputError
 from . import summary, talk
 from .ensembles import ENSEMBLE_HELP, parse_ensemble_or_protograph
 from .new_code import NewCode
-from .reports import report
 from .sources import columns, option
 
 
@@ -54,7 +53,5 @@ def command(
     details = f"girth {summary.girth_text(code)}, lift {code.lift}"
     if unsent := len(code.punctured):
         details += f", {unsent} punctured, design rate {(code.n - code.m) / (code.n - unsent):.4g}"
-    new.announce("Designed", code, seed, f" ({details})")
-    if new.as_json:
-        data = summary.code_facts(code) | summary.structure_facts(code)
-        report(data | {"punctured": code.punctured, "seed": seed}, "", True)
+    data = summary.structure_facts(code) | {"punctured": code.punctured}
+    new.announce("Designed", code, seed, f" ({details})", **data)

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from ..diagnostics import checkup
+from ..diagnostics.machine import environment
 from . import talk
 from .reports import Json, counted, facts, report
 from .sources import option
@@ -21,9 +23,6 @@ def command(
 
     The exit status is 1 if a check fails. A machine without a GPU is in order: the CPU serves.
     """
-    from ..diagnostics import checkup
-    from ..diagnostics.machine import environment
-
     cpu, found, gpus, passed = checkup.examine(device, talk.progress)
     machine = environment()
     data = {"ok": passed, **machine, "cpu_check": cpu, "cuda": asdict(found), "gpus": gpus}

@@ -32,10 +32,9 @@ def command(
     assumed = [] if source.is_saved else [talk.with_flags(a) for a in source.reading.assumed]
     data: dict[str, object] = {"format": format, **summary.code_facts(code)}
     origin = "name" if format == "standard" else "file"
-    lines = {origin: f"{source.path} ({format})", **summary.code_lines(code)}
     with talk.progress("Finding the girth"):
         data |= summary.structure_facts(code)
-    lines |= summary.structure_lines(code)
+    lines = {origin: f"{source.path} ({format})", **summary.code_lines(code)}
     if encoder := _encoder(source, code):
         data |= summary.encoder_facts(encoder)
         lines |= summary.encoder_lines(encoder)

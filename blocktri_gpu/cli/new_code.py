@@ -10,8 +10,8 @@ from ..algebra.field import field_of
 from ..codes.code import Code
 from ..errors import InputError
 from ..files.matrices import write_code
-from . import talk
-from .reports import Json
+from . import summary, talk
+from .reports import Json, report
 from .sources import Order, option
 from .targets import file_to_write, matrix_format, name_of
 
@@ -51,7 +51,10 @@ class NewCode:
             )
         return code, seed
 
-    def announce(self, did: str, code: Code, seed: int, details: str = "") -> None:
+    def announce(self, did: str, code: Code, seed: int, details: str = "", **data: object) -> None:
+        """Say what was written, and with --json report the code's sizes and `data`."""
         target = name_of(file_to_write(self.output, self.as_json))
         matrix = f"{code.m} x {code.n} matrix over {field_of(code)}{details}"
         talk.say(f"{did} a {matrix} with --seed {seed} into {target}.")
+        if self.as_json:
+            report(summary.code_facts(code) | data | {"seed": seed}, "", True)

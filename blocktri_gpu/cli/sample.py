@@ -5,10 +5,8 @@ from typing import Annotated
 import typer
 
 from ..codes.ensembles import sample_code
-from . import summary
 from .ensembles import ENSEMBLE_HELP, parse_ensemble
 from .new_code import NewCode
-from .reports import report
 
 
 def command(
@@ -19,5 +17,3 @@ def command(
         "Sampling", lambda seed: sample_code(parse_ensemble(ensemble), new.n, seed, q=new.q)
     )
     new.announce("Drew", code, seed)
-    if new.as_json:
-        report(summary.code_facts(code) | {"seed": seed}, "", True)

@@ -3,7 +3,7 @@
 import logging
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass, replace
 from decimal import Decimal, DecimalException
 from pathlib import Path
@@ -263,9 +263,10 @@ def _workers(scheduler: str | None, threads: int | None) -> Iterator[Workers]:
         from distributed import Client
     except ImportError as error:
         raise InputError("--scheduler needs Dask. Run pip install distributed.") from error
-    # Dask logs tracebacks of the failures that the command reports in one line.
-    logging.disable(logging.ERROR)
-    try:
+    with ExitStack() as undo:
+        # Dask logs tracebacks of the failures that the command reports in one line.
+        logging.disable(logging.ERROR)
+        undo.callback(logging.disable, logging.NOTSET)
         try:
             if not scheduler.strip():  # Dask would start a cluster of its own
                 raise ValueError("the address is empty")
@@ -275,9 +276,5 @@ def _workers(scheduler: str | None, threads: int | None) -> Iterator[Workers]:
                 f"No Dask scheduler answers at {scheduler!r} ({error}). Start one with "
                 "'dask scheduler', and give the address that it prints."
             ) from error
-        try:
-            yield client
-        finally:
-            client.close()
-    finally:
-        logging.disable(logging.NOTSET)
+        undo.callback(client.close)
+        yield client

@@ -17,28 +17,22 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypedDict, cast
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import blocktri_gpu as bt
 
+from ..codes.standards import find, suggestion
 from ..errors import InputError
 from ..files import matrices as formats
 from . import talk
 
 if TYPE_CHECKING:
     from ..chains.nr import CodeBlock
-    from ..encoding.dispatch import Route
 
 _CODE_BLOCK = re.compile(r"nr-([0-9]{1,18})-([0-9]{1,18})", re.IGNORECASE)
 _BLOCK_FLAGS = ("rv", "bits_per_symbol", "base_graph", "buffer")
-
-
-class _Running(TypedDict, total=False):
-    device: str
-    threads: int | None
-    route: "Route"
 
 
 def integer(text: str) -> int:
@@ -82,9 +76,7 @@ class CodeSource:
     base_graph: Annotated[
         int | None, option("BG", "For nr-K-N: 1 or 2; by default the standard's choice.")
     ] = None
-    buffer: Annotated[int | None, option("NCB", "For nr-K-N: the length of a limited buffer.")] = (
-        None
-    )
+    buffer: Annotated[int | None, option("NCB", "For nr-K-N: a limited buffer's length.")] = None
 
     def __post_init__(self) -> None:
         given = [name for name in _BLOCK_FLAGS if getattr(self, name) is not None]
@@ -137,7 +129,7 @@ class CodeSource:
 
     def code(self) -> "bt.Code":
         """Return the code, without preparing an encoder."""
-        return self._load({"device": "cpu"}).code if self.is_saved else self._whole_code
+        return self._load().code if self.is_saved else self._whole_code
 
     def matcher(self) -> "bt.RateMatcher | None":
         """Return the rate matcher of nr-K-N, and None for any other CODE."""
@@ -145,7 +137,7 @@ class CodeSource:
             return None
         from ..chains.matcher import nr_matcher
 
-        return nr_matcher(self._block, self._prepare(self.reading.code))
+        return nr_matcher(self._block, self.prepare(self.reading.code))
 
     def given(self, group: type["CodeSource"]) -> dict[str, Any]:
         """Return the group's flags that differ from their defaults."""
@@ -174,8 +166,6 @@ class CodeSource:
             return self._block.mother
         if self._is_file:
             return None
-        from ..codes.standards import find
-
         entry = find(self.path.as_posix())
         return entry.name if entry else None
 
@@ -192,31 +182,30 @@ class CodeSource:
     def _refuse_near_miss(self) -> None:
         if self._is_file or self.path.exists():
             return
-        from ..codes.standards import suggestion
-
         text = self.path.as_posix()
-        if near := suggestion(text):
-            advice = near
-        elif self.path.suffix or self.path.is_absolute():
+        if not (near := suggestion(text)) and (self.path.suffix or self.path.is_absolute()):
             return  # plainly meant as a file, so the reader's own refusal is the right one
-        else:
-            advice = "Check the path. "
+        advice = near or "Check the path. "
         raise InputError(
             f"{text}: cannot be read: no file and no standard code has this name. {advice}"
             "'blocktri codes' lists the names, and nr-K-N is 5G at any size."
         )
 
-    def _load(self, running: _Running) -> "bt.Encoder":
+    def _load(self) -> "bt.Encoder":
         fixed = self.given(PreparedSource if isinstance(self, PreparedSource) else CodeSource)
         if fixed:
             raise InputError(
                 f"{self.path} is a saved encoder, whose code, method and message positions are "
                 f"fixed. Leave out {_flags(fixed)}, or start from the matrix file."
             )
-        return bt.Encoder.load(self.path, **running)
+        return bt.Encoder.load(self.path, **self._running())
 
-    def _prepare(self, code: "bt.Code") -> "bt.Encoder":
-        return bt.Encoder(code, device="cpu")
+    def prepare(self, code: "bt.Code") -> "bt.Encoder":
+        return bt.Encoder(code, **self._running())
+
+    def _running(self) -> dict[str, Any]:
+        """Return the keywords of `Encoder` that say where it runs."""
+        return {"device": "cpu"}
 
 
 @dataclass(frozen=True)
@@ -231,17 +220,14 @@ class PreparedSource(CodeSource):
 
     def encoder(self) -> "bt.Encoder":
         """Load or prepare the encoder."""
-        return self._load(self._running()) if self.is_saved else self._prepare(self.code())
+        return self._load() if self.is_saved else self.prepare(self.code())
 
-    def _prepare(self, code: "bt.Code") -> "bt.Encoder":
+    def prepare(self, code: "bt.Code") -> "bt.Encoder":
         if self.is_block and self.message not in ("auto", "first"):
             raise InputError(f"In {self.path} the message comes first. Leave out --message.")
         message = "first" if self.is_block else message_place(self.message, code.n)
         with talk.progress("Preparing the encoder"):
             return bt.Encoder(code, self.method, message, **self._running())
-
-    def _running(self) -> _Running:
-        return {"device": "cpu"}
 
 
 @dataclass(frozen=True)
@@ -250,8 +236,8 @@ class EncoderSource(PreparedSource):
     threads: Threads = None
     route: Annotated[str, option("NAME", "On a GPU: auto, fused or sparse.")] = "auto"
 
-    def _running(self) -> _Running:
-        return {"device": self.device, "threads": self.threads, "route": cast("Route", self.route)}
+    def _running(self) -> dict[str, Any]:
+        return {"device": self.device, "threads": self.threads, "route": self.route}
 
 
 def _flags(names: Iterable[str]) -> str:

@@ -60,24 +60,14 @@ def stream_facts(
 
 
 def code_lines(code: Code) -> dict[str, str]:
-    H, field = code.matrix, field_of(code)
-    columns, rows = _weights(code)
+    field, (columns, rows), outer = field_of(code), _weights(code), outer_checks(code)
     polynomial = f", polynomial {code.poly}" if field.degree > 1 else ""
-    lines = {
-        "field": f"{field}{polynomial}",
-        "H": f"m = {code.m} rows, n = {code.n} columns, {H.nnz} entries",
-        "weights": f"columns {_spread(columns)}; rows {_spread(rows)}",
-    }
-    if code.punctured:
-        lines["punctured"] = f"columns {ranges(np.array(code.punctured))}"
-    return lines
-
-
-def structure_lines(code: Code) -> dict[str, str]:
-    columns, rows = _weights(code)
-    outer = outer_checks(code)
     without = f", without the last {counted(outer, 'row')}, which decoders omit" if outer else ""
     return {
+        "field": f"{field}{polynomial}",
+        "H": f"m = {code.m} rows, n = {code.n} columns, {code.matrix.nnz} entries",
+        "weights": f"columns {_spread(columns)}; rows {_spread(rows)}",
+        **({"punctured": f"columns {ranges(np.array(code.punctured))}"} if code.punctured else {}),
         "columns": _distribution(columns),
         "rows": _distribution(rows),
         "lift": f"{code.lift}{' (no circulants)' * (code.lift == 1)}{without}",

@@ -43,7 +43,8 @@ def find_circulants(H: scipy.sparse.csr_array) -> Circulants:
     # The rows of a block have one weight, so the weight changes only at multiples of Z.
     changes = np.flatnonzero(np.diff(H.indptr, 2)) + 1
     bound = math.gcd(*H.shape, int(np.gcd.reduce(changes))) if H.nnz else 1
-    for size in _divisors(bound)[:0:-1]:
+    small = [d for d in range(1, math.isqrt(bound) + 1) if bound % d == 0]
+    for size in sorted({*small, *(bound // d for d in small)} - {1}, reverse=True):
         if (found := circulants_of_size(H, size)) is not None:
             return found
     return _first_rows(H, 1)
@@ -77,8 +78,3 @@ def _first_rows(H: scipy.sparse.csr_array, size: int) -> Circulants:
     columns, shifts = np.divmod(H.indices[entries].astype(np.int64), size)
     rows, values = owners_of(starts).astype(np.int64), H.data[entries].astype(np.int64)
     return Circulants(size, (m // size, n // size), rows, columns, shifts, values)
-
-
-def _divisors(number: int) -> list[int]:
-    small = [d for d in range(1, math.isqrt(number) + 1) if number % d == 0]
-    return sorted({*small, *(number // d for d in small)})

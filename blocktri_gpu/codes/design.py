@@ -53,7 +53,9 @@ def design_code(
     `girth`, H has no shorter cycle, or else InputError says what was reached. A seed gives the same
     matrix on every machine and in every release.
     """
-    n, size = as_int(n, "n"), _lift(lift)
+    n, size = as_int(n, "n"), 1 if lift is None else as_int(lift, "lift")
+    if size < 1:
+        raise InputError(f"{option('lift', size)} is not a lifting size. Use 1 or more.")
     wanted, draw = _girth(girth), ensembles.draws(seed)
     if is_protograph(ensemble):
         field = get_field(2 if q is None else q)
@@ -90,13 +92,6 @@ def design_code(
     found = wiring.circulants()
     values = ensembles.nonzero_values(field.q, len(found.values), draw)
     return Code(found._replace(values=values).expanded(), field.q)
-
-
-def _lift(lift: int | None) -> int:
-    size = 1 if lift is None else as_int(lift, "lift")
-    if size < 1:
-        raise InputError(f"{option('lift', size)} is not a lifting size. Use 1 or more.")
-    return size
 
 
 def _girth(girth: int | None) -> int:

@@ -33,9 +33,8 @@ def take_segments(starts: Array, chosen: Array) -> tuple[Array, Array]:
     """Lay the chosen segments end to end. Return their new offsets and their elements' indices."""
     lengths = starts[chosen + 1] - starts[chosen]
     new_starts = starts_of(lengths)
-    return new_starts, np.repeat(starts[chosen] - new_starts[:-1], lengths) + np.arange(
-        new_starts[-1]
-    )
+    moves = np.repeat(starts[chosen] - new_starts[:-1], lengths)
+    return new_starts, moves + np.arange(new_starts[-1])
 
 
 def read_only(array: npt.ArrayLike, dtype: npt.DTypeLike) -> Array:

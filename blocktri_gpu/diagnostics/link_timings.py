@@ -6,18 +6,17 @@ has passed its comparison with the CPU on first use before it is timed.
 
 import math
 import statistics
-import time
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.llr import frame_shape
-from ..decoding.decoders import Decoder, MinSum, SumProduct
+from ..decoding.decoders import MinSum, SumProduct
 from ..encoding.encoder import Encoder
 from ..simulate import AWGN, Link, Stop, run
-from .timings import gpu_numbers
+from .timings import event_seconds, gpu_numbers, wall_seconds
 
 _ITERATIONS, _NOISE = 10, 2.0
 _LARGEST_FIELD = 256  # over larger ones a single frame can take minutes
@@ -33,38 +32,32 @@ class LinkRow(NamedTuple):
     gbit_s: float  # of message
 
 
-def decoder_for(encoder: Encoder) -> Decoder | None:
-    """Return the decoder that is timed, if the code can be simulated."""
+def measure(encoder: Encoder, threads: int | None, count: int | None) -> dict[str, Any] | None:
+    """Return the decoder's name and its timings, or None if the code cannot be simulated.
+
+    The CPU is timed, and then the encoder's GPUs if it has any. Decoding alone takes the first.
+    """
     code = encoder.code
     sent = code.n - len(code.punctured)
     if code.q % 2 or code.q > _LARGEST_FIELD or not 0 < encoder.k <= sent:
         return None
-    if code.q > 2:
-        return SumProduct(iterations=_ITERATIONS, early_stop=False)
-    return MinSum(scale=0.75, bits=6, schedule="grouped", iterations=_ITERATIONS, early_stop=False)
-
-
-def measure(
-    encoder: Encoder, decoder: Decoder, threads: int | None, count: int | None
-) -> list[LinkRow]:
-    """Time the CPU, and then the encoder's GPUs if it has any. Decoding alone takes the first."""
-    code, link = encoder.code, Link(encoder, AWGN(), decoder)
+    settings: dict[str, Any] = {"iterations": _ITERATIONS, "early_stop": False}
+    fixed_point = MinSum(scale=0.75, bits=6, schedule="grouped", **settings)
+    decoder = fixed_point if code.q == 2 else SumProduct(**settings)
+    link = Link(encoder, AWGN(), decoder)
     frame, numbers = frame_shape(code.n, code.q), gpu_numbers(encoder.device)
     most = max(1, _MOST_VALUES // math.prod(frame))
 
     def decoding(gpu: int | None, frames: int) -> float:
         llr = np.random.default_rng(1).standard_normal((frames, *frame), np.float32)
         if gpu is None:
-            start = time.perf_counter()
-            decoder.decode(code, llr, threads=threads, device="cpu")
-            return time.perf_counter() - start
+            return wall_seconds(partial(decoder.decode, code, llr, threads=threads, device="cpu"))
         import cupy
 
         from ..cuda import launch
 
         with launch.on_device(gpu):
-            work = partial(decoder.decode, code, cupy.asarray(llr), device="cuda")
-            return launch.milliseconds(work) / 1e3
+            return event_seconds(partial(decoder.decode, code, cupy.asarray(llr), device="cuda"))
 
     def looping(device: str, frames: int) -> float:
         stop = Stop(frame_errors=None, max_frames=frames)
@@ -87,4 +80,4 @@ def measure(
         listed = f"cuda:{','.join(map(str, numbers))}"
         rows.append(row("gpu decoding", partial(decoding, numbers[0]), most))
         rows.append(row("gpu whole loop", partial(looping, listed), 16 * most))
-    return rows
+    return {"decoder": str(decoder), "results": rows}

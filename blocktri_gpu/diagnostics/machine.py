@@ -3,20 +3,14 @@
 import importlib.metadata
 import platform
 from contextlib import suppress
-from typing import TypedDict
+from typing import Any
 
 from ..jit.isa import instruction_set
 
 _PACKAGES = ("blocktri-gpu", "numpy", "numba", "cupy", "cupy-cuda12x", "cupy-cuda13x")
 
 
-class Environment(TypedDict):
-    versions: dict[str, str]
-    system: str
-    cpu: str
-
-
-def environment() -> Environment:
+def environment() -> dict[str, Any]:
     versions = {"python": platform.python_version()}
     for name in _PACKAGES:
         with suppress(importlib.metadata.PackageNotFoundError):

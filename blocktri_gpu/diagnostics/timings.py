@@ -79,7 +79,12 @@ class WrongWords(DeviceError):
     """A result is wrong, which unlike a missing library is no reason to go on."""
 
 
-def _wall_seconds(work: Work) -> float:
+def _verify(name: str, right: object) -> None:
+    if not right:
+        raise WrongWords(f"{name} gave wrong words, so it was not timed. Run blocktri doctor.")
+
+
+def wall_seconds(work: Work) -> float:
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
@@ -120,7 +125,7 @@ class Trial:
         while True:
             work = prepare(count)
             clock(work)
-            if self.count or count >= most or _wall_seconds(partial(clock, work)) > _LONG_RUN:
+            if self.count or count >= most or wall_seconds(partial(clock, work)) > _LONG_RUN:
                 return round_up(count, 8) if self._sliced_bits else count, work
             count = min(4 * count, most)
 
@@ -138,10 +143,6 @@ class Trial:
         ratio = seconds / count / (copy.seconds / copy.words) if copy else 1.0
         return Row(name, count, seconds, rate, ratio, samples)
 
-    def verify(self, name: str, right: object) -> None:
-        if not right:
-            raise WrongWords(f"{name} gave wrong words, so it was not timed. Run blocktri doctor.")
-
     @contextmanager
     def optional(self, name: str) -> Iterator[None]:
         """Leave a GPU row out, and note why, if it lacks a library or memory."""
@@ -158,10 +159,8 @@ class Trial:
 
 def measure(trial: Trial, threads: int | None, route: str) -> list[Row]:
     """Time the CPU, and then the encoder's GPUs if it has any."""
-    rows = _on_cpu(trial, threads)
-    if numbers := gpu_numbers(trial.encoder.device):
-        rows += _on_gpu(trial, numbers, route)
-    return rows
+    numbers = gpu_numbers(trial.encoder.device)
+    return _on_cpu(trial, threads) + (_on_gpu(trial, numbers, route) if numbers else [])
 
 
 def _on_cpu(trial: Trial, threads: int | None) -> list[Row]:
@@ -172,11 +171,11 @@ def _on_cpu(trial: Trial, threads: int | None) -> list[Row]:
         u = trial.messages(count)
         return partial(encode, u, encode(u, None, layout), layout)
 
-    count, work = trial.grow(prepare, _wall_seconds, trial.words_in(_CPU_BYTES))
+    count, work = trial.grow(prepare, wall_seconds, trial.words_in(_CPU_BYTES))
     x = cast(Array, work())
-    trial.verify("The CPU", encoder.code.is_codeword(trial.symbols(x, encoder.n, 256)).all())
-    copy = trial.row("host copy", count, partial(np.copyto, x.copy(), x), _wall_seconds, None)
-    return [trial.row("cpu", count, work, _wall_seconds, copy), copy]
+    _verify("The CPU", encoder.code.is_codeword(trial.symbols(x, encoder.n, 256)).all())
+    copy = trial.row("host copy", count, partial(np.copyto, x.copy(), x), wall_seconds, None)
+    return [trial.row("cpu", count, work, wall_seconds, copy), copy]
 
 
 def gpu_numbers(device: str) -> tuple[int, ...]:
@@ -187,7 +186,7 @@ def gpu_numbers(device: str) -> tuple[int, ...]:
     return parse_device(device)[1] or (current_device(),)
 
 
-def _event_seconds(work: Work) -> float:
+def event_seconds(work: Work) -> float:
     from ..cuda.launch import milliseconds
 
     return milliseconds(work) / 1e3
@@ -199,7 +198,7 @@ def _on_gpu(trial: Trial, numbers: tuple[int, ...], route: str) -> list[Row]:
 
     from ..cuda import launch
 
-    encoder, layout, clock = trial.encoder, trial.layout, _event_seconds
+    encoder, layout, clock = trial.encoder, trial.layout, event_seconds
     on_host = cpu.Backend(encoder.schedule, None).encode
     device = f"cuda:{','.join(map(str, numbers))}"
     routes = ("fused", "sparse") if route == "auto" else (route,)
@@ -215,7 +214,7 @@ def _on_gpu(trial: Trial, numbers: tuple[int, ...], route: str) -> list[Row]:
             right = np.array_equal(cupy.asnumpy(x), on_host(u, None, layout))
         except Mismatch:
             right = False
-        trial.verify(f"The {name} route", right)
+        _verify(f"The {name} route", right)
         return partial(runners[name].encode, given, x, layout)
 
     with launch.on_device(numbers[0]):
@@ -229,8 +228,8 @@ def _on_gpu(trial: Trial, numbers: tuple[int, ...], route: str) -> list[Row]:
             with trial.optional(f"gpu {name}"):
                 sized = trial.grow(partial(prepare, name, cupy.asarray), clock, count)
                 rows.append(trial.row(f"gpu {name}", *sized, clock, copy))
-        sized = trial.grow(partial(prepare, routes[0], np.asarray), _wall_seconds, count)
-        rows.append(trial.row(f"gpu {routes[0]} with transfers", *sized, _wall_seconds, copy))
+        sized = trial.grow(partial(prepare, routes[0], np.asarray), wall_seconds, count)
+        rows.append(trial.row(f"gpu {routes[0]} with transfers", *sized, wall_seconds, copy))
         with trial.optional(_DENSE):
             rows.append(_dense_product(trial, on_host, count, copy))
         return [*rows, copy]
@@ -270,7 +269,7 @@ def _dense_product(trial: Trial, on_host: Encode, most: int, copy: Row) -> Row:
             product = digits @ generator
             return cupy.fmod(product, real.type(field.p), out=product)
 
-        trial.verify(f"The {_DENSE}", np.array_equal(work()[:64].get(), parity_digits(u[:64])))
+        _verify(f"The {_DENSE}", np.array_equal(work()[:64].get(), parity_digits(u[:64])))
         return work
 
-    return trial.row(_DENSE, *trial.grow(prepare, _event_seconds, most), _event_seconds, copy)
+    return trial.row(_DENSE, *trial.grow(prepare, event_seconds, most), event_seconds, copy)

@@ -25,10 +25,8 @@ class VectorProduct:
         self._H, self._field = H, field
         self._isa, self._terms, self._columns, self._rows = byte_matrix(H, field)
         bits = min(8, field.lane_bits) if field.p == 2 else 8
-        self._shape, self._tile = (
-            tiles.tile_shape(bits, self._columns, self._rows),
-            8 * LINE // bits,
-        )
+        self._shape = tiles.tile_shape(bits, self._columns, self._rows)
+        self._tile = 8 * LINE // bits
         self._idle: list[Array] = []  # scratch that no thread is using
 
     def suits(self, count: int) -> bool:

@@ -10,17 +10,8 @@ from ...errors import InputError
 from ..code import Code
 from .entry import Entry
 
-# The module of each standard, by the first word of its names.
-_MODULES = {
-    "nr": "nr",
-    "wifi": "wifi",
-    "wigig": "wigig",
-    "wimax": "wimax",
-    "dvb": "dvb",
-    "atsc3": "atsc",
-    "ccsds": "ccsds",
-    "beidou": "beidou",
-}
+# The module of each standard, which is also the first word of its codes' names.
+_MODULES = ("nr", "wifi", "wigig", "wimax", "dvb", "atsc3", "ccsds", "beidou")
 _SUGGESTED = 4
 
 
@@ -70,5 +61,5 @@ def suggestion(name: str) -> str:
 
 @cache
 def _family(family: str) -> dict[str, Entry]:
-    module = import_module(f".{_MODULES[family]}", __name__)
+    module = import_module(f".{family}", __name__)
     return {entry.name.lower(): entry for entry in module.entries()}
