@@ -15,6 +15,8 @@ _MARK = f"{_EDGE}([^{_EDGE}{_MIDDLE}]*)(?:{_MIDDLE}([^{_EDGE}]*))?{_EDGE}"
 
 
 class Option(NamedTuple):
+    """A keyword argument that a text names."""
+
     name: str
     value: str | None  # as Python writes it; None where the option is only named
 
@@ -49,8 +51,36 @@ def marked(error: BaseException | str) -> str:
 
 
 class InputError(Advice, ValueError):
-    """A matrix, message, file or option is wrong. The text gives the cause and the way out."""
+    """A matrix, message, file or option is wrong.
+
+    The text names the place, the cause and the way out. It is a ValueError. The command prints it
+    as one line and exits with status 2.
+
+    Example:
+        >>> import blocktri_gpu as bt
+        >>> try:
+        ...     bt.standard_code("wifi-648-1/2").syndrome([0, 1, 1])
+        ... except bt.InputError as error:
+        ...     print(error)
+        The word has 3 symbols (shape (3,)), but this code takes n = 648. ...
+    """
 
 
 class DeviceError(Advice, RuntimeError):
-    """A GPU was asked for and cannot do the work."""
+    """A GPU was asked for and cannot do the work.
+
+    cupy, the driver or the device is missing, GPU memory has run out, or the GPU failed its
+    self-test against the CPU. The text gives the cause and the fix, and `blocktri doctor` checks
+    the whole set-up. It is a RuntimeError. With device="auto", an encoder takes the CPU where no
+    GPU can be used.
+
+    Example:
+        >>> import blocktri_gpu as bt
+        >>> code = bt.Code([[1, 1, 0], [0, 1, 1]])
+        >>> try:
+        ...     encoder = bt.Encoder(code, device="cuda")
+        ... except bt.DeviceError:
+        ...     encoder = bt.Encoder(code, device="cpu")
+        >>> encoder.k
+        1
+    """

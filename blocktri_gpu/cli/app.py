@@ -24,9 +24,9 @@ COMMANDS = {
     "check": "Test words against the parity checks.",
     "convert": "Write a code in another format.",
     "sample": "Draw a random code from an ensemble.",
-    "design": "Design a code with long cycles.",
+    "design": "Design a code of large girth (PEG).",
     "compare": "Count the operations of each encoding method.",
-    "bench": "Measure the speed of encoding.",
+    "bench": "Measure the speed of encoding and decoding.",
     "simulate": "Measure error rates over a noisy channel.",
     "plot": "Draw error-rate curves.",
     "doctor": "Test this machine's CPU and GPU set-up.",
@@ -93,7 +93,7 @@ def _overview(
         bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Encode any binary or non-binary LDPC code from its parity-check matrix."""
+    """Encode, decode and simulate any binary or non-binary LDPC code."""
 
 
 def _with_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -17,12 +17,12 @@ from .reports import Json, facts, report, table
 from .sources import CODE_HELP, CodeSource, EncoderSource, option
 from .summary import code_facts
 
-_TITLES = ("", "words", "ms", "Gbit/s", "time / copy")
-_LINK_TITLES = ("", "frames", "ms", "Gbit/s", "frames/s")
+_TITLES = ("encoding", "words/batch", "ms/batch", "message Gbit/s", "time / copy time")
+_LINK_TITLES = ("simulation", "frames/batch", "ms/batch", "message Gbit/s", "frames/s")
 
 
 @dataclass(frozen=True)
-class Subject(EncoderSource):
+class BenchSource(EncoderSource):
     path: Annotated[
         Path | None,
         typer.Argument(metavar="[CODE]", help=f"{CODE_HELP} By default, a standard suite."),
@@ -30,21 +30,21 @@ class Subject(EncoderSource):
 
 
 def command(
-    source: Subject,
+    source: BenchSource,
     layout: Annotated[
         str | None, option("NAME", "symbols, packed or sliced; for a CODE, by default symbols.")
     ] = None,
     count: Annotated[
         int | None,
-        option("COUNT", "Words a batch; by default enough to leave the caches.", min=1),
+        option("COUNT", "Words in a batch; by default more than the caches hold.", min=1),
     ] = None,
     as_json: Json = False,
 ) -> None:
     """Time encoding, in Gbit/s of message, beside a plain copy of the same output.
 
-    On a GPU it times both routes, with and without transfers, and a dense generator product.
-    Every batch is checked before its time counts. Then it times decoding and a simulation's whole
-    loop. With no CODE it runs a short standard suite.
+    On a GPU it times the fused and the sparse route, transfers to and from the host, and a dense
+    generator matrix product. Every batch is verified before it is timed. Then it times decoding
+    and the whole simulation loop. With no CODE it runs a short suite of standard codes.
     """
     if source.path is None:
         report(*_suite(source, layout, count), as_json)
@@ -65,7 +65,7 @@ def command(
     report(found | machine, text, as_json)
 
 
-def _suite(source: Subject, layout: str | None, count: int | None) -> tuple[object, str]:
+def _suite(source: BenchSource, layout: str | None, count: int | None) -> tuple[object, str]:
     for name in source.given(CodeSource):
         raise InputError(f"--{name} describes a CODE, but none is given. Add one, or leave it out.")
     runs: list[dict[str, Any]] = []
@@ -86,10 +86,12 @@ def _suite(source: Subject, layout: str | None, count: int | None) -> tuple[obje
     return {"suite": runs, "links": links} | machine, text
 
 
-def _measure(source: Subject, encoder: "Encoder", layout: str, count: int | None) -> dict[str, Any]:
-    trial = timings.Trial(encoder, layout, count)
+def _measure(
+    source: BenchSource, encoder: Encoder, layout: str, count: int | None
+) -> dict[str, Any]:
+    bench = timings.Benchmark(encoder, layout, count)
     try:
-        rows = timings.measure(trial, source.threads, source.route)
+        rows = timings.measure(bench, source.threads, source.route)
     except MemoryError:
         raise InputError("The batch does not fit in memory. Give a smaller --count.") from None
     return {
@@ -101,7 +103,7 @@ def _measure(source: Subject, encoder: "Encoder", layout: str, count: int | None
         "device": encoder.device,
         "threads": source.threads,
         "results": rows,
-        "skipped": {name: talk.with_flags(reason) for name, reason in trial.skipped.items()},
+        "skipped": {name: talk.with_flags(reason) for name, reason in bench.skipped.items()},
     }
 
 
@@ -121,5 +123,5 @@ def _link_cells(link: dict[str, Any]) -> list[tuple[object, ...]]:
     return [(r.name, r.frames, *_speed(r), f"{r.frames_per_second:.0f}") for r in link["results"]]
 
 
-def _speed(row: timings.Row | link_timings.LinkRow) -> tuple[str, str]:
+def _speed(row: timings.Timing | link_timings.LinkTiming) -> tuple[str, str]:
     return f"{row.seconds * 1e3:.3f}", f"{row.gbit_s:.4g}"

@@ -26,10 +26,6 @@ from .targets import check_output
 _SAMPLES = 20
 _MOST_SAMPLES = 1_000_000
 _TIMED_SAMPLES = 3
-_KEY = (
-    "add, multiply: executed for one word. paper: by the paper's formulas.\n"
-    "Gbit/s: of message, in the symbols layout, with --device {device}."
-)
 
 
 @dataclass(frozen=True)
@@ -89,9 +85,10 @@ def command(
     threads: Threads = None,
     as_json: Json = False,
 ) -> None:
-    """Count the operations of each method, and time its preparation and its encoding.
+    """Count the operations of each encoding method, and time its preparation and its encoding.
 
-    For an ensemble the table holds means over samples.
+    Operations are counted as executed for one word, and by the formulas of Iketo and Nozaki.
+    Encoding is timed in the symbols layout. For an ensemble the table holds means over samples.
     """
     names = _methods(methods)
     parse_device(device)
@@ -119,7 +116,7 @@ def command(
             warm_up(names)
             tables = [_table(str(subject.path), code, [run(code, True)])]
     text = "\n\n".join(text for _, text in tables)
-    report([data for data, _ in tables], f"{text}\n\n{_KEY.format(device=device)}", as_json)
+    report([data for data, _ in tables], text, as_json)
 
 
 def _methods(text: str | None) -> list[str]:
@@ -144,13 +141,13 @@ def _sample_tables(
     for flag in subject.given(CodeSource).keys() - {"n", "q"}:
         raise InputError(f"--{flag} is for a file, but {title} is an ensemble. Leave it out.")
     # Drawn first, so that a bad length is refused before the work on the others.
-    firsts = [sample_code(ensemble, n, seeds[0], q=subject.q) for n in lengths]
+    first_samples = [sample_code(ensemble, n, seeds[0], q=subject.q) for n in lengths]
     if plot:
         from ..encoding import drawing
 
         image_format(plot)
         check_output(plot)
-        panels = [p for p in drawing.paper_panels(firsts[0].q) if {p.x, p.y} <= set(names)]
+        panels = [p for p in drawing.paper_panels(first_samples[0].q) if {p.x, p.y} <= set(names)]
         if not panels:
             raise InputError(
                 "--plot sets block-triangular against richardson-urbanke or kaji. "
@@ -172,7 +169,7 @@ def _sample_tables(
         results = {n: [sample.results for sample in found[n]] for n in lengths}
         save_figure(drawing.scatter_figure(results, panels, title), plot)
         talk.say(f"Drew {counted(len(panels), 'scatter plot')} in {plot}.")
-    return [_table(title, code, found[code.n], seeds) for code in firsts]
+    return [_table(title, code, found[code.n], seeds) for code in first_samples]
 
 
 def _table(
@@ -188,12 +185,14 @@ def _table(
     head = f"{title}: {code.m} x {code.n} over {field_of(code)}"
     if seeds:
         head += f", means of {counted(len(seeds), 'sample')}"
-    counts = ["add"] if code.q == 2 else ["add", "multiply"]
-    header = ["method", *counts, *(f"paper {name}" for name in counts)]
-    header += ["blocks", "gap", "depth", "prepare ms", "Gbit/s"]
+    counts = ["additions"] if code.q == 2 else ["additions", "multiplications"]
+    columns = [("", "method"), *((c, how) for how in ("per word", "by formula") for c in counts)]
+    columns += [("diagonal", "blocks"), ("total", "gap"), ("schedule", "depth")]
+    columns += [("preparation", "ms"), ("encoding", "message Gbit/s")]
+    header, units = zip(*columns, strict=True)
     rows = [[name, *_cells(r, len(counts), 1 if seeds else 0)] for name, r in results.items()]
     notes = [f"no {name}: {why}" for name, why in refusals.items()]
-    return data, "\n".join([head, table(header, rows), *notes])
+    return data, "\n".join([head, table(header, [units, *rows]), *notes])
 
 
 def _cells(result: Result, counts: int, decimals: int) -> list[str]:

@@ -14,19 +14,19 @@ from .sources import option
 @dataclass(frozen=True)
 class DecoderFlags:
     decoder: Annotated[str, option("NAME", "sum-product or min-sum.")] = "sum-product"
-    scale: Annotated[float | None, option("A", "Multiply min-sum's messages by this.")] = None
-    offset: Annotated[float | None, option("B", "Take this from min-sum's messages.")] = None
-    bits: Annotated[int | None, option("B", "Fixed-point min-sum: 4 to 8 bits a message.")] = None
-    step: Annotated[float | None, option("S", "The LLR of one unit in fixed point.")] = None
+    scale: Annotated[float | None, option("A", "Normalised min-sum: the scaling factor.")] = None
+    offset: Annotated[float | None, option("B", "Offset min-sum: the offset, as an LLR.")] = None
+    bits: Annotated[int | None, option("W", "Fixed-point min-sum: 4 to 8 bits a message.")] = None
+    step: Annotated[float | None, option("S", "The quantiser's step, as an LLR.")] = None
     schedule: Annotated[str, option("NAME", "flooding, layered or grouped.")] = Decoder.schedule
-    iterations: Annotated[int, option("COUNT", "The most for a frame.")] = Decoder.iterations
+    iterations: Annotated[int, option("COUNT", "The iteration limit.")] = Decoder.iterations
     no_early_stop: Annotated[
-        bool, typer.Option("--no-early-stop", help="Go on iterating after a zero syndrome.")
+        bool, typer.Option("--no-early-stop", help="Keep iterating after the syndrome is zero.")
     ] = False
 
     def chosen(self) -> Decoder:
-        shape = {"scale": self.scale, "offset": self.offset, "bits": self.bits, "step": self.step}
-        settings: dict[str, Any] = {name: x for name, x in shape.items() if x is not None}
+        min_sum = {"scale": self.scale, "offset": self.offset, "bits": self.bits, "step": self.step}
+        settings: dict[str, Any] = {name: x for name, x in min_sum.items() if x is not None}
         kinds: dict[str, type[Decoder]] = {"sum-product": sim.SumProduct, "min-sum": sim.MinSum}
         if self.decoder not in kinds:
             raise InputError(f"--decoder {self.decoder} is unknown. Use sum-product or min-sum.")

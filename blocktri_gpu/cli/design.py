@@ -1,4 +1,4 @@
-"""`blocktri design`: grow a code with long cycles, and write its matrix."""
+"""`blocktri design`: design a code of large girth, and write its matrix."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -20,20 +20,18 @@ def command(
         str,
         typer.Argument(
             metavar="ENSEMBLE",
-            help=f"{ENSEMBLE_HELP} Or a protograph: a text file with a table of edge counts, or "
-            "the table itself such as '1,2,1;2,1,1'.",
+            help=f"{ENSEMBLE_HELP} Or a protograph: a file with its base matrix of edge counts, "
+            "or that matrix itself such as '1,2,1;2,1,1'.",
         ),
     ],
     new: NewCode,
-    girth: Annotated[
-        int | None, option("G", "Allow no shorter cycle, or say what was reached.")
-    ] = None,
-    lift: Annotated[int | None, option("Z", "Make H of Z x Z circulants.")] = None,
+    girth: Annotated[int | None, option("G", "The least girth to accept.")] = None,
+    lift: Annotated[int | None, option("Z", "Make H quasi-cyclic, with Z x Z circulants.")] = None,
     puncture: Annotated[
         str | None, option("COLUMNS", "Mark these columns of H as not transmitted: 256-511.")
     ] = None,
 ) -> None:
-    """Design a code by progressive edge growth, which keeps its cycles long."""
+    """Design a code of large girth by progressive edge growth (PEG)."""
     punctured = set() if puncture is None else set(columns(puncture, new.n, "--puncture"))
     if len(punctured) == new.n:
         raise InputError(f"With --puncture {puncture} no column is transmitted. List fewer.")

@@ -15,13 +15,13 @@ from .sources import option
 def command(
     device: Annotated[
         str,
-        option("NAME", "auto checks every GPU; cuda or cuda:1 insists on one; cpu checks none."),
+        option("NAME", "auto tests every GPU; cuda or cuda:1 requires one; cpu tests none."),
     ] = "auto",
     as_json: Json = False,
 ) -> None:
-    """Check the installation, and every kernel on every GPU against the CPU.
+    """Check the installation, and self-test every kernel on every GPU against the CPU.
 
-    The exit status is 1 if a check fails. A machine without a GPU is in order: the CPU serves.
+    The exit status is 1 if a check fails. Having no GPU is no failure: the CPU does the work.
     """
     cpu, found, gpus, passed = checkup.examine(device, talk.progress)
     machine = environment()
@@ -37,8 +37,8 @@ def command(
         lines |= {"cuda": f"{found.cause} The CPU does the work.", "fix": found.fix}
     for gpu in gpus:
         name, failed = gpu["device"], [check for check in gpu["checks"] if not check.passed]
-        verdict = f"{len(gpu['checks']) - len(failed)} of {counted(len(gpu['checks']), 'check')}"
-        lines[name] = f"{gpu['name']}, sm_{gpu['capability']}: {verdict} agree with the CPU"
+        score = f"{len(gpu['checks']) - len(failed)} of {counted(len(gpu['checks']), 'check')}"
+        lines[name] = f"{gpu['name']}, sm_{gpu['capability']}: {score} agree with the CPU"
         lines |= {f"{name} {check.name}": f"FAILS: {check.fault}" for check in failed}
     if not passed:
         lines["next"] = "Please send us the output of blocktri doctor --json."

@@ -1,4 +1,4 @@
-"""ENSEMBLE, as the commands take it: E2, E8, 3,6 or 2:0.4,3:0.6/6:1, and for `design` a table."""
+"""ENSEMBLE, as the commands take it: E2, E8, 3,6 or 2:0.4,3:0.6/6:1, and or a protograph."""
 
 import os
 import re
@@ -9,8 +9,8 @@ from ..core.arrays import Array
 from ..errors import InputError
 
 ENSEMBLE_HELP = (
-    "E2, E8, column and row weights such as 3,6, or the fractions of entries by column weight and "
-    "by row weight such as 2:0.4,3:0.6/6:1."
+    "Column and row weights such as 3,6; degree distributions LAMBDA/RHO as DEGREE:FRACTION of "
+    "edges, such as 2:0.4,3:0.6/6:1; or the named ensemble E2 or E8."
 )
 
 

@@ -21,7 +21,7 @@ _SIGNS_OF_NO_MEMORY = (os.strerror(errno.ENOMEM), "can't start new thread", "fai
 def guarded(work: Callable[[], int]) -> int:
     """Return the exit status of `work`, having explained any failure."""
     try:
-        with interruptible(_give_up):
+        with interruptible(_abort):
             status = work()
             if sys.stdout:
                 sys.stdout.flush()
@@ -32,10 +32,10 @@ def guarded(work: Callable[[], int]) -> int:
         talk.say(f"error: {_explain(error)}")
         return FAILED
     finally:
-        _settle_streams()
+        _flush_streams()
 
 
-def _give_up(reason: str) -> NoReturn:
+def _abort(reason: str) -> NoReturn:
     """End the process from a place that cannot raise an exception to `guarded`."""
     discard_drafts()
     talk.abandon_progress()
@@ -67,7 +67,7 @@ def _explain(error: BaseException) -> str:
     )
 
 
-def _settle_streams() -> None:
+def _flush_streams() -> None:
     """Drop what the standard streams cannot take, or Python would complain again as it exits."""
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:

@@ -18,7 +18,7 @@ from .targets import file_to_write, matrix_format, name_of
 
 @dataclass(frozen=True)
 class NewCode:
-    n: Annotated[int, option("N", "The length of the code.", "--n", min=1)]
+    n: Annotated[int, option("N", "The block length.", "--n", min=1)]
     output: Annotated[
         Path, option("FILE", "Where to write; - is standard output.", "--output", "-o")
     ] = Path("-")

@@ -21,7 +21,7 @@ def command(
     output: Annotated[Path, option("FILE", "The picture: .png, .svg or .pdf.", "--output", "-o")],
     title: Annotated[str | None, option("TEXT", "By default, what the curves share.")] = None,
 ) -> None:
-    """Draw BER and FER with their intervals, the uncoded curve and the capacity limit."""
+    """Draw BER and FER with 95% confidence intervals, the uncoded curve and the capacity limit."""
     image_format(output)
     check_output(output, *results)
     points = []

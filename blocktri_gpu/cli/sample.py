@@ -12,7 +12,7 @@ from .new_code import NewCode
 def command(
     ensemble: Annotated[str, typer.Argument(metavar="ENSEMBLE", help=ENSEMBLE_HELP)], new: NewCode
 ) -> None:
-    """Draw a random code with no repeated edge."""
+    """Draw a random code from an ensemble, with no parallel edges."""
     code, seed = new.write(
         "Sampling", lambda seed: sample_code(parse_ensemble(ensemble), new.n, seed, q=new.q)
     )

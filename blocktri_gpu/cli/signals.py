@@ -2,7 +2,7 @@
 
 They arrive as KeyboardInterrupt, so unfinished outputs are withdrawn in the usual way. But Python
 handles signals only between its own instructions, and one kernel may run for minutes. Kernels
-release the GIL, so a watching thread ends the process if the main thread does not answer.
+release the GIL, so a watching thread ends the process if the main thread does not respond.
 """
 
 import signal
@@ -24,42 +24,42 @@ def _reason(number: int) -> str:
 
 
 @contextmanager
-def interruptible(give_up: Callable[[str], NoReturn]) -> Iterator[None]:
-    """Turn signals into KeyboardInterrupt, or call `give_up` where that cannot work."""
+def interruptible(abort: Callable[[str], NoReturn]) -> Iterator[None]:
+    """Turn signals into KeyboardInterrupt, or call `abort` where that cannot work."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    answered = threading.Event()
+    handled = threading.Event()
     # A signal that is ignored, as under nohup, or that the caller handles, is left alone.
-    usual = (signal.SIG_DFL, signal.default_int_handler)
-    taken = [number for number in _NAMES if signal.getsignal(number) in usual]
+    defaults = (signal.SIG_DFL, signal.default_int_handler)
+    taken = [number for number in _NAMES if signal.getsignal(number) in defaults]
 
     def interrupt(number: int, frame: Any) -> None:
-        answered.set()
+        handled.set()
         raise KeyboardInterrupt(_reason(number))
 
     def watch() -> None:
-        while number := alarm.recv(1)[0]:
-            if number in taken and not answered.wait(_GRACE):
-                give_up(_reason(number))
+        while number := reader.recv(1)[0]:
+            if number in taken and not handled.wait(_GRACE):
+                abort(_reason(number))
 
-    def swallowed(details: Any) -> None:
+    def on_unraisable(details: Any) -> None:
         # The compiler calls back into Python from C, where an exception is printed and dropped.
         if isinstance(details.exc_value, KeyboardInterrupt):
-            give_up(str(details.exc_value))
-        usual_hook(details)
+            abort(str(details.exc_value))
+        old_hook(details)
 
     with ExitStack() as undo:
-        alarm, bell = map(undo.enter_context, socket.socketpair())
-        bell.setblocking(False)
+        reader, writer = map(undo.enter_context, socket.socketpair())
+        writer.setblocking(False)
         watcher = threading.Thread(target=watch, daemon=True)
         watcher.start()
         undo.callback(watcher.join)
-        undo.callback(bell.send, b"\0")
-        undo.callback(answered.set)
-        undo.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(bell.fileno()))
-        usual_hook, sys.unraisablehook = sys.unraisablehook, swallowed
-        undo.callback(setattr, sys, "unraisablehook", usual_hook)
+        undo.callback(writer.send, b"\0")
+        undo.callback(handled.set)
+        undo.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(writer.fileno()))
+        old_hook, sys.unraisablehook = sys.unraisablehook, on_unraisable
+        undo.callback(setattr, sys, "unraisablehook", old_hook)
         for number in taken:
             undo.callback(signal.signal, number, signal.signal(number, interrupt))
         yield

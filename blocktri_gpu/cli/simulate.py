@@ -47,17 +47,17 @@ def number(text: str) -> float:
 @dataclass(frozen=True)
 class ChannelFlags:
     ebn0: Annotated[
-        str | None, option("DB", "Gaussian noise at these Eb/N0: 1,2,2.5 or FIRST:STEP:LAST.")
+        str | None, option("DB", "AWGN at these Eb/N0: 1,2,2.5 or FIRST:STEP:LAST.")
     ] = None
-    esn0: Annotated[str | None, option("DB", "Gaussian noise at these Es/N0.")] = None
-    qam: Annotated[int | None, option("M", "Gray QAM of this order, in place of BPSK.")] = None
-    psk: Annotated[int | None, option("M", "Gray PSK of this order.")] = None
+    esn0: Annotated[str | None, option("DB", "AWGN at these Es/N0.")] = None
+    qam: Annotated[int | None, option("M", "Gray-mapped M-QAM, in place of BPSK.")] = None
+    psk: Annotated[int | None, option("M", "Gray-mapped M-PSK.")] = None
     constellation: Annotated[
         Path | None, option("FILE", "Any 2^b points, one a line, in the order of their labels.")
     ] = None
     rayleigh: Annotated[bool, typer.Option("--rayleigh", help="Add Rayleigh fading.")] = False
-    bsc: Annotated[str | None, option("P", "A symmetric channel at these probabilities.")] = None
-    bec: Annotated[str | None, option("P", "An erasure channel at these probabilities.")] = None
+    bsc: Annotated[str | None, option("P", "The BSC, at these crossover probabilities.")] = None
+    bec: Annotated[str | None, option("P", "The BEC, at these erasure probabilities.")] = None
 
     def chosen(self) -> tuple[Channel, list[float]]:
         given = {"--ebn0": self.ebn0, "--esn0": self.esn0, "--bsc": self.bsc, "--bec": self.bec}
@@ -95,10 +95,10 @@ class StopFlags:
 
 @dataclass(frozen=True)
 class LinkFlags:
-    puncture: Annotated[str | None, option("COLUMNS", "Do not send these: 0-99,200.")] = None
+    puncture: Annotated[str | None, option("COLUMNS", "Do not transmit these: 0-99,200.")] = None
     shorten: Annotated[str | None, option("COLUMNS", "Fix these message symbols at 0.")] = None
     interleave: Annotated[
-        str | None, option("NAME", "Permute the symbols sent: block, random or random:SEED.")
+        str | None, option("NAME", "The interleaver: block, random or random:SEED.")
     ] = None
     label: Annotated[str | None, option("TEXT", "The code's name in results and plots.")] = None
 
@@ -135,7 +135,7 @@ def command(
     limits: StopFlags,
     link_flags: LinkFlags,
     seed: Annotated[
-        int, option("S", "Fixes the messages and the noise.", min=0, max=2**64 - 1)
+        int, option("S", "The seed of the messages and the noise.", min=0, max=2**64 - 1)
     ] = 0,
     output: Annotated[
         Path | None, option("FILE", "A CSV to append to, and to resume from.", "--output", "-o")
@@ -143,7 +143,7 @@ def command(
     failures: Annotated[Path | None, option("FILE", "A .npz to keep failed frames in.")] = None,
     max_failures: Annotated[
         int | None,
-        option("COUNT", f"The most that it keeps of a point; by default {MOST_FAILURES}.", min=1),
+        option("COUNT", f"Frames to keep for each point; by default {MOST_FAILURES}.", min=1),
     ] = None,
     device: Device = "auto",
     threads: Threads = None,
@@ -185,7 +185,7 @@ def command(
                     output=output,
                     workers=workers,
                     device=device,
-                    progress=_suggesting_bits(show, decoder, stop),
+                    progress=_with_fixed_point_hint(show, decoder, stop),
                     failures=failures,
                     max_failures=max_failures or MOST_FAILURES,
                 )
@@ -198,7 +198,7 @@ def command(
     report(list(map(as_data, points)), as_table(points, noise_name, width_of(sys.stdout)), as_json)
 
 
-def _suggesting_bits(
+def _with_fixed_point_hint(
     show: Callable[[sim.Point], None], decoder: Decoder, stop: sim.Stop
 ) -> Callable[[sim.Point], None]:
     """Add to `show` one note, if a run in floating-point min-sum turns out to be long."""
@@ -210,15 +210,15 @@ def _suggesting_bits(
         return show
     stored: dict[float, float] = {}  # the seconds of earlier runs
     spent: dict[float, float] = {}
-    is_said = False
+    hinted = False
 
     def watch(point: sim.Point) -> None:
-        nonlocal is_said
+        nonlocal hinted
         show(point)
         spent[point.noise] = point.seconds - stored.setdefault(point.noise, point.seconds)
         total, left = sum(spent.values()), seconds_left(stop, point) or 0
-        if not is_said and total > _LONG_SECONDS / 10 and total + left > _LONG_SECONDS:
-            is_said = True
+        if not hinted and total > _LONG_SECONDS / 10 and total + left > _LONG_SECONDS:
+            hinted = True
             talk.say(
                 "This is a long run. On a CPU, --bits 6 would be several times as fast, and starts "
                 "a curve of its own. At a frame error rate of 1e-2 it lost at most 0.05 dB against "

@@ -12,7 +12,7 @@ from ..simulate.points import COUNTS, reached, seconds_left
 from . import talk
 from .reports import counted, table
 
-_HEADER = ("frames", "errors", "undetected", "iterations", "frames/s")
+_HEADER = ("frames", "frame errors", "undetected errors", "mean iterations", "frames/s")
 _RATES = ("FER", "95% interval", "BER", "95% interval")
 _DERIVED = ("fer", "fer_interval", "ber", "ber_interval", "mean_iterations", "frames_per_second")
 
@@ -91,7 +91,7 @@ def live_table(
 
     console = Console(stderr=True)
 
-    def picture() -> Text:
+    def render() -> Text:
         recent = [point for point in list(shown.values()) if point.frames]
         recent = recent[-max(1, console.height // 2 - 3) :]
         lines = [as_table(recent, noise_name, console.width)]
@@ -99,5 +99,5 @@ def live_table(
             lines.append(f"{noise_name} {last.noise:g}: {time_left(stop, last)}.")
         return Text("\n".join(lines), no_wrap=True)
 
-    with Live(console=console, transient=True, redirect_stdout=False, get_renderable=picture):
+    with Live(console=console, transient=True, redirect_stdout=False, get_renderable=render):
         yield lambda point: shown.update({point.noise: point})

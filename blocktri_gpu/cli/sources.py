@@ -50,7 +50,7 @@ def option(metavar: str, text: str, *names: str, **settings: Any) -> Any:
 
 CODE_HELP = "A matrix file, a saved encoder, a name from 'blocktri codes', or nr-K-N for 5G."
 
-Order = Annotated[int | None, option("Q", "The size of the field.", "--q")]
+Order = Annotated[int | None, option("Q", "The order of the field GF(Q).", "--q")]
 Device = Annotated[str, option("NAME", "auto, cpu, cuda or cuda:1.", "--device")]
 Threads = Annotated[int | None, option("COUNT", "CPU threads; by default all.", "--threads", min=1)]
 
@@ -65,18 +65,18 @@ class CodeSource:
     ] = None
     values: Annotated[str | None, option("NAME", "How CODE writes field elements.")] = None
     lift: Annotated[int | None, option("Z", "The lifting size of a base matrix.")] = None
-    n: Annotated[int | None, option("N", "The length, for an address table.", "--n")] = None
+    n: Annotated[int | None, option("N", "The block length of a DVB address table.", "--n")] = None
     transpose: Annotated[bool, typer.Option("--transpose", help="CODE holds H transposed.")] = False
     rv: Annotated[
         int | None, option("RV", "For nr-K-N: the redundancy version; by default 0.", "--rv")
     ] = None
     bits_per_symbol: Annotated[
-        int | None, option("QM", "For nr-K-N: the interleaver's bits in a symbol; by default 1.")
+        int | None, option("QM", "For nr-K-N: the modulation order Qm; by default 1.")
     ] = None
     base_graph: Annotated[
-        int | None, option("BG", "For nr-K-N: 1 or 2; by default the standard's choice.")
+        int | None, option("BG", "For nr-K-N: base graph 1 or 2; by default the standard's.")
     ] = None
-    buffer: Annotated[int | None, option("NCB", "For nr-K-N: a limited buffer's length.")] = None
+    buffer: Annotated[int | None, option("NCB", "For nr-K-N: the circular buffer's size.")] = None
 
     def __post_init__(self) -> None:
         given = [name for name in _BLOCK_FLAGS if getattr(self, name) is not None]
@@ -117,10 +117,10 @@ class CodeSource:
                     f"{self.path} is a standard's code, whose matrix and field are fixed. "
                     f"Leave out {_flags(sorted(flags))}."
                 )
-            assumed = (_account(self._block),) if self._block else ()
+            assumed = (_describe_block(self._block),) if self._block else ()
             return formats.Reading(bt.standard_code(name), "standard", assumed, ())
         path = Path("/dev/stdin") if str(self.path) == "-" else self.path
-        self._refuse_near_miss()
+        self._refuse_unknown_name()
         with talk.progress(f"Reading {path.name}"):
             reading = formats.read(path, **self.given(CodeSource))
         for warning in reading.warnings:
@@ -129,7 +129,7 @@ class CodeSource:
 
     def code(self) -> "bt.Code":
         """Return the code, without preparing an encoder."""
-        return self._load().code if self.is_saved else self._whole_code
+        return self._load().code if self.is_saved else self._mother_code
 
     def matcher(self) -> "bt.RateMatcher | None":
         """Return the rate matcher of nr-K-N, and None for any other CODE."""
@@ -170,7 +170,7 @@ class CodeSource:
         return entry.name if entry else None
 
     @cached_property
-    def _whole_code(self) -> "bt.Code":
+    def _mother_code(self) -> "bt.Code":
         code = self.reading.code
         if self._block:
             talk.warn(
@@ -179,7 +179,7 @@ class CodeSource:
             )
         return code
 
-    def _refuse_near_miss(self) -> None:
+    def _refuse_unknown_name(self) -> None:
         if self._is_file or self.path.exists():
             return
         text = self.path.as_posix()
@@ -244,7 +244,7 @@ def _flags(names: Iterable[str]) -> str:
     return " and ".join(f"--{name.replace('_', '-')}" for name in names)
 
 
-def _account(block: "CodeBlock") -> str:
+def _describe_block(block: "CodeBlock") -> str:
     return (
         f"The code block sends {len(block.sent)} bits of {block.mother}, with "
         f"{len(block.fillers)} fillers, redundancy version {block.rv}, Ncb = {block.buffer} and "

@@ -66,7 +66,7 @@ def code_lines(code: Code) -> dict[str, str]:
     return {
         "field": f"{field}{polynomial}",
         "H": f"m = {code.m} rows, n = {code.n} columns, {code.matrix.nnz} entries",
-        "weights": f"columns {_spread(columns)}; rows {_spread(rows)}",
+        "weights": f"columns {_range_and_mean(columns)}; rows {_range_and_mean(rows)}",
         **({"punctured": f"columns {ranges(np.array(code.punctured))}"} if code.punctured else {}),
         "columns": _distribution(columns),
         "rows": _distribution(rows),
@@ -126,7 +126,7 @@ def _distribution(weights: Array) -> str:
     return ", ".join(parts) or "none"
 
 
-def _spread(weights: Array) -> str:
+def _range_and_mean(weights: Array) -> str:
     if len(weights) == 0:
         return "none"
     low, high = weights.min(), weights.max()

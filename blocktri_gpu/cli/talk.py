@@ -9,20 +9,20 @@ from typing import Any
 
 from ..errors import Option, marked, spelt
 
-_PATIENCE = 0.5  # seconds before progress appears, so that quick jobs neither flicker nor load rich
+_DELAY = 0.5  # seconds before progress appears, so that quick jobs neither flicker nor load rich
 
 _flags: dict[str, str] = {}  # by keyword
 
 
 def say(text: str) -> None:
-    """Write one line to standard error. Talk that nobody can hear never stops the work."""
+    """Write one line to standard error. A closed stream never stops the work."""
     if sys.stderr:
         with suppress(OSError):
             print(" ".join(text.splitlines()), file=sys.stderr, flush=True)
 
 
 def speak_for(flags: Iterable[str]) -> None:
-    """Name the flags of the running command."""
+    """Register the flags of the running command, for `with_flags`."""
     _flags.clear()
     _flags.update({flag[2:].replace("-", "_"): flag for flag in flags if flag.startswith("--")})
 
@@ -101,7 +101,7 @@ def progress(description: str, total: float | None = None) -> Iterator[Callable[
         done += amount
 
     def draw() -> None:
-        if finished.wait(_PATIENCE):
+        if finished.wait(_DELAY):
             return
         from rich import console
         from rich import progress as bars
@@ -120,13 +120,13 @@ def progress(description: str, total: float | None = None) -> Iterator[Callable[
             while not finished.wait(0.1):
                 display.update(task, completed=done, refresh=True)
 
-    painter = threading.Thread(target=draw, daemon=True)
-    painter.start()
+    drawer = threading.Thread(target=draw, daemon=True)
+    drawer.start()
     try:
         yield advance
     finally:
         finished.set()
-        painter.join()
+        drawer.join()
 
 
 def abandon_progress() -> None:

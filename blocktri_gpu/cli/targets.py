@@ -8,7 +8,7 @@ from ..files.matrices.writing import output_format
 
 STANDARD_OUTPUT = Path("/dev/stdout")
 
-# A name that promises a format which is not written is most likely a slip.
+# A name that promises a format which is not written is most likely a mistake.
 FOREIGN_SUFFIXES = (
     *(".alist", ".btri", ".h5", ".json", ".mat", ".mtx", ".npz", ".pkl", ".tsv", ".xls", ".xlsx"),
     *(".qc", ".7z", ".bz2", ".xz", ".zip", ".zst"),

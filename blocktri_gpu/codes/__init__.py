@@ -1,1 +1,1 @@
-"""A code and its structure, and the ways to come by one."""
+"""Code and its structure, ensembles, designs and the codes of the standards."""

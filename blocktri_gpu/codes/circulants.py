@@ -2,7 +2,7 @@
 
 The circulant of size Z with shift s and value v has v in row i and column (i + s) mod Z. A matrix
 is quasi-cyclic if each of its Z x Z blocks is a sum of circulants. The first row of each block row
-then says what all the others hold. Every matrix is so with Z = 1, and the largest Z is its lift.
+then determines the others. Every matrix is so with Z = 1; the largest Z is the lifting size.
 """
 
 import math
@@ -58,18 +58,18 @@ def circulants_of_size(H: scipy.sparse.csr_array, size: int) -> Circulants | Non
     if (weights != weights[:, :1]).any():
         return None
     found, n = _first_rows(H, size), H.shape[1]
-    places = found.rows * n + found.columns * size + found.shifts
+    keys = found.rows * n + found.columns * size + found.shifts
 
-    def explains(rows: Array, entries: Array | slice) -> bool:
+    def matches(rows: Array, entries: Array | slice) -> bool:
         block_rows, steps = np.divmod(rows.astype(np.int64), size)
         blocks, offsets = np.divmod(H.indices[entries].astype(np.int64), size)
-        turned_back = block_rows * n + blocks * size + (offsets - steps) % size
-        at = np.minimum(np.searchsorted(places, turned_back), len(places) - 1)
-        return bool(((places[at] == turned_back) & (found.values[at] == H.data[entries])).all())
+        unshifted = block_rows * n + blocks * size + (offsets - steps) % size
+        at = np.minimum(np.searchsorted(keys, unshifted), len(keys) - 1)
+        return bool(((keys[at] == unshifted) & (found.values[at] == H.data[entries])).all())
 
     sample = np.linspace(0, H.nnz - 1, min(_SAMPLE, H.nnz)).astype(np.int64)
-    likely = explains(np.searchsorted(H.indptr, sample, side="right") - 1, sample)
-    return found if likely and explains(owners_of(H.indptr), slice(None)) else None
+    likely = matches(np.searchsorted(H.indptr, sample, side="right") - 1, sample)
+    return found if likely and matches(owners_of(H.indptr), slice(None)) else None
 
 
 def _first_rows(H: scipy.sparse.csr_array, size: int) -> Circulants:

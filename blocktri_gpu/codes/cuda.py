@@ -1,4 +1,4 @@
-"""Syndromes and verdicts for words that live on a GPU."""
+"""Syndromes, and the test for a zero syndrome, of words in GPU memory."""
 
 import os
 
@@ -12,7 +12,7 @@ from ..cuda.arrays import DeviceArray, ForeignArray
 from .checks.checker import Checker
 
 _BLOCK, _WARPS = 128, 4
-_SPAN = 1024  # checks for one warp, so that a few long words still fill the device
+_CHECKS_PER_WARP = 1024  # so that a few long words still fill the device
 
 
 class GpuChecker:
@@ -22,7 +22,7 @@ class GpuChecker:
         self._cpu, self._self_test = cpu, selftest.SelfTest()
         self._uploaded: dict[tuple[int, int], list[DeviceArray]] = {}  # by process and device
 
-    def check(self, x: ForeignArray, verdicts: bool, insist: bool = False) -> ForeignArray:
+    def check(self, x: ForeignArray, zero_test: bool, insist: bool = False) -> ForeignArray:
         """Return the syndromes of x, or whether each is zero.
 
         A Code names no device, so a GPU that fails its self-test yields to the CPU unless `insist`.
@@ -34,19 +34,19 @@ class GpuChecker:
             resident.check_symbols(array, cpu.words)
             array = resident.compact(array, geometry.dtype)
             with resident.results_for(x):
-                result = cupy.empty(*cpu.result_form(geometry.leading, verdicts))
+                result = cupy.empty(*cpu.result_form(geometry.leading, zero_test))
 
             def on_gpu() -> None:
                 self._self_test.require(
                     launch.current_device(),
-                    verdicts,
+                    zero_test,
                     "parity checks",
-                    lambda: self._agrees(verdicts),
+                    lambda: self._agrees(zero_test),
                 )
-                self._launch(array, result, verdicts)
+                self._launch(array, result, zero_test)
 
             def on_cpu() -> None:
-                result.set(cpu.check(array.get(), verdicts))
+                result.set(cpu.check(array.get(), zero_test))
 
             selftest.gpu_or_cpu("Checking words", on_gpu, on_cpu, insist=insist)
             return resident.hand_back(result, x)
@@ -59,21 +59,21 @@ class GpuChecker:
             self._uploaded.setdefault(key, [*tables, launch.upload(exp)])
         return self._uploaded[key]
 
-    def _launch(self, words: DeviceArray, result: DeviceArray, verdicts: bool) -> None:
+    def _launch(self, words: DeviceArray, result: DeviceArray, zero_test: bool) -> None:
         field, (m, n) = self._cpu.field, map(int, self._cpu.H.shape)
         count = words.size // n
-        span = max(m, 1) if verdicts else max(_SPAN, ceil_div(m, launch.MAX_GRID[1]))
+        span = max(m, 1) if zero_test else max(_CHECKS_PER_WARP, ceil_div(m, launch.MAX_GRID[1]))
         defines = launch.field_defines(field) | {"SYMBOL": f"u{8 * field.dtype.itemsize}"}
         launch.kernel("encode/parity.cu", "check_words", **defines)(
             (min(ceil_div(count, _WARPS), launch.MAX_GRID[0]), max(1, ceil_div(m, span))),
             _BLOCK,
             *(words, count, n, m, span, *self._tables()),
-            *((None, result) if verdicts else (result, None)),
+            *((None, result) if zero_test else (result, None)),
         )
 
-    def _agrees(self, verdicts: bool) -> bool:
+    def _agrees(self, zero_test: bool) -> bool:
         words = selftest.sample(self._cpu.words, "symbols", _WARPS + 1)
         words[1:3], words[2, -1] = 0, 1  # a codeword, and a word that fails few checks
-        result = cupy.empty(*self._cpu.result_form(words.shape[:1], verdicts))
-        self._launch(cupy.asarray(words), result, verdicts)
-        return np.array_equal(result.get(), self._cpu.check(words, verdicts))
+        result = cupy.empty(*self._cpu.result_form(words.shape[:1], zero_test))
+        self._launch(cupy.asarray(words), result, zero_test)
+        return np.array_equal(result.get(), self._cpu.check(words, zero_test))

@@ -1,11 +1,12 @@
-"""Codes with long cycles, from an ensemble or a protograph.
+"""Codes of large girth, from an ensemble or a protograph.
 
-A protograph is a table B of edge counts. Each of its rows and columns becomes n / (its width) of H.
-The block of H for row i and column j then has B[i, j] entries in every row and column. With a lift
-Z the graph is grown on n / Z block columns, and every edge is a circulant.
+A protograph's base matrix B counts edges. Each of its rows and columns becomes n / (its width) of
+H. The block of H for row i and column j then has B[i, j] entries in every row and column. With a
+lifting size Z the graph is grown on n / Z block columns, and every edge is a circulant.
 
-If the walks that never turn back multiply by b with every two steps, a random graph with E edges
-has about b^t / E cycles of length 2 t through each. That tells which girths are worth a search.
+If the non-backtracking walks multiply by the branching factor b with every two steps, a random
+graph with E edges has about b^t / E cycles of length 2 t through each edge. That tells which girths
+are worth a search.
 """
 
 import math
@@ -23,14 +24,14 @@ from ..errors import Advice, InputError, option
 from . import cycles, ensembles
 from .code import Code
 from .ensembles import MAX_ENTRIES, Degrees, Ensemble
-from .growth import Blueprint, Effort, Wiring
+from .growth import Budget, PegGraph, Sockets
 
-_UNASKED = Effort(1 << 24, 1 << 12)  # for a girth that nobody has asked for
-_PROMISED = Effort(1 << 28, 1 << 15)
+_DEFAULT_BUDGET = Budget(1 << 24, 1 << 12)  # for raising the girth beyond what was requested
+_REQUESTED_BUDGET = Budget(1 << 28, 1 << 15)
 _ROW_TOLERANCE = 2
 _QUICK_ENTRIES = 1 << 15  # a smaller design is always tried, so that a refusal names its girth
 _HOPELESS_CYCLES = 24  # through an edge; a random move avoids c of them once in e^c times
-_SETTLING_STEPS = 256
+_POWER_ITERATIONS = 256
 
 
 class DesignWarning(Advice, UserWarning):
@@ -46,55 +47,83 @@ def design_code(
     girth: int | None = None,
     lift: int | None = None,
 ) -> Code:
-    """Design a code of length n by progressive edge growth, which keeps its cycles long.
+    """Design an LDPC code of large girth by progressive edge growth (PEG).
 
-    `ensemble` is any that `sample_code` takes, such as (3, 6), or a protograph: a table of edge
-    counts such as [[1, 2, 1], [2, 1, 1]]. With `lift`, H is made of circulants of that size. With
-    `girth`, H has no shorter cycle, or else InputError says what was reached. A seed gives the same
-    matrix on every machine and in every release.
+    The method is that of Hu, Eleftheriou and Arnold, "Regular and Irregular Progressive
+    Edge-Growth Tanner Graphs" (2005). Edge swaps then remove the shortest cycles. It does not look
+    at trapping sets or the minimum distance.
+
+    Args:
+        ensemble: Any that `sample_code` takes, such as (3, 6). Or a protograph's base matrix of
+            edge counts, such as [[1, 2, 1], [2, 1, 1]], whose column j becomes the j-th run of
+            n / width columns of H.
+        n: The block length: a multiple of `lift`, and for a protograph of its width times `lift`.
+        seed: An integer from 0 up, which gives the same matrix on every machine and in every
+            release. By default each call designs another.
+        q: The order of the field: by default 8 for "E8", and otherwise 2. The non-zero entries are
+            random, and equal within a circulant.
+        girth: The least girth to accept, an even number from 4 up. By default it is whatever a
+            short search reaches.
+        lift: Make H quasi-cyclic, with circulants of this size. The number of rows is rounded to a
+            multiple of it, with a UserWarning if that changes the design rate.
+
+    Returns:
+        A Code with no punctured column. `Code(code.matrix, code.q, punctured=...)` marks some.
+
+    Raises:
+        InputError: The ensemble is malformed, n does not fit it or `lift`, or `girth` is out of
+            reach. The text then gives the girth that can be had.
+
+    Example:
+        >>> import blocktri_gpu as bt
+        >>> code = bt.design_code((3, 6), n=1008, seed=1, lift=42, girth=8)
+        >>> code.m, code.lift, code.girth
+        (504, 42, 10)
+        >>> bt.design_code([[1, 2, 1], [2, 1, 1]], n=96, seed=1)
+        <Code over GF(2): 64 x 96, 256 entries>
     """
     n, size = as_int(n, "n"), 1 if lift is None else as_int(lift, "lift")
     if size < 1:
         raise InputError(f"{option('lift', size)} is not a lifting size. Use 1 or more.")
-    wanted, draw = _girth(girth), ensembles.draws(seed)
+    wanted, draw = _checked_girth(girth), ensembles.draws(seed)
     if is_protograph(ensemble):
         field = get_field(2 if q is None else q)
         table = _edge_counts(ensemble)
-        blueprint, branching = _protograph(table, n, size), _branching(table)
+        sockets, branching = _protograph_sockets(table, n, size), _branching_factor(table)
     else:
         degrees = ensembles.ensemble_of(ensemble)
         field = get_field(degrees.q if q is None else q)
-        blueprint = _ensemble(degrees, n, size)
-        _warn_of_rate(degrees, n, size, size * len(blueprint.row_weights))
-        sides = blueprint.column_weights, blueprint.row_weights
+        sockets = _ensemble_sockets(degrees, n, size)
+        _warn_of_rate(degrees, n, size, size * len(sockets.row_weights))
+        sides = sockets.column_weights, sockets.row_weights
         branching = math.prod(float(side @ (side - 1) / side.sum()) for side in sides)
-    entries = size * len(blueprint.column_kinds)
+    entries = size * len(sockets.column_types)
     if entries > _QUICK_ENTRIES and wanted > _girth_with(_HOPELESS_CYCLES, entries, branching):
         usual = int(_girth_with(1, entries, branching))
         raise InputError(
             f"{option('girth', wanted)} is out of reach: with these weights and {option('n', n)}, "
             f"a design reaches about girth {usual}. {_advice(branching, 1, usual)}"
         )
-    wiring = Wiring(blueprint, size, draw)
-    if not wiring.raise_girth(2, 4, _PROMISED):
+    graph = PegGraph(sockets, size, draw)
+    if not graph.raise_girth(2, 4, _REQUESTED_BUDGET):
         raise InputError(
             "No matrix was found that has these weights without a repeated edge. "
             f"Use a larger {option('n')} or smaller weights."
         )
-    reached = cycles.girth(wiring.circulants())
-    while reached < math.inf and wiring.raise_girth(int(reached), int(reached) + 2, _UNASKED):
-        reached = cycles.girth(wiring.circulants())
-    if reached < wanted and not wiring.raise_girth(int(reached), wanted, _PROMISED):
+    reached = cycles.girth(graph.circulants())
+    while reached < math.inf and graph.raise_girth(int(reached), int(reached) + 2, _DEFAULT_BUDGET):
+        reached = cycles.girth(graph.circulants())
+    if reached < wanted and not graph.raise_girth(int(reached), wanted, _REQUESTED_BUDGET):
         raise InputError(
             f"The design reached girth {reached}, but not {option('girth', wanted)}. "
             f"{_advice(branching, size, int(reached))}"
         )
-    found = wiring.circulants()
+    found = graph.circulants()
     values = ensembles.nonzero_values(field.q, len(found.values), draw)
     return Code(found._replace(values=values).expanded(), field.q)
 
 
-def _girth(girth: int | None) -> int:
+def _checked_girth(girth: int | None) -> int:
     wanted = 4 if girth is None else as_int(girth, "girth")
     if wanted % 2 or not 4 <= wanted <= 2 * MAX_ENTRIES:
         raise InputError(
@@ -110,7 +139,7 @@ def _check_multiple(n: int, step: int, reason: str) -> None:
         raise InputError(f"{option('n', n)} is not a multiple of {reason}. Use {near}.")
 
 
-def _ensemble(degrees: Ensemble, n: int, size: int) -> Blueprint:
+def _ensemble_sockets(degrees: Ensemble, n: int, size: int) -> Sockets:
     ensembles.check_length(n, degrees.columns)
     _check_multiple(n, size, option("lift", size))
     columns, rows = ensembles.weights_of(degrees, n // size)
@@ -125,9 +154,9 @@ def _ensemble(degrees: Ensemble, n: int, size: int) -> Blueprint:
     parallel = next((count for count in counts if ensembles.realisable(columns, rows, count)), 0)
     if not parallel:
         ensembles.refuse_weights(len(rows) * size, n)
-    kinds = np.zeros(columns.sum(), np.int64)
+    types = np.zeros(columns.sum(), np.int64)
     # The best protected columns come first, where the message is.
-    return Blueprint(columns[::-1], rows, kinds, kinds, np.array([parallel]))
+    return Sockets(columns[::-1], rows, types, types, np.array([parallel]))
 
 
 def _warn_of_rate(degrees: Ensemble, n: int, size: int, m: int) -> None:
@@ -171,7 +200,7 @@ def _edge_counts(given: object) -> Array:
     return table.astype(np.int64)
 
 
-def _protograph(table: Array, n: int, size: int) -> Blueprint:
+def _protograph_sockets(table: Array, n: int, size: int) -> Sockets:
     width = table.shape[1]
     ensembles.check_length(n, {ceil_div(int(table.sum()), width): 1.0})
     lifted = f" times {option('lift', size)}" if size > 1 else ""
@@ -182,32 +211,32 @@ def _protograph(table: Array, n: int, size: int) -> Blueprint:
             f"apart. Use {option('n')} of at least {table.max() * width}."
         )
     copies = n // (width * size)
-    kinds = np.cumsum(table > 0).reshape(table.shape) - 1
+    types = np.cumsum(table > 0).reshape(table.shape) - 1
 
-    def sockets(counts: Array, names: Array) -> Array:
+    def types_by_socket(counts: Array, names: Array) -> Array:
         lines = zip(names, counts, strict=True)
         return np.concatenate([np.tile(np.repeat(*line), copies) for line in lines])
 
-    return Blueprint(
+    return Sockets(
         np.repeat(table.sum(axis=0), copies),
         np.repeat(table.sum(axis=1), copies),
-        sockets(table.T, kinds.T),
-        sockets(table, kinds),
+        types_by_socket(table.T, types.T),
+        types_by_socket(table, types),
         ceil_div(table[table > 0], copies),
     )
 
 
-def _branching(table: Array) -> float:
-    """Return b for a protograph, by counting the walks along each kind of edge."""
+def _branching_factor(table: Array) -> float:
+    """Return b for a protograph, by power iteration on the walks along each edge type."""
     walks, growth = np.ones(table.shape), []
-    for _ in range(_SETTLING_STEPS):
+    for _ in range(_POWER_ITERATIONS):
         for axis in (0, 1):
             walks = ((table * walks).sum(axis, keepdims=True) - walks) * (table > 0)
         if (most := float(walks.max())) <= 0:
             return 0
         walks /= most
         growth.append(math.log(most))
-    return math.exp(np.mean(growth[_SETTLING_STEPS // 2 :]))
+    return math.exp(np.mean(growth[_POWER_ITERATIONS // 2 :]))
 
 
 def _girth_with(count: int, entries: int, branching: float) -> float:

@@ -1,7 +1,9 @@
-"""Random codes with given degree distributions.
+"""Random codes with given degree distributions, by the configuration model.
 
-Distributions are from the edge perspective: lambda[d] is the fraction of entries that lie in
-columns of weight d, and rho[d] the same for rows. Entries are uniform over the non-zero elements.
+A column's weight is the degree of its variable node, and a row's that of its check node.
+Distributions are from the edge perspective: lambda[d] is the fraction of edges that meet variable
+nodes of degree d, and rho[d] the same for check nodes. A node of degree d has d sockets, and a
+random permutation matches the sockets of the two sides.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -24,6 +26,8 @@ Draw: TypeAlias = Callable[[int], Array]  # gives that many random 64-bit number
 
 
 class Ensemble(NamedTuple):
+    """A default field, and the edge-perspective degree distributions lambda and rho."""
+
     q: int
     columns: Mapping[int, float]
     rows: Mapping[int, float]
@@ -40,11 +44,35 @@ NAMED = {
 def sample_code(
     ensemble: Degrees, n: int, seed: int | None = None, *, q: int | None = None
 ) -> Code:
-    """Draw a code of length n with no repeated edge.
+    """Draw a random LDPC code from a regular or irregular ensemble.
 
-    `ensemble` is "E2" or "E8" (the paper's), the column and row weights of a regular code such as
-    (3, 6), or a pair of distributions such as ({2: 0.4, 3: 0.6}, {6: 1.0}) that give the fraction
-    of edges by weight. Where the entries do not divide evenly, a few rows differ in weight by one.
+    This is the configuration model of Richardson and Urbanke, "Modern Coding Theory", chapter 3,
+    with parallel edges swapped away. Short cycles remain: `design_code` avoids them. Where the
+    edges do not divide evenly, a few rows differ in weight by one.
+
+    Args:
+        ensemble: The column and row weights of a regular code, such as (3, 6). Or the degree
+            distributions (lambda, rho) from the edge perspective, each as {degree: fraction of
+            edges}, such as ({2: 0.4, 3: 0.6}, {6: 1.0}). Or "E2" or "E8", the irregular ensembles
+            over GF(2) and GF(8) on which Iketo and Nozaki compare encoders.
+        n: The block length.
+        seed: An integer from 0 up, which gives the same matrix on every machine and in every
+            release. By default each call draws another.
+        q: The order of the field: by default 8 for "E8", and otherwise 2. The entries of H are
+            uniform over its non-zero elements.
+
+    Returns:
+        A Code. Its rows may be dependent, so its rate may exceed the design rate 1 - m / n.
+
+    Raises:
+        InputError: The ensemble is malformed, or n is too small for its degrees.
+
+    Example:
+        >>> import blocktri_gpu as bt
+        >>> bt.sample_code((3, 6), n=96, seed=1)
+        <Code over GF(2): 48 x 96, 288 entries>
+        >>> bt.sample_code(({2: 0.4, 3: 0.6}, 5), n=100, seed=1, q=16)
+        <Code over GF(16): 50 x 100, 250 entries>
     """
     degrees = ensemble_of(ensemble)
     field = get_field(degrees.q if q is None else q)
@@ -55,7 +83,7 @@ def sample_code(
     if not realisable(column_weights, row_weights):
         refuse_weights(len(row_weights), n)
     column = owners_of(starts_of(column_weights))
-    row = _wire(column, row_weights, draw)
+    row = _match_sockets(column, row_weights, draw)
     values = nonzero_values(field.q, len(row), draw)
     place = np.argsort(draw(n), kind="stable")
     H = scipy.sparse.coo_array((values, (row, place[column])), shape=(len(row_weights), n))
@@ -70,9 +98,10 @@ def check_length(n: int, columns: Mapping[int, float]) -> None:
 
 
 def draws(seed: int | None) -> Draw:
+    """Return the random stream of a seed."""
     if seed is not None and as_int(seed, "seed") < 0:
         raise InputError(f"{option('seed', seed)} is negative. Use 0 or more.")
-    # The bit generator's raw stream is fixed for ever; the Generator's methods are not.
+    # The bit generator's raw stream is the same in every numpy; the Generator's methods are not.
     return np.random.PCG64(seed).random_raw
 
 
@@ -82,10 +111,10 @@ def nonzero_values(q: int, count: int, draw: Draw) -> Array:
 
 def weights_of(ensemble: Ensemble, n: int) -> tuple[Array, Array]:
     """Return the weights of n columns, the lightest first, and of the rows that they need."""
-    columns = _weights(ensemble.columns, n)
+    columns = _node_degrees(ensemble.columns, n)
     edges = int(columns.sum())
-    rows = _weights(ensemble.rows, max(1, round(edges * _nodes_per_edge(ensemble.rows))))
-    _absorb(rows, edges - int(rows.sum()))
+    rows = _node_degrees(ensemble.rows, max(1, round(edges * _nodes_per_edge(ensemble.rows))))
+    _balance_edges(rows, edges - int(rows.sum()))
     return columns, rows
 
 
@@ -127,8 +156,8 @@ def _nodes_per_edge(distribution: Mapping[int, float]) -> float:
     return sum(share / weight for weight, share in distribution.items())
 
 
-def _weights(distribution: Mapping[int, float], nodes: int) -> Array:
-    """Share the nodes among the weights, rounding by largest remainder."""
+def _node_degrees(distribution: Mapping[int, float], nodes: int) -> Array:
+    """Share the nodes among the degrees, rounding by largest remainder."""
     weights = np.array(sorted(distribution))
     shares = np.array([distribution[weight] / weight for weight in weights])
     exact = nodes * shares / shares.sum()
@@ -137,8 +166,8 @@ def _weights(distribution: Mapping[int, float], nodes: int) -> Array:
     return np.repeat(weights, counts)
 
 
-def _absorb(weights: Array, surplus: int) -> None:
-    """Add the surplus to the lightest of the sorted rows, or take a lack from the heaviest."""
+def _balance_edges(weights: Array, surplus: int) -> None:
+    """Add surplus edges to the lightest sorted rows, or take missing ones from the heaviest."""
     each, rest = divmod(abs(surplus), len(weights))
     ordered = weights if surplus > 0 else weights[::-1]
     ordered += np.sign(surplus) * (each + (np.arange(len(weights)) < rest))
@@ -154,8 +183,8 @@ def realisable(column_weights: Array, row_weights: Array, parallel: int = 1) -> 
     return bool((np.cumsum(np.sort(row_weights)[::-1]) <= offered).all())
 
 
-def _wire(column: Array, row_weights: Array, draw: Draw) -> Array:
-    """Match the sockets at random, then swap each repeated edge with a random other edge."""
+def _match_sockets(column: Array, row_weights: Array, draw: Draw) -> Array:
+    """Match the sockets at random, then swap each parallel edge with a random other edge."""
     edges, m = len(column), len(row_weights)
     row = owners_of(starts_of(row_weights))[np.argsort(draw(edges), kind="stable")]
     starts = starts_of(np.bincount(column))
@@ -163,15 +192,15 @@ def _wire(column: Array, row_weights: Array, draw: Draw) -> Array:
     order = np.argsort(keys, kind="stable")
     pending = order[1:][np.diff(keys[order]) == 0].tolist()
 
-    def times(c: int, r: int) -> int:
+    def multiplicity(c: int, r: int) -> int:
         return int(np.count_nonzero(row[starts[c] : starts[c + 1]] == r))
 
     while pending:
         edge, other = pending.pop(), int(draw(1)[0]) % edges
-        if times(column[edge], row[edge]) == 1:
+        if multiplicity(column[edge], row[edge]) == 1:
             continue
-        # One new repeat is allowed, so that the fault can move where no single swap removes it.
-        if not times(column[edge], row[other]) or not times(column[other], row[edge]):
+        # One new parallel edge is allowed, since it may take several swaps to remove one.
+        if not multiplicity(column[edge], row[other]) or not multiplicity(column[other], row[edge]):
             row[edge], row[other] = row[other], row[edge]
             pending.append(other)
         pending.append(edge)

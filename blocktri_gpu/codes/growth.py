@@ -1,12 +1,13 @@
-"""Progressive edge growth (Hu, Eleftheriou and Arnold), and exchanges that then raise the girth.
+"""Progressive edge growth (PEG; Hu, Eleftheriou and Arnold), then edge swaps that raise the girth.
 
-Every row has its sockets from the start, so all weights come out exact. Growth joins each edge to
-the free socket, and with the shift, that makes its shortest cycle longest; among equals the
-lightest row wins. The last edges have little choice, and so close short cycles. To mend such an
-edge, it exchanges sockets with a random other one, which may need mending in its turn.
+Every check node has its sockets from the start, so all degrees come out exact. PEG joins each edge
+to the free socket, and with the shift, that maximises its local girth: the length of the shortest
+cycle through it. Among equals the check node of lowest degree wins. The last edges have little
+choice, and so close short cycles. Such an edge swaps check sockets with a random other edge, which
+may then need a swap of its own.
 
-A seed must always give the same matrix. So there are only integers here, effort is counted in steps
-and not in seconds, and a change to any rule or constant, or to the count of steps, breaks that.
+A seed must always give the same matrix. So there are only integers here, budgets are in search
+steps and not in seconds, and a change to any rule or constant, or to the count of steps, breaks it.
 """
 
 import math
@@ -22,145 +23,148 @@ from .ensembles import Draw
 
 _GROWTH_STEPS = 1 << 27  # roughly; a long code tries only as many candidates as this allows
 _FEWEST_CANDIDATES = 4
-_EDGES_AT_ONCE = 1 << 10  # Ctrl-C is heard between the calls of a kernel
+_CHUNK_EDGES = 1 << 10  # Ctrl-C is handled between the calls of a kernel
 _MODULUS, _MULTIPLIER = (1 << 31) - 1, 48271  # Lehmer's generator
 
 
-class Effort(NamedTuple):
-    """The steps that mending may take. A search that gets nowhere earns none, and so ends soon."""
+class Budget(NamedTuple):
+    """The search steps that swaps may take. A search without progress gains none, and ends soon."""
 
-    at_first: int
-    for_each_edge: int  # that the first pass leaves without a short cycle
+    initial: int
+    per_edge: int  # for each that the first pass leaves without a short cycle
 
 
-class Blueprint(NamedTuple):
-    """A base graph before it is wired. An edge can join a column and a row socket of one kind.
+class Sockets(NamedTuple):
+    """A base graph before its edges are placed. An edge joins two sockets of the same edge type.
 
-    Sockets are listed by column and by row. An ensemble has one kind, and a protograph one for each
-    entry of its table.
+    Sockets are listed by column and by row. An ensemble has one edge type, and a protograph one for
+    each non-zero entry of its base matrix.
     """
 
     column_weights: Array
     row_weights: Array
-    column_kinds: Array
-    row_kinds: Array
-    most_parallel: Array  # by kind: how many circulants one block may sum
+    column_types: Array
+    row_types: Array
+    max_parallel: Array  # by edge type: how many circulants one block may sum
 
 
 class _Edges(NamedTuple):
-    """The edges, sorted by kind and then in the order in which they grow."""
+    """The edges, sorted by type and then in the order in which PEG places them."""
 
-    socket: Array  # in the column
-    mate: Array  # the socket in the row; until an edge has grown, just one that is free
-    kind: Array
-    starts: Array  # of each kind's edges
-    row_count: Array  # by kind
-    most_parallel: Array
+    socket: Array  # of the variable node
+    mate: Array  # the check node's socket; until an edge is placed, just one that is free
+    edge_type: Array
+    starts: Array  # of each type's edges
+    row_count: Array  # by edge type
+    max_parallel: Array
     random: Array  # the generator's state
 
 
-class Wiring:
-    """A base graph that is grown from a blueprint, and then improved."""
+class PegGraph:
+    """A base graph with shifts that is grown by PEG, and whose girth swaps can then raise."""
 
-    def __init__(self, blueprint: Blueprint, size: int, draw: Draw) -> None:
-        columns, rows, column_kinds, row_kinds, most_parallel = blueprint
+    def __init__(self, base: Sockets, size: int, draw: Draw) -> None:
+        columns, rows, column_types, row_types, max_parallel = base
         self._graph = empty_graph(columns, rows, size)
-        self._shape, count = (len(rows), len(columns)), len(column_kinds)
-        # Light columns suffer most from short cycles, so they choose first.
+        self._shape, count = (len(rows), len(columns)), len(column_types)
+        # Variable nodes of low degree suffer most from short cycles, so they choose first.
         weight = np.repeat(columns, columns)
-        sockets = np.lexsort((weight, column_kinds))
-        # A row's second socket of a kind comes after every row's first, so the lightest leads.
-        groups = owners_of(starts_of(rows)).astype(np.int64) * len(most_parallel) + row_kinds
+        sockets = np.lexsort((weight, column_types))
+        # A row's second socket of a type comes after every row's first, so the lightest leads.
+        groups = owners_of(starts_of(rows)).astype(np.int64) * len(max_parallel) + row_types
         layer = np.arange(count) - np.searchsorted(groups, groups)
-        mates = count + np.lexsort((draw(count), layer, row_kinds))
+        mates = count + np.lexsort((draw(count), layer, row_types))
         self._edges = _Edges(
             sockets,
             mates,
-            column_kinds[sockets].astype(np.int64),
-            starts_of(np.bincount(column_kinds)),
-            np.bincount(row_kinds[layer == 0]),
-            most_parallel.astype(np.int64),
+            column_types[sockets].astype(np.int64),
+            starts_of(np.bincount(column_types)),
+            np.bincount(row_types[layer == 0]),
+            max_parallel.astype(np.int64),
             np.array([1 + int(draw(1)[0]) % (_MODULUS - 1)]),
         )
         search = math.isqrt((len(rows) + len(columns)) * size)
         candidates = max(_FEWEST_CANDIDATES, _GROWTH_STEPS // (count * search))
-        for part in _parts(np.lexsort((sockets, weight[sockets]))):
-            _grow(self._graph, self._edges, part, candidates)
+        for chunk in _chunks(np.lexsort((sockets, weight[sockets]))):
+            _grow(self._graph, self._edges, chunk, candidates)
 
-    def raise_girth(self, reached: int, wanted: int, effort: Effort) -> bool:
+    def raise_girth(self, reached: int, wanted: int, effort: Budget) -> bool:
         """Remove every cycle shorter than `wanted`, or change nothing. Tell which it was."""
         graph, edges = self._graph, self._edges
-        saved = [(array, array.copy()) for array in (graph.link, graph.turn, edges.mate)]
-        allowed, earning = int(graph.tally[STEPS]) + effort.at_first, effort.for_each_edge
-        while graph.tally[STEPS] <= allowed:
+        saved = [(array, array.copy()) for array in (graph.neighbour, graph.shift, edges.mate)]
+        allowed, bonus = int(graph.counters[STEPS]) + effort.initial, effort.per_edge
+        while graph.counters[STEPS] <= allowed:
             left = 0
-            for part in _parts(np.arange(len(edges.mate))):
-                failed, allowed = _mend(graph, edges, part, reached, wanted, allowed, earning)
+            for chunk in _chunks(np.arange(len(edges.mate))):
+                failed, allowed = _swap_edges(graph, edges, chunk, reached, wanted, allowed, bonus)
                 left += failed
             if not left:
                 return True
-            earning = 0
+            bonus = 0
         for array, before in saved:
             array[:] = before
         return False
 
     def circulants(self) -> Circulants:
-        """Return the matrix as it is wired now, with every value 1."""
+        """Return the matrix as it stands, with every value 1."""
         graph = self._graph
         count = len(self._edges.mate)
         rows = graph.owner[count:].astype(np.int64) - self._shape[1]
-        columns, shifts = graph.link[count:].astype(np.int64), graph.turn[count:].astype(np.int64)
+        columns, shifts = (
+            graph.neighbour[count:].astype(np.int64),
+            graph.shift[count:].astype(np.int64),
+        )
         order = np.lexsort((shifts, columns, rows))
         blocks = rows[order], columns[order], shifts[order]
         return Circulants(graph.size, self._shape, *blocks, np.ones(count, np.int64))
 
 
-def _parts(edges: Array) -> list[Array]:
-    return np.array_split(edges, ceil_div(len(edges), _EDGES_AT_ONCE))
+def _chunks(edges: Array) -> list[Array]:
+    return np.array_split(edges, ceil_div(len(edges), _CHUNK_EDGES))
 
 
 @subroutine
-def _below(edges: _Edges, bound: int) -> int:
+def _random_below(edges: _Edges, bound: int) -> int:
     edges.random[0] = edges.random[0] * _MULTIPLIER % _MODULUS
     return int64(edges.random[0] * bound >> 31)
 
 
 @subroutine
 def _join(graph: LiftedGraph, socket: int, mate: int, shift: int) -> None:
-    graph.link[socket], graph.link[mate] = graph.owner[mate], graph.owner[socket]
-    graph.turn[socket], graph.turn[mate] = graph.size - shift if shift else 0, shift
+    graph.neighbour[socket], graph.neighbour[mate] = graph.owner[mate], graph.owner[socket]
+    graph.shift[socket], graph.shift[mate] = graph.size - shift if shift else 0, shift
 
 
 @subroutine
-def _exchange(graph: LiftedGraph, edges: _Edges, a: int, b: int, shifts: tuple[int, int]) -> None:
+def _swap(graph: LiftedGraph, edges: _Edges, a: int, b: int, shifts: tuple[int, int]) -> None:
     edges.mate[a], edges.mate[b] = edges.mate[b], edges.mate[a]
     _join(graph, edges.socket[a], edges.mate[a], shifts[0])
     _join(graph, edges.socket[b], edges.mate[b], shifts[1])
 
 
 @subroutine
-def _cycle(graph: LiftedGraph, edges: _Edges, edge: int, mate: int, limit: int) -> int:
-    """Return the edge's shortest cycle. One circulant too many in a block counts as a repeat."""
+def _local_girth(graph: LiftedGraph, edges: _Edges, edge: int, mate: int, limit: int) -> int:
+    """Return the edge's local girth. A circulant too many in a block counts as a parallel edge."""
     socket, parallel = edges.socket[edge], 0
     column = graph.owner[socket]
     for at in range(graph.starts[column], graph.starts[column + 1]):
-        parallel += graph.link[at] == graph.link[socket]
-    crowded = parallel > edges.most_parallel[edges.kind[edge]]
-    return shortest_cycle(graph, socket, mate, 2 if crowded else limit)
+        parallel += graph.neighbour[at] == graph.neighbour[socket]
+    too_many = parallel > edges.max_parallel[edges.edge_type[edge]]
+    return shortest_cycle(graph, socket, mate, 2 if too_many else limit)
 
 
 @lean_kernel
-def _grow(graph: LiftedGraph, edges: _Edges, part: Array, candidates: int) -> None:
+def _grow(graph: LiftedGraph, edges: _Edges, chunk: Array, candidates: int) -> None:
     Z = graph.size
-    for edge in part:
-        socket, kind = edges.socket[edge], edges.kind[edge]
-        free = min(edges.starts[kind + 1] - edge, edges.row_count[kind])
-        longest, chosen, chosen_shift, first_shift = 0, edge, 0, _below(edges, Z)
+    for edge in chunk:
+        socket, edge_type = edges.socket[edge], edges.edge_type[edge]
+        free = min(edges.starts[edge_type + 1] - edge, edges.row_count[edge_type])
+        longest, chosen, chosen_shift, first_shift = 0, edge, 0, _random_below(edges, Z)
         for attempt in range(min(candidates, free * Z)):
             other, shift = edge + attempt % free, (first_shift + attempt // free) % Z
             _join(graph, socket, edges.mate[other], shift)
-            length = _cycle(graph, edges, edge, edges.mate[other], NO_CYCLE)
-            graph.link[edges.mate[other]] = -1
+            length = _local_girth(graph, edges, edge, edges.mate[other], NO_CYCLE)
+            graph.neighbour[edges.mate[other]] = -1
             if length > longest:
                 longest, chosen, chosen_shift = length, other, shift
             if length == NO_CYCLE:
@@ -171,38 +175,38 @@ def _grow(graph: LiftedGraph, edges: _Edges, part: Array, candidates: int) -> No
 
 
 @lean_kernel
-def _mend(
+def _swap_edges(
     graph: LiftedGraph,
     edges: _Edges,
-    part: Array,
+    chunk: Array,
     reached: int,
     wanted: int,
     allowed: int,
-    earning: int,
+    bonus: int,
 ) -> tuple[int, int]:
     """Move these edges off their short cycles. Return how many remain, and the steps allowed."""
     Z, failed = graph.size, 0
-    for edge in part:
-        if graph.tally[STEPS] > allowed:
-            return len(part), allowed
-        first = edges.starts[edges.kind[edge]]
-        kin = edges.starts[edges.kind[edge] + 1] - first
-        length, patience = _cycle(graph, edges, edge, edges.mate[edge], wanted), 2 * kin * Z
-        while length < wanted and patience > -kin and graph.tally[STEPS] <= allowed:
+    for edge in chunk:
+        if graph.counters[STEPS] > allowed:
+            return len(chunk), allowed
+        first = edges.starts[edges.edge_type[edge]]
+        peers = edges.starts[edges.edge_type[edge] + 1] - first
+        length, patience = _local_girth(graph, edges, edge, edges.mate[edge], wanted), 2 * peers * Z
+        while length < wanted and patience > -peers and graph.counters[STEPS] <= allowed:
             patience -= 1
-            other = edge if Z > 1 and patience % 2 else first + _below(edges, kin)
-            before = int64(graph.turn[edges.mate[edge]]), int64(graph.turn[edges.mate[other]])
-            _exchange(graph, edges, edge, other, (_below(edges, Z), _below(edges, Z)))
+            other = edge if Z > 1 and patience % 2 else first + _random_below(edges, peers)
+            before = int64(graph.shift[edges.mate[edge]]), int64(graph.shift[edges.mate[other]])
+            _swap(graph, edges, edge, other, (_random_below(edges, Z), _random_below(edges, Z)))
             # Where no move helps, one that keeps the old girth leads out of the dead end.
-            own = _cycle(graph, edges, edge, edges.mate[edge], wanted)
+            own = _local_girth(graph, edges, edge, edges.mate[edge], wanted)
             good = own >= (wanted if patience > 0 else reached)
-            passed_on = _cycle(graph, edges, other, edges.mate[other], wanted) if good else 0
-            if passed_on < reached:
-                _exchange(graph, edges, edge, other, before)
+            others = _local_girth(graph, edges, other, edges.mate[other], wanted) if good else 0
+            if others < reached:
+                _swap(graph, edges, edge, other, before)
             elif own < wanted:
                 break
             else:
-                edge, length = other, passed_on
+                edge, length = other, others
         failed += length < wanted
-        allowed += earning if length == wanted else 0
+        allowed += bonus if length == wanted else 0
     return failed, allowed

@@ -1,1 +1,1 @@
-"""What every layer uses: GF(q), batches and their layouts, and files that appear whole."""
+"""What every layer uses: argument checks, batches and their layouts, and atomic file output."""

@@ -20,6 +20,7 @@ def as_int(value: object, name: str) -> int:
 
 
 def real(value: object, name: str) -> float:
+    """Return an argument as a finite float, or refuse it by name."""
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     return float(value)
@@ -36,12 +37,14 @@ def checked_int(value: object, name: str, least: int, most: int = 1 << 62) -> in
 
 
 def file_name(path: object, name: str) -> Path:
+    """Return an argument as a path, or refuse it by name."""
     if not isinstance(path, str | os.PathLike) or path == "":
         raise InputError(f"{name} must be the path of one file, not {path!r}.")
     return Path(path)
 
 
 def one_line(text: object, name: str) -> str:
+    """Return an argument as one stripped line of printable text, or refuse it by name."""
     if not isinstance(text, str) or not text.strip() or not text.isprintable():
         raise InputError(f"{name} must be one line of text, not {text!r}.")
     return text.strip()

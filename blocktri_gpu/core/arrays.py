@@ -1,4 +1,7 @@
-"""The array type and the index arithmetic that every layer uses."""
+"""The array type and the index arithmetic that every layer uses.
+
+Segments are stored as the rows of a CSR matrix are, and `starts` is its `indptr`.
+"""
 
 from typing import Any, TypeAlias, TypeVar
 
@@ -6,14 +9,14 @@ import numpy as np
 import numpy.typing as npt
 
 Array: TypeAlias = npt.NDArray[Any]
-Whole = TypeVar("Whole", int, Array)
+Integer = TypeVar("Integer", int, Array)
 
 
-def ceil_div(a: Whole, b: int) -> Whole:
+def ceil_div(a: Integer, b: int) -> Integer:
     return -(-a // b)
 
 
-def round_up(a: Whole, multiple: int) -> Whole:
+def round_up(a: Integer, multiple: int) -> Integer:
     return ceil_div(a, multiple) * multiple
 
 
@@ -51,6 +54,7 @@ def divides(starts: Array, total: int) -> bool:
 
 
 def within(indices: Array, limit: int) -> bool:
+    """Tell whether every index is from 0 to `limit` - 1."""
     return bool(((indices >= 0) & (indices < limit)).all())
 
 

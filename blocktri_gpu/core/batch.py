@@ -2,9 +2,9 @@
 
 For words of `length` symbols:
 
-    symbols   (..., length)             one symbol an element
-    packed    (..., ceil(length / 8))   binary only; the first bit is the top bit of byte 0
-    sliced    (..., length, W)          binary: one codeword a bit of W words; else W symbols
+    symbols   (..., length)             one symbol in each element
+    packed    (..., ceil(length / 8))   binary only; MSB first, as numpy.packbits gives
+    sliced    (..., length, W)          binary: bit-sliced over W integers; else W symbols
 """
 
 import math
@@ -22,7 +22,7 @@ AnyArray: TypeAlias = Any  # of numpy, or of a library without annotations such 
 Layout = Literal["symbols", "packed", "sliced"]
 LAYOUTS: tuple[Layout, ...] = get_args(Layout)
 
-_CHECK_ELEMENTS = 1 << 20  # values are checked in pieces, so that the masks stay small
+_CHECK_ELEMENTS = 1 << 20  # values are checked in chunks, so that the masks stay small
 
 
 class Alphabet(Protocol):
@@ -40,7 +40,7 @@ class Alphabet(Protocol):
 
 @dataclass(frozen=True)
 class Words:
-    """One side of an encoder: its messages or its codewords. `rule` states their length."""
+    """What a batch holds, messages or codewords. `rule` gives their length in error texts."""
 
     noun: str
     length: int
@@ -221,25 +221,25 @@ def filler_advice(value: object, words: Words) -> str:
 def check_symbols(array: Array, words: Words) -> None:
     """Refuse the first value of a host array, in C order, that is not in the field."""
     offset = 0
-    pieces = np.nditer(
+    chunks = np.nditer(
         array, ["external_loop", "buffered", "zerosize_ok"], order="C", buffersize=_CHECK_ELEMENTS
     )
-    for item in pieces:
-        piece = np.asarray(item)
-        if not all_symbols(piece, words.field.q):
-            first = int(outside_field(piece, words.field.q).argmax())
+    for item in chunks:
+        chunk = np.asarray(item)
+        if not all_symbols(chunk, words.field.q):
+            first = int(outside_field(chunk, words.field.q).argmax())
             index = tuple(map(int, np.unravel_index(offset + first, array.shape)))
-            refuse_symbol(piece[first], index, words)
-        offset += len(piece)
+            refuse_symbol(chunk[first], index, words)
+        offset += len(chunk)
 
 
-def all_symbols(piece: Array, q: int) -> bool:
+def all_symbols(chunk: Array, q: int) -> bool:
     """Tell whether every value of a small host array is in GF(q)."""
-    if piece.dtype.kind == "f":
-        return not outside_field(piece, q).any()
-    if piece.dtype.kind == "b" or piece.size == 0:
+    if chunk.dtype.kind == "f":
+        return not outside_field(chunk, q).any()
+    if chunk.dtype.kind == "b" or chunk.size == 0:
         return True
-    return int(piece.max()) < q and (piece.dtype.kind == "u" or int(piece.min()) >= 0)
+    return int(chunk.max()) < q and (chunk.dtype.kind == "u" or int(chunk.min()) >= 0)
 
 
 def row_views(array: Array, axes: int) -> list[Array]:

@@ -1,4 +1,4 @@
-"""How long work tells its caller how far it has come."""
+"""The progress callback of long-running work."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext

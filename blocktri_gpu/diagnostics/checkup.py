@@ -1,4 +1,4 @@
-"""The checks of `blocktri doctor`: small batches through every kernel, compared with the CPU."""
+"""The self-tests of `blocktri doctor`: small batches through every kernel, against the CPU."""
 
 from collections.abc import Callable
 from functools import cache, partial
@@ -40,8 +40,8 @@ class KernelCase(NamedTuple):
     q: int
     layout: Layout
     route: str
-    # Of the slots: shared, global, or one of the kinds of shared that other codes get. Those are
-    # team (several warps to a tile), narrow (half the packed words), circulant and staircase.
+    # Where the kernel keeps its values: in shared or global memory. Four more kernels use shared
+    # memory: team (several warps to a tile), narrow (half the packed words), circulant, staircase.
     memory: str
 
     def __str__(self) -> str:
@@ -53,11 +53,11 @@ class Simulation(NamedTuple):
     channel: Channel
     noise: float
     decoder: Decoder
-    code: int | str = 96  # a length, or a standard's name
-    on_chip: bool = True  # else the state is kept in global memory, as a long code's is
+    code: int | str = 96  # a block length, or a standard's name
+    in_shared: bool = True  # else the state is kept in global memory, as a long code's is
 
     def __str__(self) -> str:
-        memory = "" if self.on_chip else " global"
+        memory = "" if self.in_shared else " global"
         return f"GF({self.q}) simulation {self.channel} {self.decoder}{memory}"
 
 
@@ -79,7 +79,7 @@ CASES: tuple[KernelCase | Simulation, ...] = (
     Simulation(2, AWGN(), 2.0, SumProduct(iterations=5)),
     Simulation(2, BSC(), 0.05, MinSum(scale=0.8, schedule="layered", iterations=5)),
     Simulation(2, AWGN(psk=8), 4.0, MinSum(bits=6, schedule="layered", iterations=5), _CIRCULANT),
-    Simulation(2, Rayleigh(), 4.0, MinSum(scale=0.75, bits=8, iterations=5), on_chip=False),
+    Simulation(2, Rayleigh(), 4.0, MinSum(scale=0.75, bits=8, iterations=5), in_shared=False),
     Simulation(8, Rayleigh(qam=16), 6.0, SumProduct(iterations=5)),
     Simulation(64, AWGN(), 2.0, SumProduct(schedule="layered", iterations=3), 24),
 )
@@ -101,7 +101,7 @@ def in_layout(words: Array, q: int, layout: Layout) -> Array:
     return np.packbits(words, axis=1) if layout == "packed" else words
 
 
-def _attempt(name: str, fault_of: Callable[[], str | None]) -> Check:
+def _run_check(name: str, fault_of: Callable[[], str | None]) -> Check:
     try:
         fault = fault_of()
     except Exception as error:  # whatever goes wrong is this command's finding
@@ -116,7 +116,7 @@ def _cpu_fault() -> str | None:
     return None if valid else "the words are not the messages' codewords"
 
 
-def _gives(step: Callable[[], Array], expected: Array) -> bool:
+def _agrees(step: Callable[[], Array], expected: Array) -> bool:
     try:
         return np.array_equal(step(), expected)
     except Mismatch:  # its advice is to run this very command
@@ -143,24 +143,24 @@ def _gpu_fault(case: KernelCase, number: int) -> str | None:
     u = in_layout(symbols, case.q, case.layout)
     x = encoder.encode(u, layout=case.layout)
 
-    def there(call: Callable[..., DeviceArray], words: Array, *more: object) -> Array:
+    def via_device(call: Callable[..., DeviceArray], words: Array, *more: object) -> Array:
         return call(cupy.asarray(words), *more).get()
 
     steps: dict[str, tuple[Callable[[], Array], Array]] = {
         "encode from the host": (partial(gpu.encode_host, u, None, case.layout), x),
-        "encode": (partial(there, gpu.encode_resident, u, None, case.layout), x),
+        "encode": (partial(via_device, gpu.encode_resident, u, None, case.layout), x),
     }
     if case.q == 2:
-        steps["extract"] = partial(there, gpu.extract, x, case.layout), u
+        steps["extract"] = partial(via_device, gpu.extract, x, case.layout), u
     if case.layout == "symbols":
         y = x.copy()
         y[::2, 0] = y[::2, 0] == 0
         checker = GpuChecker(Checker(code.matrix, field_of(code)))
-        for verdicts, on_cpu in ((False, code.syndrome), (True, code.is_codeword)):
-            on_gpu = partial(checker.check, verdicts=verdicts, insist=True)
-            steps[on_cpu.__name__] = partial(there, on_gpu, y), on_cpu(y)
+        for zero_test, on_cpu in ((False, code.syndrome), (True, code.is_codeword)):
+            on_gpu = partial(checker.check, zero_test=zero_test, insist=True)
+            steps[on_cpu.__name__] = partial(via_device, on_gpu, y), on_cpu(y)
     with launch.on_device(number):
-        wrong = [name for name, step in steps.items() if not _gives(*step)]
+        wrong = [name for name, step in steps.items() if not _agrees(*step)]
     return f"not the CPU's result: {', '.join(wrong)}" if wrong else None
 
 
@@ -172,13 +172,13 @@ def _simulation_fault(case: Simulation, number: int) -> str | None:
     encoder = _example(case.q, case.code)[0]
     link = Link(encoder, case.channel, case.decoder)
     with launch.on_device(number):
-        limits = None if case.on_chip else launch.limits(number)._replace(shared_per_block=512)
+        limits = None if case.in_shared else launch.limits(number)._replace(shared_per_block=512)
         decodes = agrees(decoding_of(case.decoder, encoder.code), True, limits)
     loop = GpuLoop(link, number, limits)
-    frames = Frames(1, case.noise, 0, loop.engine.plan.frames + _FRAMES)  # some take a freed place
-    there, here = loop.run(frames), CpuLoop(link).run(frames)
-    pairs = zip(here._fields, there, here, strict=True)
-    wrong = [name for name, theirs, ours in pairs if not np.array_equal(theirs, ours)]
+    frames = Frames(1, case.noise, 0, loop.engine.plan.frames + _FRAMES)  # some reuse a frame slot
+    on_gpu, on_cpu = loop.run(frames), CpuLoop(link).run(frames)
+    pairs = zip(on_cpu._fields, on_gpu, on_cpu, strict=True)
+    wrong = [name for name, found, expected in pairs if not np.array_equal(found, expected)]
     with launch.on_device(number):
         llr = loop.receive(frames)[1].get()
     wrong += ["LLRs"] * (not np.array_equal(llr, CpuLoop(link).receive(frames)[1]))
@@ -219,13 +219,13 @@ def examine(device: str, progress: Progress) -> Findings:
     # Asked first, since after a kernel has crashed CUDA may refuse every call of the process.
     gpus = [describe_gpu(number) for number in devices]
     with progress("Checking", len(CASES) * len(devices) + 1) as advance:
-        cpu = _attempt("GF(2) symbols", _cpu_fault)
+        cpu = _run_check("GF(2) symbols", _cpu_fault)
         advance(1)
         for gpu, number in zip(gpus, devices, strict=True):
             gpu["checks"] = []
             for case in CASES:
                 fault_of: Any = _simulation_fault if isinstance(case, Simulation) else _gpu_fault
-                gpu["checks"].append(_attempt(str(case), partial(fault_of, case, number)))
+                gpu["checks"].append(_run_check(str(case), partial(fault_of, case, number)))
                 advance(1)
     passed = all(check.passed for check in (cpu, *(c for gpu in gpus for c in gpu["checks"])))
     return Findings(cpu, found, gpus, passed)

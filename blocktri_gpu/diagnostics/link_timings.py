@@ -1,7 +1,7 @@
-"""What `blocktri bench` measures beyond encoding: decoding alone, and the whole loop.
+"""What `blocktri bench` measures beyond encoding: decoding alone, and the whole simulation loop.
 
 Every frame runs the same number of iterations, so that a rate does not depend on the noise. A GPU
-has passed its comparison with the CPU on first use before it is timed.
+has passed its self-test before it is timed.
 """
 
 import math
@@ -18,13 +18,13 @@ from ..encoding.encoder import Encoder
 from ..simulate import AWGN, Link, Stop, run
 from .timings import event_seconds, gpu_numbers, wall_seconds
 
-_ITERATIONS, _NOISE = 10, 2.0
+_ITERATIONS, _EBN0_DB = 10, 2.0
 _LARGEST_FIELD = 256  # over larger ones a single frame can take minutes
 _MOST_VALUES = 1 << 26  # LLRs in a batch
 _LONG_RUN, _RUNS = 0.1, 3  # a batch stops growing once a run takes so many seconds
 
 
-class LinkRow(NamedTuple):
+class LinkTiming(NamedTuple):
     name: str
     frames: int
     seconds: float
@@ -59,25 +59,25 @@ def measure(encoder: Encoder, threads: int | None, count: int | None) -> dict[st
         with launch.on_device(gpu):
             return event_seconds(partial(decoder.decode, code, cupy.asarray(llr), device="cuda"))
 
-    def looping(device: str, frames: int) -> float:
+    def simulating(device: str, frames: int) -> float:
         stop = Stop(frame_errors=None, max_frames=frames)
-        return run(link, _NOISE, stop, workers=threads, device=device)[0].seconds
+        return run(link, _EBN0_DB, stop, workers=threads, device=device)[0].seconds
 
-    def row(name: str, seconds_of: Callable[[int], float], largest: int) -> LinkRow:
+    def timing(name: str, seconds_of: Callable[[int], float], largest: int) -> LinkTiming:
         frames = min(count or 64, largest)
         seconds_of(1)  # compiles
         while not count and frames < largest and seconds_of(frames) < _LONG_RUN:
             frames = min(4 * frames, largest)
         seconds = max(statistics.median(seconds_of(frames) for _ in range(_RUNS)), 1e-9)
         bits = frames * encoder.k * math.log2(code.q)
-        return LinkRow(name, frames, seconds, frames / seconds, bits / seconds / 1e9)
+        return LinkTiming(name, frames, seconds, frames / seconds, bits / seconds / 1e9)
 
     rows = [
-        row("cpu decoding", partial(decoding, None), most),
-        row("cpu whole loop", partial(looping, "cpu"), 16 * most),
+        timing("cpu decoding", partial(decoding, None), most),
+        timing("cpu whole loop", partial(simulating, "cpu"), 16 * most),
     ]
     if numbers:
         listed = f"cuda:{','.join(map(str, numbers))}"
-        rows.append(row("gpu decoding", partial(decoding, numbers[0]), most))
-        rows.append(row("gpu whole loop", partial(looping, listed), 16 * most))
+        rows.append(timing("gpu decoding", partial(decoding, numbers[0]), most))
+        rows.append(timing("gpu whole loop", partial(simulating, listed), 16 * most))
     return {"decoder": str(decoder), "results": rows}

@@ -1,8 +1,8 @@
 """The measurements of `blocktri bench`.
 
 Each is the median of several runs after a warm-up. A rate counts log2(q) bits for each message
-symbol, and a copy is given the rate of an encoder that took as long. Events time work on a GPU.
-A host batch spans several streams and the host's own copies, so the host's clock times it.
+symbol, and a copy is given the rate of an encoder that took as long. CUDA events time a GPU.
+A host batch spans several streams and the host's own copies, so the wall clock times it.
 """
 
 import math
@@ -30,7 +30,7 @@ from ..errors import DeviceError, marked
 
 _CPU_BYTES, _GPU_BYTES = 64 << 20, 512 << 20  # of output, past the largest caches
 _LONG_RUN = 0.1  # seconds; a batch stops growing once a run takes this long
-_RUNS, _PATIENCE = 9, 1.0  # runs stop early after this many seconds
+_RUNS, _TIME_LIMIT = 9, 1.0  # runs stop early after this many seconds
 _DENSE, _DENSE_BYTES = "dense generator", 1 << 30
 
 Work = Callable[[], object]
@@ -38,12 +38,12 @@ Clock = Callable[[Work], float]
 Encode = Callable[[Array, None, batch.Layout], Array]
 
 
-class Row(NamedTuple):
+class Timing(NamedTuple):
     name: str
     words: int
     seconds: float
     gbit_s: float
-    time_over_copy: float  # for each word, against the copy on the same side
+    time_over_copy: float  # for each word, against the copy on the same device
     samples: list[float]
 
 
@@ -90,8 +90,8 @@ def wall_seconds(work: Work) -> float:
     return time.perf_counter() - start
 
 
-class Trial:
-    """An encoder, a layout, and the number of words if the user has fixed it."""
+class Benchmark:
+    """What is timed: an encoder, a layout, and the number of words if the user has fixed it."""
 
     def __init__(self, encoder: Encoder, layout: str, count: int | None) -> None:
         self.encoder, self.layout, self.count = encoder, cast(batch.Layout, layout), count
@@ -119,7 +119,9 @@ class Trial:
             return (np.unpackbits(words[:, :most], 1) if self._sliced_bits else words).T[:most]
         return np.unpackbits(words[:most], 1, length) if self.layout == "packed" else words[:most]
 
-    def grow(self, prepare: Callable[[int], Work], clock: Clock, most: int) -> tuple[int, Work]:
+    def grow_batch(
+        self, prepare: Callable[[int], Work], clock: Clock, most: int
+    ) -> tuple[int, Work]:
         """Return a batch size and its work: the user's, or up to `most` words if runs are short."""
         count = self.count or min(64, most)
         while True:
@@ -132,16 +134,16 @@ class Trial:
     def words_in(self, size: int) -> int:
         return math.ceil(size / self._word_bytes / 64) * 64
 
-    def row(self, name: str, count: int, work: Work, clock: Clock, copy: Row | None) -> Row:
+    def timed(self, name: str, count: int, work: Work, clock: Clock, copy: Timing | None) -> Timing:
         clock(work)
         samples: list[float] = []
-        deadline = time.perf_counter() + _PATIENCE
+        deadline = time.perf_counter() + _TIME_LIMIT
         while len(samples) < _RUNS and (not samples or time.perf_counter() < deadline):
             samples.append(clock(work))
         seconds = max(statistics.median(samples), 1e-9)
         rate = count * self.encoder.k * math.log2(self.field.q) / seconds / 1e9
         ratio = seconds / count / (copy.seconds / copy.words) if copy else 1.0
-        return Row(name, count, seconds, rate, ratio, samples)
+        return Timing(name, count, seconds, rate, ratio, samples)
 
     @contextmanager
     def optional(self, name: str) -> Iterator[None]:
@@ -157,25 +159,25 @@ class Trial:
             self.skipped[name] = marked(error)
 
 
-def measure(trial: Trial, threads: int | None, route: str) -> list[Row]:
+def measure(bench: Benchmark, threads: int | None, route: str) -> list[Timing]:
     """Time the CPU, and then the encoder's GPUs if it has any."""
-    numbers = gpu_numbers(trial.encoder.device)
-    return _on_cpu(trial, threads) + (_on_gpu(trial, numbers, route) if numbers else [])
+    numbers = gpu_numbers(bench.encoder.device)
+    return _on_cpu(bench, threads) + (_on_gpu(bench, numbers, route) if numbers else [])
 
 
-def _on_cpu(trial: Trial, threads: int | None) -> list[Row]:
-    encoder, layout = trial.encoder, trial.layout
-    encode = cpu.Backend(encoder.schedule, threads, trial.circulant).encode
+def _on_cpu(bench: Benchmark, threads: int | None) -> list[Timing]:
+    encoder, layout = bench.encoder, bench.layout
+    encode = cpu.Backend(encoder.schedule, threads, bench.circulant).encode
 
     def prepare(count: int) -> Work:
-        u = trial.messages(count)
+        u = bench.messages(count)
         return partial(encode, u, encode(u, None, layout), layout)
 
-    count, work = trial.grow(prepare, wall_seconds, trial.words_in(_CPU_BYTES))
+    count, work = bench.grow_batch(prepare, wall_seconds, bench.words_in(_CPU_BYTES))
     x = cast(Array, work())
-    _verify("The CPU", encoder.code.is_codeword(trial.symbols(x, encoder.n, 256)).all())
-    copy = trial.row("host copy", count, partial(np.copyto, x.copy(), x), wall_seconds, None)
-    return [trial.row("cpu", count, work, wall_seconds, copy), copy]
+    _verify("The CPU", encoder.code.is_codeword(bench.symbols(x, encoder.n, 256)).all())
+    copy = bench.timed("host copy", count, partial(np.copyto, x.copy(), x), wall_seconds, None)
+    return [bench.timed("cpu", count, work, wall_seconds, copy), copy]
 
 
 def gpu_numbers(device: str) -> tuple[int, ...]:
@@ -192,22 +194,22 @@ def event_seconds(work: Work) -> float:
     return milliseconds(work) / 1e3
 
 
-def _on_gpu(trial: Trial, numbers: tuple[int, ...], route: str) -> list[Row]:
-    """Time resident batches on the first GPU, and host batches on all that are listed."""
+def _on_gpu(bench: Benchmark, numbers: tuple[int, ...], route: str) -> list[Timing]:
+    """Time batches in the memory of the first GPU, and host batches on all that are listed."""
     import cupy
 
     from ..cuda import launch
 
-    encoder, layout, clock = trial.encoder, trial.layout, event_seconds
+    encoder, layout, clock = bench.encoder, bench.layout, event_seconds
     on_host = cpu.Backend(encoder.schedule, None).encode
     device = f"cuda:{','.join(map(str, numbers))}"
     routes = ("fused", "sparse") if route == "auto" else (route,)
     runners = {
-        name: Runner(encoder.schedule, device, None, name, trial.circulant) for name in routes
+        name: Runner(encoder.schedule, device, None, name, bench.circulant) for name in routes
     }
 
     def prepare(name: str, move: Callable[[Array], object], count: int) -> Work:
-        u = trial.messages(count)
+        u = bench.messages(count)
         given = move(u)
         try:
             x = runners[name].encode(given, None, layout)
@@ -218,28 +220,28 @@ def _on_gpu(trial: Trial, numbers: tuple[int, ...], route: str) -> list[Row]:
         return partial(runners[name].encode, given, x, layout)
 
     with launch.on_device(numbers[0]):
-        most = trial.words_in(min(_GPU_BYTES, cupy.cuda.Device().mem_info[0] // 8))
-        count, work = trial.grow(partial(prepare, routes[0], cupy.asarray), clock, most)
+        most = bench.words_in(min(_GPU_BYTES, cupy.cuda.Device().mem_info[0] // 8))
+        count, work = bench.grow_batch(partial(prepare, routes[0], cupy.asarray), clock, most)
         x: Any = work()
         copy_work = partial(cupy.empty_like(x).data.copy_from_device_async, x.data, x.nbytes)
-        copy = trial.row("device copy", count, copy_work, clock, None)
-        rows = [trial.row(f"gpu {routes[0]}", count, work, clock, copy)]
+        copy = bench.timed("device copy", count, copy_work, clock, None)
+        rows = [bench.timed(f"gpu {routes[0]}", count, work, clock, copy)]
         for name in routes[1:]:
-            with trial.optional(f"gpu {name}"):
-                sized = trial.grow(partial(prepare, name, cupy.asarray), clock, count)
-                rows.append(trial.row(f"gpu {name}", *sized, clock, copy))
-        sized = trial.grow(partial(prepare, routes[0], np.asarray), wall_seconds, count)
-        rows.append(trial.row(f"gpu {routes[0]} with transfers", *sized, wall_seconds, copy))
-        with trial.optional(_DENSE):
-            rows.append(_dense_product(trial, on_host, count, copy))
+            with bench.optional(f"gpu {name}"):
+                sized = bench.grow_batch(partial(prepare, name, cupy.asarray), clock, count)
+                rows.append(bench.timed(f"gpu {name}", *sized, clock, copy))
+        sized = bench.grow_batch(partial(prepare, routes[0], np.asarray), wall_seconds, count)
+        rows.append(bench.timed(f"gpu {routes[0]} with transfers", *sized, wall_seconds, copy))
+        with bench.optional(_DENSE):
+            rows.append(_dense_product(bench, on_host, count, copy))
         return [*rows, copy]
 
 
-def _dense_product(trial: Trial, on_host: Encode, most: int, copy: Row) -> Row:
+def _dense_product(bench: Benchmark, on_host: Encode, most: int, copy: Timing) -> Timing:
     """Time digits @ generator mod p. It gets its input as floats and makes only the parity."""
     import cupy
 
-    encoder, field = trial.encoder, trial.field
+    encoder, field = bench.encoder, bench.field
     k, d = encoder.k, field.degree
     parity = np.setdiff1d(np.arange(encoder.n), encoder.message_positions)
     real = np.dtype(np.float32 if k * d * (field.p - 1) ** 2 < 2**24 else np.float64)
@@ -248,7 +250,7 @@ def _dense_product(trial: Trial, on_host: Encode, most: int, copy: Row) -> Row:
     most = min(most, room // (2 * encoder.n * d * real.itemsize))
     if not size:
         raise DeviceError("The code has no parity symbols.")
-    if size > room or most < (trial.count or 1):
+    if size > room or most < (bench.count or 1):
         raise DeviceError(f"It or its batch would take more than {room / 1e6:,.0f} MB.")
 
     def parity_digits(u: Array) -> Array:
@@ -262,7 +264,7 @@ def _dense_product(trial: Trial, on_host: Encode, most: int, copy: Row) -> Row:
         generator[first : first + 256].set(parity_digits(units))
 
     def prepare(count: int) -> Work:
-        u = trial.symbols(trial.messages(count), k, count + 7)
+        u = bench.symbols(bench.messages(count), k, count + 7)
         digits = cupy.asarray(field.digits(u).reshape(len(u), -1).astype(real, order="C"))
 
         def work() -> Any:
@@ -272,4 +274,4 @@ def _dense_product(trial: Trial, on_host: Encode, most: int, copy: Row) -> Row:
         _verify(f"The {_DENSE}", np.array_equal(work()[:64].get(), parity_digits(u[:64])))
         return work
 
-    return trial.row(_DENSE, *trial.grow(prepare, event_seconds, most), event_seconds, copy)
+    return bench.timed(_DENSE, *bench.grow_batch(prepare, event_seconds, most), event_seconds, copy)

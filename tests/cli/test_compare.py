@@ -38,8 +38,9 @@ def test_the_table_of_a_saved_encoder_with_a_fixed_message(blocktri, code):
     encoder.save("H.btri")
     lines = blocktri("compare H.btri --methods kaji,huang-zhu --message 3-6").out.splitlines()
     assert lines[0] == "H.btri: 3 x 7 over GF(2)"
-    assert lines[2].split()[:3] == ["kaji", str(encoder.cost[0]), str(encoder.paper_cost[0])]
-    assert lines[3].startswith("no huang-zhu: ")
+    assert lines[1].split()[:2] == ["additions"] * 2 and "per word  by formula" in lines[2]
+    assert lines[3].split()[:3] == ["kaji", str(encoder.cost[0]), str(encoder.paper_cost[0])]
+    assert lines[4].startswith("no huang-zhu: ")
 
 
 def test_an_ensemble_is_averaged_and_plotted(blocktri, code):

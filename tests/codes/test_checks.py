@@ -21,7 +21,7 @@ FIELDS = [2, 4, 8, 16, 32, 256, 512, 4096, 65536, 3, 31, 251, 257, 65521, 9, 243
 def kernels(monkeypatch):
     """Use the kernels from the first call, and note which ran."""
     monkeypatch.setattr(checker, "_LOAD_COST", 0)
-    monkeypatch.setattr(vector_product, "_PIECE_BYTES", 1)
+    monkeypatch.setattr(vector_product, "_CHUNK_BYTES", 1)
     spies = mock.Mock()
     for module, name in (tiles, "check_tiles"), (rotations, "check_rotations"):
         getattr(spies, name).side_effect = getattr(module, name)

@@ -81,7 +81,7 @@ def test_the_code_keeps_its_own_copy():
 
 @pytest.mark.parametrize("q", [2, 3, 8, 9, 256, 4096, 65521])
 def test_syndromes_agree_with_schoolbook_arithmetic(q, monkeypatch):
-    monkeypatch.setattr(checker, "_TERMS_HELD", 2000)
+    monkeypatch.setattr(checker, "_CHUNK_TERMS", 2000)
     rng = np.random.default_rng(q)
     H = rng.integers(0, q, (6, 700 if q == 2 else 12))
     H[[0, 3, 5]] = 0

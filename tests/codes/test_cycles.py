@@ -12,7 +12,7 @@ from tests.support.matrices import HAMMING
 
 
 def test_the_girth_agrees_with_a_plain_search(monkeypatch):
-    monkeypatch.setattr(cycles, "_EDGES_AT_ONCE", 7)
+    monkeypatch.setattr(cycles, "_CHUNK_EDGES", 7)
     rng, seen = np.random.default_rng(0), set()
     for _ in range(150):
         shape, Z = rng.integers(1, 6, 2), rng.integers(1, 24)

@@ -8,7 +8,7 @@ import pytest
 import blocktri_gpu as bt
 from blocktri_gpu.codes import design
 from blocktri_gpu.codes.code import circulants_of
-from blocktri_gpu.codes.growth import Effort
+from blocktri_gpu.codes.growth import Budget
 from tests.codes.test_ensembles import weights
 from tests.support.graphs import plain_girth
 
@@ -102,8 +102,8 @@ def test_a_lifted_design_over_a_field_is_quasi_cyclic_in_its_values_too():
     assert (code.q, code.lift) == (64, 8) and len(set(code.matrix.data)) > 10
 
 
-def test_a_promise_gets_more_effort(monkeypatch):
-    monkeypatch.setattr(design, "_UNASKED", Effort(0, 0))
+def test_a_requested_girth_gets_a_larger_budget(monkeypatch):
+    monkeypatch.setattr(design, "_DEFAULT_BUDGET", Budget(0, 0))
     assert bt.design_code((3, 6), 504, 1).girth < 8
     assert plain_girth(bt.design_code((3, 6), 504, 1, girth=8).matrix) == 8
 
@@ -113,7 +113,7 @@ def test_a_graph_with_no_cycle_keeps_every_promise():
 
 
 def test_a_girth_out_of_reach_is_refused_with_the_one_that_was_reached(monkeypatch):
-    monkeypatch.setattr(design, "_PROMISED", design._UNASKED)
+    monkeypatch.setattr(design, "_REQUESTED_BUDGET", design._DEFAULT_BUDGET)
     with pytest.raises(
         bt.InputError, match=r"reached girth 6, but not girth=12.*larger n.*10 times"
     ):
@@ -124,7 +124,7 @@ def test_a_girth_out_of_reach_is_refused_with_the_one_that_was_reached(monkeypat
 @pytest.mark.parametrize("lift", [None, 100])
 @pytest.mark.parametrize("ensemble", [(3, 6), [[3, 3]], [[3, 3, 0, 0], [0, 1, 1, 1]]])
 def test_a_hopeless_girth_of_a_long_code_is_refused_before_any_growth(monkeypatch, ensemble, lift):
-    monkeypatch.delattr(design, "Wiring")
+    monkeypatch.delattr(design, "PegGraph")
     for girth in 16, 1000:
         with pytest.raises(bt.InputError, match=rf"girth={girth} is out of reach.*about girth 12"):
             bt.design_code(ensemble, 100_000, 1, girth=girth, lift=lift)

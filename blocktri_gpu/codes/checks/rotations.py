@@ -1,4 +1,4 @@
-"""The kernel for a few words of a quasi-cyclic code, with the rows of a circulant in the lanes.
+"""The syndrome kernel for a few words of a quasi-cyclic code: a circulant's rows in SIMD lanes.
 
 Row i of the circulant with shift s reads symbol (i + s) mod Z of its block. With every block laid
 out twice in a row, the Z rows read Z consecutive bytes, starting at s.
@@ -21,10 +21,10 @@ class CheckRotations(NamedTuple):
     width: int  # in blocks
 
 
-def rotations_of(circulants: Circulants, like: Terms) -> CheckRotations:
-    """Take the circulants of the matrix whose terms these are, where a symbol is one byte."""
+def rotations_of(circulants: Circulants, expanded: Terms) -> CheckRotations:
+    """Return the plan for circulants whose expanded matrix has these terms, a byte a symbol."""
     size, (height, width), rows, columns, shifts, values = circulants
-    terms = like._replace(
+    terms = expanded._replace(
         starts=starts_of(np.bincount(rows, minlength=height)).astype(np.uint64),
         source=(2 * size * columns + shifts).astype(np.uint32),
         factor=values.astype(np.int32),
@@ -41,7 +41,7 @@ def scratch_bytes(plan: CheckRotations) -> int:
 def check_rotations(
     isa: InstructionSet, plan: CheckRotations, words: Array, out: Array, scratch: Array
 ) -> bool:
-    """Write syndromes, or verdicts if `out` has one column. Tell whether all were symbols."""
+    """Write syndromes, or zero tests if `out` has one column. Return False for a bad symbol."""
     terms, Z, width = plan
     height, zero = len(terms.starts) - 1, lines.zero(isa)
     doubled = int64(scratch.ctypes.data) + LINE

@@ -1,4 +1,4 @@
-"""One row of H times 64 lanes of bytes.
+"""One parity check, summed over 64 SIMD lanes of bytes.
 
 In characteristic 2 the terms are added by exclusive or. For an odd prime they are summed in 32-bit
 lanes. The quotient by p is then estimated in floats, and the remainder is exact.
@@ -18,7 +18,7 @@ from ...jit.llvm import Builder, Value
 InstructionSet: TypeAlias = Any  # one of the argument types in jit/isa.py
 
 # A term is below 128 p in size. So these sum to less than 2^30, and their quotient to 2^14.
-_TERMS_AT_ONCE, _QUOTIENT_BIAS = 127, 1 << 15
+_TERMS_PER_REDUCTION, _QUOTIENT_BIAS = 127, 1 << 15
 
 
 class Terms(NamedTuple):
@@ -66,7 +66,7 @@ def _reduced(builder: Builder, sums: Value, p: Value) -> Value:
 def _sum_modulo(builder: Builder, isa: Isa, p: Value, *operands: Value) -> Value:
     source, factor, first, last, base, pitch, high = operands
     lanes, as_bytes = ir.VectorType(llvm.INT32, LINE), ir.VectorType(llvm.BYTE, LINE)
-    total, step = cgutils.alloca_once_value(builder, lanes(None)), llvm.INT64(_TERMS_AT_ONCE)
+    total, step = cgutils.alloca_once_value(builder, lanes(None)), llvm.INT64(_TERMS_PER_REDUCTION)
     with cgutils.for_range_slice(builder, first, last, step) as (start, _):
         stop = builder.add(start, step)
         stop = builder.select(builder.icmp_signed("<", stop, last), stop, last)

@@ -20,7 +20,7 @@ from ...core.arrays import Array, ceil_div
 from ...jit.isa import ENTRY, ISAS
 from .sums import InstructionSet, Terms
 
-_VALUES_AT_ONCE = 1 << 10
+_CHUNK_VALUES = 1 << 10
 
 
 class ByteMatrix(NamedTuple):
@@ -61,8 +61,8 @@ def _with_byte_maps(isa: InstructionSet, field: Field, values: Array) -> Instruc
     bits = 1 << np.arange(16).reshape(2, 8)
     products = np.zeros((1 + 4 * len(values), ENTRY), np.uint8)
     done = 1
-    for part in np.array_split(values, ceil_div(len(values), _VALUES_AT_ONCE)):
-        images = field.mul(part[:, None, None], np.where(bits < field.q, bits, 0))
+    for chunk in np.array_split(values, ceil_div(len(values), _CHUNK_VALUES)):
+        images = field.mul(chunk[:, None, None], np.where(bits < field.q, bits, 0))
         entries = ISAS[type(isa)].table(np.stack([images & 255, images >> 8], 1).reshape(-1, 8))
         products[done : done + len(entries), : entries.shape[1]] = entries
         done += len(entries)

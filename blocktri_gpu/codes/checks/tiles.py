@@ -1,8 +1,8 @@
-"""The kernel for batches, with one word in each lane.
+"""The syndrome kernel for batches, with one word in each SIMD lane.
 
-The words of a tile are packed into 64 planes, as jit/planes.py describes. The planes are transposed
-into slots of one line for each column, and there the rows of H are summed. Verdicts need no
-transpose back.
+A tile is as many words as fill the lanes. They are packed into 64 planes, as jit/planes.py
+describes. The planes are transposed into slots of one line for each column, and there the rows of H
+are summed. The test for a zero syndrome needs no transpose back.
 """
 
 from typing import NamedTuple
@@ -40,13 +40,13 @@ def scratch_bytes(shape: TileShape) -> int:
 def check_tiles(
     isa: InstructionSet, terms: Terms, shape: TileShape, words: Array, out: Array, scratch: Array
 ) -> bool:
-    """Write syndromes, or verdicts if `out` has one column. Tell whether all were symbols."""
+    """Write syndromes, or zero tests if `out` has one column. Return False for a bad symbol."""
     bits, pitch, table = shape.bits, shape.pitch, int64(shape.in_order.ctypes.data)
     planes = (int64(scratch.ctypes.data) + 2 * LINE) & -LINE
     slots = planes + LINE * pitch
     sums = slots + (shape.columns + BLOCK) * LINE
-    tile, verdicts = LINE * 8 // bits, out.shape[1] == 1
-    step = 0 if verdicts else 2 * LINE if terms.p > 256 else LINE
+    tile, zero_test = LINE * 8 // bits, out.shape[1] == 1
+    step = 0 if zero_test else 2 * LINE if terms.p > 256 else LINE
     sizes = Sizes(terms.limit, bits, 8 // bits, shape.columns, shape.rows, pitch)
     for first in range(0, len(words), tile):
         count, given = min(tile, len(words) - first), int64(words.ctypes.data)
@@ -62,7 +62,7 @@ def check_tiles(
             failed = lines.bitwise_or(failed, total)
             if terms.p > 256:
                 failed = lines.bitwise_or(failed, lines.load(isa, target + LINE))
-        if verdicts:
+        if zero_test:
             lines.store(scratch.ctypes.data, failed)
             for word in range(count):
                 own = int64(scratch[word * bits >> 3]) >> (word * bits & 7)

@@ -1,4 +1,4 @@
-"""Which kernel takes a batch, and the conversions that it needs: it reads rows of plain bytes."""
+"""The choice of a SIMD kernel for a batch, and the conversion of symbols to bytes and back."""
 
 from functools import cached_property
 
@@ -13,48 +13,48 @@ from ..circulants import find_circulants
 from . import rotations, tiles
 from .terms import byte_matrix, has_digits
 
-_PIECE_BYTES = 1 << 20  # of words that are converted at once
-_CALL_BYTES = 1 << 28  # Ctrl-C is heard between the calls of a kernel
+_CHUNK_BYTES = 1 << 20  # of words that are converted at once
+_CALL_BYTES = 1 << 28  # Ctrl-C is handled between the calls of a kernel
 _FEW_WORDS, _MUCH_SCRATCH = 2, 1 << 25
-# In the time of one term on one line.
+# Costs, in units of one SIMD multiply-add.
 _COLUMN_COST, _BLOCK_COST = 5, 16
 
 
-class VectorProduct:
+class SimdProduct:
     def __init__(self, H: scipy.sparse.csr_array, field: Field) -> None:
         self._H, self._field = H, field
         self._isa, self._terms, self._columns, self._rows = byte_matrix(H, field)
         bits = min(8, field.lane_bits) if field.p == 2 else 8
         self._shape = tiles.tile_shape(bits, self._columns, self._rows)
         self._tile = 8 * LINE // bits
-        self._idle: list[Array] = []  # scratch that no thread is using
+        self._free_scratch: list[Array] = []  # scratch that no thread is using
 
     def suits(self, count: int) -> bool:
-        """Tell whether this beats the plain product. A tile costs the same, full or not."""
+        """Tell whether this is faster than numpy. A tile costs the same, full or not."""
         wasteful = self._field.q == 2 or tiles.scratch_bytes(self._shape) > _MUCH_SCRATCH
         return count > _FEW_WORDS or not wasteful or self._rotations_for(count) is not None
 
     def fill(self, words: Array, result: Array) -> bool:
-        """Fill in syndromes, or verdicts if `result` is flat. Tell whether all were symbols."""
+        """Write syndromes, or zero tests if `result` is flat. Return False for a bad symbol."""
         field, digits = self._field, has_digits(self._field)
         converted = digits or words.dtype != field.dtype
         direct = result.ndim == 1 or (self._rows >= LINE and not digits)
         in_place = direct and not converted and words.flags.c_contiguous and self._columns >= LINE
-        doubtful = converted or 256 < field.q < 65536  # the kernels see only a symbol's bytes
-        size = _CALL_BYTES if in_place and not doubtful else _PIECE_BYTES
+        needs_check = converted or 256 < field.q < 65536  # the kernels see only a symbol's bytes
+        size = _CALL_BYTES if in_place and not needs_check else _CHUNK_BYTES
         step = round_up(ceil_div(size, self._shape.columns), self._tile)
         for start in range(0, len(words), step):
-            given, wanted = words[start : start + step], result[start : start + step]
-            if doubtful and not batch.all_symbols(given, field.q):
+            chunk, target = words[start : start + step], result[start : start + step]
+            if needs_check and not batch.all_symbols(chunk, field.q):
                 return False
             if direct:
-                out = wanted.reshape(len(given), -1).view(np.uint8)
+                out = target.reshape(len(chunk), -1).view(np.uint8)
             else:
-                out = np.empty((len(given), self._shape.rows), np.uint8)
-            if not self._run(self._as_bytes(given), out):
+                out = np.empty((len(chunk), self._shape.rows), np.uint8)
+            if not self._run(self._as_bytes(chunk), out):
                 return False
             if not direct:
-                wanted[...] = self._as_symbols(out[:, : self._rows])
+                target[...] = self._as_symbols(out[:, : self._rows])
         return True
 
     def _run(self, words: Array, out: Array) -> bool:
@@ -64,11 +64,11 @@ class VectorProduct:
             scratch = np.empty(rotations.scratch_bytes(plan), np.uint8)
             return rotations.check_rotations(self._isa, plan, words, out, scratch)
         try:
-            scratch = self._idle.pop()
+            scratch = self._free_scratch.pop()
         except IndexError:
             scratch = np.empty(tiles.scratch_bytes(self._shape), np.uint8)
         valid = tiles.check_tiles(self._isa, self._terms, self._shape, words, out, scratch)
-        self._idle.append(scratch)
+        self._free_scratch.append(scratch)
         return valid
 
     def _as_bytes(self, words: Array) -> Array:

@@ -11,18 +11,18 @@ import numpy as np
 
 from ...core.arrays import Array
 from ..code import Code
-from .entry import Entry, StandardTable, one_code_a_table
+from .entry import Entry, StandardTable, entries_of_tables
 from .expand import GROUP, addressed, binary_matrix, from_addresses, staircase
 
 
 def entries() -> Iterator[Entry]:
-    return one_code_a_table("atsc", "ATSC 3.0", _build)
+    return entries_of_tables("atsc", "ATSC 3.0", _build)
 
 
 def _build(table: StandardTable) -> Code:
-    if len(table.facts) == 2:
+    if len(table.parameters) == 2:
         return from_addresses(table)
-    n, k, m1 = table.facts
+    n, k, m1 = table.parameters
     m2 = n - k - m1
     groups, addresses = table.numbers()
     upper = addresses < m1

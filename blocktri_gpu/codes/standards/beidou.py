@@ -6,17 +6,17 @@ import numpy as np
 import scipy.sparse
 
 from ..code import Code
-from .entry import Entry, StandardTable, one_code_a_table
+from .entry import Entry, StandardTable, entries_of_tables
 
 _Q, _POLY = 64, 0b1000011
 
 
 def entries() -> Iterator[Entry]:
-    return one_code_a_table("beidou", "BeiDou", _build, _Q)
+    return entries_of_tables("beidou", "BeiDou", _build, _Q)
 
 
 def _build(table: StandardTable) -> Code:
-    n, k = table.facts
+    n, k = table.parameters
     columns, values = np.hsplit(table.rectangle(), 2)
     places = np.indices(columns.shape)[0].ravel(), columns.ravel()
     return Code(scipy.sparse.coo_array((values.ravel(), places), shape=(n - k, n)), _Q, _POLY)

@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse
 
 from ..code import Code, with_outer_checks
-from .entry import Entry, StandardTable, one_code_a_table, tables
+from .entry import Entry, StandardTable, entries_of_tables, tables
 from .expand import circulant_matrix
 
 _TELEMETRY = "CCSDS 131.0-B"
@@ -30,7 +30,7 @@ def entries() -> Iterator[Entry]:
             build = partial(_ar4ja, rate, size)
             yield Entry(f"ccsds-ar4ja-{k}-{rate}", _TELEMETRY, k + 3 * size, k, build, size)
     yield Entry("ccsds-c2", _TELEMETRY, _C2_N, _C2_K, _c2)
-    yield from one_code_a_table("ccsds_tc", "CCSDS 231.0-B", _telecommand)
+    yield from entries_of_tables("ccsds_tc", "CCSDS 231.0-B", _telecommand)
 
 
 def _ar4ja(rate: str, size: int) -> Code:
@@ -58,4 +58,4 @@ def _c2() -> Code:
 
 def _telecommand(table: StandardTable) -> Code:
     rows, columns, shifts = table.terms()
-    return Code(circulant_matrix(rows, columns, shifts, table.facts[0] // 8))
+    return Code(circulant_matrix(rows, columns, shifts, table.parameters[0] // 8))

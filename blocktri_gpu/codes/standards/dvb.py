@@ -5,10 +5,10 @@ The rate in a name is the standard's label, which in a short frame may not be k 
 
 from collections.abc import Iterator
 
-from .entry import Entry, one_code_a_table
+from .entry import Entry, entries_of_tables
 from .expand import from_addresses
 
 
 def entries() -> Iterator[Entry]:
     for part in "s2", "s2x", "t2":
-        yield from one_code_a_table(f"dvb_{part}", f"DVB-{part.upper()}", from_addresses)
+        yield from entries_of_tables(f"dvb_{part}", f"DVB-{part.upper()}", from_addresses)

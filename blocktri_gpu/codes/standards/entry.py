@@ -1,6 +1,6 @@
 """One code of the catalogue, and the tables that codes are built from.
 
-A file in tables/ holds tables. Each is `[name fact fact ...]` and then lines of whole numbers.
+A file in tables/ holds tables. Each is `[name parameter ...]` and then lines of integers.
 """
 
 from collections.abc import Callable, Iterator
@@ -34,7 +34,7 @@ class StandardTable(NamedTuple):
     """A table whose numbers are parsed only when they are asked for."""
 
     name: str
-    facts: tuple[int, ...]
+    parameters: tuple[int, ...]
     text: str
 
     def lines(self) -> list[list[int]]:
@@ -60,15 +60,15 @@ def tables(file: str) -> dict[str, StandardTable]:
     found = {}
     for section in text.split("\n[")[1:]:
         head, _, body = section.partition("]\n")
-        name, *facts = head.split()
-        found[name] = StandardTable(name, tuple(map(int, facts)), body.strip())
+        name, *parameters = head.split()
+        found[name] = StandardTable(name, tuple(map(int, parameters)), body.strip())
     return found
 
 
-def one_code_a_table(
+def entries_of_tables(
     file: str, standard: str, build: Callable[[StandardTable], Code], q: int = 2
 ) -> Iterator[Entry]:
     """List the codes of a file whose tables start `[name n k`."""
     for table in tables(file).values():
-        n, k = table.facts[:2]
+        n, k = table.parameters[:2]
         yield Entry(table.name, standard, n, k, partial(build, table), q=q)

@@ -1,6 +1,6 @@
 """5G NR: 3GPP TS 38.212, 5.3.2. Two base graphs, each at 51 lifting sizes.
 
-Z = a 2^j, up to 384. The place of a in its list picks one of a block's eight values V, and the
+Z = a 2^j, up to 384. The set index i_LS of a picks one of a block's eight values V, and the
 shift is V mod Z. The first 2 Z columns are punctured.
 """
 
@@ -15,7 +15,7 @@ from .entry import Entry, tables
 from .expand import circulant_matrix
 
 FACTORS = (2, 3, 5, 7, 9, 11, 13, 15)
-# Table 5.3.2-1: the set of each lifting size.
+# Table 5.3.2-1: the set index of each lifting size.
 SETS = {a << j: i for i, a in enumerate(FACTORS) for j in range(8) if a << j <= 384}
 PUNCTURED_BLOCKS = 2
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from .entry import Entry, one_code_a_table
+from .entry import Entry, entries_of_tables
 from .expand import from_base_matrix
 
 
 def entries() -> Iterator[Entry]:
-    return one_code_a_table("wifi", "IEEE 802.11n", from_base_matrix)
+    return entries_of_tables("wifi", "IEEE 802.11n", from_base_matrix)

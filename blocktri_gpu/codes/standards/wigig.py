@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from .entry import Entry, one_code_a_table
+from .entry import Entry, entries_of_tables
 from .expand import from_base_matrix
 
 
 def entries() -> Iterator[Entry]:
-    return one_code_a_table("wigig", "IEEE 802.11ad", from_base_matrix)
+    return entries_of_tables("wigig", "IEEE 802.11ad", from_base_matrix)

@@ -19,7 +19,7 @@ _BLOCKS, _LARGEST = 24, 96
 def entries() -> Iterator[Entry]:
     for rate, table in tables("wimax").items():
         for size in range(24, _LARGEST + 1, 4):
-            n, k = _BLOCKS * size, table.facts[0] * size
+            n, k = _BLOCKS * size, table.parameters[0] * size
             yield Entry(f"wimax-{n}-{rate}", "IEEE 802.16e", n, k, partial(_build, table, size))
 
 
