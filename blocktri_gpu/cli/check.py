@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
 import typer
 
 from ..algebra.field import field_of
@@ -15,8 +14,6 @@ from . import word_flags as streams
 from .reports import Json, counted, report
 from .sources import CodeSource
 
-_LISTED = 10
-
 
 def command(
     source: CodeSource, words: streams.WordsPath, inputs: streams.InputFlags, as_json: Json = False
@@ -28,16 +25,14 @@ def command(
     """
     streams.check_inputs(source.path, words)
     code, wanted, is_valid = _test(source)
-    count, invalid = 0, 0
-    first: list[int] = []
+    tally = streams.Tally()
     with (
         inputs.open(words, wanted, code) as reader,
-        talk.progress("Checking", reader.size) as advance,
+        talk.progress("Checking", reader.file.size) as advance,
     ):
-        for batch in streams.follow(reader, "symbols", advance):
-            wrong = np.flatnonzero(~is_valid(batch))
-            first += (count + wrong[: _LISTED - len(first)]).tolist()
-            count, invalid = count + len(batch), invalid + len(wrong)
+        for batch in streams.follow(reader.file, reader.batches(), advance):
+            tally.add(is_valid(batch))
+    count, invalid, first = tally.count, tally.failed, list(tally.first)
     if count == 0 and reader.leading is None:
         # Otherwise a pipeline whose first command failed would pass.
         raise InputError(f"{reader.name} is empty, so there is nothing to check.")
@@ -45,8 +40,7 @@ def command(
         talk.say(f"Read {reader.name} as {reader.form}.")
     text = f"{counted(count, 'word')}: {count - invalid} valid, {invalid} invalid."
     if invalid:
-        listed = ", ".join(map(str, first)) + ", ..." * (invalid > len(first))
-        text += f"\nInvalid, counted from 0: {listed}"
+        text += f"\nInvalid, counted from 0: {tally}"
     facts = {"words": count, "valid": count - invalid, "invalid": invalid, "first_invalid": first}
     report(facts, text, as_json)
     if invalid:

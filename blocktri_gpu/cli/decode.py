@@ -4,12 +4,11 @@ import math
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 import typer
 
 from ..algebra.field import field_of
@@ -25,16 +24,17 @@ from ..encoding.encoder import Encoder
 from ..errors import InputError
 from ..files import llrs as llrfiles
 from ..files import words as wordfiles
-from ..files.llrs.form import RAW_TYPES
+from ..files.matrices.writing import suffix_of
+from ..files.words.form import format_by_name
 from . import talk
+from .decode_doubts import Diagnosis
 from .decoder_flags import DecoderFlags
 from .reports import Json, counted, report
 from .sources import PreparedSource, Threads, option
-from .word_flags import OutputFlags, one_of
+from .word_flags import BitOrder, OutputFlags, Tally, follow, one_of
 
 _BATCH_VALUES, _FEWEST_FRAMES = 1 << 21, 64  # the frames fill the lanes of a thread or two
-_SAMPLE = 8  # failed frames that are tried with the other sign
-_LISTED = 10
+_FORMATS = list(dict.fromkeys(wordfiles.FORMATS + llrfiles.FORMATS))
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,16 @@ class LlrFlags:
     ] = None
     flip: Annotated[bool, typer.Option("--flip", help="A positive LLR means 1, not 0.")] = False
     unit: Annotated[float, option("LLR", "The LLR that a stored 1 stands for.")] = 1.0
+    twos_complement: Annotated[
+        int | None, option("BITS", "The LLRs are two's complement of this width.", min=2, max=32)
+    ] = None
+    offset_binary: Annotated[
+        int | None, option("BITS", "The LLRs are offset by 2^(BITS - 1).", min=2, max=32)
+    ] = None
 
     def __post_init__(self) -> None:
+        if self.twos_complement and self.offset_binary:
+            raise InputError("--twos-complement and --offset-binary exclude each other. Give one.")
         if not 1e-30 < self.unit < 1e30:
             raise InputError(
                 f"--unit {self.unit:g} is out of range. Give a positive LLR, such as 0.25. "
@@ -58,6 +66,11 @@ class LlrFlags:
     @property
     def factor(self) -> float:
         return -self.unit if self.flip else self.unit
+
+    @property
+    def fixed(self) -> llrfiles.FixedPoint | None:
+        bits = self.twos_complement or self.offset_binary
+        return llrfiles.FixedPoint(bits, bool(self.offset_binary)) if bits else None
 
     def among(self, frames: list[llrfiles.FrameShape]) -> list[llrfiles.FrameShape]:
         chosen = [frame for frame in frames if self.length is None or frame.shape == (self.length,)]
@@ -70,16 +83,9 @@ class LlrFlags:
 @dataclass(frozen=True)
 class ResultFlags(OutputFlags):
     output_format: Annotated[
-        str | None,
-        one_of(
-            list(dict.fromkeys(wordfiles.FORMATS + llrfiles.FORMATS)),
-            "The format of the output",
-            "--output-format",
-        ),
+        str | None, one_of(_FORMATS, "The format of the output", "--output-format")
     ] = None
-    bit_order: Annotated[
-        str, one_of(wordfiles.BIT_ORDERS, "The first bit of a raw byte or symbol", "--bit-order")
-    ] = "msb"
+    bit_order: BitOrder = "msb"
     words: Annotated[bool, typer.Option("--words", help="Write whole codewords.")] = False
     soft: Annotated[
         bool, typer.Option("--soft", help="Write the posterior LLRs of whole codewords.")
@@ -101,7 +107,7 @@ class ResultFlags(OutputFlags):
 
     @property
     def _stated(self) -> str | None:
-        by_name = wordfiles.format_by_name(self.output) or llrfiles.format_by_name(self.output)
+        by_name = format_by_name(self.output) or llrfiles.SUFFIXES.get(suffix_of(self.output))
         return self.output_format or by_name
 
     def format_after(self, given: str) -> str:
@@ -131,66 +137,59 @@ def command(
     decoder, match = decoder_flags.chosen(), source.matcher()
     code = match.code if match else source.code()
     job = decoding_of(decoder, code)
-    decode = partial(decoder.decode, code, threads=threads, device=device)
-    reception, tally = Reception(code, selection_of(match) if match else None), _Tally()
-    with llrfiles.read_llrs(llrs, inputs.among(reception.frames), inputs.input_format) as reader:
-        format, read = outputs.format_after(reader.format), 0
+    reception, tally, iterations = (
+        Reception(code, selection_of(match) if match else None),
+        Tally(),
+        0,
+    )
+
+    def decode(llr: Array, limit: int | None = None) -> Decoded:
+        limited = replace(decoder, iterations=min(limit, decoder.iterations)) if limit else decoder
+        return limited.decode(code, llr, threads=threads, device=device)
+
+    frames = inputs.among(reception.frames)
+    with llrfiles.read_llrs(llrs, frames, inputs.input_format, inputs.fixed) as reader:
+        format, name = outputs.format_after(reader.format), reader.file.name
+        recover = partial(reception.recover, reader.frame)
+        diagnosis = Diagnosis(recover, decode, inputs.factor, reader.format, bool(match))
         rows = round_up(max(_BATCH_VALUES // (code.n * code.q // 2), _FEWEST_FRAMES), 8)
         if outputs.soft:
             shape, described = reception.whole_shape(reader.frame), format
-            writing = llrfiles.write_llrs(outputs.output, format, shape, reader.leading)
+            bits = reader.fixed.bits if reader.fixed else 16 if reader.format == "int16" else 8
+            writing = llrfiles.write_llrs(outputs.output, format, shape, reader.leading, bits)
         else:
             form = wordfiles.WordFormat(format, field_of(code), outputs.bit_order)
             encoder, described = None if outputs.words else match or source.encoder(), str(form)
             writing = _hard_output(outputs.output, form, code, encoder, reader.leading)
-        with outputs.progress("Decoding", reader.size) as advance, writing as write:
-            for stored in reader.batches(rows):
-                llr = reception.recover(reader.frame, stored, inputs.factor)
+        with outputs.progress("Decoding", reader.file.size) as advance, writing as write:
+            for stored in follow(reader.file, reader.batches(rows), advance):
+                llr = recover(stored, inputs.factor)
                 if outputs.soft:
                     found, soft = decode_softly(job, code, llr, threads, device)
                 else:
                     found = decode(llr)
-                if not tally.frames:
-                    flipped = partial(reception.recover, reader.frame, unit=-inputs.factor)
-                    if doubt := _doubt(stored, found, flipped, decode, inputs.flip, reader.format):
-                        warnings.warn(doubt, stacklevel=1)
+                if not tally.count and (doubt := diagnosis.doubt(stored, found)):
+                    warnings.warn(doubt, stacklevel=1)
                 write(soft / inputs.factor if outputs.soft else found.words)
-                tally.add(found)
-                advance(reader.position - read)
-                read = reader.position
-            if not tally.frames and reader.leading is None:
+                tally.add(found.converged)
+                iterations += int(found.iterations.sum())
+            if not tally.count and reader.leading is None:
                 # Otherwise a pipeline whose first command failed would pass.
-                raise InputError(f"{reader.name} holds no LLRs, so there is nothing to decode.")
+                raise InputError(f"{name} holds no LLRs, so there is nothing to decode.")
+    converged = tally.count - tally.failed
     talk.say(
-        f"Decoded {counted(tally.frames, 'frame')} of {reader.frame} from {reader.name} "
+        f"Decoded {counted(tally.count, 'frame')} of {reader.frame} from {name} "
         f"({reader.format}, positive means {int(inputs.flip)}) to {outputs.noun} in {outputs.name} "
-        f"({described}): {tally.converged} converged."
+        f"({described}): {converged} converged."
     )
-    if failed := tally.first_unconverged:
-        more = ", ..." * (tally.frames - tally.converged > len(failed))
-        talk.say(f"Not converged, counted from 0: {', '.join(map(str, failed))}{more}")
+    if tally.failed:
+        talk.say(f"Not converged, counted from 0: {tally}")
     if as_json:
-        length = math.prod(reader.frame.shape)
-        report(asdict(tally) | {"length": length, "output_format": format}, "", True)
-    if failed:
+        facts = {"frames": tally.count, "converged": converged, "first_unconverged": [*tally.first]}
+        facts |= {"iterations": iterations, "length": math.prod(reader.frame.shape)}
+        report(facts | {"output_format": format}, "", True)
+    if tally.failed:
         raise typer.Exit(1)
-
-
-@dataclass
-class _Tally:
-    """The fields are keys of --json."""
-
-    frames: int = 0
-    converged: int = 0
-    first_unconverged: list[int] = field(default_factory=list)
-    iterations: int = 0
-
-    def add(self, found: Decoded) -> None:
-        room = _LISTED - len(self.first_unconverged)
-        self.first_unconverged += (self.frames + np.flatnonzero(~found.converged)[:room]).tolist()
-        self.frames += len(found.converged)
-        self.converged += int(found.converged.sum())
-        self.iterations += int(found.iterations.sum())
 
 
 @contextmanager
@@ -204,32 +203,3 @@ def _hard_output(
     """Yield a function that writes decoded words, or with an encoder the messages in them."""
     with wordfiles.write_words(path, form, encoder.k if encoder else code.n, leading) as writer:
         yield lambda words: writer.write(encoder.extract(words) if encoder else words)
-
-
-def _doubt(
-    stored: Array,
-    found: Decoded,
-    flipped: Callable[[Array], Array],
-    decode: Callable[[Array], Decoded],
-    flip: bool,
-    format: str,
-) -> str | None:
-    """Say so if the first frames, or their failure, suggest that the input is misread."""
-    if 0 <= stored.min() < stored.max() <= 1:  # they all favour 0, so they may even converge
-        return (
-            "The first values all lie between 0 and 1, like bits or probabilities. "
-            "Give ln(P(0) / P(1)), which is negative for a 1: a hard bit b may be given as 3 - 6b."
-        )
-    if found.converged.mean() >= 0.5:
-        return None
-    if decode(flipped(stored[~found.converged][:_SAMPLE])).converged.mean() > 0.5:
-        return (
-            f"Most frames do not converge, but they do if a positive LLR means {1 - flip}. "
-            f"{'Leave out' if flip else 'Add'} --flip."
-        )
-    if format in RAW_TYPES and not found.converged.any():
-        return (
-            "None of the first frames converges. If noise is not the cause, check that the input "
-            f"is little-endian {format} (--input-format), and starts where a frame does."
-        )
-    return None

@@ -9,6 +9,7 @@ import typer
 from ..codes.code import Code
 from ..codes.design import design_code, is_protograph
 from ..errors import InputError
+from ..files.matrices.protographs import Protograph
 from . import summary, talk
 from .ensembles import ENSEMBLE_HELP, parse_ensemble_or_protograph
 from .new_code import NewCode
@@ -38,6 +39,7 @@ def command(
 
     def make(seed: int) -> Code:
         wanted: Any = parse_ensemble_or_protograph(ensemble)
+        wanted, unsent = wanted if isinstance(wanted, Protograph) else (wanted, ())
         code = design_code(wanted, new.n, seed, q=new.q, girth=girth, lift=lift)
         if punctured and is_protograph(wanted) and max(punctured) < np.shape(wanted)[1]:
             blocks = np.arange(new.n).reshape(np.shape(wanted)[1], -1)[sorted(punctured)]
@@ -45,6 +47,8 @@ def command(
                 f"--puncture {puncture} counts columns of H. For those columns of the protograph, "
                 f"give --puncture {summary.ranges(blocks.ravel())}."
             )
+        if unsent:
+            punctured.update(np.arange(new.n).reshape(wanted.shape[1], -1)[list(unsent)].ravel())
         return Code(code.matrix, code.q, punctured=sorted(punctured))
 
     code, seed = new.write("Designing", make, Path(ensemble), lifted=lift is not None)

@@ -60,8 +60,8 @@ def command(
             reader = stack.enter_context(inputs.open(messages, _messages(encoder), code, pad))
             form = outputs.form(code, inputs.bit_order, reader.form.format)
             layout, leading = streams.working_layout(reader.form, form), reader.leading
-            advance = stack.enter_context(outputs.progress("Encoding", reader.size))
-            batches = streams.follow(reader, layout, advance)
+            advance = stack.enter_context(outputs.progress("Encoding", reader.file.size))
+            batches = streams.follow(reader.file, reader.batches(layout), advance)
         else:
             form = outputs.form(code, inputs.bit_order, "text")
             layout, leading = form.layout, (random or 0,)

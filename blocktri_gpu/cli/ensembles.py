@@ -5,8 +5,8 @@ import re
 from contextlib import suppress
 
 from ..codes.ensembles import NAMED, Degrees, Distribution
-from ..core.arrays import Array
 from ..errors import InputError
+from ..files.matrices.protographs import Protograph, read_protograph
 
 ENSEMBLE_HELP = (
     "Column and row weights such as 3,6; degree distributions LAMBDA/RHO as DEGREE:FRACTION of "
@@ -37,11 +37,9 @@ def parse_ensemble(text: str) -> Degrees:
     )
 
 
-def parse_ensemble_or_protograph(text: str) -> Degrees | Array | list[list[int]]:
+def parse_ensemble_or_protograph(text: str) -> Degrees | Protograph | list[list[int]]:
     """Return the ensemble as `design_code` takes it. A file that exists wins."""
     if os.path.exists(text):  # noqa: PTH110 - Path.exists fails on a table too long for a name
-        from ..files.matrices.protographs import read_protograph
-
         return read_protograph(text)
     if looks_like_ensemble(text):
         return parse_ensemble(text)

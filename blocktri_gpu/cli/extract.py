@@ -48,10 +48,10 @@ def command(
         form = outputs.form(code, inputs.bit_order, reader.form.format)
         layout = reader.form.layout if isinstance(encoder, Encoder) else "symbols"
         with (
-            outputs.progress("Extracting", reader.size) as advance,
+            outputs.progress("Extracting", reader.file.size) as advance,
             wordfiles.write_words(outputs.output, form, encoder.k, reader.leading) as writer,
         ):
-            for batch in streams.follow(reader, layout, advance):
+            for batch in streams.follow(reader.file, reader.batches(layout), advance):
                 if writer.count == 0:
                     _doubt(is_valid, encoder.n, batch[:_SAMPLE], layout, reader.name)
                 writer.write(extract(batch, layout), layout)

@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,10 +18,14 @@ from ..core.output import is_stream
 from ..errors import InputError
 from ..files import words as wordfiles
 from ..files.matrices.writing import suffix_of
-from ..files.words import PIPE, WordFormat, WordReader
+from ..files.streams import PIPE, Input
+from ..files.words import WordFormat, WordReader
+from ..files.words.form import BIT_ORDERS, format_by_name
 from . import talk
 from .sources import option
 from .targets import FOREIGN_SUFFIXES, file_to_write
+
+_LISTED = 10
 
 
 def one_of(choices: Sequence[str], text: str, flag: str) -> object:
@@ -36,6 +40,9 @@ def one_of(choices: Sequence[str], text: str, flag: str) -> object:
 WordsPath = Annotated[
     Path, typer.Argument(metavar="WORDS", help="A file of codewords, or - for standard input.")
 ]
+BitOrder = Annotated[
+    str, one_of(BIT_ORDERS, "The first bit of a raw byte or symbol", "--bit-order")
+]
 
 
 @dataclass(frozen=True)
@@ -43,9 +50,7 @@ class InputFlags:
     input_format: Annotated[
         str | None, one_of(wordfiles.FORMATS, "The format of the input", "--input-format")
     ] = None
-    bit_order: Annotated[
-        str, one_of(wordfiles.BIT_ORDERS, "The first bit of a raw byte or symbol", "--bit-order")
-    ] = "msb"
+    bit_order: BitOrder = "msb"
 
     def open(
         self, path: Path, words: Words, code: Code, pad: bool | None = None
@@ -78,12 +83,12 @@ class OutputFlags:
         if not self.output_format and (suffix := suffix_of(self.output)) in FOREIGN_SUFFIXES:
             raise InputError(
                 f"{self.output}: words are not written as {suffix}. "
-                "End the name in .npy, .txt, .csv or .bin, or give --output-format."
+                "End the name in .npy, .txt, .csv, .hex or .bin, or give --output-format."
             )
 
     def form(self, code: Code, bit_order: str, otherwise: str) -> WordFormat:
         """Take the format from the flag, else from the file's name, else as given."""
-        name = self.output_format or wordfiles.format_by_name(self.output) or otherwise
+        name = self.output_format or format_by_name(self.output) or otherwise
         return WordFormat(name, field_of(code), bit_order)
 
     def progress(
@@ -99,13 +104,32 @@ def check_inputs(*inputs: Path | None) -> None:
         raise InputError("Standard input cannot hold both the code and the words. Name a file.")
 
 
-def follow(reader: WordReader, layout: Layout, advance: Callable[[float], None]) -> Iterator[Array]:
-    """Yield a reader's batches, and count the bytes behind them as progress."""
+def follow(
+    file: Input, batches: Iterable[Array], advance: Callable[[float], None]
+) -> Iterator[Array]:
+    """Yield a file's batches, and count the bytes behind them as progress."""
     counted = 0
-    for batch in reader.batches(layout):
+    for batch in batches:
         yield batch
-        advance(reader.position - counted)
-        counted = reader.position
+        advance(file.position - counted)
+        counted = file.position
+
+
+@dataclass
+class Tally:
+    """How many frames were tested and how many failed, with the indices of the first failures."""
+
+    count: int = 0
+    failed: int = 0
+    first: tuple[int, ...] = ()
+
+    def add(self, passed: Array) -> None:
+        wrong = self.count + (~passed).nonzero()[0]
+        self.first += tuple(wrong[: _LISTED - len(self.first)].tolist())
+        self.count, self.failed = self.count + len(passed), self.failed + len(wrong)
+
+    def __str__(self) -> str:
+        return ", ".join(map(str, self.first)) + ", ..." * (self.failed > len(self.first))
 
 
 def working_layout(*forms: WordFormat) -> Layout:

@@ -99,3 +99,30 @@ def test_info_finds_circulants_in_an_alist_and_reports_no_cycle_as_null(blocktri
     facts = blocktri("info H.alist --json").json
     assert (facts["lift"], facts["girth"]) == (5, None)
     assert "infinite" in blocktri("info H.alist").out
+
+
+@pytest.mark.parametrize(
+    "body",
+    ["dense\n1 2 1 1\n2 1 1 1", "sparse\n1 1 1\n1 2 2\n1 3 1\n1 4 1\n2 1 2\n2 2 1\n2 3 1\n2 4 1"],
+)
+def test_a_protograph_file_may_list_its_transmitted_columns(blocktri, body):
+    Path("B.txt").write_text(f"2 4\ntransmitted_bits 1 2 3\n{body}\n")
+    assert "warning" not in blocktri("design B.txt --n 96 --seed 7 -o H.mtx", status=0).err
+    code, expected = bt.read_code("H.mtx"), bt.design_code([[1, 2, 1, 1], [2, 1, 1, 1]], 96, 7)
+    assert (code.matrix != expected.matrix).nnz == 0 and list(code.punctured) == [*range(72, 96)]
+
+
+def test_column_numbers_over_a_protograph_are_doubted(blocktri):
+    Path("B.csv").write_text("0,1,2,3,4\n1,2,0,0,0\n0,3,1,1,1\n0,1,2,2,1\n")
+    assert "may be the column numbers" in blocktri("design B.csv --n 100 -o H.mtx", status=0).err
+    assert bt.read_code("H.mtx").m == 80
+    Path("B.csv").write_text("1,2,0,0,0\n0,3,1,1,1\n0,1,2,2,1\n")
+    assert "warning" not in blocktri("design B.csv --n 100 -o H.mtx", status=0).err
+
+
+@pytest.mark.parametrize("command", ["design w.deg --n 96", "info w.deg"])
+def test_a_file_of_column_weights_is_refused_with_a_command_that_works(blocktri, command):
+    Path("w.deg").write_text("2\n2 3\n0.4 0.6\n")
+    assert "design 2:0.307692,3:0.692308/6 --n N" in blocktri(command).refusal
+    blocktri("design 2:0.307692,3:0.692308/6 --n 300 -o H.mtx", status=0)
+    assert (bt.read_code("H.mtx").matrix.sum(axis=0) == 2).mean() == pytest.approx(0.4, abs=0.02)

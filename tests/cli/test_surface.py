@@ -21,6 +21,7 @@ FLAGS = {
     "prepare": f"{PREPARED} -o --output --json",
     "encode": f"{PREPARED} {RUNNING} --route {INPUT} {OUTPUT} --random --seed --pad --json",
     "decode": f"""{PREPARED} {INPUT} {OUTPUT} {RUNNING} --length --flip --unit --words --soft
+        --twos-complement --offset-binary
         --decoder --scale --offset --bits --step --schedule --iterations --no-early-stop --json""",
     "extract": f"{PREPARED} {INPUT} {OUTPUT} --json",
     "check": f"{CODE} {INPUT} --json",

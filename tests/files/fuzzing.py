@@ -10,7 +10,6 @@ import blocktri_gpu as bt
 from blocktri_gpu.channel.constellations import normalised
 from blocktri_gpu.files.constellations import read_points
 from blocktri_gpu.files.llrs import FORMATS, read_llrs
-from blocktri_gpu.files.words.source import WordsWarning
 from tests.files import test_constellations
 from tests.files.llrs import test_reading
 from tests.files.matrices import fuzzing as matrices
@@ -47,7 +46,7 @@ def run_case(target, number, folder):
     if target not in CASES:
         return matrices.run_case(target, number, folder)
     with warnings.catch_warnings(action="error"):
-        warnings.simplefilter("ignore", WordsWarning)
+        warnings.simplefilter("ignore", bt.FormatWarning)
         try:
             CASES[target](random.Random(f"{target} {number}"), Path(folder))
         except bt.InputError as refusal:

@@ -38,6 +38,11 @@ SAME = [
     "1.0 + 0.5i\n-1.5 + 2.0i\n-3.0 - 1.0i\n0.25 - 1.0i",
     "[1+0.5i, -1.5+2i, -3-1i, 0.25-1i];",
     str(POINTS),
+    str(POINTS.view(float).reshape(4, 2).tolist()),
+    str([(z.real, z.imag) for z in POINTS.tolist()]),
+    "points = [1, 0.5; -1.5, 2; -3, -1; 0.25, -1];",
+    "(1, 0.5) (-1.5, 2) (-3, -1) (0.25, -1)",
+    "rx_q,rx_i\n0.5,1\n2,-1.5\n-1,-3\n-1,0.25",
     str(POINTS.tolist()),
     saved(POINTS, np.savetxt),
     saved(POINTS),
@@ -58,11 +63,13 @@ def test_real_points_lie_on_a_line(read):
 @pytest.mark.parametrize(
     ("data", "fault"),
     [
-        ("", "no line holds numbers"),
+        ("", "empty"),
+        ("I,Q\n", "no line of numbers"),
+        ("mag,arg\n1,0\n1,3.14\n", "names a column 'mag'"),
         ("1,(2.5)\n1,1\n", "line 1: .2.5. may be negative"),
         (PAIRS + "5 5\n", "5 points"),
-        (PAIRS + "5\n", "line 5: it has 1 number, and the first point has 2"),
-        (PAIRS + "end\n", "line 5: 'end' is no point"),
+        (PAIRS + "5\n", "line 5: this row has 1 numbers, but line 1 has 2"),
+        (PAIRS + "end\n", "line 5: 'end' is not a number"),
         ("radius,angle (deg)\n1,0\n1,180\n", "names a column 'angle'"),
         ("label level\n0 -1\n1 1\n", "names a column 'label'"),
         ("I,Q\n1,\n-1,\n", "one column is empty"),
@@ -82,3 +89,24 @@ def test_real_points_lie_on_a_line(read):
 def test_a_fault_is_refused(read, data, fault):
     with pytest.raises(bt.InputError, match=fault):
         read(data)
+
+
+@pytest.mark.parametrize("labels", ["0 1 2 3", "1 2 3 4", "0 1 3 2", "00 01 11 10"])
+def test_a_column_of_labels_is_doubted(read, labels):
+    rows = list(zip(labels.split(), [-3, -1, 3, 1], strict=True))
+    with pytest.warns(bt.FormatWarning, match="may be their labels"):
+        points = read("".join(f"{label} {level}\n" for label, level in rows))
+    assert points == normalised(np.array(rows, float))
+
+
+def test_unknown_column_names_are_doubted(read):
+    with pytest.warns(bt.FormatWarning, match="'r,a' were read as I and Q"):
+        assert read("r,a\n" + PAIRS) == normalised(POINTS)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "text", ["0 0\n1 0", "1 0\n0 1\n0 -1\n-1 0", "I Q\n0 -3\n1 -1\n2 3\n3 1", "V1,V2\n" + PAIRS]
+)
+def test_ordinary_points_are_not_doubted(read, text):
+    assert len(read(text)) in (2, 4)

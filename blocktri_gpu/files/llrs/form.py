@@ -1,26 +1,23 @@
 """The ways in which LLRs are stored.
 
-npy                       an array whose last axes are a frame, or a flat one
-text, csv                 a frame on each line, or a value on each line, or all on one line
-float32, float64, int8    one unbroken stream of little-endian numbers
+npy                              an array whose last axes are a frame, or a flat one
+text, csv                        a frame on each line or wrapped over several, or all on one line
+hex                              as text, in two's complement as wide as the values' digits
+float32, float64, int8, int16    one unbroken stream of little-endian numbers
 """
 
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from ..matrices.writing import suffix_of
+from ...core.arrays import Array
 
 RAW_TYPES: dict[str, np.dtype[np.generic]] = {
-    "float32": np.dtype("<f4"),
-    "float64": np.dtype("<f8"),
-    "int8": np.dtype("i1"),
+    name: np.dtype(name).newbyteorder("<") for name in ("float32", "float64", "int8", "int16")
 }
-FORMATS = ("npy", "text", "csv", *RAW_TYPES)
-
-_SUFFIXES = {".npy": "npy", ".txt": "text", ".csv": "csv"}
-_SUFFIXES |= {".f32": "float32", ".f64": "float64", ".i8": "int8"}
+FORMATS = ("npy", "text", "csv", "hex", *RAW_TYPES)
+SUFFIXES = {".npy": "npy", ".txt": "text", ".csv": "csv", ".hex": "hex", ".mem": "hex"}
+SUFFIXES |= {".f32": "float32", ".f64": "float64", ".i8": "int8", ".i16": "int16"}
 
 
 class FrameShape(NamedTuple):
@@ -33,6 +30,20 @@ class FrameShape(NamedTuple):
         return f"{' x '.join(map(str, self.shape))} {self.meaning}"
 
 
-def format_by_name(path: Path) -> str | None:
-    """Return the format that a file's name announces, if any."""
-    return _SUFFIXES.get(suffix_of(path))
+class FixedPoint(NamedTuple):
+    """Signed LLRs stored as unsigned integers: in two's complement, or offset by 2^(bits - 1)."""
+
+    bits: int
+    is_offset: bool = False
+
+    def signed(self, stored: Array) -> Array:
+        half = 1 << self.bits - 1
+        return (stored.astype(np.int64) + (0 if self.is_offset else half)) % (2 * half) - half
+
+    def misfits(self, stored: Array) -> Array:
+        """Mark the values that these bits cannot hold. The sign may be extended already."""
+        is_unsigned = self.is_offset and 8 * stored.itemsize != self.bits
+        lowest = 0 if is_unsigned else -(1 << self.bits - 1)
+        return np.asarray(
+            (stored < lowest) | (stored >= 1 << self.bits) | (stored.round() != stored)
+        )

@@ -1,9 +1,8 @@
-"""Open a file of LLRs, settle its format and the shape of a frame, and yield its batches."""
+"""Open a file of LLRs, detect its format and the shape of a frame, and yield its batches."""
 
 import math
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 from typing import NoReturn
@@ -12,105 +11,101 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...errors import InputError, marked, option
+from ..faults import warn
+from ..matrices.writing import suffix_of
 from ..npy import LONGEST_HEADER, MAGIC, parse_header
+from ..streams import Input, Rows, open_input, rebatched, text_rows
 from ..unicode import HEAD, encoding_of
-from ..words import npy
-from ..words.reading import open_input
-from ..words.source import Input, WordsWarning
+from ..words import hexadecimal, npy
 from . import text
-from .form import RAW_TYPES, FrameShape, format_by_name
+from .form import RAW_TYPES, SUFFIXES, FixedPoint, FrameShape
 
 _STEP = 1 << 18  # values that are read at once
+_UNSIGNED = f"{option('twos_complement')} or {option('offset_binary')}"
 
 
 class LlrReader:
     """An open file of LLRs. `leading` is the shape of its batch axes, if it states one.
 
     `frames` lists what a frame may be. Where the file does not settle it, the first is taken.
+    `fixed` says how unsigned integers stand for signed ones.
     """
 
     def __init__(
-        self, file: Input, format: str, frames: Sequence[FrameShape], size: int | None
+        self, file: Input, format: str, frames: Sequence[FrameShape], fixed: FixedPoint | None
     ) -> None:
-        self._file, self._frames = file, frames
-        self.name, self.format, self.size = file.name, format, size
+        self.file, self.format, self.fixed, self._frames = file, format, fixed, frames
         self.leading: tuple[int, ...] | None = None
         self._flat = {frame.shape[0]: frame for frame in frames if len(frame.shape) == 1}
         if format == "npy":
             self.frame, self._values = self._open_array()
         elif format in RAW_TYPES:
-            self.frame = self._frame_of_run(size and size // RAW_TYPES[format].itemsize)
+            self.frame = self._frame_of_run(file.size and file.size // RAW_TYPES[format].itemsize)
             self._values = self._raw(RAW_TYPES[format])
         else:
             self.frame, self._values = self._open_text()
 
-    @property
-    def position(self) -> int:
-        """How many bytes of `size` have been read."""
-        return self._file.position
-
     def batches(self, rows: int) -> Iterator[Array]:
-        """Yield the frames in order, in the file's own type. All batches but the last are full."""
-        held: list[Array] = []
-        length, count, done = math.prod(self.frame.shape), 0, 0
-        for values in self._values:
-            if values.dtype.kind == "f" and np.isnan(values).any():
-                frame, place = divmod(done + count + int(np.isnan(values).argmax()), length)
-                # Numbers of another width or byte order soon show a NaN.
-                doubt = f" Or it is not little-endian {self.format}: see {option('input_format')}."
-                self._file.refuse(
-                    text.NOT_A_NUMBER + doubt * (self.format in RAW_TYPES),
-                    f"value {place} of frame {frame} (from 0)",
+        """Yield the frames in order, as signed values. All batches but the last are full."""
+        length, done = math.prod(self.frame.shape), 0
+
+        def refuse_any(wrong: Array, fault: str) -> None:
+            if wrong.any():
+                frame, place = divmod(done + int(wrong.argmax()), length)
+                self.file.refuse(fault, f"value {place} of frame {frame} (from 0)")
+
+        # Numbers of another width or byte order soon show a NaN.
+        doubt = f" Or it is not little-endian {self.format}: see {option('input_format')}."
+        for values in rebatched(self._values, rows * length):
+            if values.dtype.kind == "f":
+                refuse_any(np.isnan(values), text.NOT_A_NUMBER + doubt * (self.format in RAW_TYPES))
+            if self.fixed:
+                fault = (
+                    f"it is no integer of {self.fixed.bits} bits. Check the bits in {_UNSIGNED}."
                 )
-            held.append(values)
-            if (count := count + len(values)) >= rows * length:
-                run, used = np.concatenate(held), count - count % (rows * length)
-                yield from run[:used].reshape(-1, rows, *self.frame.shape)
-                held, count, done = [run[used:].copy()], count - used, done + used
-        if count % length:
-            self._refuse_length(f"it holds {done + count} values, which leave a frame short")
-        if count:
-            yield np.concatenate(held).reshape(-1, *self.frame.shape)
+                refuse_any(self.fixed.misfits(values), fault)
+                values = self.fixed.signed(values)
+            if (done := done + len(values)) % length:
+                self._refuse_length(f"it holds {done} values, which leave a frame short")
+            yield values.reshape(-1, *self.frame.shape)
 
     def _refuse_length(self, fault: str, place: str = "", advice: str = "") -> NoReturn:
-        self._file.refuse(
-            f"{fault}. A frame of this code has {', or '.join(map(str, self._frames))}. "
-            + (advice or "Check that the file is complete and belongs to this code."),
-            place,
-        )
+        advice = advice or "Check that the file is complete and belongs to this code."
+        frames = ", or ".join(map(str, self._frames))
+        self.file.refuse(f"{fault}. A frame of this code has {frames}. {advice}", place)
 
     def _frame_of_run(self, count: int | None) -> FrameShape:
-        """Choose for values that nothing divides into frames."""
+        """Choose the frame for values that nothing divides into frames."""
         fitting = [frame for length, frame in self._flat.items() if not (count or 0) % length]
         if not fitting:
             self._refuse_length(f"it holds {count} values, which leave a frame short")
         if fitting[1:]:
-            doubt = (
-                f"{self.name} does not show where a frame ends, so each is taken to have "
+            warn(
+                f"{self.file.name} does not show where a frame ends, so each is taken to have "
                 f"{fitting[0]}. To be sure, give {option('length', fitting[0].shape[0])}, or "
                 f"{option('length', fitting[1].shape[0])} for {fitting[1]}."
             )
-            warnings.warn(WordsWarning(doubt), stacklevel=2)
         return fitting[0]
 
     def _raw(self, dtype: np.dtype[np.generic]) -> Iterator[Array]:
-        while data := self._file.read(_STEP * dtype.itemsize):
+        while data := self.file.read(_STEP * dtype.itemsize):
             if len(data) % dtype.itemsize:
-                self._file.refuse(
-                    f"its {self.position} bytes are no whole number of {self.format} values. Check "
-                    f"that it is complete, and {option('input_format')}."
+                self.file.refuse(
+                    f"its {self.file.position} bytes are no whole number of {self.format} values. "
+                    f"Check that it is complete, and {option('input_format')}."
                 )
             yield np.frombuffer(data, dtype)
 
     def _open_array(self) -> tuple[FrameShape, Iterator[Array]]:
-        head = self._file.peek(LONGEST_HEADER)
+        head = self.file.peek(LONGEST_HEADER)
         try:
             header = parse_header(head)
         except InputError as error:
-            self._file.refuse(marked(error).partition(" Save")[0] + " Save LLRs with numpy.save.")
-        if header.dtype.kind not in "if":
-            self._file.refuse(f"it holds {header.dtype} values. Save signed LLRs, not bits.")
-        self._file.read(header.end)
+            self.file.refuse(marked(error).partition(" Save")[0] + " Save LLRs with numpy.save.")
+        if header.dtype.kind not in ("ifu" if self.fixed else "if"):
+            advice = f" For unsigned LLRs, give {_UNSIGNED}." * (header.dtype.kind == "u")
+            self.file.refuse(f"it holds {header.dtype} values. Save signed LLRs, not bits.{advice}")
+        self.file.read(header.end)
         shape, count = header.shape, math.prod(header.shape)
         by_axes = sorted(self._frames, key=lambda frame: -len(frame.shape))
         if frame := next((f for f in by_axes if shape[-len(f.shape) :] == f.shape), None):
@@ -121,72 +116,88 @@ class LlrReader:
         else:
             turned = len(shape) == 2 and shape[0] in self._flat
             self._refuse_length(f"its array has the shape {shape}", "", "Transpose it." * turned)
-        return frame, npy.read_values(self._file, header, _STEP)
+        return frame, npy.read_values(self.file, header, _STEP)
 
     def _open_text(self) -> tuple[FrameShape, Iterator[Array]]:
-        pieces, seen, width = text.read(self._file), list[text.Numbers](), 0
-        for piece in pieces:
-            seen.append(piece)
-            width += int((piece.lines == seen[0].lines[0]).sum())
-            if piece.lines[-1] > seen[0].lines[0] or width > max(self._flat):
+        parser = text.Parser(self.file, self.format == "hex")
+        chunks, seen, count = text_rows(self.file, parser), list[Rows](), 0
+        for chunk in chunks:
+            seen.append(chunk)
+            if len(chunk.lines) or (count := count + len(chunk.values)) > max(self._flat):
                 break
-        if width in self._flat:
-            return self._flat[width], self._rows(chain(seen, pieces), width)
-        if is_whole := not self._file.peek(1):  # a short text can be counted before it is used
-            seen += pieces
-        if width > 1 and seen[-1].lines[-1] > seen[0].lines[0]:
-            self._refuse_line(int(seen[0].lines[0]), width)
-        frame = self._frame_of_run(sum(len(piece.values) for piece in seen) if is_whole else None)
-        return frame, self._rows(chain(seen, pieces), 1 if width == 1 else None)
+        if parser.digits and not self.fixed:
+            self.fixed = FixedPoint(4 * parser.digits)
+        width = int(seen[-1].widths[0]) if len(seen[-1].lines) else 0
+        if not (frame := self._flat.get(width)):
+            if is_whole := not self.file.peek(1):  # a short text can be counted before it is used
+                seen += chunks
+            count = sum(len(chunk.values) for chunk in seen)
+            if is_whole and width > 1 and all(count % length for length in self._flat):
+                self._refuse_line(int(next(c.lines[0] for c in seen if len(c.lines))), width)
+            frame = self._frame_of_run(count if is_whole else None)
+        return frame, self._checked(chain(seen, chunks), width, frame.shape[0])
 
-    def _rows(self, pieces: Iterator[text.Numbers], width: int | None) -> Iterator[Array]:
-        """Yield the values, and see that each line has so many. With no width, one line has all."""
-        line, count = 0, 0
-        for values, lines in pieces:
-            numbers, counts = np.unique(lines, return_counts=True)
-            if numbers[0] == line:
-                counts[0] += count
-            elif line:
-                numbers, counts = np.append(line, numbers), np.append(count, counts)
-            for wrong in np.flatnonzero(counts[:-1] != (width or 0))[:1]:
-                self._refuse_line(int(numbers[wrong]), int(counts[wrong]))
-            line, count = int(numbers[-1]), int(counts[-1])
+    def _checked(self, chunks: Iterable[Rows], width: int, length: int) -> Iterator[Array]:
+        """Yield the values of a text whose first line has `width`, and check its line breaks.
+
+        If that line is a frame or one value, so is every other. If it is shorter than a frame,
+        frames are wrapped and each starts on a new line. If it is longer, it must be the only one.
+        """
+        is_wrapped, count, done, first = 1 < width < length, 0, 0, None
+        for values, lines, widths in chunks:
+            if len(lines):
+                ends, first = done + np.cumsum(widths), first or (lines[0], widths[0])
+                count, done = count + len(lines), int(ends[-1])
+                wrong = (
+                    (ends - widths) % length + widths > length if is_wrapped else widths != width
+                )
+                if not 0 < width <= length and count > 1:
+                    self._refuse_line(*first)
+                if width and wrong.any():
+                    self._refuse_line(lines[wrong.argmax()], widths[wrong.argmax()])
             yield values
-        if width and count != width:
-            self._refuse_line(line, count)
+        if is_wrapped and count in self._flat and done == count * width:
+            fault = f"it has {count} lines of {width} values, so its frames may be columns"
+            self._refuse_length(fault, "", "Write one frame on every line.")
+        if is_wrapped and done > length and not done % length:
+            warn(f"{self.file.name} has short lines, so each {length} values are taken as a frame.")
 
     def _refuse_line(self, line: int, count: int) -> NoReturn:
-        self._refuse_length(
-            f"it has {count} value{'s' * (count != 1)}",
-            f"line {line}",
-            "Write one frame on every line, or one value on every line.",
+        advice = (
+            "Start each frame on a new line, with no row number, or write a value on each line."
         )
+        self._refuse_length(f"it has {count} value{'s' * int(count != 1)}", f"line {line}", advice)
 
 
 @contextmanager
 def read_llrs(
-    path: Path, frames: Sequence[FrameShape], format: str | None = None
+    path: Path,
+    frames: Sequence[FrameShape],
+    format: str | None = None,
+    fixed: FixedPoint | None = None,
 ) -> Iterator[LlrReader]:
     """Open a file, or standard input for "-"."""
-    with ExitStack() as stack:
-        file, size = open_input(path, stack)
-        yield LlrReader(file, _settled(file, path, format), frames, size)
+    with open_input(path) as file:
+        yield LlrReader(file, _detect(file, path, format), frames, fixed)
 
 
-def _settled(file: Input, path: Path, stated: str | None) -> str:
-    """Bare numbers have no signature, so only the user or the file's name can announce them."""
+def _detect(file: Input, path: Path, stated: str | None) -> str:
+    """Raw numbers have no signature, so only the user or the file's name can announce them."""
     head = file.peek(HEAD)
-    format = stated or ("npy" if head.startswith(MAGIC) else format_by_name(path)) or "text"
+    format = stated or ("npy" if head.startswith(MAGIC) else SUFFIXES.get(suffix_of(path), "text"))
     is_text = len(head) > 16 and not head.translate(None, b"0123456789+-.eE ,;\t\r\n")
     if format in RAW_TYPES and (head.startswith(MAGIC) or (is_text and b"\n" in head)):
-        other = "text" if is_text else "npy"
-        doubt = f"{file.name} is read as {format}, but it looks like the format {other}."
-        advice = f" If it is, use {option('input_format', other)}."
-        warnings.warn(WordsWarning(doubt + advice), stacklevel=2)
-    if format in ("text", "csv") and not encoding_of(head):
+        file.warn_of_format(format, "text" if is_text else "npy")
+    if format in ("text", "csv", "hex") and not encoding_of(head):
         file.refuse(
             "it is neither text nor a .npy array. If it holds bare numbers, say which with "
-            f"{option('input_format', 'float32')}, float64 or int8. If it is an archive, such as "
-            "a .npz file, save its array alone with numpy.save."
+            f"{option('input_format', 'float32')}, float64, int8 or int16. If it is an archive, "
+            "such as a .npz file, save its array alone with numpy.save."
         )
+    if format == "hex" and not stated and not hexadecimal.resembles(head):
+        format = "text"  # a test bench's .mem file may well be decimal
+        if b"-" not in head and b"." not in head:
+            file.warn_of_format("decimal text", "hex")
+    elif format in ("text", "csv") and hexadecimal.resembles(head):
+        file.hint = hexadecimal.HINT
     return format

@@ -1,81 +1,60 @@
-"""Real numbers in text, with the line of each, a piece at a time."""
+"""LLRs as decimal or hex numbers, under any titles and column numbers."""
 
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
-from ...core.arrays import Array
-from ..words.source import Input
-from ..words.textlines import SEPARATORS, pieces
+from ...errors import InputError
+from ..faults import about, naming, warn
+from ..matrices import doubts
+from ..matrices.numbers import TO_SPACES, Convert, Table, refuse_accounting, scan
+from ..matrices.text import is_title_of_reals, split_titles
+from ..streams import UNBRACKETED, Input
 
 NOT_A_NUMBER = "it holds NaN. Write 0 for an unknown bit."
 
-_TO_SPACES = bytes.maketrans(SEPARATORS, b" " * len(SEPARATORS))
 # Numbers with a comma inside, and something else between them.
 _DECIMAL_COMMAS = re.compile(rb"\d,\d++(?:[eE][-+]?\d++)?\"?(?:[ \t]++|; *+)\"?[-+]?\d++,\d")
-_ACCOUNTED = re.compile(rb"\( *[\d.]++ *\)")  # a spreadsheet's way to write a negative number
-_TITLE = re.compile(rb"(?![-+]?(?:inf|nan)\b)[A-Za-z\x80-\xff]", re.IGNORECASE)
-_FEWEST_HEADINGS = 8  # columns numbered 0, 1, 2, ... that cannot be meant as LLRs
+_FEWEST_HEADINGS = 8  # columns numbered from 0 or 1 that cannot be meant as LLRs
 
 
-class Numbers(NamedTuple):
-    values: Array
-    lines: Array  # counted from 1
+class Parser:
+    """Parses the chunks of one file in order. `digits` is the width of its first hex values."""
 
+    def __init__(self, file: Input, is_hex: bool) -> None:
+        self._file, self._is_hex, self.digits = file, is_hex, 0
+        self._convert: Convert = partial(int, base=16) if is_hex else float
+        self._has_begun = self._decimal_commas = False
 
-def read(file: Input) -> Iterator[Numbers]:
-    """Yield the numbers under any title or header. No piece is empty."""
-    line, has_begun, decimal_commas = 1, False, False
-    for piece in pieces(file):
-        if not has_begun:
-            decimal_commas = bool(_DECIMAL_COMMAS.search(piece))
-        text = piece.replace(b",", b".") if decimal_commas else piece
-        if found := _ACCOUNTED.search(text):
-            place = line + text.count(b"\n", 0, found.start())
-            file.refuse(
-                f"{found[0][:30].decode()} may be negative. Write its sign.", f"line {place}"
-            )
-        text = text.translate(_TO_SPACES)
-        rows = [row.split() for row in text.split(b"\n")]
-        for row in [] if has_begun else filter(None, rows):
-            if has_begun := not _is_heading(row):
-                break
-            row.clear()
-        cells = [cell for row in rows for cell in row]
-        lines = np.repeat(line + np.arange(len(rows)), list(map(len, rows)))
-        line += len(rows) - 1
-        try:
-            values = np.fromiter(map(float, cells), float, len(cells))
-        except ValueError:
-            first = next(i for i, cell in enumerate(cells) if not _is_number(cell))
-            file.refuse(
-                f"{cells[first][:30].decode(errors='replace')!r} is not a number. Correct it, or "
-                "start the line with # to make it a comment.",
-                f"line {lines[first]}",
-            )
-        if np.isnan(values).any():
-            file.refuse(NOT_A_NUMBER, f"line {lines[np.isnan(values).argmax()]}")
-        if cells:
-            yield Numbers(values, lines)
+    def __call__(self, chunk: bytes, line: int) -> Table:
+        if not self._has_begun:
+            self._decimal_commas = not self._is_hex and bool(_DECIMAL_COMMAS.search(chunk))
+        chunk = chunk.replace(b",", b".") if self._decimal_commas else chunk
+        with naming(self._file.name, self._file.hint):
+            refuse_accounting(chunk, line)
+            chunk = chunk.translate(UNBRACKETED)
+            if not self._has_begun:
+                _, chunk, line = split_titles(chunk, self._is_heading, line)
+            if self._is_hex and not self._has_begun:
+                self._measure(chunk)
+            table = scan(chunk, line, self._convert)
+            if np.isnan(table.values).any():
+                table.refuse(int(np.isnan(table.values).argmax()), NOT_A_NUMBER)
+        if len(table) and not self._has_begun:
+            self._has_begun = True
+            if table.widths[0] > 3 and doubts.counts_up(table.values[: table.starts[1]]):
+                warn(about(self._file.name, doubts.column_numbers(table, "LLRs")))
+        return table
 
+    def _is_heading(self, line: bytes) -> bool:
+        cells = line.translate(TO_SPACES).split()
+        is_numbered = all(x == b"%d" % i for i, x in enumerate(cells, cells[:1] == [b"1"]))
+        is_header = is_numbered and len(cells) >= _FEWEST_HEADINGS and not self._is_hex
+        return is_header or is_title_of_reals(line, self._convert)
 
-def _is_number(cell: bytes) -> bool:
-    try:
-        float(cell)
-    except ValueError:
-        return False
-    return True
-
-
-def _is_heading(row: list[bytes]) -> bool:
-    if _TITLE.match(row[0]):
-        return 2 * sum(map(_is_number, row)) <= len(row) + 1  # or it is a frame with a slip
-    return len(row) >= _FEWEST_HEADINGS and all(x == b"%d" % i for i, x in enumerate(row))
-
-
-def render(frames: Array, separator: str) -> bytes:
-    """Write a frame a line, with the nine digits that give every float32 back."""
-    pattern = separator.join(["%.9g"] * frames[0].size) + "\n"
-    return "".join(pattern % tuple(frame.ravel().tolist()) for frame in frames).encode()
+    def _measure(self, chunk: bytes) -> None:
+        cells = chunk.lower().replace(b"0x", b"").translate(TO_SPACES).split()
+        self.digits = max(map(len, cells), default=0)
+        if self.digits > 8:
+            raise InputError(f"a value has {self.digits} hex digits. Put spaces between the LLRs.")

@@ -4,17 +4,19 @@ A table with no header fits whatever the options say, so each sign here is a war
 other meaning. None may fire on an ordinary table, least of all on a standard's.
 """
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...errors import option
+from ...errors import InputError, option
 from .lists import looks_like_lists
-from .numbers import Table
+from .numbers import TO_SPACES, Table, is_number, strip_comments
 
 LIST_FORMATS = f"{option('format', 'row-lists')} or {option('format', 'column-lists')}"
 
+_ONE_TABLE = rb'[^\[]*+\[\s*+\[[^":{]*+'  # a list of rows that ends the JSON
 _MOST_EDGES = 6  # between two nodes of a protograph
 
 
@@ -37,13 +39,48 @@ def row_numbers(table: Table, read_as: str) -> str:
     )
 
 
+def of_labels(table: Table, row: str, entry: str, narrow: int = 3) -> Iterator[str]:
+    """Yield a doubt if a rectangle's first row or column numbers the others.
+
+    A row that counts from 0 must be longer than `narrow` to be doubted, and one from 1 than 3.
+    """
+    matrix = table.rectangle()
+    if matrix.shape[1] > (3 if matrix[0, 0] else narrow) and counts_up(matrix[0]):
+        yield column_numbers(table, row)
+    if len(matrix) > 2 and counts_up(matrix[:, 0]):
+        yield row_numbers(table, entry)
+
+
+def refuse_other_content(raw: bytes) -> None:
+    """Refuse a degree distribution as PEG programs take it, and JSON with several named parts."""
+    head = raw[: 1 << 16]
+    if re.match(rb'[\s\[]*+\{\s*+"', head) and not re.fullmatch(_ONE_TABLE, raw):
+        raise InputError(
+            "this is JSON in an unknown layout. Only a list of rows is read. Load it with Python's "
+            "json module, build H as a numpy or scipy.sparse array, and use bt.Code(H); "
+            "bt.write_code then saves it for the command."
+        )
+    cells = strip_comments(head).translate(TO_SPACES).split()
+    if len(cells) < 3 or cells[0] != b"%d" % (len(cells) // 2) or not len(cells) % 2:
+        return
+    if all(is_number(cell, float) for cell in cells):
+        weights, shares = np.array(list(map(float, cells[1:]))).reshape(2, -1)
+        is_sized = (
+            1 <= weights.min() <= weights.max() < 1e6 and 0 <= shares.min() <= shares.max() <= 1
+        )
+        if is_sized and abs(shares.sum() - 1) < 0.01 and (shares.max() < 1 or b"." in cells[-1]):
+            edges = weights * shares / (weights @ shares)
+            columns = ",".join(f"{w:g}:{e:.6g}" for w, e in zip(weights, edges, strict=True))
+            raise InputError(
+                "this is no matrix, but column weights and their fractions of the columns, as PEG "
+                "programs take them. Give them as fractions of the edges, followed by the row "
+                f"weight, such as 6: blocktri design {columns}/6 --n N"
+            )
+
+
 def of_elements(table: Table) -> Iterator[str]:
     """Yield the doubts about a rectangle that is read as H itself."""
-    matrix = table.rectangle()
-    if matrix.shape[1] > 3 and counts_up(matrix[0]):
-        yield column_numbers(table, "a row of H")
-    if len(matrix) > 2 and counts_up(matrix[:, 0]):
-        yield row_numbers(table, "an entry of H")
+    yield from of_labels(table, "a row of H", "an entry of H")
     if looks_like_lists(table):
         yield _indices("the entries of H")
 

@@ -17,7 +17,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...errors import InputError
 from . import limits
-from .numbers import SEPARATORS, Table, quote, scan, strip_comments, word_starts
+from .numbers import SEPARATORS, Convert, Table, quote, scan, strip_comments, word_starts
 from .text import Text
 
 _OPENING, _CLOSING = b"[{(", b"]})"
@@ -37,6 +37,12 @@ _EMPTY = re.compile(rb"([\[{(])(?=\s*+[\]})])")
 _EMPTY_CELL = re.compile(rb"[,\[{(][ \t]*+,[ \t,]*+[-+.\d]")
 
 
+def table_text(raw: bytes, convert: Convert | None = None) -> Text:
+    """Return the text of a table, whose rows are lines or stand in brackets."""
+    text = Text(raw, convert=convert)
+    return Literal(raw, convert) if is_literal(text) else text
+
+
 def is_literal(text: Text) -> bool:
     """Tell whether the numbers stand in brackets. A title may have brackets of its own."""
     closed = b"]" in text.body or b"}" in text.body or not re.search(rb"\d", text.body)
@@ -50,8 +56,8 @@ def _without_comments(raw: bytes) -> bytes:
 class Literal(Text):
     """A text whose `body` is the table with its brackets, which decide where the rows end."""
 
-    def __init__(self, raw: bytes) -> None:
-        text = _without_comments(raw)
+    def __init__(self, raw: bytes, convert: Convert | None = None) -> None:
+        text, self.convert = _without_comments(raw), convert
         found = _START.search(text)
         start = found.start(1) if found else 0
         last = b"}" if text[start : start + 1] == b"{" else b"]"
@@ -85,7 +91,7 @@ class Literal(Text):
             self._refuse(at, "a second variable follows the first. Keep only H in the file.")
         if empty := _EMPTY_CELL.search(body):
             self._refuse(empty.start(), "a cell is empty. Fill every cell.")
-        numbers, words = scan(plain, self.first_line), word_starts(plain)
+        numbers, words = scan(plain, self.first_line, self.convert), word_starts(plain)
         if is_single:
             ends = np.flatnonzero((chars == ord(";")) | (chars == ord("\n")))
             ends = np.setdiff1d(

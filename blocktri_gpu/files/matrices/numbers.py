@@ -1,9 +1,10 @@
-"""The whole numbers of a text, with the line of each. All text formats are read from this table.
+"""The numbers of a text, with the line of each. All text formats are read from this table.
 
 The text is scanned in blocks that fit in cache, so the time is linear and the scratch space fixed.
 """
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NoReturn
@@ -17,6 +18,8 @@ from . import limits
 SEPARATORS = b" \t,;\"'"
 NUMBER = re.compile(rb"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?")
 TO_SPACES = bytes.maketrans(SEPARATORS, b" " * len(SEPARATORS))
+
+Convert = Callable[[bytes], complex]  # parses one number, or raises ValueError
 
 _BLOCK = 1 << 18
 _LARGEST = (1 << 31) - 1
@@ -100,9 +103,24 @@ def strip_comments(text: bytes) -> bytes:
 
 
 def quote(word: bytes) -> str:
-    """Return a piece of a file, short and safe to print."""
+    """Return an excerpt of a file, short and safe to print."""
     text = word[:200].decode("utf-8", "replace").strip()
     return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def is_number(word: bytes, convert: Convert) -> bool:
+    try:
+        float(abs(convert(word)))
+    except (ValueError, OverflowError):
+        return False
+    return True
+
+
+def refuse_accounting(text: bytes, first_line: int = 1) -> None:
+    """Refuse (2.5), which is how a spreadsheet may write -2.5."""
+    if found := re.search(rb"\( *[\d.]++ *\)", text):
+        line = first_line + text.count(b"\n", 0, found.start())
+        raise InputError(f"line {line}: {found[0][:30].decode()} may be negative. Write its sign.")
 
 
 def _opens_word(text: bytes) -> Array:
@@ -135,8 +153,11 @@ def scan_digits(text: bytes, first_line: int = 1) -> Table:
     return Table(values, starts_of(widths[filled]), filled + first_line)
 
 
-def scan(text: bytes, first_line: int = 1) -> Table:
-    """Read a text that holds only numbers, separators and line ends."""
+def scan(text: bytes, first_line: int = 1, convert: Convert | None = None) -> Table:
+    """Read a text that holds only numbers, separators and line ends.
+
+    The numbers must be whole, unless `convert` is given to parse each.
+    """
     values, starts, lines = ([np.zeros(0, np.int32)] for _ in range(3))
     offset, count, line, last_line = 0, 0, first_line, -1
     while offset < len(text):
@@ -149,7 +170,10 @@ def scan(text: bytes, first_line: int = 1) -> Table:
         inside = (chars != ord(" ")) & (chars != ord("\n"))
         edges = np.flatnonzero(inside[1:] != inside[:-1]) + 1
         begins, ends = edges[::2], edges[1::2]
-        values.append(_whole_numbers(block, chars, begins, ends, line))
+        if convert:
+            values.append(_converted(block, line, convert))
+        else:
+            values.append(_whole_numbers(block, chars, begins, ends, line))
 
         newlines = np.flatnonzero(chars == ord("\n"))
         firsts = np.concatenate([[0], np.searchsorted(begins, newlines), [len(begins)]])
@@ -162,6 +186,13 @@ def scan(text: bytes, first_line: int = 1) -> Table:
         limits.check_numbers(count)
     starts.append(np.array([count], np.int32))
     return Table(np.concatenate(values), np.concatenate(starts), np.concatenate(lines))
+
+
+def _converted(block: bytes, line: int, convert: Convert) -> Array:
+    try:
+        return np.fromiter(map(convert, block.split()), type(convert(b"0") * 1.0))
+    except (ValueError, OverflowError):
+        _refuse_word(block, line, convert)
 
 
 def _whole_numbers(block: bytes, chars: Array, begins: Array, ends: Array, line: int) -> Array:
@@ -177,10 +208,7 @@ def _whole_numbers(block: bytes, chars: Array, begins: Array, ends: Array, line:
         return np.where(negative, -values, values)
     if others.translate(None, b"+-.eE"):
         _refuse_word(block, line)
-    try:
-        reals = np.fromiter(map(float, block.split()), np.float64, len(begins))
-    except ValueError:
-        _refuse_word(block, line)
+    reals = _converted(block, line, float)
     if ((np.abs(reals) > _LARGEST) | (reals != np.rint(reals))).any():
         _refuse_word(block, line)
     return reals.astype(np.int32)
@@ -194,11 +222,13 @@ def _shared_fraction(block: bytes, words: int) -> bytes:
     return found[0] if ended.count(found[0] + b" ") == words else b""
 
 
-def _refuse_word(block: bytes, first_line: int) -> NoReturn:
+def _refuse_word(block: bytes, first_line: int, convert: Convert | None = None) -> NoReturn:
     for line, text in enumerate(block.split(b"\n"), first_line):
         for word in filter(None, text.split(b" ")):
-            if not NUMBER.fullmatch(word):
+            if not (is_number(word, convert) if convert else NUMBER.fullmatch(word)):
                 fault = "is not a number. Correct it, or start a comment with #"
+            elif convert:
+                continue
             elif abs(float(word)) > _LARGEST or len(word) >= _BLOCK:
                 fault = "is too large for a size, an index or an element. Separate the numbers"
             elif not float(word).is_integer():
@@ -206,4 +236,4 @@ def _refuse_word(block: bytes, first_line: int) -> NoReturn:
             else:
                 continue
             raise InputError(f"line {line}: {quote(word)} {fault}.")
-    raise AssertionError("a block was refused although every word in it is a whole number")
+    raise AssertionError("a block was refused although every word in it is a number")

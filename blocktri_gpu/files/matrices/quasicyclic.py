@@ -24,11 +24,28 @@ from .values import agreed
 
 
 def lift_code(shifts: npt.ArrayLike, lift: int, *, punctured_blocks: npt.ArrayLike = ()) -> Code:
-    """Return the binary quasi-cyclic code with this base matrix and Z = `lift`.
+    """Lift a base matrix of circulant shifts to a binary quasi-cyclic code.
 
-    Shift s is the identity with its ones moved s columns to the right, modulo Z, and -1 is the zero
-    block. With a third axis, each block is the sum of several shifts. `punctured_blocks` lists the
-    block columns that are not transmitted.
+    Shift s stands for the Z x Z identity with its ones moved s columns to the right, modulo Z, and
+    -1 stands for the zero block. This is the convention of 5G and Wi-Fi.
+
+    Args:
+        shifts: The base matrix, of shape (block rows, block columns). With a third axis, each block
+            is the sum of several circulants, and -1 fills the unused places.
+        lift: The lifting size Z.
+        punctured_blocks: The block columns that are not transmitted, counted from 0.
+
+    Returns:
+        The `Code`, with Z rows and Z columns for each of the base matrix.
+
+    Raises:
+        InputError: A shift is not a whole number from -1 up, a block has the same shift twice, or
+            `lift` or a punctured block is out of range.
+
+    Example:
+        >>> import blocktri_gpu as bt
+        >>> bt.lift_code([[0, 1, -1]], 3).matrix.toarray().tolist()
+        [[1, 0, 0, 0, 1, 0, 0, 0, 0], [0, 1, 0, 0, 0, 1, 0, 0, 0], [0, 0, 1, 1, 0, 0, 0, 0, 0]]
     """
     base, size = host_array(shifts, "base matrix"), as_int(lift, "lift")
     if base.ndim not in (2, 3):

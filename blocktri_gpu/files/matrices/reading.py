@@ -1,9 +1,7 @@
 """From a path to a Code: load, detect, read the entries, and give their numbers a meaning."""
 
-import os
-import warnings
 from dataclasses import replace
-from typing import NamedTuple, TypedDict, Unpack
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -12,19 +10,15 @@ from ...algebra.field import get_field
 from ...codes.code import Code
 from ...core.arguments import as_int
 from ...core.output import PathLike, check_path
-from ...errors import Advice, InputError, marked, option
-from ..unicode import plain_text
-from . import detect, source
+from ...errors import InputError, option
+from ..faults import about, naming, warn
+from . import detect, doubts, source
 from .entries import Entries, Options, first_repeat
 from .numbers import quote
 from .remarks import stated_field, stated_puncturing
 from .values import CONVENTIONS, field_elements
 
 _BARE = ("qc-bare", "row-lists", "column-lists", "edge-list", "neal-text")
-
-
-class FormatWarning(Advice, UserWarning):
-    """A file was read on a guess, or written without something that its format cannot hold."""
 
 
 class Reading(NamedTuple):
@@ -37,14 +31,6 @@ class Reading(NamedTuple):
     format: str
     assumed: tuple[str, ...]
     warnings: tuple[str, ...]
-
-
-class _Keywords(TypedDict, total=False):
-    q: int | None
-    poly: int | None
-    values: str | None
-    lift: int | None
-    n: int | None
 
 
 def read_code(
@@ -60,27 +46,49 @@ def read_code(
 ) -> Code:
     """Read a parity-check matrix from a file, which may be gzipped.
 
-    The format is detected from the content unless `format` names it. The other keywords supply what
-    a file leaves out: the field (`q`, `poly`), what its numbers mean (`values`: "integer",
-    "exponent", "exponent+1" or "integer-1"), the size of a circulant (`lift`) and the length of a
-    DVB code (`n`). `transpose` is for a file that holds the transpose of H.
+    The format is detected from the content, never from the name. The keywords supply what a file
+    leaves out. Any guess that could give another code is reported as a `FormatWarning`.
 
-    A guess that could give another code is reported as a `FormatWarning`.
+    Args:
+        path: The file.
+        format: The format, where the content does not show it: "alist", "nb-alist", "labsticc-kn",
+            "labsticc-ubs", "qc-header", "qc-bare", "nr-csv", "dvb-address-table", "matrix-market",
+            "dense-text", "row-lists", "column-lists", "edge-list", "peg", "neal-text",
+            "octave-text", "matlab-mat", "scipy-npz", "npy" or "neal-pchk".
+        q: The order of the field GF(q).
+        poly: The field's polynomial as an integer, such as 0x11D.
+        values: What a number v in the file stands for: "integer" (the element with the digits of v
+            as coefficients), "exponent" (alpha^v), "exponent+1" (alpha^(v - 1)) or "integer-1" (the
+            element v + 1).
+        lift: The lifting size Z, for a base matrix of circulant shifts.
+        n: The codeword length, for a DVB address table or for lists of indices.
+        transpose: Whether the file holds the transpose of H.
+
+    Returns:
+        The `Code`, with the punctured columns that the file states.
+
+    Raises:
+        InputError: The file cannot be read, is damaged, or needs a keyword. The text gives the
+            line, the cause and the way out.
+
+    Example:
+        >>> import blocktri_gpu as bt
+        >>> with open("base.txt", "w") as file:
+        ...     print("0 3 -1 5", "2 -1 6 0", sep="\\n", file=file)
+        >>> code = bt.read_code("base.txt", lift=8)
+        >>> code.m, code.n
+        (16, 32)
     """
     reading = read(
         path, format=format, q=q, poly=poly, values=values, lift=lift, n=n, transpose=transpose
     )
     for warning in reading.warnings:
-        warnings.warn(FormatWarning(warning), stacklevel=2)
+        warn(warning)
     return reading.code
 
 
 def read(
-    path: PathLike,
-    *,
-    format: str | None = None,
-    transpose: bool = False,
-    **keywords: Unpack[_Keywords],
+    path: PathLike, *, format: str | None = None, transpose: bool = False, **keywords: Any
 ) -> Reading:
     """Do as `read_code`, but return the warnings, the format and the assumptions with the code."""
     check_path(path)
@@ -88,27 +96,15 @@ def read(
     if not isinstance(transpose, bool | np.bool_):  # "no" would be true
         raise InputError(f"{option('transpose')} must be True or False, not {transpose!r}.")
     options = _checked(Options(**keywords))
-    try:
-        # Damaged files hold signalling NaNs, which are refused by value like any other.
-        with np.errstate(invalid="ignore"):
-            format, entries = _entries(source.load(path), format, options)
-            code = _code(entries, format, options, transpose)
-    except InputError as error:
-        raise InputError(about(path, marked(error))) from None
-    except MemoryError:
-        fault = (
-            "there is not enough memory to read it. Free some, or check that it is the right file."
-        )
-        raise InputError(about(path, fault)) from None
+    # Damaged files hold signalling NaNs, which are refused by value like any other.
+    with naming(path), np.errstate(invalid="ignore"):
+        format, entries = _entries(source.load(path), format, options)
+        code = _code(entries, format, options, transpose)
     assumed = (
         note[0].upper() + note[1:] if note.startswith(("line", "the")) else note
         for note in entries.warnings + entries.assumed
     )
     return Reading(code, format, tuple(assumed), tuple(about(path, w) for w in entries.warnings))
-
-
-def about(path: PathLike, message: str) -> str:
-    return f"{os.fspath(path)}{', ' if message.startswith('line ') else ': '}{message}"
 
 
 def _checked(options: Options) -> Options:
@@ -138,11 +134,15 @@ def _entries(data: bytes, format: str | None, options: Options) -> tuple[str, En
         )
     if found:
         return found, detect.BINARY_READERS[found](data, options)
-    raw = b"".join(plain_text(source.pieces(data)))
+    raw = source.decoded(data)
     del data
     text, stated = detect.text_of(raw, options), stated_field(raw)
     options = replace(options, q=options.q or stated.q, values=options.values or stated.values)
-    format, entries = detect.read_text(text, options, format)
+    try:
+        format, entries = detect.read_text(text, options, format)
+    except InputError:
+        doubts.refuse_other_content(raw)
+        raise
     entries.stated = stated
     if format == "matrix-market" and stated.q:
         # The field line is QDistRnd's, whose files hold exponents unless they say otherwise.

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ...core.output import PathLike
 from ...errors import InputError
-from ..unicode import encoding_of
+from ..unicode import encoding_of, plain_text
 from . import limits
 from .numbers import SEPARATORS, count_words
 
@@ -41,8 +41,9 @@ def load(path: PathLike) -> bytes:
     return data
 
 
-def pieces(data: bytes) -> Iterator[bytes]:
-    return (data[start : start + _CHUNK] for start in range(0, len(data), _CHUNK))
+def decoded(data: bytes) -> bytes:
+    """Return a text as UTF-8 with plain line ends."""
+    return b"".join(plain_text(_chunks(io.BytesIO(data))))
 
 
 def _chunks(stream: io.BufferedIOBase) -> Iterator[bytes]:

@@ -1,19 +1,20 @@
 """A text file, split into its titles, its comments and its numbers."""
 
 import re
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from itertools import islice
 from typing import NoReturn
 
 from ...errors import InputError, option
-from . import limits
-from .numbers import NUMBER, TO_SPACES, Table, count_words, quote, scan, strip_comments
+from . import limits, numbers
+from .numbers import NUMBER, TO_SPACES, Convert, Table, count_words, quote, scan, strip_comments
 
 _MAX_TITLES = 200
 _TITLE_BYTES = 1 << 12  # of a line, that decide whether it is a title
 _FILLED = re.compile(rb"[^\s,;\"']")
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]{3}")
-_NOT_TITLE = re.compile(rb"(?i)[+-]?(?:nan|inf|true|false)|-")
+_NOT_TITLE = re.compile(rb"(?i)[+-]?(?:nan|inf|infinity|true|false)|-")
 _COMMA_NUMBER = re.compile(rb"(?<![\d,])(\d++),(0++|\d++[eE][+-]?\d++)(?![\d,])")
 _ROW = re.compile(rb"^[^\n\d]*+\d[^\n]*", re.MULTILINE)
 _THOUSANDS = re.compile(rb'"-?\d{1,3}(?:,\d{3}){1,2}"')
@@ -27,30 +28,21 @@ class Text:
     """`raw` is the decoded file. `body` has no titles or comments, and starts on `first_line`.
 
     With `dashes`, a lone - is read as -1, since standards print their tables of shifts that way.
+    The numbers are whole, unless `convert` is given to parse them.
     """
 
-    def __init__(self, raw: bytes, dashes: bool = False) -> None:
+    def __init__(self, raw: bytes, dashes: bool = False, convert: Convert | None = None) -> None:
         limits.check_lines(raw.count(b"\n"))
-        self.raw = raw
-        self.titles: list[tuple[int, bytes]] = []
-        text, offset, line = strip_comments(raw), 0, 1
-        while (found := _FILLED.search(text, offset)) and len(self.titles) < _MAX_TITLES:
-            start = text.rfind(b"\n", 0, found.start()) + 1
-            line += text.count(b"\n", offset, start)
-            offset, end = start, text.find(b"\n", start) + 1 or len(text)
-            title = text[found.start() : min(end, found.start() + _TITLE_BYTES)]
-            if not _is_title(title):
-                break
-            self.titles.append((line, title))
-            offset, line = end, line + 1
-        self.first_line = line
-        self.body = _decimal_points(text[offset:])
+        self.raw, self.convert = raw, convert
+        is_title = partial(is_title_of_reals, convert=convert) if convert else _is_title
+        self.titles, body, self.first_line = split_titles(strip_comments(raw), is_title)
+        self.body = _decimal_points(body)
         if dashes:
             self.body = _ZERO_BLOCK.sub(b"-1", self.body)
 
     @cached_property
     def table(self) -> Table:
-        table = scan(self.body, self.first_line)
+        table = scan(self.body, self.first_line, self.convert)
         if not len(table):
             raise InputError("the file holds no line of numbers. Check that it is the right file.")
         return table
@@ -108,7 +100,32 @@ def refuse_title(line: int, title: bytes) -> NoReturn:
     )
 
 
+def split_titles(
+    text: bytes, is_title: Callable[[bytes], bool], line: int = 1, most: int = _MAX_TITLES
+) -> tuple[list[tuple[int, bytes]], bytes, int]:
+    """Return a text's leading titles with their line numbers, the rest, and its first line."""
+    titles, offset = list[tuple[int, bytes]](), 0
+    while found := _FILLED.search(text, offset):
+        start = text.rfind(b"\n", 0, found.start()) + 1
+        line += text.count(b"\n", offset, start)
+        offset, end = start, text.find(b"\n", start) + 1 or len(text)
+        if len(titles) >= most or not is_title(title := text[found.start() : end]):
+            break
+        titles.append((line, title[:_TITLE_BYTES]))
+        offset, line = end, line + 1
+    return titles, text[offset:], line
+
+
+def is_title_of_reals(line: bytes, convert: Convert) -> bool:
+    """A line that is mostly numbers is a row with a typo, which must be refused and not skipped."""
+    words = line[:_TITLE_BYTES].translate(TO_SPACES).split()
+    others = [word for word in words if not numbers.is_number(word, convert)]
+    is_worded = others[:1] == words[:1] and re.match(rb"\W*?[A-Za-z_\x80-\xff]", line)
+    return bool(is_worded or any(map(_WORD.search, others))) and 2 * len(others) + 1 >= len(words)
+
+
 def _is_title(line: bytes) -> bool:
+    line = line[:_TITLE_BYTES]
     words = line.translate(TO_SPACES).split()
     others = [w for w in words if not NUMBER.fullmatch(w) and not _NOT_TITLE.fullmatch(w)]
     if len(line) == _TITLE_BYTES and others == words[-1:]:

@@ -1,7 +1,6 @@
 """From a Code to a file. Values are written as integers, and the file states its own field."""
 
 import io
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -15,11 +14,11 @@ from ...codes.code import Code, outer_checks
 from ...core.arrays import owners_of, starts_of
 from ...core.output import PathLike, check_path, compressing, whole_file
 from ...errors import InputError, option
+from ..faults import about, warn
 from . import limits
 from .entries import blank_option
 from .numpyfiles import write_npz
 from .printing import print_lists, print_rows
-from .reading import FormatWarning, about
 from .remarks import remarks
 from .shift_tables import shift_table_fault, write_shift_table
 from .stored import extras
@@ -38,11 +37,29 @@ _PADDING_ALLOWED = 1 << 24  # zeros, beyond which an alist's lists are written w
 
 
 def write_code(code: Code, path: PathLike, *, format: str | None = None) -> None:
-    """Write the parity-check matrix so that `read_code` returns the same code with no keywords.
+    """Write a parity-check matrix so that `read_code` returns the same code with no keywords.
 
-    `format` is "alist", "nb-alist", "matrix-market", "scipy-npz", "matlab-mat", "qc-header" or
-    "dense-text". Without it the suffix decides: .alist, .mtx, .npz, .mat, .qc, or .txt, .csv and
-    .tsv. A further .gz compresses the file. It appears whole or not at all.
+    The file appears whole or not at all. If the format cannot hold something, as alist cannot hold
+    punctured columns, a `FormatWarning` says so.
+
+    Args:
+        code: The `Code` to write.
+        path: The file. A further suffix .gz compresses it.
+        format: "alist", "nb-alist", "matrix-market", "scipy-npz", "matlab-mat", "qc-header" or
+            "dense-text". By default the suffix decides: .alist, .mtx, .npz, .mat, .qc, or .txt,
+            .csv and .tsv.
+
+    Returns:
+        None.
+
+    Raises:
+        InputError: The format is unknown, or cannot hold this code.
+
+    Example:
+        >>> import blocktri_gpu as bt
+        >>> bt.write_code(bt.Code([[1, 1, 0], [0, 1, 1]]), "H.alist")
+        >>> bt.read_code("H.alist").matrix.toarray().tolist()
+        [[1, 1, 0], [0, 1, 1]]
     """
     if not isinstance(code, Code):
         raise InputError(
@@ -65,13 +82,13 @@ def write_code(code: Code, path: PathLike, *, format: str | None = None) -> None
         writer(code, stream)
     if format == "alist" and code.punctured:
         lost = f"alist cannot hold the {len(code.punctured)} punctured columns; .mtx and .npz can."
-        warnings.warn(FormatWarning(about(path, lost)), stacklevel=2)
+        warn(about(path, lost))
     if outer := outer_checks(code):
         lost = (
             f"a matrix file cannot say that decoders leave out the last {outer} rows, which are "
             "dense. To decode, use the code's name or a saved encoder."
         )
-        warnings.warn(FormatWarning(about(path, lost)), stacklevel=2)
+        warn(about(path, lost))
 
 
 def output_format(path: PathLike, format: str | None, q: int = 2, keyword: str = "format") -> str:

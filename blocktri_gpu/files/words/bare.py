@@ -4,7 +4,6 @@ Eight symbols of d bits fill d bytes exactly. So symbol i of every such group ov
 that group in the same way, and a whole batch is converted with a shift for each overlap.
 """
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,8 +11,9 @@ import numpy as np
 from ...core.arrays import Array, ceil_div
 from ...core.batch import all_symbols
 from ...errors import option
+from ..faults import warn
 from .form import WordFormat
-from .source import Source, WordsWarning
+from .source import Source
 
 _REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
@@ -140,11 +140,7 @@ def warn_of_phantoms(name: str, form: WordFormat, length: int, count: int) -> No
     """Warn if the zeros that fill the last byte will be read back as further words."""
     word_bits = form.word_bits(length)
     if extra := -count * word_bits % 8 // word_bits:
-        warnings.warn(
-            WordsWarning(
-                f"{name}: the zeros that fill the last byte will read as {extra} more "
-                f"word{'s' * (extra > 1)}. "
-                f"Use {option('output_format', 'bytes')} to keep the count."
-            ),
-            stacklevel=2,
+        warn(
+            f"{name}: the zeros that fill the last byte will read as {extra} more "
+            f"word{'s' * (extra > 1)}. Use {option('output_format', 'bytes')} to keep the count."
         )

@@ -24,9 +24,9 @@ from ..matrices.writing import suffix_of
 FORMATS = ("npy", "text", "csv", "raw", "packed", "bytes", "hex")
 TEXT_FORMATS = ("text", "csv", "hex")
 BIT_ORDERS = ("msb", "lsb")
-PIPE = Path("-")
 
 _SUFFIXES = {".npy": "npy", ".txt": "text", ".csv": "csv", ".bin": "raw", ".raw": "raw"}
+_SUFFIXES |= {".hex": "hex", ".mem": "hex"}
 
 
 @dataclass(frozen=True)

@@ -4,26 +4,28 @@ A line holds the bits that `raw` would give its word. Zeros fill the last digit,
 """
 
 import re
-import warnings
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from ...algebra.field import field_of
 from ...core.arrays import Array, ceil_div, round_up
-from ...core.batch import all_symbols
+from ...core.batch import Words, all_symbols
 from ...errors import option
-from ..matrices.numbers import quote, strip_comments
+from ..faults import warn
+from ..matrices.numbers import SEPARATORS, quote, strip_comments
+from ..streams import BRACKETS, text_chunks
 from ..unicode import plain_text
 from .bare import join_bits, split_bits
 from .form import WordFormat
 from .source import Source
-from .textlines import SEPARATORS, pieces
 
 HEAD = 1 << 16  # bytes by which hex is recognised
+HINT = f"If the lines are hex digits, use {option('input_format', 'hex')}."
 
 _DIGITS = b"0123456789abcdef"
-_TO_SPACES = bytes.maketrans(SEPARATORS + b":_", b" " * (len(SEPARATORS) + 2))
+_TO_SPACES = bytes.maketrans(SEPARATORS + BRACKETS + b":_", b" " * (len(SEPARATORS + BRACKETS) + 2))
 _MOST_TITLES = 5
 
 
@@ -32,46 +34,44 @@ def _groups(line: bytes) -> list[bytes]:
 
 
 def _is_title(digits: bytes) -> bool:
-    """A word with a slip of the finger in it must be refused, not skipped as a title."""
+    """A word with a typo in it must be refused, not skipped as a title."""
     return len(re.findall(rb"[g-z\x80-\xff]", digits[:1000])) >= max(2, len(digits[:1000]) // 4)
 
 
-def _sizes(source: Source) -> tuple[int, int]:
+def _sizes(words: Words) -> tuple[int, int]:
     """Return the digits that a word needs, and those of its whole bytes."""
-    form = WordFormat("hex", field_of(source.words.field))
-    needed = ceil_div(form.word_bits(source.words.length), 4)
+    form = WordFormat("hex", field_of(words.field))
+    needed = ceil_div(form.word_bits(words.length), 4)
     return needed, round_up(needed, 2)
 
 
-def resembles(head: bytes, source: Source | None = None) -> bool:
+def resembles(head: bytes, words: Words | None = None) -> bool:
     """Tell whether a file starts with hex: digits with some letters, or as many as a word has."""
     text = strip_comments(b"".join(plain_text([head])))
-    lines = [digits for line in text.split(b"\n") if (digits := b"".join(_groups(line)))]
-    lines = lines[sum(map(_is_title, lines[:_MOST_TITLES])) :]
-    if not lines or any(line.translate(None, _DIGITS) for line in lines):
+    rows = [groups for line in text.split(b"\n") if (groups := _groups(line))]
+    rows = rows[sum(_is_title(b"".join(row)) for row in rows[:_MOST_TITLES]) :]
+    if not rows or any(b"".join(row).translate(None, _DIGITS) for row in rows):
         return False
-    fits = source is not None and len(lines[0]) in _sizes(source) and source.words.length > 4
-    # Without a length to go by, one letter may be a slip.
+    # A number for each symbol, or a column of single digits, is ordinary text.
+    digits, fits = len(b"".join(rows[0])), False
+    if words and words.length > 2 and len(rows[0]) != words.length:
+        fits = digits > 1 and digits in _sizes(words)
+    # Without a length to go by, one letter may be a typo.
     return fits or len(re.findall(rb"[a-f]|0x", text.lower())) > max(1, len(text) // 16)
 
 
 def read(source: Source) -> Iterator[Array]:
     """Yield batches of symbols."""
-    rows: list[tuple[int, bytes]] = []
-    for row in _words(source):
-        rows.append(row)
-        if len(rows) == source.rows:
-            yield _symbols(source, rows)
-            rows = []
-    if rows:
+    lines = _words(source)
+    while rows := list(islice(lines, source.rows)):
         yield _symbols(source, rows)
 
 
 def _lines(source: Source) -> Iterator[tuple[int, bytes]]:
     """Yield the number and the digits of each line that has any."""
-    number, held, longest = 1, b"", 8 * _sizes(source)[1] + HEAD
-    for piece in pieces(source.input):
-        *lines, held = (held + piece).split(b"\n")
+    number, pending, longest = 1, b"", 8 * _sizes(source.words)[1] + HEAD
+    for chunk in text_chunks(source.input):
+        *lines, pending = (pending + chunk).split(b"\n")
         for line in lines:
             if groups := _groups(line):
                 if len(set(map(len, groups[:-1]))) > 1 and not _is_title(b"".join(groups)):
@@ -82,7 +82,7 @@ def _lines(source: Source) -> Iterator[tuple[int, bytes]]:
                     )
                 yield number, b"".join(groups)
             number += 1
-        if len(held) > longest:
+        if len(pending) > longest:
             source.input.refuse(
                 f"it is far longer than a {source.words.noun}. Put one on each line.",
                 f"line {number}",
@@ -92,7 +92,7 @@ def _lines(source: Source) -> Iterator[tuple[int, bytes]]:
 def _words(source: Source) -> Iterator[tuple[int, bytes]]:
     """Yield the lines that are words, filled to whole bytes. Only the last may be short."""
     file, words, form = source.input, source.words, source.form
-    (needed, full), titles, short = _sizes(source), _MOST_TITLES, None
+    (needed, full), titles, short = _sizes(source.words), _MOST_TITLES, None
     least = needed if form.bit_order == "msb" else full  # the first bits are in the second digit
 
     def wrong_length(count: int) -> str:
@@ -104,9 +104,7 @@ def _words(source: Source) -> Iterator[tuple[int, bytes]]:
 
     for number, digits in _lines(source):
         if titles and _is_title(digits):
-            warnings.warn(
-                f"{file.name}, line {number}: skipped {quote(digits)} as a title.", stacklevel=2
-            )
+            warn(f"{file.name}, line {number}: skipped {quote(digits)} as a title.")
             titles -= 1
             continue
         titles = 0

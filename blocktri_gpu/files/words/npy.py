@@ -10,7 +10,8 @@ from ...core.arrays import Array
 from ...core.batch import all_symbols, describe, outside_field
 from ...errors import InputError, marked
 from ..npy import LONGEST_HEADER, Header, parse_header
-from .source import Input, Source
+from ..streams import Input
+from .source import Source
 
 
 def read_header(source: Source) -> Header:

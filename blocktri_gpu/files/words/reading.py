@@ -1,28 +1,23 @@
 """Open a file of words, settle its format, and yield its batches."""
 
-import gzip
 import math
-import os
-import stat
-import sys
-import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, cast
 
 import numpy as np
 
 from ...algebra.field import field_of
 from ...core.arrays import Array, ceil_div
 from ...core.batch import Layout, Words
-from ...core.output import is_gzip
-from ...errors import InputError, option
+from ...errors import option
+from ..faults import warn
 from ..npy import MAGIC as NPY_MAGIC
+from ..streams import Input, open_input
 from ..unicode import encoding_of
 from . import bare, hexadecimal, npy, text
-from .form import PIPE, WordFormat, format_by_name
-from .source import Input, Source, WordsWarning
+from .form import WordFormat, format_by_name
+from .source import Source
 
 _HEAD = 512  # bytes by which a format is recognised
 
@@ -43,9 +38,9 @@ def converted(batch: Array, length: int, have: Layout, want: Layout) -> Array:
 class WordReader:
     """An open file of words. `leading` is the shape of its batch axes, if it states one."""
 
-    def __init__(self, source: Source, size: int | None) -> None:
+    def __init__(self, source: Source) -> None:
         self._source = source
-        self.name, self.form, self.size = source.input.name, source.form, size
+        self.file, self.name, self.form = source.input, source.input.name, source.form
         self.leading: tuple[int, ...] | None = None
         if self.form.format == "npy":
             header = npy.read_header(source)
@@ -62,17 +57,11 @@ class WordReader:
         if len(shape) > 1 or count == 1:
             return shape[:-1]
         if count and (self._source.pad or shape[0] % words.length == 0):
-            warnings.warn(
+            warn(
                 f"{self.name} is a flat array, so each {words.length} symbols are taken as a "
-                f"{words.noun}.",
-                stacklevel=2,
+                f"{words.noun}."
             )
         return (count,)
-
-    @property
-    def position(self) -> int:
-        """How many bytes of `size` have been read."""
-        return self._source.input.position
 
     @property
     def padded(self) -> int:
@@ -96,38 +85,23 @@ def read_words(
     pad: bool | None = None,
 ) -> Iterator[WordReader]:
     """Open a file, or standard input for "-", to be read `rows` words at a time."""
-    with ExitStack() as stack:
-        file, size = open_input(path, stack)
-        form = WordFormat(format or _detect(file, path), field_of(words.field), bit_order)
-        if form.is_bare:
-            _doubt(file, form, format is not None)
-        yield WordReader(Source(file, form, words, rows, pad), size)
+    with open_input(path) as file:
+        form = WordFormat(format or _detect(file, path, words), field_of(words.field), bit_order)
+        if form.is_bare and (other := _resemblance(file.peek(_HEAD), form, format is not None)):
+            file.warn_of_format(form, other)
+        yield WordReader(Source(file, form, words, rows, pad))
 
 
-def open_input(path: Path, stack: ExitStack) -> tuple[Input, int | None]:
-    """Open a file, or standard input for "-". Return its size too, where that is known."""
-    if path == PIPE:
-        if sys.stdin is None:
-            raise InputError("Standard input is closed. Name a file.")
-        return Input("standard input", sys.stdin.buffer), None
-    try:
-        stream = stack.enter_context(path.open("rb"))
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from error
-    if is_gzip(path):
-        unzipped = stack.enter_context(gzip.GzipFile(fileobj=stream))
-        return Input(str(path), cast(BinaryIO, unzipped)), None
-    status = os.fstat(stream.fileno())
-    return Input(str(path), stream), status.st_size if stat.S_ISREG(status.st_mode) else None
-
-
-def _detect(file: Input, path: Path) -> str:
+def _detect(file: Input, path: Path, words: Words) -> str:
     """Bare bits have no signature, so only the user or the file's name can announce them."""
     head = file.peek(_HEAD)
     if head.startswith(NPY_MAGIC):
         return "npy"
-    if named := format_by_name(path):
-        return named
+    if (named := format_by_name(path)) not in (None, "hex"):
+        return str(named)
+    # A test bench's .mem or .hex file may as well hold bits as 0 and 1.
+    if named and hexadecimal.resembles(file.peek(hexadecimal.HEAD), words):
+        return "hex"
     if not encoding_of(head):
         file.refuse(
             "it is neither text nor a .npy array. If it holds bare bits, say how with "
@@ -137,29 +111,14 @@ def _detect(file: Input, path: Path) -> str:
     return "text"
 
 
-def _doubt(file: Input, form: WordFormat, stated: bool) -> None:
-    """Warn where bare bits look very much like another format."""
-    head = file.peek(_HEAD)
+def _resemblance(head: bytes, form: WordFormat, stated: bool) -> str | None:
+    """Return another format that the start of a file of bare bits looks very much like."""
     if head.startswith(NPY_MAGIC):
-        other = "npy"
-    elif stated or len(head) < 4 or not any(head):
-        return
-    elif not head.translate(None, b"0123456789 ,\t\r\n"):
-        other = "text"
-    elif len(head) > 8 and hexadecimal.resembles(head):
-        other = "hex"
-    elif (
-        form.symbol_bits < 8
-        and max(head) < form.field.q
-        and len(head) * (8 - form.symbol_bits) > 24
-    ):
-        other = "bytes"
-    else:
-        return
-    warnings.warn(
-        WordsWarning(
-            f"{file.name} is read as {form}, but it looks like the format {other}. "
-            f"If it is, use {option('input_format', other)}."
-        ),
-        stacklevel=2,
-    )
+        return "npy"
+    if stated or len(head) < 4 or not any(head):
+        return None
+    if not head.translate(None, b"0123456789 ,\t\r\n"):
+        return "text"
+    if len(head) > 8 and hexadecimal.resembles(head):
+        return "hex"
+    return "bytes" if max(head) < form.field.q and len(head) * (8 - form.symbol_bits) > 24 else None

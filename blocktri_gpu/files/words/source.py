@@ -1,56 +1,20 @@
-"""What the reader of every format shares: the bytes, the errors, and the rule for a short end."""
+"""What the readers of all formats of words share: their errors, and the padding of a last word."""
 
-import zlib
 from dataclasses import dataclass
-from typing import BinaryIO, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.batch import Words, filler_advice
-from ...errors import Advice, InputError, option
+from ...errors import option
+from ..streams import Input
 from .form import WordFormat
-
-
-class WordsWarning(Advice, UserWarning):
-    """A file of words may not mean what it is taken to mean."""
-
-
-class Input:
-    """A stream that can be looked into, even if it is a pipe, and whose faults name it."""
-
-    def __init__(self, name: str, stream: BinaryIO) -> None:
-        self.name, self.stream = name, stream
-        self.position = 0
-        self._ahead = b""
-        self._ended = False
-
-    def peek(self, size: int) -> bytes:
-        """Return the next `size` bytes, or fewer at the end, without using them up."""
-        try:
-            while len(self._ahead) < size and not self._ended:
-                wanted = size - len(self._ahead)
-                more = self.stream.read(wanted)
-                self._ahead += more
-                # A buffered read is short only at the end, and a terminal reports that only once.
-                self._ended = len(more) < wanted
-        except (OSError, EOFError, zlib.error) as error:
-            self.refuse(f"cannot be read: {getattr(error, 'strerror', None) or error}.")
-        return self._ahead[:size]
-
-    def read(self, size: int) -> bytes:
-        data = self.peek(size)
-        self._ahead = self._ahead[size:]
-        self.position += len(data)
-        return data
-
-    def refuse(self, fault: str, place: str = "") -> NoReturn:
-        raise InputError(f"{self.name}{place and ', '}{place}: {fault}")
 
 
 @dataclass
 class Source:
-    """Words on their way in. `pad` is None where a short word can only be a fault."""
+    """A file of words that is being read. `pad` is None where a short word can only be a fault."""
 
     input: Input
     form: WordFormat
@@ -77,12 +41,16 @@ class Source:
             place,
         )
 
+    def padding(self, count: int, place: str = "") -> int:
+        """Return how many zeros complete the last word of `count` symbols, or refuse that word."""
+        if (missing := -count % self.words.length) and not self.pad:
+            self.refuse_short(self.words.length - missing, place)
+        self.padded += missing
+        return missing
+
     def whole_words(self, symbols: Array, place: str = "") -> Array:
         """Cut a run of symbols into words. Only the run that ends the file may be short."""
-        length = self.words.length
-        if missing := -len(symbols) % length:
-            if not self.pad:
-                self.refuse_short(length - missing, place)
-            self.padded += missing
-            symbols = np.pad(symbols, (0, missing))
-        return symbols.reshape(-1, length)
+        missing = self.padding(len(symbols), place)
+        return (np.pad(symbols, (0, missing)) if missing else symbols).reshape(
+            -1, self.words.length
+        )

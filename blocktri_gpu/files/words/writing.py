@@ -16,8 +16,9 @@ from ...core.batch import Layout
 from ...core.output import compressing, is_gzip, is_stream, whole_file
 from ...errors import InputError, option
 from ..npy import render_header
+from ..streams import PIPE
 from . import bare, hexadecimal, text
-from .form import PIPE, TEXT_FORMATS, WordFormat
+from .form import TEXT_FORMATS, WordFormat
 from .reading import converted
 
 

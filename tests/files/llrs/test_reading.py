@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import blocktri_gpu as bt
+from blocktri_gpu.files import streams
 from blocktri_gpu.files.llrs import FORMATS, FrameShape, read_llrs, reading, write_llrs
-from blocktri_gpu.files.words import textlines
 
 FRAMES = [
     FrameShape((10,), "LLRs as sent"),
@@ -45,6 +45,7 @@ SAME = {
     "python.txt": str(LLR.tolist()).replace("], ", "],\n"),
     "german.csv": lines(LLR, ";").replace(".", ","),
     "pandas.csv": lines([range(10)], ",") + lines(LLR, ","),
+    "numbered.csv": lines([range(1, 11)], ",") + lines(LLR, ","),
     "titled.txt": "Run 7\n\n# a note\n" + lines(LLR, "\t") + "\n\n",
     "windows.txt": lines(LLR).replace("\n", "\r\n").encode("utf-16"),
     "a.npy": saved(LLR),
@@ -63,8 +64,8 @@ def test_every_way_to_save_gives_the_same_frames(read, name):
 
 
 @pytest.mark.parametrize("name", ["a.txt", "column.dat", "one-line.txt", "fortran.npy", "a.f32"])
-def test_pieces_may_end_anywhere(read, name, monkeypatch):
-    monkeypatch.setattr(textlines, "_PIECE", 37)
+def test_chunks_may_end_anywhere(read, name, monkeypatch):
+    monkeypatch.setattr(streams, "_CHUNK", 37)
     monkeypatch.setattr(reading, "_STEP", 7)
     many = np.tile(LLR, (9, 1))
     data = {"a.txt": lines(many), "column.dat": lines(many.reshape(-1, 1))}
@@ -94,7 +95,12 @@ def with_nan():
         (lines(LLR) + "1 2", "a.txt", "line 8: it has 2 values.*10 LLRs as sent, or 12"),
         (lines(LLR[:1]) + "1\n" + lines(LLR), "a.txt", "line 2: it has 1 value\\."),
         (lines(LLR) + "1 (0.5)", "a.txt", "line 8: .0.5. may be negative"),
-        (lines(LLR.T), "a.txt", "line 1: it has 7 values"),
+        (lines(LLR.T), "a.txt", "line 2: it has 7 values"),
+        (lines(LLR.reshape(-1, 5)[:10]), "a.txt", "10 lines of 5 values.*may be columns"),
+        (lines(np.c_[:7, LLR]), "a.txt", "line 1: it has 11 values.*no row number"),
+        ("f4\n0c\n" * 5, "a.txt", 'input_format="hex"'),
+        ("f40c" * 5, "a.hex", "20 hex digits"),
+        (saved(np.ones(10, "u1")), "a.npy", "unsigned LLRs, give twos_complement or offset_binary"),
         ("1\n" * 11, "a.txt", "11 values, which leave a frame short"),
         (saved(LLR.T), "a.npy", "shape \\(10, 7\\).*Transpose"),
         (saved(LLR > 0), "a.npy", "bool values"),
@@ -113,8 +119,32 @@ def test_a_fault_is_refused_with_its_place(read, data, name, fault):
 
 @pytest.mark.parametrize("format", FORMATS)
 def test_what_is_written_is_read_back(tmp_path, read, format):
-    values = (LLR * 4 if format == "int8" else LLR / 3).astype(np.float32)
+    values = (LLR * 4 if format in ("int8", "int16", "hex") else LLR / 3).astype(np.float32)
     with write_llrs(tmp_path / "out", format, (10,), None) as write:
         write(values[:4])
         write(values[4:])
     assert np.array_equal(read((tmp_path / "out").read_bytes(), format=format).astype("f4"), values)
+
+
+@pytest.mark.parametrize("first", ["Infinity", "-infinity", "INF"])
+def test_a_column_may_start_with_an_infinity(read, first):
+    assert read(first + "\n1" * 9).tolist() == [[float(first)] + [1] * 9]
+
+
+def test_frames_may_be_wrapped_over_lines(read, monkeypatch):
+    monkeypatch.setattr(streams, "_CHUNK", 37)
+    wrapped = [lines([row[:4], row[4:8]], ", ") + lines([row[8:]], ", ") for row in LLR]
+    assert np.array_equal(read(wrapped[0]), LLR[:1])
+    with pytest.warns(bt.FormatWarning, match="each 10 values are taken as a frame"):
+        assert np.array_equal(read("".join(wrapped)), LLR)
+
+
+def test_a_short_row_that_counts_up_is_read_and_doubted(read):
+    with pytest.warns(bt.FormatWarning, match="line 1.*may be the column numbers"):
+        assert len(read("1,2,3,4\n-1,2,2,-1\n", frames=[FrameShape((4,), "LLRs")])) == 2
+
+
+def test_a_decimal_file_named_as_hex_stays_decimal(read):
+    assert read("-12\n12\n" * 5, "a.mem").tolist() == [[-12, 12] * 5]
+    with pytest.warns(bt.FormatWarning, match='input_format="hex"'):
+        assert read("34\n12\n" * 5, "a.mem").tolist() == [[34, 12] * 5]

@@ -24,6 +24,7 @@ import numpy as np
 import blocktri_gpu as bt
 from blocktri_gpu.encoding.saved import _TYPES as SAVED_TYPES
 from blocktri_gpu.files import matrices as formats
+from blocktri_gpu.files.matrices.values import CONVENTIONS
 from tests.files.matrices.samples import GF8, SAMPLES, saved
 from tests.support.arithmetic import interpret, random_messages
 from tests.support.matrices import HAMMING, digits
@@ -37,7 +38,7 @@ OPTIONS = {
     "format": formats.FORMATS,
     "q": [2, 3, 4, 7, 8, 9, 256],
     "poly": [0, 3, 7, 11, 13, 0x11B],
-    "values": formats.CONVENTIONS,
+    "values": CONVENTIONS,
     "lift": [-1, 0, 1, 3, 16, 2**40],
     "n": [-1, 0, 4, 7, 1440, 2**70],
     "transpose": [True],

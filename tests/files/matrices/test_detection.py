@@ -57,3 +57,16 @@ def test_a_tiny_file_is_read_right_or_the_format_is_asked_for(read, make, kind):
             assert np.array_equal(found, H), text
             right += 1
     assert right > 0.95 * COUNT
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        '{"m": 2, "n": 3, "colptr": [1, 2, 4, 5], "rowval": [1, 1, 2, 2]}',
+        '{\n "rows": [\n  {"cols": [0, 1]},\n  {"cols": [1, 2]}\n ]\n}',
+        '[{"row": 0, "col": 1}, {"row": 1, "col": 2}]',
+        '{"n": 3, "alist": "3 2"}',
+    ],
+)
+def test_json_in_an_unknown_layout_is_refused_as_such(refusal, content):
+    assert "JSON in an unknown layout" in refusal(content) and "bt.Code(H)" in refusal(content)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from blocktri_gpu import InputError
-from blocktri_gpu.files.words import textlines as lines
+from blocktri_gpu.files import streams
 from tests.files.words.files import load, random_words, save
 
 WORDS = [[1, 0, 1, 1], [0, 0, 1, 0]]
@@ -101,10 +101,10 @@ def test_written_text_is_plain_and_reads_back(tmp_path, q, format, separator):
     assert np.array_equal(load(path, 7, q), words)
 
 
-@pytest.mark.parametrize("piece", [61, 64, 1000])
+@pytest.mark.parametrize("chunk", [61, 64, 1000])
 @pytest.mark.parametrize(("q", "separator"), [(2, ""), (2, " "), (1024, ", ")])
-def test_lines_and_comments_may_be_longer_than_a_piece(file, monkeypatch, piece, q, separator):
-    monkeypatch.setattr(lines, "_PIECE", piece)
+def test_lines_and_comments_may_be_longer_than_a_chunk(file, monkeypatch, chunk, q, separator):
+    monkeypatch.setattr(streams, "_CHUNK", chunk)
     words = random_words(20, 1500, q)
     rows = [separator.join(map(str, word)) for word in words.tolist()]
     rows[3] += " // " + "1 " * 2000
