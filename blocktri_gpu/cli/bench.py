@@ -17,8 +17,9 @@ from .reports import Json, facts, report, table
 from .sources import CODE_HELP, CodeSource, EncoderSource, option
 from .summary import code_facts
 
-_TITLES = ("encoding", "words/batch", "ms/batch", "message Gbit/s", "time / copy time")
-_LINK_TITLES = ("simulation", "frames/batch", "ms/batch", "message Gbit/s", "frames/s")
+_SPEED = ("ms/batch", "message Gbit/s")
+_TITLES = ("code", "layout", "encoding", "words/batch", *_SPEED, "time / copy time")
+_LINK_TITLES = ("code", "simulation", "frames/batch", *_SPEED, "frames/s")
 
 
 @dataclass(frozen=True)
@@ -46,44 +47,23 @@ def command(
     generator matrix product. Every batch is verified before it is timed. Then it times decoding
     and the whole simulation loop. With no CODE it runs a short suite of standard codes.
     """
+    runs, links = [], {}
     if source.path is None:
-        report(*_suite(source, layout, count), as_json)
-        return
-    encoder = source.encoder()
-    machine = _machine(encoder.device)
-    with talk.progress("Timing"):
-        found = _measure(source, encoder, layout or "symbols", count)
-        found["link"] = link_timings.measure(encoder, source.threads, count)
-    head = {
-        "code": f"n = {encoder.n}, k = {encoder.k}, GF({found['q']}), {found['layout']} layout",
-        **_machine_lines(machine),
-        **{f"no {name}": reason for name, reason in found["skipped"].items()},
-    }
-    text = f"{facts(head)}\n\n{table(_TITLES, _cells(found))}"
-    if link := found["link"]:
-        text += f"\n\n{link['decoder']}\n{table(_LINK_TITLES, _link_cells(link))}"
-    report(found | machine, text, as_json)
-
-
-def _suite(source: BenchSource, layout: str | None, count: int | None) -> tuple[object, str]:
-    for name in source.given(CodeSource):
-        raise InputError(f"--{name} describes a CODE, but none is given. Add one, or leave it out.")
-    runs: list[dict[str, Any]] = []
-    links: dict[str, dict[str, Any] | None] = {}
-    for case in timings.suite(layout, count):
-        encoder = source.prepare(standard_code(case.code))
+        for name in source.given(CodeSource):
+            raise InputError(f"--{name} describes a CODE, but none is given. Add a CODE.")
+        cases = timings.suite(layout, count)
+    else:
+        cases = [timings.Case(source.label, layout or "symbols", count)]
+    for case in cases:
+        encoder = source.encoder() if source.path else source.prepare(standard_code(case.code))
         with talk.progress(f"Timing {case.code}"):
-            runs.append({"code": case.code} | _measure(source, encoder, case.layout, case.words))
+            runs.append(_measure(source, encoder, case.layout, case.words))
             if case.code not in links:
                 links[case.code] = link_timings.measure(encoder, source.threads, count)
-    machine = _machine(encoder.device)
-    head = _machine_lines(machine)
-    head |= {f"no {n}, {run['code']}": why for run in runs for n, why in run["skipped"].items()}
-    cells = [(run["code"], run["layout"], *row) for run in runs for row in _cells(run)]
-    text = f"{facts(head)}\n\n{table(('code', 'layout', *_TITLES), cells)}"
-    cells = [(code, *row) for code, link in links.items() if link for row in _link_cells(link)]
-    text += f"\n\n{table(('code', *_LINK_TITLES), cells)}"
-    return {"suite": runs, "links": links} | machine, text
+    machine = environment() | {"gpus": list(map(describe_gpu, timings.gpu_numbers(encoder.device)))}
+    suite = [{"code": case.code} | run for case, run in zip(cases, runs, strict=True)]
+    data = runs[0] | {"link": links[case.code]} if source.path else {"suite": suite, "links": links}
+    report(data | machine, _text(machine, suite, links), as_json)
 
 
 def _measure(
@@ -107,20 +87,26 @@ def _measure(
     }
 
 
-def _machine(device: str) -> dict[str, Any]:
-    return environment() | {"gpus": list(map(describe_gpu, timings.gpu_numbers(device)))}
-
-
-def _machine_lines(machine: dict[str, Any]) -> dict[str, str]:
-    return {"cpu": machine["cpu"]} | {gpu["device"]: gpu["name"] for gpu in machine["gpus"]}
-
-
-def _cells(found: dict[str, Any]) -> list[tuple[object, ...]]:
-    return [(r.name, r.words, *_speed(r), f"{r.time_over_copy:.2f}") for r in found["results"]]
-
-
-def _link_cells(link: dict[str, Any]) -> list[tuple[object, ...]]:
-    return [(r.name, r.frames, *_speed(r), f"{r.frames_per_second:.0f}") for r in link["results"]]
+def _text(machine: dict[str, Any], runs: list[dict[str, Any]], links: dict[str, Any]) -> str:
+    """Lay out what was timed and where, the table of encoding, and that of simulation."""
+    head = {"cpu": machine["cpu"]} | {gpu["device"]: gpu["name"] for gpu in machine["gpus"]}
+    for run in runs:
+        code, link = run["code"], links[run["code"]]
+        head[code] = f"n = {run['n']}, k = {run['k']}, GF({run['q']})"
+        head[code] += f"; {link['decoder']}" if link else ""
+        head |= {f"no {name}, {code}": reason for name, reason in run["skipped"].items()}
+    encoding = [
+        (run["code"], run["layout"], r.name, r.words, *_speed(r), f"{r.time_over_copy:.2f}")
+        for run in runs
+        for r in run["results"]
+    ]
+    simulation = [
+        (code, r.name, r.frames, *_speed(r), f"{r.frames_per_second:.0f}")
+        for code, link in links.items()
+        for r in (link["results"] if link else ())
+    ]
+    tables = (_TITLES, encoding), (_LINK_TITLES, simulation)
+    return "\n\n".join([facts(head), *(table(titles, rows) for titles, rows in tables if rows)])
 
 
 def _speed(row: timings.Timing | link_timings.LinkTiming) -> tuple[str, str]:

@@ -1,12 +1,10 @@
 """blocktri doctor: what works on this machine, and the fix for what does not."""
 
-from dataclasses import asdict
 from typing import Annotated
 
 import typer
 
 from ..diagnostics import checkup
-from ..diagnostics.machine import environment
 from . import talk
 from .reports import Json, counted, facts, report
 from .sources import option
@@ -23,25 +21,23 @@ def command(
 
     The exit status is 1 if a check fails. Having no GPU is no failure: the CPU does the work.
     """
-    cpu, found, gpus, passed = checkup.examine(device, talk.progress)
-    machine = environment()
-    data = {"ok": passed, **machine, "cpu_check": cpu, "cuda": asdict(found), "gpus": gpus}
-
+    data = checkup.examine(device, talk.progress)
+    cpu, cuda = data["cpu_check"], data["cuda"]
     on_cpu = "encodes correctly" if cpu.passed else f"FAILS: {cpu.fault}"
     lines = {
-        "versions": ", ".join(f"{name} {number}" for name, number in machine["versions"].items()),
-        "cpu": f"{machine['cpu']}: {on_cpu}",
-        "cuda": f"driver for CUDA {found.driver}, cupy for CUDA {found.runtime}",
+        "versions": ", ".join(f"{name} {number}" for name, number in data["versions"].items()),
+        "cpu": f"{data['cpu']}: {on_cpu}",
+        "cuda": f"driver for CUDA {cuda['driver']}, cupy for CUDA {cuda['runtime']}",
     }
-    if found.status != "ok":
-        lines |= {"cuda": f"{found.cause} The CPU does the work.", "fix": found.fix}
-    for gpu in gpus:
+    if cuda["status"] != "ok":
+        lines |= {"cuda": f"{cuda['cause']} The CPU does the work.", "fix": cuda["fix"]}
+    for gpu in data["gpus"]:
         name, failed = gpu["device"], [check for check in gpu["checks"] if not check.passed]
         score = f"{len(gpu['checks']) - len(failed)} of {counted(len(gpu['checks']), 'check')}"
         lines[name] = f"{gpu['name']}, sm_{gpu['capability']}: {score} agree with the CPU"
         lines |= {f"{name} {check.name}": f"FAILS: {check.fault}" for check in failed}
-    if not passed:
+    if not data["ok"]:
         lines["next"] = "Please send us the output of blocktri doctor --json."
     report(data, facts(lines), as_json)
-    if not passed:
+    if not data["ok"]:
         raise typer.Exit(1)

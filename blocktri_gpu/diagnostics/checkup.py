@@ -1,6 +1,7 @@
 """The self-tests of `blocktri doctor`: small batches through every kernel, against the CPU."""
 
 from collections.abc import Callable
+from dataclasses import asdict
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -25,6 +26,7 @@ from ..encoding.circulant import LazyPlan
 from ..encoding.encoder import Encoder
 from ..simulate import AWGN, BSC, Link, MinSum, Rayleigh, SumProduct
 from ..simulate.cpu_loop import CpuLoop
+from .machine import environment
 
 _WORDS = 72  # more than two tiles of any field, and the last one partly filled if binary
 _FRAMES = 12
@@ -202,15 +204,11 @@ def describe_gpu(number: int) -> dict[str, Any]:
         }
 
 
-class Findings(NamedTuple):
-    cpu: Check
-    cuda: probe.Diagnosis
-    gpus: list[dict[str, Any]]  # as `describe_gpu` gives them, each with its "checks"
-    passed: bool
+def examine(device: str, progress: Progress) -> dict[str, Any]:
+    """Test the CPU, and every GPU that `device` names or, with "auto", that there is.
 
-
-def examine(device: str, progress: Progress) -> Findings:
-    """Check the CPU, and every GPU that `device` names or, with "auto", that there is."""
+    The result is what `blocktri doctor --json` prints.
+    """
     kind, numbers = parse_device(device)
     if kind == "cuda":
         probe.require_gpus(numbers)
@@ -228,4 +226,4 @@ def examine(device: str, progress: Progress) -> Findings:
                 gpu["checks"].append(_run_check(str(case), partial(fault_of, case, number)))
                 advance(1)
     passed = all(check.passed for check in (cpu, *(c for gpu in gpus for c in gpu["checks"])))
-    return Findings(cpu, found, gpus, passed)
+    return {"ok": passed, **environment(), "cpu_check": cpu, "cuda": asdict(found), "gpus": gpus}
