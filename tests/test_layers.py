@@ -1,10 +1,12 @@
-"""Imports run one way, and the public names are the promised ones."""
+"""Imports run one way and in no circle, and the public names are the promised ones."""
 
 import ast
 from importlib.util import resolve_name
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.sparse import csgraph
 
 import blocktri_gpu as bt
 
@@ -34,7 +36,10 @@ IMPORTERS = ("import_module", "__import__")
 
 
 def imported_names(source, package):
-    """Yield what a module imports, wherever and however it does so, as absolute dotted names."""
+    """Yield what a module imports, wherever and however it does so, as absolute dotted names.
+
+    A name that is only completed at run time ends in a star.
+    """
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
@@ -47,12 +52,13 @@ def imported_names(source, package):
 
 def _named_in_call(call, package):
     name, *anchors = *call.args[:2], *(k.value for k in call.keywords if k.arg == "package")
-    if isinstance(name, ast.JoinedStr):  # as much of an f-string as is known
+    star = "*" * isinstance(name, ast.JoinedStr)
+    if star:  # as much of an f-string as is known
         name = name.values[0]
     if anchors and isinstance(anchors[0], ast.Constant):
         package = anchors[0].value
     if isinstance(name, ast.Constant):
-        yield resolve_name(name.value, package).rstrip(".")
+        yield resolve_name(name.value + star, package)
 
 
 def layer_of(name):
@@ -75,12 +81,70 @@ def forbidden(module, source):
     return [f"{module} imports {name}" for name in names if not allowed(module, name)]
 
 
+def sources_in(folder):
+    """Return the source of each module by its dotted name. A package's ends in __init__."""
+    paths = sorted((ROOT / folder).rglob("*.py"))
+    assert paths
+    return {
+        ".".join(p.relative_to(ROOT).with_suffix("").parts): p.read_text("utf-8") for p in paths
+    }
+
+
+def modules_named(name, importer, modules):
+    """Return the modules that an imported name may stand for."""
+    if name.endswith("*"):
+        inside = {m for m in modules if m.startswith(name[:-1])} - {f"{name[:-1]}__init__"}
+        return {m for m in inside if allowed(importer, m)}
+    candidates = name, f"{name}.__init__", (parent := name.rpartition(".")[0]), f"{parent}.__init__"
+    return set([m for m in candidates if m in modules][:1])
+
+
+def circles(sources):
+    """Return each largest set of modules that all reach each other by imports."""
+    modules, imports = list(sources), []
+    for module, source in sources.items():
+        names = imported_names(source, module.rpartition(".")[0])
+        reached = set().union(*(modules_named(name, module, sources) for name in names))
+        imports.append([other in reached for other in modules])
+    count, labels = csgraph.connected_components(np.array(imports), connection="strong")
+    parts = ([modules[i] for i in np.flatnonzero(labels == label)] for label in range(count))
+    return [part for part in parts if len(part) > 1]
+
+
 @pytest.mark.parametrize("folder", ["blocktri_gpu", "tests", "bench"])
 def test_imports_run_one_way(folder):
-    paths = sorted((ROOT / folder).rglob("*.py"))
-    modules = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in paths}
-    assert modules
-    assert [f for m, path in modules.items() for f in forbidden(m, path.read_text("utf-8"))] == []
+    assert [f for m, source in sources_in(folder).items() for f in forbidden(m, source)] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    assert circles(sources_in("blocktri_gpu")) == []
+
+
+@pytest.mark.parametrize(
+    "closing",
+    [
+        "from .a import thing",
+        "from . import a",
+        "from . import exported",
+        "import p.a",
+        "def f():\n    from .a import thing",
+        "if TYPE_CHECKING:\n    from .a import Thing",
+        "import_module('.a', __package__)",
+        "import_module(f'.{name}', __package__)",
+        "__import__('p.a')",
+    ],
+)
+def test_a_planted_circle_is_seen(closing):
+    sources = {
+        "p.__init__": "from .a import exported",
+        "p.a": "from .sub import thing",
+        "p.sub.__init__": "from ..c import thing",
+        "p.c": "from . import leaf",
+        "p.leaf": "import numpy",
+    }
+    assert circles(sources) == []
+    (circle,) = circles(sources | {"p.c": closing})
+    assert {"p.a", "p.sub.__init__", "p.c"} <= set(circle) and "p.leaf" not in circle
 
 
 def test_every_part_of_the_package_has_a_layer():
