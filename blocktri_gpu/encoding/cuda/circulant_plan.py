@@ -53,26 +53,18 @@ class WarpPlan(NamedTuple):
         return 300 + moving + 50 * self.rows + blocks.interleaved * blocks.z / 30
 
 
-class _Rotations(NamedTuple):
-    """The coefficient of a shift s is s + 1, so that 1 leaves a block as it is."""
-
-    z: int
-
-    def mul(self, a: Array, b: Array) -> Array:
-        return np.asarray((a + b - 2) % self.z + 1)
-
-
 def _shape(plan: CirculantPlan, lanes: int) -> Dataflow:
     """Shorten chains and split rows. A prefix sum ends as a copy, for the kernel to accumulate.
 
-    No rotation may be moved across it, so meanwhile its result counts as an input.
+    No rotation may be moved across it, so meanwhile its result counts as an input. The
+    coefficient of a shift s is s + 1, so that 1 leaves a block as it is.
     """
     results = plan.target[plan.prefix]
     target = np.where(plan.prefix, plan.slots, plan.target)
     graph = scheduling.make_graph(
         np.append(plan.inputs, results), target, plan.op_start, plan.source, plan.shift + 1
     )
-    graph = scheduling.scan_chains(graph, _Rotations(plan.z), lanes)
+    graph = scheduling.scan_chains(graph, lambda a, b: (a + b - 2) % plan.z + 1, lanes)
     terms = graph.target[owners_of(graph.start)], graph.source, graph.coefficient
     copy = results, np.full(len(results), plan.slots), np.ones(len(results), np.int32)
     after = np.flatnonzero(graph.target == plan.slots)[: len(results)] + 1

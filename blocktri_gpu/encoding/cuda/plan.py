@@ -181,7 +181,7 @@ def packed_plans(graph: Dataflow, n: int, limits: Limits) -> list[PackedPlan]:
 def _widest_busy(graph: Dataflow, field: Field, lanes: int) -> tuple[Dataflow, Array, int]:
     """Halve the lanes until the program keeps them busy, or one warp is left."""
     while True:
-        shaped, root = scheduling.split_rows(scheduling.scan_chains(graph, field, lanes))
+        shaped, root = scheduling.split_rows(scheduling.scan_chains(graph, field.mul, lanes))
         step = scheduling.assign_steps(shaped, root, lanes)
         if lanes == WARP or len(step) >= _BUSY * lanes * (step.max(initial=0) + 1):
             return shaped, step, lanes
@@ -189,7 +189,7 @@ def _widest_busy(graph: Dataflow, field: Field, lanes: int) -> tuple[Dataflow, A
 
 
 def _in_global(graph: Dataflow, field: Field, n: int) -> GlobalPlan:
-    shaped, root = scheduling.split_rows(scheduling.scan_chains(graph, field, _GLOBAL_LANES))
+    shaped, root = scheduling.split_rows(scheduling.scan_chains(graph, field.mul, _GLOBAL_LANES))
     # A bound on the width of a level is a bound on the partial sums that are alive.
     step = scheduling.assign_steps(shaped, root, max(n, _GLOBAL_LANES))
     program = allocation.place(shaped, step, np.arange(n), WARP // SECTOR_TILES)

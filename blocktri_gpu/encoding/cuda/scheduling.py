@@ -10,7 +10,8 @@ scan of Brent and Kung. Heavy rows then become trees, and list scheduling fills 
 """
 
 import heapq
-from typing import NamedTuple, Protocol
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,11 +21,7 @@ from ..schedule import Schedule
 
 FAN_IN = 7  # with its target, an operation fills one 16-byte packet
 
-
-class Products(Protocol):
-    """How coefficients multiply: in a field, or as rotations. Their unit is 1."""
-
-    def mul(self, a: Array, b: Array) -> Array: ...
+Multiply = Callable[[Array, Array], Array]  # of coefficients, in a field or as shifts; 1 is neutral
 
 
 class Dataflow(NamedTuple):
@@ -105,7 +102,7 @@ def _pair_links(
 
 
 def _halve_chains(
-    graph: Dataflow, field: Products, level: Array, height: Array, bound: int
+    graph: Dataflow, mul: Multiply, level: Array, height: Array, bound: int
 ) -> Dataflow:
     ops = len(graph.target)
     link, partner = np.full((2, ops), -1, np.int32)
@@ -128,25 +125,25 @@ def _halve_chains(
     source, coefficient = graph.source.copy(), graph.coefficient.copy()
     factor = graph.coefficient[link[second]]
     source[link[second]] = graph.source[link[first]]
-    coefficient[link[second]] = field.mul(factor, graph.coefficient[link[first]])
+    coefficient[link[second]] = mul(factor, graph.coefficient[link[first]])
     has_side = sides[first] > 0
     first, second, factor = first[has_side], second[has_side], factor[has_side]
     other = graph.start[first] + (link[first] == graph.start[first])
     carried = (
         holder[second],
         np.where(summed[first], holder[first], graph.source[other]),
-        field.mul(factor, np.where(summed[first], 1, graph.coefficient[other])),
+        mul(factor, np.where(summed[first], 1, graph.coefficient[other])),
     )
     target = np.insert(graph.target, np.flatnonzero(summed), holder[summed])
     return from_terms(graph.inputs, target, [(owner, source, coefficient), sums, carried])
 
 
-def scan_chains(graph: Dataflow, field: Products, lanes: int) -> Dataflow:
+def scan_chains(graph: Dataflow, mul: Multiply, lanes: int) -> Dataflow:
     """Shorten the paths that keep `lanes` lanes from being busy, for as long as that pays."""
     level, height = measure(graph)
     bound = max(8, len(graph.target) // lanes)
     while (depth := level.max()) > bound:
-        shorter = _halve_chains(graph, field, level, height, bound)
+        shorter = _halve_chains(graph, mul, level, height, bound)
         level, height = measure(shorter)
         if level.max() > 0.95 * depth:
             break
