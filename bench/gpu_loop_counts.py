@@ -16,8 +16,10 @@ import json
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.channel.streams import Frames
+from blocktri_gpu.codes.graph import graph_of
 from blocktri_gpu.cuda.limits import WARP
-from blocktri_gpu.decoding.graph import graph_of
+from blocktri_gpu.simulate.fused import fusable
+from blocktri_gpu.simulate.link import setup_of
 from tests.emulator import install
 from tests.emulator.compiler import Report, report_of
 
@@ -44,7 +46,7 @@ _BATCH_BITS = 1 << 18
 def loop_of(encoder, decoder, limits):
     from blocktri_gpu.simulate.cuda_loop import GpuLoop
 
-    return GpuLoop(sim.Link(encoder, sim.AWGN(), decoder), 0, limits)
+    return GpuLoop(fusable(setup_of(sim.Link(encoder, sim.AWGN(), decoder)).stages), 0, limits)
 
 
 def count(emulator, encoder, decoder, limits=A100, architectures=()):
@@ -52,13 +54,13 @@ def count(emulator, encoder, decoder, limits=A100, architectures=()):
     runs, code = [], encoder.code
     for iterations in (1, 2):
         loop = loop_of(encoder, dataclasses.replace(decoder, iterations=iterations), limits)
-        plan = loop.engine.plan
+        plan = loop.launcher.plan
         # Enough to fill the encoder's tiles, and for each place in a block to be used again.
         enough = max(WARP, _BATCH_BITS // code.n) if code.q == 2 else 4
         frames = Frames(1, _HOPELESS, 0, max(2, enough // plan.frames) * plan.frames)
         loop.receive(frames._replace(size=1))  # so that the encoder's first use is not counted
         with emulator.counting() as seen:
-            assert (loop.run(frames).iterations == iterations).all()
+            assert (loop.run(frames)["iterations"] == iterations).all()
         traffic = seen.traffic()
         moved = traffic.bytes_read + traffic.bytes_written
         machine = (WARP * gpu_machine_code.instructions(seen, number) for number in architectures)
@@ -73,11 +75,11 @@ def count(emulator, encoder, decoder, limits=A100, architectures=()):
     return figures | {
         "threads": plan.threads,
         "frames_per_block": plan.frames,
-        "blocks_per_sm": loop.engine.resident,
+        "blocks_per_sm": loop.launcher.resident,
         "steps": plan.steps,
         "path_clocks": plan.path_clocks,
-        "shared_bytes": plan.near_bytes,
-        "global_state_bytes": plan.far_bytes,
+        "shared_bytes": plan.shared_bytes,
+        "global_state_bytes": plan.global_bytes,
         "shifts": bool(plan.defines.get("CIRCULANTS")),
     }
 
@@ -86,7 +88,7 @@ def spills(encoder, decoder):
     """Return the most registers, and bytes of spills and local memory, over the architectures."""
     reports = []
     for architecture, limits in ARCHITECTURES.items():
-        defines = loop_of(encoder, decoder, limits).engine.defines
+        defines = loop_of(encoder, decoder, limits).launcher.defines
         reports += report_of("simulate/loop.cu", defines, architecture).values()
         reports += report_of("decode/given.cu", defines | {"COSET": 1}, architecture).values()
     return dict(zip(Report._fields, map(max, zip(*reports, strict=True)), strict=True))

@@ -7,6 +7,8 @@ each with `option`, and the error keeps the marks for the command to spell in it
 """
 
 import re
+import sys
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -48,6 +50,14 @@ class Advice(Exception):
 def marked(error: BaseException | str) -> str:
     """Return the text of any error, with the options that it names still marked."""
     return error._marked if isinstance(error, Advice) else str(error)
+
+
+def warn(warning: Warning) -> None:
+    """Raise a warning at the user's own line: the nearest one outside this package."""
+    package, frame, level = __file__.rpartition("errors.")[0], sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(warning, stacklevel=level)
 
 
 class InputError(Advice, ValueError):

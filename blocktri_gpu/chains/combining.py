@@ -1,11 +1,6 @@
-"""From the LLRs of what was sent to those of the whole word.
-
-Independent looks at a symbol add their log-likelihoods. A symbol that was not sent has 0, and a
-shortened one is certainly zero. Repeats add in sending order, so every device gives the same sums.
-"""
+"""The shapes in which users give the LLRs of what was sent, for rate recovery."""
 
 from types import ModuleType
-from typing import cast
 
 import numpy as np
 
@@ -17,17 +12,8 @@ from ..errors import InputError
 
 class Combiner:
     def __init__(self, selection: Selection, field: Field) -> None:
-        n, sent, shortened = selection
-        self._n, self._sent, self._shortened, self._field = n, len(sent), shortened, field
-        order = np.argsort(sent, kind="stable")
-        earlier = np.arange(len(sent)) - np.searchsorted(sent[order], sent[order])
-        by_round = order[np.argsort(earlier, kind="stable")]
-        # No column comes twice in a round, so a round is one indexed sum.
-        rounds = np.split(by_round, np.cumsum(np.bincount(earlier))[:-1])
-        self._rounds = [(sent[places], places) for places in rounds]
-        self._first = np.zeros(n, np.intp)
-        self._first[self._rounds[0][0]] = self._rounds[0][1]
-        self._is_sent = np.bincount(sent, minlength=n) > 0
+        self._selection, self._field = selection, field
+        self._n, self._sent = selection.n, len(selection.sent)
 
     def combine(self, received: Array, xp: ModuleType) -> Array:
         """`xp` is the library of the array: numpy or cupy."""
@@ -36,14 +22,7 @@ class Combiner:
         leading, frame, zero = self._frames(received.shape)
         dtype = np.float64 if received.dtype == np.float64 else np.float32
         values = received.reshape(-1, self._sent, len(zero)).astype(dtype, copy=False)
-        unsent = np.zeros((self._n, len(zero)), dtype)
-        unsent[self._shortened] = zero
-        llr = values.take(xp.asarray(self._first), axis=1)
-        xp.copyto(llr, xp.asarray(unsent), where=xp.asarray(~self._is_sent[:, None]))
-        for columns, places in self._rounds[1:]:
-            at = xp.asarray(columns)
-            llr[:, at] = llr.take(at, axis=1) + values.take(xp.asarray(places), axis=1)
-        return cast(Array, llr.reshape(*leading, *frame))
+        return self._selection.recover(values, np.array(zero), xp).reshape(*leading, *frame)
 
     def _frames(
         self, shape: tuple[int, ...]

@@ -1,8 +1,8 @@
 """What every built-in channel has. A family of channels is one module beside this one.
 
 A channel is a user's settings. Its model states, for the rest of the package, how noise is
-measured, what theory says, and the signal: the plain data that is all a back end sees. A signal's
-`kernel` names the module in cpu/, and the header in kernels/channel/, that apply it.
+measured, what theory says, and the channel parameters: the plain data that is all a back end sees.
+Their `kernel` names the module in cpu/, and the header in kernels/channel/, that apply them.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,7 @@ import numpy as np
 from ..core.arguments import real
 
 
-class Signal(Protocol):
+class ChannelParameters(Protocol):
     """A channel at one level of noise, as a named tuple of numbers and arrays."""
 
     @property
@@ -40,7 +40,7 @@ class Model(Protocol):
     def symbol_bits(self) -> int:
         """The bits of a modulation symbol. Zeros fill the last one of a frame."""
 
-    def signal(self, noise: float, rate: float) -> Signal: ...
+    def parameters(self, noise: float, rate: float) -> ChannelParameters: ...
 
     def uncoded_ber(self, noise: float) -> float:
         """Return the bit error rate of taking the nearest point, and guessing an erased bit."""

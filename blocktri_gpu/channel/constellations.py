@@ -69,7 +69,7 @@ def psk_points(order: int) -> Constellation:
     return normalised(points)
 
 
-class PointSignal(NamedTuple):
+class PointParameters(NamedTuple):
     label_bits: int  # of a modulation symbol
     fading: bool
     gain: float
@@ -92,9 +92,9 @@ class Points(NamedTuple):
     def _gain(self, noise: float, rate: float) -> float:
         return math.sqrt(2 * rate * self.symbol_bits * math.pow(10, noise / 10))
 
-    def signal(self, noise: float, rate: float) -> PointSignal:
+    def parameters(self, noise: float, rate: float) -> PointParameters:
         table = np.array(self.points, np.complex64).view(np.float32).reshape(-1, 2)
-        return PointSignal(self.symbol_bits, self.fading, self._gain(noise, rate), table)
+        return PointParameters(self.symbol_bits, self.fading, self._gain(noise, rate), table)
 
     def uncoded_ber(self, noise: float) -> float:
         distances, weights = _crossings(self.points)

@@ -5,7 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from ..errors import InputError, option
-from .channels import Model, NoiseScale, Signal, rounded
+from .channels import ChannelParameters, Model, NoiseScale, rounded
 
 DECIBELS = 100  # beyond this, float32 cannot hold signal and noise together
 
@@ -45,8 +45,8 @@ class PerSymbol(NamedTuple):
     def symbol_bits(self) -> int:
         return self.per_bit.symbol_bits
 
-    def signal(self, noise: float, rate: float) -> Signal:
-        return self.per_bit.signal(noise, 1 / self.symbol_bits)  # the rate at which Eb is Es
+    def parameters(self, noise: float, rate: float) -> ChannelParameters:
+        return self.per_bit.parameters(noise, 1 / self.symbol_bits)  # the rate at which Eb is Es
 
     def uncoded_ber(self, noise: float) -> float:
         return self.per_bit.uncoded_ber(noise - 10 * math.log10(self.symbol_bits))

@@ -16,7 +16,15 @@ _RAREST = 1e-7  # events are drawn from 32 bits, which give this probability to 
 @portable()
 @dataclass(frozen=True)
 class BSC(Channel):
-    """The binary symmetric channel. Noise is the probability that a bit is flipped."""
+    """The binary symmetric channel, for a `Link`. Its noise is the crossover probability, to 0.5.
+
+    Example:
+        >>> import blocktri_gpu as bt
+        >>> from blocktri_gpu import simulate as sim
+        >>> link = sim.Link(bt.standard_code("wimax-576-1/2"), sim.BSC(), sim.SumProduct())
+        >>> sim.run(link, 0.01, sim.Stop(max_frames=20), device="cpu")[0].frame_errors
+        0
+    """
 
     def __str__(self) -> str:
         return "bsc"
@@ -32,7 +40,15 @@ class BSC(Channel):
 @portable()
 @dataclass(frozen=True)
 class BEC(Channel):
-    """The binary erasure channel. Noise is the probability that a bit is erased."""
+    """The binary erasure channel, for a `Link`. Its noise is the probability that a bit is erased.
+
+    Example:
+        >>> import blocktri_gpu as bt
+        >>> from blocktri_gpu import simulate as sim
+        >>> link = sim.Link(bt.standard_code("wimax-576-1/2"), sim.BEC(), sim.SumProduct())
+        >>> sim.run(link, 0.1, sim.Stop(max_frames=20), device="cpu")[0].frame_errors
+        0
+    """
 
     def __str__(self) -> str:
         return "bec"
@@ -45,7 +61,7 @@ class BEC(Channel):
         return cls() if name == "bec" else None
 
 
-class DiscreteSignal(NamedTuple):
+class DiscreteParameters(NamedTuple):
     threshold: int  # a random word under it, which may be 2^32, is an event
     confidence: float  # the LLR of a received 0
     erases: bool  # an event gives the LLR 0; else it flips the sign
@@ -77,9 +93,9 @@ class _Events(NamedTuple):
         axis = f"{event.capitalize()} probability"
         return NoiseScale(axis, "p", "", (0, 1), partial(_probability, event, most))
 
-    def signal(self, noise: float, rate: float) -> DiscreteSignal:
+    def parameters(self, noise: float, rate: float) -> DiscreteParameters:
         confidence = CERTAIN if self.erases or noise == 0 else math.log((1 - noise) / noise)
-        return DiscreteSignal(round(noise * (1 << 32)), confidence, self.erases)
+        return DiscreteParameters(round(noise * (1 << 32)), confidence, self.erases)
 
     def uncoded_ber(self, noise: float) -> float:
         return noise / 2 if self.erases else noise

@@ -119,21 +119,44 @@ class Modulated(Channel):
 
 @portable()
 class AWGN(Modulated):
-    """White Gaussian noise. Noise is Eb/N0 in dB, or with snr="esn0" it is Es/N0.
+    """Additive white Gaussian noise, for a `Link`. The receiver computes exact LLRs.
 
-    The signal is BPSK, Gray QAM of order `qam`, Gray PSK of order `psk`, or a `constellation` of
-    2^b complex points at any scale. A point's index is its label, whose highest bit is sent first.
+    The modulation is BPSK, unless one of the first three arguments is given. No sample of the noise
+    exceeds 6.66 standard deviations.
+
+    Args:
+        qam: The order of square Gray QAM: 4, 16, 64, 256, 1024 or 4096.
+        psk: The order of Gray PSK, a power of two up to 256.
+        constellation: 2^b complex points at any scale. A point's index is its label, whose highest
+            bit is sent first.
+        snr: "ebn0" if levels of noise are Eb/N0 in dB, or "esn0" for Es/N0.
+
+    Example:
+        >>> from blocktri_gpu import simulate as sim
+        >>> print(sim.AWGN(qam=16, snr="esn0"))
+        awgn 16-qam es/n0
     """
 
 
 @portable()
 class Rayleigh(Modulated):
-    """As AWGN, but each modulation symbol has its own Rayleigh gain, which the receiver knows."""
+    """Gaussian noise with independent Rayleigh fading, for a `Link`.
+
+    Each modulation symbol has its own gain, of mean square 1, which the receiver knows.
+
+    Args:
+        qam, psk, constellation, snr: As for `AWGN`.
+
+    Example:
+        >>> from blocktri_gpu import simulate as sim
+        >>> print(sim.Rayleigh(psk=8))
+        rayleigh 8-psk
+    """
 
     _fading = True
 
 
-class AmplitudeSignal(NamedTuple):
+class AmplitudeParameters(NamedTuple):
     label_bits: int  # in a real dimension
     dimensions: int  # of a modulation symbol, which share a fade
     fading: bool
@@ -162,15 +185,15 @@ class Amplitudes(NamedTuple):
     def symbol_bits(self) -> int:
         return self.depth * self.dimensions
 
-    def signal(self, noise: float, rate: float) -> AmplitudeSignal:
+    def parameters(self, noise: float, rate: float) -> AmplitudeParameters:
         energy = (4**self.depth - 1) / 3  # in one dimension
         gain = math.sqrt(2 * rate * self.depth * math.pow(10, noise / 10) / energy)
-        return AmplitudeSignal(self.depth, self.dimensions, self.fading, gain)
+        return AmplitudeParameters(self.depth, self.dimensions, self.fading, gain)
 
     def uncoded_ber(self, noise: float) -> float:
         from scipy import special
 
-        levels, gain = levels_of(self.depth).astype(float), self.signal(noise, 1.0).gain
+        levels, gain = levels_of(self.depth).astype(float), self.parameters(noise, 1.0).gain
 
         def beyond(distance: Array) -> Array:
             x = gain * distance
@@ -190,7 +213,7 @@ class Amplitudes(NamedTuple):
         from scipy import optimize
 
         def surplus(noise: float) -> float:
-            return self._information(self.signal(noise, rate).gain) - rate
+            return self._information(self.parameters(noise, rate).gain) - rate
 
         return float(optimize.brentq(surplus, -2, 100, xtol=1e-7)) if rate < 1 else None
 

@@ -3,7 +3,8 @@
 Philox4x32-10 turns a 64-bit key and the counter (index, purpose, frame) into four words. So any
 worker can draw any frame, and none twice. Word w of index 16 b + l stands at position
 64 b + 16 w + l. Normal values come in pairs, by Box-Muller, from words 0 and 1 and from words 2
-and 3. Results files depend on all of this: it cannot change without a new `STREAM_VERSION`.
+and 3. The radius comes from 31 bits, so no normal value exceeds 6.66.
+Results files depend on all of this: it cannot change without a new `STREAM_VERSION`.
 """
 
 import hashlib
@@ -34,6 +35,14 @@ MESSAGE, FLIPS, NOISE, FADING = range(4)  # the purposes
 GROUP = 4 * LANES
 
 
+class RandomStream(NamedTuple):
+    """The random numbers of one frame, as kernels name them."""
+
+    key0: int
+    key1: int
+    frame: int
+
+
 class Frames(NamedTuple):
     """Frames `first` to `first + size` of the point with this seed and noise level."""
 
@@ -50,19 +59,16 @@ class Frames(NamedTuple):
     def key(self) -> tuple[int, int]:
         return _key(self.seed, self.noise.hex())
 
+    @property
+    def stream(self) -> RandomStream:
+        """The stream of the first frame."""
+        return RandomStream(*self.key, self.first)
+
 
 @lru_cache(maxsize=8)
 def _key(seed: int, noise: str) -> tuple[int, int]:
     digest = hashlib.sha256(f"{seed} {noise}".encode()).digest()
     return int.from_bytes(digest[:4], "little"), int.from_bytes(digest[4:8], "little")
-
-
-class RandomStream(NamedTuple):
-    """The random numbers of one frame, as kernels name them."""
-
-    key0: int
-    key1: int
-    frame: int
 
 
 def draw(frames: Frames, purpose: int, width: int) -> Array:
@@ -103,13 +109,20 @@ def _normal_pair(first: Vector, second: Vector) -> tuple[Vector, Vector]:
 
 
 @subroutine
-def fill(stream: RandomStream, purpose: int, target: Pointer, count: int) -> None:
-    """Write the bits of `count` values of one frame, and up to GROUP - 1 more, as vectors."""
+def fill_words(stream: RandomStream, purpose: int, target: Pointer, count: int) -> int:
+    """Write `count` random words, and up to GROUP - 1 more. Return the number of vectors."""
     end = (count + GROUP - 1) // GROUP * 4
-    # Short loops, since the processor overlaps their independent steps better than a long one.
     for at in range(0, end, 4):
         a, b, c, d = philox(at * (LANES // 4), purpose, stream.frame, stream.key0, stream.key1)
         target[at], target[at + 1], target[at + 2], target[at + 3] = a, b, c, d
+    return end
+
+
+@subroutine
+def fill(stream: RandomStream, purpose: int, target: Pointer, count: int) -> None:
+    """Write the bits of `count` values of one frame, and up to GROUP - 1 more, as vectors."""
+    # Short loops, since the processor overlaps their independent steps better than a long one.
+    end = fill_words(stream, purpose, target, count)
     if purpose == NOISE:
         for at in range(0, end, 2):
             target[at], target[at + 1] = _normal_pair(target[at], target[at + 1])

@@ -17,8 +17,7 @@ from ..chains.reception import Reception
 from ..codes.code import Code
 from ..core.arrays import Array, round_up
 from ..cuda.devices import parse_device
-from ..decoding.batches import decode_softly
-from ..decoding.decoders import decoding_of
+from ..decoding.decoders import prepared
 from ..decoding.rules import Decoded
 from ..encoding.encoder import Encoder
 from ..errors import InputError
@@ -136,7 +135,7 @@ def command(
     parse_device(device)
     decoder, match = decoder_flags.chosen(), source.matcher()
     code = match.code if match else source.code()
-    job = decoding_of(decoder, code)
+    ready = prepared(decoder, code)
     reception, tally, iterations = (
         Reception(code, selection_of(match) if match else None),
         Tally(),
@@ -165,7 +164,7 @@ def command(
             for stored in follow(reader.file, reader.batches(rows), advance):
                 llr = recover(stored, inputs.factor)
                 if outputs.soft:
-                    found, soft = decode_softly(job, code, llr, threads, device)
+                    found, soft = ready.decode(code, llr, None, threads, device, soft=True)
                 else:
                     found = decode(llr)
                 if not tally.count and (doubt := diagnosis.doubt(stored, found)):

@@ -1,13 +1,64 @@
-"""Which symbols of a codeword are sent: what encoding and the channel must agree on."""
+"""Which symbols of a codeword are sent, and the one plan of indices that undoes it.
 
-from typing import NamedTuple
+In rate recovery, independent looks at a symbol add their log-likelihoods. A punctured symbol has 0,
+and a shortened one is certainly zero. Repeats add in sending order, so that every device and every
+fused kernel gives the same sums.
+"""
 
-from ..core.arrays import Array
+from dataclasses import dataclass
+from functools import cached_property
+from types import ModuleType
+
+import numpy as np
+
+from ..core.arrays import Array, order_by
+
+PUNCTURED, SHORTENED = -1, -2  # kernels/channel/receiver.cuh reads both
 
 
-class Selection(NamedTuple):
-    """A column that is neither sent nor shortened is punctured, and its LLR is 0."""
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """A place is an index into `sent`. A column that is in neither list is punctured."""
 
     n: int  # of the whole codeword
-    sent: Array  # columns, in sending order. The LLRs of repeats add, in that order.
+    sent: Array  # columns, in sending order
     shortened: Array  # columns that are known to be 0, sorted
+
+    @classmethod
+    def every(cls, n: int) -> "Selection":
+        return cls(n, np.arange(n), np.arange(0))
+
+    @cached_property
+    def first(self) -> Array:
+        """The first place of each column, or PUNCTURED or SHORTENED."""
+        first = np.full(self.n, PUNCTURED)
+        columns, places = np.unique(self.sent, return_index=True)
+        first[columns], first[self.shortened] = places, SHORTENED
+        return first
+
+    @cached_property
+    def following(self) -> Array:
+        """The next place of the same column after each place, or -1."""
+        order, following = order_by(self.sent), np.full(len(self.sent), -1)
+        following[order[:-1]] = np.where(np.diff(self.sent[order]), -1, order[1:])
+        return following
+
+    @cached_property
+    def repeats(self) -> list[Array]:
+        """The places of all second looks, of all third looks, and so on."""
+        rounds, places = [], self.following[self.first[self.first >= 0]]
+        while len(places := places[places >= 0]):
+            rounds.append(places)
+            places = self.following[places]
+        return rounds
+
+    def recover(self, values: Array, known_zero: Array, xp: ModuleType) -> Array:
+        """Take (frames, sent, ...) LLRs to (frames, n, ...). `xp` is numpy or cupy."""
+        first = self.first.reshape(self.n, *[1] * (values.ndim - 2))
+        llr: Array = values.take(xp.asarray(np.maximum(self.first, 0)), axis=1)
+        unsent = np.where(first == SHORTENED, known_zero, 0).astype(values.dtype)
+        xp.copyto(llr, xp.asarray(unsent), where=xp.asarray(first < 0))
+        for places in self.repeats:  # no column comes twice in a round
+            at = xp.asarray(self.sent[places])
+            llr[:, at] = llr.take(at, axis=1) + values.take(xp.asarray(places), axis=1)
+        return llr

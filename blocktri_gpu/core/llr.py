@@ -1,8 +1,10 @@
 """What passes from a channel to a decoder: log-likelihood ratios (LLRs), ln(P(0) / P(1)).
 
-Over GF(2^p) a decoder takes the log-likelihood of each value instead, up to a constant.
+Over GF(2^p) a decoder takes the log-likelihood of each value instead, up to a constant. Where a
+function takes `xp`, that is the library of its arrays: numpy or cupy.
 """
 
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -49,10 +51,10 @@ def refuse_nan(values: Array, name: str) -> None:
         raise InputError(f"{name} holds NaN at index {index}. Use 0 for an unknown bit.")
 
 
-def bounded(values: Array) -> Array:
+def bounded(values: Array, xp: ModuleType = np) -> Array:
     """Return a user's LLRs as contiguous float32, with infinities made finite."""
-    result = np.empty(values.shape, np.float32)
-    np.clip(values, np.float32(-CERTAIN), np.float32(CERTAIN), out=result)
+    result: Array = xp.empty(values.shape, np.float32)
+    xp.clip(values, np.float32(-CERTAIN), np.float32(CERTAIN), out=result)
     return result
 
 
@@ -65,25 +67,27 @@ def bits_of_symbols(symbols: Array, p: int) -> Array:
     return bits.reshape(len(symbols), symbols.shape[1] * p)
 
 
-def likelihoods_of_bits(llr: Array, p: int) -> Array:
+def likelihoods_of_bits(llr: Array, p: int, xp: ModuleType = np) -> Array:
     """Turn LLRs of independent bits, (frames, symbols * p), into what a decoder takes."""
     if p == 1:
         return llr
     bits = llr.reshape(len(llr), llr.shape[1] // p, p, 1)
     # Only disagreement costs anything, so a certain bit does not swamp the others.
-    costs = np.minimum(np.concatenate([bits, -bits], axis=-1), 0)
-    table = costs[:, :, 0]
+    costs = xp.minimum(xp.concatenate([bits, -bits], axis=-1), 0)
+    table: Array = costs[:, :, 0]
     for bit in range(1, p):
         table = (table[..., None] + costs[:, :, bit, None]).reshape(*bits.shape[:2], 2 << bit)
-    return np.asarray(table)
+    return table
 
 
-def bit_llrs_of(likelihoods: Array) -> Array:
+def bit_llrs_of(likelihoods: Array, xp: ModuleType = np) -> Array:
     """Turn (frames, symbols, 2^p) log-likelihoods into the (frames, symbols * p) LLRs of bits."""
     frames, symbols, q = likelihoods.shape
-    p = q.bit_length() - 1
-    ones = bits_of_symbols(np.arange(q)[:, None], p)
-    weights = np.exp(likelihoods - likelihoods.max(axis=2, keepdims=True), dtype=float)
-    with np.errstate(divide="ignore"):
-        llr = np.log(weights @ (1 - ones)) - np.log(weights @ ones)
-    return bounded(llr.reshape(frames, symbols * p))
+    weights = xp.exp((likelihoods - likelihoods.max(axis=2, keepdims=True)).astype(float))
+    llr = xp.empty((frames, symbols, q.bit_length() - 1))
+    for bit in range(llr.shape[2]):  # the highest first, which is then summed out
+        zero, one = xp.split(weights, 2, axis=2)
+        with np.errstate(divide="ignore"):
+            llr[..., bit] = xp.log(zero.sum(axis=2)) - xp.log(one.sum(axis=2))
+        weights = zero + one
+    return bounded(llr.reshape(frames, symbols * llr.shape[2]), xp)

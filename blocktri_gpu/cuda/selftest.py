@@ -7,20 +7,16 @@ falls back to the CPU.
 """
 
 import os
-import sys
 import threading
-import warnings
 from collections.abc import Callable, Hashable
-from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
 from ..core.arrays import Array, ceil_div
 from ..core.batch import Words
-from ..errors import Advice, DeviceError, marked, option
+from ..errors import Advice, DeviceError, marked, option, warn
 
-_PACKAGE = str(Path(__file__).parents[1]) + os.sep
 Result = TypeVar("Result")
 
 
@@ -82,13 +78,5 @@ def gpu_or_cpu(
     except caught as error:
         if insist:
             raise
-        warn_of_fallback(doing, error)
+        warn(FallbackWarning(f"{doing} on the CPU. {marked(error)}"))
     return on_cpu()
-
-
-def warn_of_fallback(doing: str, error: DeviceError) -> None:
-    """Say, at the user's own line, that `doing`, such as "Encoding", has moved to the CPU."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(FallbackWarning(f"{doing} on the CPU. {marked(error)}"), stacklevel=level)

@@ -1,9 +1,10 @@
 """What floating point cannot weigh: LLRs that are too sure, and known symbols.
 
-The inputs of a check saturate, and its answer may be only half that limit, so it cannot overrule a
-larger LLR. A true LLR of 20 is wrong twice in 10^9 times, but a user's may be on any scale. Taking
-the symbols beyond half the limit as known, and solving for the others as for erasures, proves such
-an error if it ends in a contradiction. Only then is a failed frame scaled down for a second try.
+Variable-to-check messages saturate, and a check's own may be only half that limit, so it cannot
+overrule a larger LLR. A true LLR of 20 is wrong twice in 10^9 times, but a user's may be on any
+scale. Taking the symbols beyond half the limit as known, and peeling the others as erasures,
+proves such an error if it ends in a contradiction. Only then is a failed frame rescaled for a
+second try.
 
 A known symbol's confidence is finite too, so enough wrong checks can overrule it. That is undone.
 """
@@ -14,16 +15,36 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..algebra.tables import Tables, tables_of, times
+from ..codes.graph import Edges
 from ..core.arrays import Array, ceil_div
 from ..core.llr import CERTAIN, bounded
 from ..jit import int64, kernel
-from .graph import Edges
+from .batches import Backend
 from .rules import Decoded, Decoding
 
-_PIECE_VALUES = 1 << 16
+_CHUNK_VALUES = 1 << 16
 
 
-def keep_known(job: Decoding, llr: Array, found: Decoded, posterior: Array | None) -> None:
+def with_second_try(
+    job: Decoding, backend: Backend, llr: Array, syndrome: Array | None, soft: bool
+) -> tuple[Decoded, Array | None]:
+    """Decode a flat host batch whose LLRs may be wrong with any confidence."""
+    found, posterior = backend(llr, syndrome, soft)
+    if job.rule.saturation == math.inf:
+        return found, posterior
+    _keep_known(job, llr, found, posterior)
+    if not found.converged.all():
+        frames, rescaled = _rescaled(job, llr, syndrome, ~found.converged)
+        if len(frames):
+            again, softer = backend(rescaled, None if syndrome is None else syndrome[frames], soft)
+            _keep_known(job, rescaled, again, softer)
+            for whole, part in zip((*found, posterior), (*again, softer), strict=True):
+                if whole is not None and part is not None:
+                    whole[frames[again.converged]] = part[again.converged]
+    return found, posterior
+
+
+def _keep_known(job: Decoding, llr: Array, found: Decoded, posterior: Array | None) -> None:
     """Give overruled known symbols their values back. Their frames have then not converged."""
     if job.field.q > 2:
         chosen = np.take_along_axis(llr, found.words[..., None], axis=2)[..., 0]
@@ -44,7 +65,7 @@ def keep_known(job: Decoding, llr: Array, found: Decoded, posterior: Array | Non
         posterior[overruled] = given
 
 
-def tempered(
+def _rescaled(
     job: Decoding, llr: Array, syndrome: Array | None, failed: Array
 ) -> tuple[Array, Array]:
     """Return the numbers of the failed frames that need it, and their LLRs scaled down."""
@@ -71,7 +92,7 @@ def tempered(
 
 def _reaching(llr: Array, numbers: Array, size: float) -> Iterator[int]:
     """Yield those of the numbered frames that hold an LLR of this size."""
-    step = ceil_div(_PIECE_VALUES, math.prod(llr.shape[1:]))
+    step = ceil_div(_CHUNK_VALUES, math.prod(llr.shape[1:]))
     for start in range(0, len(numbers), step):
         own = numbers[start : start + step]
         frames = llr[own].reshape(len(own), -1)

@@ -1,8 +1,9 @@
 """Belief propagation in plain numpy: slow, and the definition that every fast decoder must meet.
 
-Each symbol has a posterior: its LLR from the channel plus the messages of all its checks. A check
-takes from each of its symbols the posterior less its own last message, and answers each from what
-the others said. Flooding renews the posteriors after all checks, and layered after each.
+Each variable node has a posterior: its channel LLR plus the messages of all its check nodes. Its
+message to a check is the extrinsic LLR: the posterior less that check's own last message. A check
+node sends each variable what follows from the others. Flooding updates the variable nodes after all
+check nodes, and layered after each.
 
 Floating point is float64 here, so the fast decoders agree to rounding. Fixed point agrees exactly.
 """
@@ -26,14 +27,14 @@ from .rules import (
     SumProductRule,
 )
 
-# A check's rule gives the magnitude of an answer from those of the others: (others, frames).
+# A check's rule gives the magnitude of a message from the other edges': (others, frames).
 
 
 def sum_product(rule: SumProductRule, others: Array) -> Array:
     def box_plus(a: Array, b: Array) -> Array:
         return np.asarray(np.logaddexp(0, a + b) - np.logaddexp(a, b))
 
-    surest = np.full(others.shape[1], 127 * np.log(2))  # the answer of a check on one bit
+    surest = np.full(others.shape[1], 127 * np.log(2))  # the message of a check on one bit
     return reduce(box_plus, np.minimum(others, rule.saturation), surest)
 
 
@@ -58,24 +59,26 @@ class _Bits:
     """Posteriors and messages are LLRs, of shape (symbols, frames)."""
 
     def __init__(self, job: Decoding, llr: Array) -> None:
-        self.rule, held = job.rule, job.rule.llr_format
+        self.rule, llr_format = job.rule, job.rule.llr_format
         llr = np.clip(llr.T, -CERTAIN, CERTAIN).astype(np.float32)
-        self.channel, self.limit, self.step = llr.astype(float), np.inf, held.step
-        if held.dtype.kind == "i":
-            units = np.clip(np.rint(llr * np.float32(1 / held.step)), -held.limit, held.limit)
+        self.channel, self.limit, self.step = llr.astype(float), np.inf, llr_format.step
+        if llr_format.dtype.kind == "i":
+            units = np.clip(
+                np.rint(llr * np.float32(1 / llr_format.step)), -llr_format.limit, llr_format.limit
+            )
             known = abs(llr) >= CERTAIN
-            self.channel = np.where(known, np.sign(llr) * held.certain, units).astype(float)
-            self.limit = held.certain
+            self.channel = np.where(known, np.sign(llr) * llr_format.certain, units).astype(float)
+            self.limit = llr_format.certain
 
-    def answers(self, inputs: Array, values: Array, syndrome: Array) -> Array:
-        answers = np.zeros_like(inputs)
-        for j in range(len(inputs)):
-            others = np.delete(inputs, j, axis=0)
+    def check_messages(self, extrinsic: Array, values: Array, syndrome: Array) -> Array:
+        messages = np.zeros_like(extrinsic)
+        for j in range(len(extrinsic)):
+            others = np.delete(extrinsic, j, axis=0)
             sign = (-1.0) ** ((others < 0).sum(axis=0) + syndrome)
-            answers[j] = sign * _MAGNITUDES[self.rule.kernel](self.rule, abs(others))
-        return answers
+            messages[j] = sign * _MAGNITUDES[self.rule.kernel](self.rule, abs(others))
+        return messages
 
-    def renewed(self, posterior: Array, total: Array) -> Array:
+    def updated(self, posterior: Array, total: Array) -> Array:
         """A posterior saturates, and then stays as it is."""
         saturated = abs(posterior) >= self.limit
         return np.where(saturated, posterior, np.clip(total, -self.limit, self.limit))
@@ -95,18 +98,18 @@ class _Symbols:
         values -= values.max(axis=2, keepdims=True)
         self.channel = np.maximum(values, -CHANNEL_LIMIT).swapaxes(0, 1)
 
-    def answers(self, inputs: Array, values: Array, syndrome: Array) -> Array:
-        a, answers = np.arange(self.field.q), np.zeros_like(inputs)
-        beliefs = np.exp(self.soft(inputs))
+    def check_messages(self, extrinsic: Array, values: Array, syndrome: Array) -> Array:
+        a, messages = np.arange(self.field.q), np.zeros_like(extrinsic)
+        beliefs = np.exp(self.soft(extrinsic))
         for j, value in enumerate(values):
             total = (a == syndrome[:, None]) * 1.0  # the distribution of the sum of the other terms
             for other in np.delete(np.arange(len(values)), j):
                 shifted = total[:, a[:, None] ^ self.field.mul(values[other], a)]
                 total = (shifted * beliefs[other][:, None]).sum(axis=2)
-            answers[j] = np.log(np.maximum(total[:, self.field.mul(value, a)], FLOOR))
-        return answers
+            messages[j] = np.log(np.maximum(total[:, self.field.mul(value, a)], FLOOR))
+        return messages
 
-    def renewed(self, posterior: Array, total: Array) -> Array:
+    def updated(self, posterior: Array, total: Array) -> Array:
         return total
 
     def decide(self, posterior: Array) -> tuple[Array, Array]:
@@ -132,14 +135,14 @@ def decode(job: Decoding, llr: Array, syndrome: Array | None = None) -> tuple[De
         for check in range(job.graph.m):
             own = slice(edges.row_start[check], edges.row_start[check + 1])
             columns = edges.column[own]
-            inputs = posterior[columns] - messages[own]
-            messages[own] = alphabet.answers(inputs, edges.value[own], wanted[check])
+            extrinsic = posterior[columns] - messages[own]
+            messages[own] = alphabet.check_messages(extrinsic, edges.value[own], wanted[check])
             if job.layered:
-                posterior[columns] = alphabet.renewed(posterior[columns], inputs + messages[own])
+                posterior[columns] = alphabet.updated(posterior[columns], extrinsic + messages[own])
         if not job.layered:
             total = alphabet.channel.copy()
             np.add.at(total, edges.column, messages)
-            posterior = alphabet.renewed(posterior, total)
+            posterior = alphabet.updated(posterior, total)
 
         words, undecided = alphabet.decide(posterior)
         terms = job.field.mul(edges.value[:, None], words[edges.column])

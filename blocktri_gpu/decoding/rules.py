@@ -5,13 +5,16 @@ kernels/decode/, that apply it.
 """
 
 import math
+from types import ModuleType
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from ..algebra.field import Field
+from ..codes.graph import TannerGraph
 from ..core.arrays import Array
 from ..core.llr import FLOAT, LlrFormat
 from ..core.pickling import portable
-from .graph import TannerGraph
 
 SUM_PRODUCT_LIMIT = 40.0  # the product of two exp(-40) is still a normal float32
 MIN_SUM_LIMIT = 4096.0  # far under CERTAIN, so that no check overrules a known bit
@@ -33,7 +36,7 @@ class CheckRule(Protocol):
 
     @property
     def saturation(self) -> float:
-        """The LLR past which checks cannot tell inputs apart, though the channel's go on."""
+        """The LLR at which variable-to-check messages saturate, though the channel's do not."""
 
 
 class SumProductRule(NamedTuple):
@@ -105,14 +108,28 @@ class Decoding(NamedTuple):
     graph: TannerGraph
     field: Field
     rule: CheckRule
-    layered: bool  # each check sees the answers of those before it; else flooding
+    layered: bool  # each check node sees the messages of those before it; else flooding
     iterations: int
     early_stop: bool
+
+    def empty_result(self, frames: int, xp: ModuleType = np) -> "Decoded":
+        words = xp.empty((frames, self.graph.n), self.field.dtype)
+        return Decoded(words, xp.empty(frames, np.int32), xp.empty(frames, bool))
+
+
+class NotANumber(ValueError):
+    """An LLR is NaN. The caller knows how the user numbers it."""
 
 
 @portable()
 class Decoded(NamedTuple):
-    """For each frame: the decided word, the iterations run, and whether the decoder accepts it."""
+    """What `decode` returns for each frame.
+
+    Attributes:
+        words: The hard decisions on the whole codeword, in the shape (..., n).
+        iterations: The number of iterations that the frame was given.
+        converged: Whether the word satisfies every check, with no symbol left undecided.
+    """
 
     words: Array
     iterations: Array

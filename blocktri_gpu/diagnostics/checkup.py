@@ -25,7 +25,9 @@ from ..decoding.decoders import Decoder, decoding_of
 from ..encoding.circulant import LazyPlan
 from ..encoding.encoder import Encoder
 from ..simulate import AWGN, BSC, Link, MinSum, Rayleigh, SumProduct
-from ..simulate.cpu_loop import CpuLoop
+from ..simulate.fused import Fusable
+from ..simulate.link import setup_of
+from ..simulate.stages import PlainLoop
 from .machine import environment
 
 _WORDS = 72  # more than two tiles of any field, and the last one partly filled if binary
@@ -168,22 +170,20 @@ def _gpu_fault(case: KernelCase, number: int) -> str | None:
 
 def _simulation_fault(case: Simulation, number: int) -> str | None:
     from ..cuda import launch
-    from ..decoding.cuda.backend import agrees
+    from ..decoding.cuda.backend import GpuDecoder
     from ..simulate.cuda_loop import GpuLoop
 
     encoder = _example(case.q, case.code)[0]
     link = Link(encoder, case.channel, case.decoder)
     with launch.on_device(number):
         limits = None if case.in_shared else launch.limits(number)._replace(shared_per_block=512)
-        decodes = agrees(decoding_of(case.decoder, encoder.code), True, limits)
-    loop = GpuLoop(link, number, limits)
-    frames = Frames(1, case.noise, 0, loop.engine.plan.frames + _FRAMES)  # some reuse a frame slot
-    on_gpu, on_cpu = loop.run(frames), CpuLoop(link).run(frames)
-    pairs = zip(on_cpu._fields, on_gpu, on_cpu, strict=True)
-    wrong = [name for name, found, expected in pairs if not np.array_equal(found, expected)]
+        decodes = GpuDecoder(decoding_of(case.decoder, encoder.code), limits).agrees(coset=True)
+    loop = GpuLoop(stages := Fusable._make(setup_of(link).stages), number, limits)
+    frames = Frames(1, case.noise, 0, loop.launcher.plan.frames + _FRAMES)  # some reuse a slot
+    on_gpu, on_cpu = loop.run(frames), PlainLoop(stages).batch(frames)
+    wrong = [name for name in on_gpu if not np.array_equal(on_gpu[name], on_cpu.counters[name])]
     with launch.on_device(number):
-        llr = loop.receive(frames)[1].get()
-    wrong += ["LLRs"] * (not np.array_equal(llr, CpuLoop(link).receive(frames)[1]))
+        wrong += ["LLRs"] * (not np.array_equal(loop.receive(frames)[1].get(), on_cpu.llr))
     wrong += ["posteriors"] * (not decodes)
     return f"not the CPU's counts: {', '.join(wrong)}" if wrong else None
 

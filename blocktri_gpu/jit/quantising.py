@@ -24,22 +24,26 @@ from .vectors import (
 
 
 @subroutine
-def _quantised(held: LlrFormat, llr: Vector) -> Vector:
+def _quantised(llr_format: LlrFormat, llr: Vector) -> Vector:
     size = magnitude(llr)
-    units = size if held.itemsize == 4 else nearest_whole(size * np.float32(1 / held.step))
-    return flip(where(size < CERTAIN, smaller(units, held.limit), held.certain), bits_of(llr))
+    units = (
+        size if llr_format.itemsize == 4 else nearest_whole(size * np.float32(1 / llr_format.step))
+    )
+    return flip(
+        where(size < CERTAIN, smaller(units, llr_format.limit), llr_format.certain), bits_of(llr)
+    )
 
 
 @subroutine
-def quantise(held: LlrFormat, source: Pointer, target: Pointer, count: int) -> bool:
+def quantise(llr_format: LlrFormat, source: Pointer, target: Pointer, count: int) -> bool:
     """Convert `count` LLRs. Tell whether all were numbers."""
     total, whole = floats(0.0), count & -LANES
     for at in range(0, whole, LANES):
         llr = load(total, source, at)
         total = total + magnitude(llr)
-        store(target, at, converted(_quantised(held, llr), target))
+        store(target, at, converted(_quantised(llr_format, llr), target))
     for at in range(whole, count):
         llr = floats(source[at])
         total = total + magnitude(llr)
-        target[at] = first_lane(converted(_quantised(held, llr), target))
+        target[at] = first_lane(converted(_quantised(llr_format, llr), target))
     return bool(pack(total == total) == (1 << LANES) - 1)

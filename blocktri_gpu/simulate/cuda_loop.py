@@ -1,4 +1,4 @@
-"""The loop on one GPU. Only three counts for each frame come back to the host.
+"""The fused loop on one GPU. Only three counts for each frame come back to the host.
 
 One kernel draws the messages, the encoder turns them into codewords, and one kernel does the rest.
 """
@@ -8,18 +8,16 @@ from queue import Empty, SimpleQueue
 import cupy
 import numpy as np
 
-from ..channel.channels import Signal
+from ..channel.channels import ChannelParameters
 from ..channel.cuda.receiver import Receiver, bit_mask, draw_messages
 from ..channel.streams import Frames
 from ..cuda import launch
 from ..cuda.arrays import DeviceArray, Stream
 from ..cuda.limits import Limits
-from ..decoding.cuda.engine import Engine
-from ..encoding.circulant import LazyPlan
-from ..encoding.dispatch import Runner
-from .cpu_loop import CpuLoop
-from .link import Link, setup_of
-from .points import Outcome
+from ..decoding.cuda.launcher import Launcher
+from .fused import Fusable, cpu_loop
+from .points import Outcome, same
+from .stages import Device
 
 _TRIAL_FRAMES = 2
 _MOST_BYTES = 1 << 31  # of messages, codewords and counts, so that 32 bits number their threads
@@ -28,34 +26,33 @@ _MOST_BYTES = 1 << 31  # of messages, codewords and counts, so that 32 bits numb
 class GpuLoop:
     """Several threads may run it at once. Each then works on a stream of its own."""
 
-    def __init__(self, link: Link, device: int, limits: Limits | None = None) -> None:
-        self._setup = setup = setup_of(link)
-        assert setup.decoding and setup.model
-        self._device, self._model, field = device, setup.model, setup.field
-        circulant = LazyPlan(setup.code, setup.schedule.inputs)
-        self._runner = Runner(setup.schedule, f"cuda:{device}", 1, circulant=circulant)
+    def __init__(self, stages: Fusable, device: int, limits: Limits | None = None) -> None:
+        self._stages, self._device, (job, selection, _) = stages, device, stages.decode
+        self._model, rate, field, _ = stages.transmit
+        self._runner = stages.encode.runner(Device(cupy, f"cuda:{device}"))
         self._streams: SimpleQueue[Stream] = SimpleQueue()
         # Where frames tend to converge, and past the capacity, where the number of errors betrays
         # any wrong value. Frames without errors would look alike however they were decoded.
-        rates = min(0.9, 0.5 + setup.rate / 2), min(0.45, setup.rate / 2)
-        self._trial_noises = [self._model.capacity_limit(rate) or 0.1 for rate in rates]
-        counted = bit_mask(np.isin(np.arange(setup.code.n), setup.counted), field)
+        rates = min(0.9, 0.5 + rate / 2), min(0.45, rate / 2)
+        self._trial_noises = [self._model.capacity_limit(r) or 0.1 for r in rates]
+        counted = bit_mask(np.isin(np.arange(selection.n), stages.count.columns), field)
         with launch.on_device(device):
-            self._free = launch.upload(bit_mask(setup.is_free, field))
+            self._free = launch.upload(bit_mask(stages.source.is_free, field))
             self._counted = launch.upload(counted)
-            self._receiver = Receiver(setup.selection, field, self._signal(self._trial_noises[0]))
+            self._receiver = Receiver(selection, field, self._channel(self._trial_noises[0]))
             defines = self._receiver.defines | {"COSET": 0}
-            self.engine = Engine(
-                setup.decoding, "simulate/loop.cu", "decode_simulated", defines, limits
-            )
+            self.launcher = Launcher(job, "simulate/loop.cu", "decode_simulated", defines, limits)
             room = min(_MOST_BYTES, cupy.cuda.runtime.memGetInfo()[0] // 16)
-        self.most_frames = max(1, min(self.engine.most_frames, room // (2 * counted.nbytes + 9)))
-        self.filling_frames = min(self.most_frames, self.engine.blocks * self.engine.plan.frames)
+        self.most_frames = max(1, min(self.launcher.most_frames, room // (2 * counted.nbytes + 9)))
+        self.filling_frames = min(
+            self.most_frames, self.launcher.blocks * self.launcher.plan.frames
+        )
 
-    def agrees_with(self, cpu: CpuLoop) -> bool:
-        size = min(_TRIAL_FRAMES, self.most_frames)
+    def agrees(self) -> bool:
+        """Compare a few frames with the CPU's."""
+        cpu, size = cpu_loop(self._stages), min(_TRIAL_FRAMES, self.most_frames)
         trials = (Frames(0, noise, 0, size) for noise in self._trial_noises)
-        return all(all(map(np.array_equal, self.run(t), cpu.run(t))) for t in trials)
+        return all(same(self.run(t), cpu.run(t)) for t in trials)
 
     def run(self, frames: Frames) -> Outcome:
         with launch.on_device(self._device):
@@ -73,21 +70,22 @@ class GpuLoop:
         """Return the codewords, packed if binary, and what the decoder is given."""
         with launch.on_device(self._device):
             words = self._codewords(frames)
-            return words, self._receiver.receive(self._signal(frames.noise), frames, words)
+            return words, self._receiver.receive(self._channel(frames.noise), frames, words)
 
     def _count(self, frames: Frames) -> Outcome:
-        words, blocks = self._codewords(frames), self.engine.blocks_for(frames.size)
-        channel = self._receiver.arguments(self._signal(frames.noise), frames, words, blocks)
+        words, blocks = self._codewords(frames), self.launcher.blocks_for(frames.size)
+        channel = self._receiver.arguments(self._channel(frames.noise), frames, words, blocks)
         bit_errors = cupy.zeros(frames.size, np.int32)
         iterations, converged = cupy.empty(frames.size, np.int32), cupy.empty(frames.size, bool)
-        self.engine.launch(iterations, converged, *channel, self._counted, bit_errors)
-        return Outcome(*map(cupy.asnumpy, (bit_errors, iterations, converged)))
+        self.launcher.launch(iterations, converged, *channel, self._counted, bit_errors)
+        counters = {"iterations": iterations, "converged": converged, "bit_errors": bit_errors}
+        return {name: values.get() for name, values in counters.items()}
 
-    def _signal(self, noise: float) -> Signal:
-        return self._model.signal(noise, self._setup.rate)
+    def _channel(self, noise: float) -> ChannelParameters:
+        return self._model.parameters(noise, self._stages.transmit.rate)
 
     def _codewords(self, frames: Frames) -> DeviceArray:
-        field = self._setup.field
+        field = self._stages.source.field
         messages = draw_messages(frames, field, self._free)
         words: DeviceArray = self._runner.encode(
             messages, None, "packed" if field.q == 2 else "symbols"

@@ -22,9 +22,9 @@ from ..core.arrays import Array
 from ..core.llr import frame_shape
 from ..core.output import PathLike, SharedFile, is_stream, whole_file
 from ..errors import Advice, InputError, option
-from .cpu_loop import CpuLoop
 from .link import Link, setup_of
 from .points import Curve, Outcome, Point
+from .stages import PlainLoop
 
 MOST_FAILURES = 100  # for each point, unless the user says otherwise
 _PARTS = ("words", "llr", "decoded")
@@ -50,7 +50,8 @@ class FailuresFile:
 
     def __init__(self, path: Path, link: Link, curve: Curve, most: int) -> None:
         self._path, self._file, self._curve, self._most = path, SharedFile(path), curve, most
-        self._loop, setup = CpuLoop(link), setup_of(link)
+        setup = setup_of(link)
+        self._loop = PlainLoop(setup.stages)
         word, llr = (setup.code.n,), frame_shape(setup.code.n, setup.code.q)
         self._kinds = [(word, setup.field.dtype), (llr, np.dtype("f4")), (word, setup.field.dtype)]
         # This run's failures at the current point, by frame number. Each is empty until built.
@@ -75,15 +76,14 @@ class FailuresFile:
 
     def note(self, point: Point, outcome: Outcome) -> None:
         """Note the failures among the frames that follow those of `point`."""
-        failed = np.flatnonzero(outcome.bit_errors)[: max(0, self._wanted - len(self._found))]
+        failed = np.flatnonzero(outcome["bit_errors"])[: max(0, self._wanted - len(self._found))]
         self._found |= {point.frames + int(index): () for index in failed}
 
     def save(self, point: Point, store_counts: Callable[[], Point]) -> Point:
         """Add the point's failures, store its counts, and drop the frames that those leave out."""
         for number in [n for n, parts in self._found.items() if not parts and n < point.frames]:
-            words, llr = self._loop.receive(Frames(self._curve.seed, point.noise, number, 1))
-            decoded = self._loop.decode(llr.copy()).words  # a user's decoder may change its input
-            self._found[number] = words[0], llr[0], decoded[0]
+            made = self._loop.batch(Frames(self._curve.seed, point.noise, number, 1))
+            self._found[number] = made.words[0], made.llr[0], made.decoded[0]
         with self._file.locked():
             self._merge(point.noise, np.inf)
             point = store_counts()

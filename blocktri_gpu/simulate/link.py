@@ -3,11 +3,9 @@
 import hashlib
 import inspect
 import json
-import sys
-from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, fields
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import numpy.typing as npt
@@ -16,6 +14,8 @@ from ..algebra.field import Field, field_of
 from ..chains.matcher import RateMatcher, encoder_of, selection_of
 from ..channel.channels import Channel, Model, NoiseScale, model_of, noise_level, stored_name
 from ..channel.decibels import SCALES, scale_of
+from ..channel.discrete import BEC, BSC
+from ..channel.gaussian import AWGN, Rayleigh
 from ..channel.streams import STREAM_VERSION, Frames
 from ..codes.code import Code, outer_checks
 from ..codes.selection import Selection
@@ -25,23 +25,22 @@ from ..core.arrays import Array, round_up
 from ..core.llr import frame_shape
 from ..core.pickling import portable
 from ..core.tensors import like
-from ..decoding.decoders import Decoder, decoding_of, require_decodable
-from ..decoding.rules import Decoding
+from ..decoding.decoders import Decoder, MinSum, SumProduct, decoding_of, prepare, require_decodable
 from ..encoding.encoder import Encoder
 from ..encoding.schedule import Schedule
 from ..errors import InputError, option
+from . import stages
+from .own_stages import OwnChannel, OwnDecoder, OwnPart
 from .points import Curve
 from .sending import matcher_of, sending_order
-
-# A user's channel or decoder. Its arguments and its result are checked when it is used.
-OwnPart: TypeAlias = Callable[..., Any]
+from .stages import Stage
 
 MOST_SEED = (1 << 64) - 1
 
-# The base of the built-in kinds of each part, and the arguments of a function in their place.
-_PARTS: dict[str, tuple[type, tuple[str, ...]]] = {
-    "channel": (Channel, ("bits", "noise", "rate", "rng")),
-    "decoder": (Decoder, ("llr",)),
+# The built-in kinds of each part, and the arguments of a function in their place.
+_PARTS: dict[str, tuple[tuple[type, ...], tuple[str, ...]]] = {
+    "channel": ((AWGN, BEC, BSC, Rayleigh), ("bits", "noise", "rate", "rng")),
+    "decoder": ((MinSum, SumProduct), ("llr",)),
 }
 
 
@@ -51,8 +50,17 @@ class Named:
     """Your own channel or decoder, with the name under which its results are stored.
 
     Counts with equal names are added together, so change the name whenever the function changes.
-    A channel whose noise is Eb/N0 or Es/N0 in dB says so with snr="ebn0" or "esn0", and is then
-    plotted together with the built-in ones.
+
+    Args:
+        name: One line that gives the function's settings too.
+        function: A channel or a decoder, as `Link` describes them.
+        snr: "ebn0" or "esn0" for a channel whose noise is Eb/N0 or Es/N0 in dB. It is then plotted
+            together with the built-in ones.
+
+    Example:
+        >>> from blocktri_gpu import simulate as sim
+        >>> print(sim.Named("hard decisions", lambda llr: llr < 0))
+        custom hard decisions
     """
 
     name: str
@@ -85,7 +93,7 @@ def own_scale(name: str) -> NoiseScale | None:
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """What a Link holds, for the loops. Users never see it."""
+    """What a Link holds and pickles. Users never see it."""
 
     code: Code
     schedule: Schedule
@@ -100,18 +108,9 @@ class Setup:
         return field_of(self.code)
 
     @property
-    def selection(self) -> Selection:
-        return Selection(self.code.n, self.sent, self.shortened)
-
-    @property
     def model(self) -> Model | None:
         """What is known of a built-in channel."""
         return None if callable(self.channel) else model_of(self.channel)
-
-    @property
-    def decoding(self) -> Decoding | None:
-        """What a built-in decoder is to do."""
-        return None if callable(self.decoder) else decoding_of(self.decoder, self.code)
 
     @cached_property
     def is_free(self) -> Array:
@@ -129,6 +128,24 @@ class Setup:
         unit = self.model.symbol_bits if self.model else 1
         return len(self.counted) * p / (round_up(len(self.sent) * p, unit))
 
+    @cached_property
+    def stages(self) -> tuple[Stage, ...]:
+        code, field, channel, decoder = self.code, self.field, self.channel, self.decoder
+        selection = Selection(code.n, self.sent, self.shortened)
+        return (
+            stages.Source(field, self.is_free),
+            stages.Encode(code, self.schedule),
+            stages.Select(selection),
+            OwnChannel(channel, self.rate, field.degree)
+            if callable(channel)
+            else stages.Transmit(model_of(channel), self.rate, field, len(self.sent)),
+            stages.Recover(selection, field),
+            OwnDecoder(decoder, code)
+            if callable(decoder)
+            else stages.Decode(decoding_of(decoder, code), selection, callable(channel)),
+            stages.Count(code, self.counted),
+        )
+
     @property
     def own_parts(self) -> list[OwnPart]:
         """The user's own functions."""
@@ -137,16 +154,35 @@ class Setup:
 
 @portable()
 class Link:
-    """A code, an Encoder or a RateMatcher, between a channel and a decoder.
+    """A code between a channel and a decoder: what `run` simulates.
 
-    Columns in `puncture`, and those in `code.punctured`, are not sent. Columns in `shorten` are
-    message symbols that are fixed at 0 and not sent. A RateMatcher says all that for itself, and
-    may also repeat and reorder. `interleave` then permutes the symbols sent: it is "block",
-    "random", or "random:7" for another seed. `label` names the code in tables and plots.
+    Random messages are encoded, rate-matched, sent, recovered and decoded, and errors are counted
+    in the message bits.
 
-    Your own channel is a function (bits, noise, rate, rng) that returns ln(P(0) / P(1)) for each
-    bit. Your own decoder takes what `SumProduct.decode` takes as `llr`, and returns the words, or a
-    tuple (words, iterations) or (words, iterations, converged).
+    Args:
+        code: A Code, an Encoder, or a RateMatcher, which says for itself what is sent.
+        channel: AWGN, Rayleigh, BSC or BEC, or your own function (bits, noise, rate, rng) that
+            returns ln(P(0) / P(1)) for each bit.
+        decoder: SumProduct or MinSum, or your own function of what their `decode` takes as `llr`.
+            It returns the words, or a tuple (words, iterations) or (words, iterations, converged).
+        puncture: Columns that are not sent, besides those in `code.punctured`.
+        shorten: Message columns that are fixed at 0 and not sent.
+        interleave: Permute the symbols sent: "block", "random", or "random:7" for another seed.
+        label: The code's name in tables and plots.
+
+    Raises:
+        InputError: The parts do not fit each other, or too little is left to send.
+
+    Example:
+        >>> import blocktri_gpu as bt
+        >>> from blocktri_gpu import simulate as sim
+        >>> code = bt.standard_code("wimax-576-1/2")
+        >>> link = sim.Link(code, sim.AWGN(), sim.SumProduct(), puncture=range(480, 576))
+        >>> link.rate
+        0.6
+        >>> words, llr = link.frames(2.0, [0, 1, 2])
+        >>> llr.shape
+        (3, 576)
     """
 
     def __init__(
@@ -168,7 +204,7 @@ class Link:
         bare = code.code if isinstance(code, Encoder | RateMatcher) else code
         require_decodable(bare)
         if not callable(decoder):
-            decoding_of(decoder, bare)
+            prepare(decoder, bare)
         match = matcher_of(code, puncture, shorten)
         sent = sending_order(match, None if callable(channel) else channel, interleave)
         shortened = selection_of(match).shortened
@@ -187,8 +223,6 @@ class Link:
 
         Return their whole codewords, and the LLRs that the decoder was given, as float32.
         """
-        from .cpu_loop import CpuLoop  # which imports this module
-
         setup, listed = self._setup, batch.host_array(numbers, "list numbers")
         first = Frames(
             checked_int(seed, "seed", 0, MOST_SEED), noise_level(setup.model, noise), 0, 1
@@ -197,9 +231,10 @@ class Link:
             raise InputError("numbers must list frames as whole numbers from 0, such as [17, 90].")
         words = np.empty((*listed.shape, setup.code.n), setup.field.dtype)
         llr = np.empty(listed.shape + frame_shape(setup.code.n, setup.code.q), np.float32)
-        loop = CpuLoop(self)
+        loop = stages.PlainLoop(stages.until_decoding(setup.stages))
         for place, number in np.ndenumerate(listed):
-            (words[place],), (llr[place],) = loop.receive(first._replace(first=int(number)))
+            made = loop.batch(first._replace(first=int(number)))
+            (words[place],), (llr[place],) = made.words, made.llr
         return like(numbers, (words, llr))
 
     def __getstate__(self) -> dict[str, object]:
@@ -223,16 +258,8 @@ def setup_of(link: Link) -> Setup:
     return link._setup
 
 
-def _exported(base: type) -> list[type]:
-    """Return the built-in kinds of a part: those that this package offers."""
-    package = sys.modules[__name__.rpartition(".")[0]]
-    offered = (getattr(package, name) for name in package.__all__)
-    return [kind for kind in offered if isinstance(kind, type) and issubclass(kind, base)]
-
-
 def _require_part(part: object, noun: str) -> None:
-    base, arguments = _PARTS[noun]
-    kinds = _exported(base)
+    kinds, arguments = _PARTS[noun]
     call = f"a function of ({', '.join(arguments)})"
     if isinstance(part, type):
         raise InputError(f"The {noun} is a class. Pass an object, such as {part.__name__}().")

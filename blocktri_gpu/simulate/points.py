@@ -10,8 +10,8 @@ The variance of the estimate comes from the spread of wrong bits among frames. S
 degree of freedom for each failed frame, allows for having seen few bursts.
 """
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass, fields, replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -39,21 +39,42 @@ class Curve:
     key: str
 
 
-class Outcome(NamedTuple):
-    """What became of each of some consecutive frames."""
+# What became of each of some consecutive frames: its "bit_errors", whether it "converged", and any
+# counter that is a field of Point.
+Outcome: TypeAlias = dict[str, Array]
 
-    bit_errors: Array
-    iterations: Array
-    converged: Array
+
+def same(a: Outcome, b: Outcome) -> bool:
+    return a.keys() == b.keys() and all(np.array_equal(a[name], b[name]) for name in a)
 
 
 @portable()
 @dataclass(frozen=True, kw_only=True)
 class Point:
-    """The counts at one level of noise. Intervals are at 95%.
+    """The counts at one level of noise, as `run` and `read_results` return them.
 
-    A frame error is a frame with a wrong message bit. It is also `undetected` if the decoder took
-    its word for a codeword. `bit_errors_squared` sums the square of each frame's wrong bits.
+    The properties give the rates, with 95% intervals: Clopper and Pearson's for frames, and Korn
+    and Graubard's for bits, which fail in bursts.
+
+    Attributes:
+        curve: What the points of a curve share: its `label`, `n`, `k`, `q`, `rate`, `channel`,
+            `decoder`, `seed`, and the `key` under which its results are stored.
+        noise: Eb/N0 or Es/N0 in dB, or a probability, as the channel takes it.
+        frames: The frames that were simulated.
+        frame_errors: Those with a wrong message bit.
+        undetected: The frame errors that the decoder took for codewords.
+        bit_errors, bit_errors_squared: The sum of each frame's wrong message bits, and of squares.
+        iterations: The sum over all frames.
+        seconds: The time taken, without compiling.
+
+    Example:
+        >>> import blocktri_gpu as bt
+        >>> from blocktri_gpu import simulate as sim
+        >>> link = sim.Link(bt.standard_code("wimax-576-1/2"), sim.AWGN(), sim.SumProduct())
+        >>> (point,) = sim.run(link, 1.5, sim.Stop(max_frames=100), device="cpu")
+        >>> low, high = point.fer_interval
+        >>> point.frames, low < point.fer < high
+        (100, True)
     """
 
     curve: Curve
@@ -83,6 +104,7 @@ class Point:
 
     @property
     def fer_interval(self) -> tuple[float, float]:
+        """The 95% interval of the frame error rate."""
         return _clopper_pearson(self.frame_errors, self.frames)
 
     @property
@@ -104,14 +126,16 @@ class Point:
 
     @property
     def mean_iterations(self) -> float:
+        """The decoder's iterations for each frame."""
         return self.iterations / self.frames if self.frames else 0.0
 
     @property
     def frames_per_second(self) -> float:
+        """The speed of the simulation, over all its workers."""
         return self.frames / self.seconds if self.seconds else 0.0
 
 
-COUNTS = ("frames", "frame_errors", "undetected", "bit_errors", "bit_errors_squared", "iterations")
+COUNTS = tuple(field.name for field in fields(Point) if field.type is int)
 
 
 def _clopper_pearson(events: float, trials: float) -> tuple[float, float]:
@@ -134,6 +158,16 @@ class Stop:
     """A point ends at the first of these limits that it reaches. Give at least one.
 
     The limits apply to a point's totals, including what a results file already holds.
+
+    Args:
+        frame_errors: 100 give the frame error rate to about 20%.
+        max_frames: The limit for levels at which errors are rare.
+        max_seconds: A limit on time, with which the counts depend on the machine.
+
+    Example:
+        >>> from blocktri_gpu import simulate as sim
+        >>> sim.Stop(frame_errors=100, max_frames=1e6).max_frames
+        1000000
     """
 
     frame_errors: int | None = None
@@ -178,19 +212,15 @@ def extended(point: Point, outcome: Outcome, stop: Stop) -> Point:
 
     So the counts do not depend on how the frames were grouped.
     """
-    failed, used = np.flatnonzero(outcome.bit_errors), len(outcome.bit_errors)
+    failed, used = np.flatnonzero(outcome["bit_errors"]), len(outcome["bit_errors"])
     if stop.frame_errors and len(failed) >= stop.frame_errors - point.frame_errors:
         failed = failed[: stop.frame_errors - point.frame_errors]
         used = int(failed[-1]) + 1
-    wrong = outcome.bit_errors[failed].astype(np.int64)
-    step = Point(
-        curve=point.curve,
-        noise=point.noise,
-        frames=used,
-        frame_errors=len(failed),
-        undetected=int(outcome.converged[failed].sum()),
-        bit_errors=int(wrong.sum()),
-        bit_errors_squared=int(wrong @ wrong),
-        iterations=int(outcome.iterations[:used].sum()),
-    )
-    return combined(point, step)
+    wrong = outcome["bit_errors"][failed].astype(np.int64)
+    counts = {name: int(outcome[name][:used].sum()) for name in outcome.keys() & COUNTS} | {
+        "frames": used,
+        "frame_errors": len(failed),
+        "undetected": int(outcome["converged"][failed].sum()),
+        "bit_errors_squared": int(wrong @ wrong),
+    }
+    return combined(point, Point(curve=point.curve, noise=point.noise, **counts))

@@ -171,7 +171,7 @@ class _Sweep:
                 if result := self.pool.wait(tasks[0], _POLL_SECONDS):
                     tasks.popleft()
                     outcome, seconds, _ = result
-                    pace = len(outcome.bit_errors) / max(seconds, 1e-6)
+                    pace = len(outcome["bit_errors"]) / max(seconds, 1e-6)
                     size = min(int(pace * _TASK_SECONDS), _MOST_FRAMES)
                     if self.failures:
                         self.failures.note(point, outcome)

@@ -7,8 +7,6 @@ each symbol, into even and then odd. The two Gray labellings then differ only by
 after each sign, as a scrambler might, which changes no error rate.
 """
 
-import warnings
-
 import numpy as np
 import numpy.typing as npt
 
@@ -19,7 +17,7 @@ from ..channel.interleavers import interleaved
 from ..codes.code import Code, column_list
 from ..core.arrays import Array, ceil_div
 from ..encoding.encoder import Encoder
-from ..errors import Advice, InputError, option
+from ..errors import Advice, InputError, option, warn
 
 
 class InterleaverWarning(Advice, UserWarning):
@@ -79,6 +77,6 @@ def sending_order(match: RateMatcher, channel: Channel | None, interleave: str |
             f"With {option('bits_per_symbol', 1)} the code block is not interleaved, and does "
             f"worse on {qam}-QAM than 5G does with {option('bits_per_symbol', bits)}."
         )
-        warnings.warn(InterleaverWarning(text), stacklevel=3)
+        warn(InterleaverWarning(text))
     place = np.arange(match.n)
     return match.sent[np.lexsort((place % 2, place // bits))]

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..channel.streams import Frames
 from ..cuda.devices import parse_device
-from ..cuda.selftest import SelfTest, warn_of_fallback
+from ..cuda.selftest import SelfTest, gpu_or_cpu
 from ..errors import DeviceError
-from .cpu_loop import CpuLoop
+from .fused import cpu_loop, fusable
 from .link import Link, setup_of
 from .points import Outcome
 
@@ -60,30 +60,32 @@ class Simulator:
         import cupy
 
         numbers = numbers or (int(cupy.cuda.Device().id),)
-        if kind == "auto":
-            try:  # the driver also lists a GPU that is too old, full or taken
-                self._loop(numbers[0])
-            except DeviceError as error:
-                warn_of_fallback("Simulating", error)
-                self._loops.clear()
-                return ()
-        return numbers
+        if kind != "auto":
+            return numbers
+        # The driver also lists a GPU that is too old, full or taken.
+        works = gpu_or_cpu(
+            "Simulating",
+            lambda: bool(self._loop(numbers[0])),
+            bool,
+            insist=False,
+            caught=DeviceError,
+        )
+        return numbers * works
 
     def _loop(self, gpu: int | None) -> Loop:
-        if gpu not in self._loops and gpu is not None:
+        stages = setup_of(self._link).stages
+        if gpu not in self._loops and gpu is not None and (fused := fusable(stages)):
             from .cuda_loop import GpuLoop
 
-            loop = GpuLoop(self._link, gpu)
-            self._self_test.require(
-                gpu, None, "frames", lambda: loop.agrees_with(CpuLoop(self._link))
-            )
+            loop = GpuLoop(fused, gpu)
+            self._self_test.require(gpu, None, "frames", loop.agrees)
             self._loops[gpu] = loop
         elif gpu not in self._loops:
-            self._loops[gpu] = CpuLoop(self._link)
+            self._loops[gpu] = cpu_loop(stages)
         return self._loops[gpu]
 
     def run(self, frames: Frames) -> Report:
-        """Simulate frames in pieces of bounded memory."""
+        """Simulate frames in chunks of bounded memory."""
         gpu = self._idle_gpus.get() if self.gpus else None
         try:
             with self._building:
@@ -96,5 +98,5 @@ class Simulator:
         finally:
             if gpu is not None:
                 self._idle_gpus.put(gpu)
-        outcome = Outcome(*map(np.concatenate, zip(*parts, strict=True)))
+        outcome = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         return Report(outcome, time.perf_counter() - start, loop.filling_frames)

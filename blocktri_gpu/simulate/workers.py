@@ -19,7 +19,6 @@ from ..cuda.devices import parse_device
 from ..errors import InputError, option
 from ..jit.workers import cores
 from .link import Link, setup_of
-from .points import Outcome
 from .simulator import TASKS_ON_A_GPU, Report, Simulator
 
 
@@ -91,8 +90,7 @@ class _Cluster:
             unfetched = (task for task, result in self._results.items() if result is None)
             ready = [task for task in unfetched if task is future or task.status == "finished"]
             self._results.update(zip(ready, self._client.gather(ready), strict=True))
-        outcome, taken, filling = self._results.pop(future)
-        return Report(Outcome(*outcome), taken, filling)
+        return Report(*self._results.pop(future))
 
 
 def _run_task(simulator: Simulator, seed: int, noise: float, first: int, size: int) -> Report:

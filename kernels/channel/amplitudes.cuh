@@ -21,7 +21,7 @@ struct Received {
     }
 };
 
-struct Signal {
+struct Channel {
     i64 label_bits, dimensions;
     bool fading;
     float gain;
@@ -31,12 +31,12 @@ struct Signal {
         float z[4];
         u32 fades[4];
         stream.normals(index, z);
-        if (SIGNAL_FADING) stream.words(FADING, index, fades);
+        if (CHANNEL_FADING) stream.words(FADING, index, fades);
 #pragma unroll
         for (u32 w = 0; w < 4; w++) {
-            if (SIGNAL_FADING && dimensions == 2)
+            if (CHANNEL_FADING && dimensions == 2)
                 fades[w] = stream.word(FADING, position_of(index, w) / 2);
-            const float own = SIGNAL_FADING ? times(fade_of(fades[w]), gain) : gain;
+            const float own = CHANNEL_FADING ? times(fade_of(fades[w]), gain) : gain;
             const float x =
                 LABEL_BITS == 1 ? flip(own, labels[w] << 31) : times(own, level_of(labels[w]));
             four[w] = {own, x + z[w]};

@@ -8,7 +8,7 @@ struct Received {
     INLINE float llr(u32) const { return ratio; }
 };
 
-struct Signal {
+struct Channel {
     i64 threshold;
     float confidence;
     bool erases;

@@ -15,7 +15,7 @@ struct Received {
     INLINE float llr(u32 low) const { return bit_llr(*this, low); }
 };
 
-struct Signal {
+struct Channel {
     i64 label_bits;
     bool fading;
     float gain, points[2 << LABEL_BITS];
@@ -23,10 +23,10 @@ struct Signal {
     INLINE void send(const Stream& stream, u32 index, const u32 (&labels)[4],
                      Received (&four)[4]) const {
         u32 fades[4];
-        if (SIGNAL_FADING) stream.words(FADING, index, fades);
+        if (CHANNEL_FADING) stream.words(FADING, index, fades);
 #pragma unroll
         for (u32 w = 0; w < 4; w++) {
-            const float own = SIGNAL_FADING ? times(fade_of(fades[w]), gain) : gain;
+            const float own = CHANNEL_FADING ? times(fade_of(fades[w]), gain) : gain;
             const auto seen = [&](u32 axis) {
                 const float z = stream.normal(2 * position_of(index, w) + axis);
                 return times(own, points[2 * labels[w] + axis]) + z;

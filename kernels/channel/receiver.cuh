@@ -1,6 +1,6 @@
-// From a codeword to what a decoder is given, by a whole block. The header SIGNAL defines
+// From a codeword to what a decoder is given, by a whole block. The header CHANNEL_HEADER defines
 //
-//     Signal      the fields of the named tuple, and send(stream, index, labels, received), for the
+//     Channel      the fields of the named tuple, and send(stream, index, labels, received), for the
 //                 four labels at the positions of a Philox index
 //     Received    of at most 24 bytes, with llr(low) for the bit that has `low` bits under it. If a
 //                 label can have several bits, calling it gives the cost of a label.
@@ -9,7 +9,7 @@
 // If IN_ORDER, the columns sent are those from FIRST_SENT on, and need no table.
 #pragma once
 #include "channel/labels.cuh"
-#include SIGNAL
+#include CHANNEL_HEADER
 
 constexpr u32 LABELS = (SENT * DEGREE + LABEL_BITS - 1) / LABEL_BITS;
 constexpr u32 WORD_LENGTH = Q == 2 ? (N + 7) / 8 : N, VALUES = Q == 2 ? 1 : Q;
@@ -25,7 +25,7 @@ INLINE u32 bit_at(const SYMBOL* word, u32 column) {
 }
 
 struct Receiver {
-    const Signal* signal;
+    const Channel* channel;
     // Four arrays end to end: the column of each symbol sent, with zeros up to a whole Philox group;
     // each column's first place among those, or -1, or SHORTENED; each place's next one of the same
     // column, or -1; and the columns that are not sent.
@@ -94,7 +94,7 @@ struct Receiver {
             Received four[4];
 #pragma unroll
             for (u32 w = 0; w < 4; w++) labels[w] = label(word, start, 16 * w);
-            signal->send(stream, index, labels, four);
+            channel->send(stream, index, labels, four);
 #pragma unroll
             for (u32 w = 0; w < 4; w++) {
                 const u32 t = start + 16 * w;

@@ -15,7 +15,7 @@ INLINE u32 sign_of(u32 half) { return PACK == 1 || half ? 0x80000000u : 0x8000u;
 #define EACH_HALF(h) _Pragma("unroll") for (u32 h = 0; h < PACK; h++)
 
 // A place for one frame in a block.
-struct alignas(16) Seat {
+struct alignas(16) FrameSlot {
     u32 frame, deadline;
     u32 failure;  // the last round in which a warp saw it fail a check
 };
@@ -28,10 +28,10 @@ template <class Frames> struct Block {
     const u32 most = work.settings->iterations;
     const bool early_stop = work.settings->early_stop;
     const u32 slot = threadIdx.x % SLOTS, worker = threadIdx.x / SLOTS;
-    const Cell posteriors = Cell::of(work.part<POSTERIORS_NEAR>(POSTERIORS_AT));
-    const Address<CHANNEL_NEAR> channel = channel.of(work.part<CHANNEL_NEAR>(CHANNEL_AT));
-    uint4* const messages = (uint4*)work.part<MESSAGES_NEAR>(MESSAGES_AT);
-    Seat* const seats = (Seat*)work.part<true>(CONTROL_AT) + 1;  // after the ticket
+    const Cell posteriors = Cell::of(work.part<POSTERIORS_SHARED>(POSTERIORS_AT));
+    const Address<CHANNEL_SHARED> channel = channel.of(work.part<CHANNEL_SHARED>(CHANNEL_AT));
+    uint4* const messages = (uint4*)work.part<MESSAGES_SHARED>(MESSAGES_AT);
+    FrameSlot* const frame_slots = (FrameSlot*)work.part<true>(CONTROL_AT) + 1;  // after the ticket
     u32 round = 0, busy = SIGNS;  // the second of own slot
     Walk start;
 
@@ -60,14 +60,14 @@ template <class Frames> struct Block {
 #pragma unroll 4
         for (u64 i = 0; i != MESSAGE_QUADS; i++) start.messages[i * THREADS] = {0, 0, 0, 0};
         if (!LAYERED && worker == 0) start.messages[(u64)MESSAGE_QUADS * THREADS].x = SIGNS;
-        if (worker == 0) EACH_HALF(h) seat(h) = {};
+        if (worker == 0) EACH_HALF(h) frame_slot(h) = {};
     }
 
-    INLINE Seat& seat(u32 half) const { return seats[PACK * slot + half]; }
+    INLINE FrameSlot& frame_slot(u32 half) const { return frame_slots[PACK * slot + half]; }
 
     template <class Row> INLINE u32 syndrome(const Row& row) const {
         u32 signs = 0;
-        if (COSET) EACH_HALF(h) signs |= frames.syndrome(seat(h).frame, *row.walk.row) * sign_of(h);
+        if (COSET) EACH_HALF(h) signs |= frames.syndrome(frame_slot(h).frame, *row.walk.row) * sign_of(h);
         return signs;
     }
 
@@ -75,7 +75,7 @@ template <class Frames> struct Block {
         each_row(start, work.table<uint2>(RUNS_AT), [&](auto& row) {
             if (row.exists()) row.fetch(), rule.update(row, syndrome(row)), row.put_back();
             if (LAYERED && WORKERS > 1)
-                __syncthreads();  // the next step reads posteriors that other workers have renewed
+                __syncthreads();  // the next step reads posteriors that other workers have updated
             return true;
         });
         if (LAYERED) return;
@@ -104,7 +104,7 @@ template <class Frames> struct Block {
                     sum.add(message(more.x)), sum.add(message(more.y));
                     sum.add(message(more.z)), sum.add(message(more.w));
                 }
-                format.renew(start.posteriors + head.x, sum);
+                format.update_variable(start.posteriors + head.x, sum);
             }
         }
     }
@@ -126,16 +126,16 @@ template <class Frames> struct Block {
             __syncwarp();  // the next iteration overwrites what other lanes have just read
             return open;
         }
-        EACH_HALF(h) if (wanted & ~open & sign_of(h)) seat(h).failure = round;
+        EACH_HALF(h) if (wanted & ~open & sign_of(h)) frame_slot(h).failure = round;
         __syncthreads();  // each warp has seen only its own rows
-        EACH_HALF(h) if (seat(h).failure == round) open &= ~sign_of(h);
+        EACH_HALF(h) if (frame_slot(h).failure == round) open &= ~sign_of(h);
         return open;
     }
 
     // Hand out a frame, unless a tie keeps it from an early end. Tell whether it has ended.
     INLINE bool retire(u32 lane, u32 half, u32 passing) const {
-        const u32 which = seats[PACK * lane + half].frame;
-        const u32 left = seats[PACK * lane + half].deadline - round;
+        const u32 which = frame_slots[PACK * lane + half].frame;
+        const u32 left = frame_slots[PACK * lane + half].deadline - round;
         const bool passes = __shfl_sync(ALL_LANES, passing, lane) & sign_of(half);
         const Cell own = posteriors + (4 * lane + 2 * half + threadIdx.x * PITCH);
         float weakest = 1.0f;
@@ -163,7 +163,7 @@ template <class Frames> struct Block {
             const uint4 old = PACK == 1 ? uint4{} : quad;
             quad = {old.x & keep, old.y & keep, old.z & keep, old.w & keep};
         });
-        if (threadIdx.x == 0) seats[PACK * lane + half] = {next, round + most};
+        if (threadIdx.x == 0) frame_slots[PACK * lane + half] = {next, round + most};
     }
 
     // `next` is a frame that the block has taken already.
@@ -191,7 +191,7 @@ template <class Frames> struct Block {
             }
             iterate(), round++;
             u32 last = 0;
-            EACH_HALF(h) last |= seat(h).deadline == round ? sign_of(h) & busy : 0;
+            EACH_HALF(h) last |= frame_slot(h).deadline == round ? sign_of(h) & busy : 0;
             const u32 wanted = early_stop ? busy : last;
             passing = __any_sync(ALL_LANES, wanted) ? satisfied(wanted) : 0;
             ending = passing | last;

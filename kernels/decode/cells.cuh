@@ -2,7 +2,7 @@
 #pragma once
 #include "decode/work.cuh"
 
-template <bool NEAR> struct Address {
+template <bool SHARED> struct Address {
     char* at;
 
     static INLINE Address of(char* pointer) { return {pointer}; }
@@ -60,7 +60,7 @@ template <class Row, class Word> INLINE u32 sum_over(Row& row, u32 sum, const Wo
     return row.weight() && row.weight() % 2 == 0 ? sum ^ word(row.weight() - 1) : sum;
 }
 
-// Add to `parity` the signs of the words that a rule holds first.
+// Add to `parity` the signs of the words in the first part of its scratch.
 template <class Row> INLINE u32 signs_of(Row& row, u32 parity) {
-    return sum_over(row, parity, [&](u32 j) { return row.held(0, j); });
+    return sum_over(row, parity, [&](u32 j) { return row.scratch(0, j); });
 }

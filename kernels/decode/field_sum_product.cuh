@@ -55,10 +55,10 @@ template <class Frames> struct Block {
     const int* column_edge = work.table<int>(COLUMN_EDGE_AT);
     const int *log = work.table<int>(LOG_AT), *exp = work.table<int>(EXP_AT);
     const int* value = work.table<int>(VALUE_AT);
-    u16* const word = (u16*)work.part<WORD_NEAR>(WORD_AT);
-    float* const spectra = (float*)work.part<SPECTRA_NEAR>(SPECTRA_AT) + threadIdx.x;
-    float* const channel = (float*)work.part<CHANNEL_NEAR>(CHANNEL_AT);
-    float* const messages = (float*)work.part<MESSAGES_NEAR>(MESSAGES_AT);
+    u16* const word = (u16*)work.part<WORD_SHARED>(WORD_AT);
+    float* const spectra = (float*)work.part<SPECTRA_SHARED>(SPECTRA_AT) + threadIdx.x;
+    float* const channel = (float*)work.part<CHANNEL_SHARED>(CHANNEL_AT);
+    float* const messages = (float*)work.part<MESSAGES_SHARED>(MESSAGES_AT);
     u32 frame, read = 0, write = LAYERED ? 0 : EDGES;  // flooding has two sets of messages
 
     INLINE float* message(u32 edge) const { return messages + (u64)edge * Q; }
@@ -92,7 +92,7 @@ template <class Frames> struct Block {
     }
 
     // An edge's new message first holds the product of the spectra before it, each value where the
-    // same lane will put the answer.
+    // same lane will put the message.
     INLINE void update_check(u32 check) const {
         const u32 first = row_start[check], weight = row_start[check + 1] - first;
         const u32 wanted = syndrome(check);
@@ -115,14 +115,14 @@ template <class Frames> struct Block {
         EACH_OWN(v) product[v] = 1.0f;
 #pragma unroll 1
         for (u32 j = weight; j--;) {
-            float* const answer = message(write + first + j);
+            float* const outgoing = message(write + first + j);
             find_values(first + j, values);
             EACH_OWN(v) {
-                x[v] = times(answer[values[v]], product[v]);
+                x[v] = times(outgoing[values[v]], product[v]);
                 product[v] = times(product[v], (spectra + (u64)j * OWN * THREADS)[v * THREADS]);
             }
             transform(x);
-            EACH_OWN(v) answer[values[v]] = fmaxf(times(x[v], 1.0f / Q), FLOOR);
+            EACH_OWN(v) outgoing[values[v]] = fmaxf(times(x[v], 1.0f / Q), FLOOR);
         }
     }
 

@@ -1,7 +1,7 @@
 // Min-sum in fixed point, exactly as blocktri_gpu/decoding/reference.py defines it.
 //
-// A layered row keeps its messages as the answer to the others, that to the least, and two bits an
-// edge and frame: its sign, and whether it was the least. For edges 2p and 2p + 1 of a word, the
+// A layered row keeps its check-to-variable messages compressed: two magnitudes, and two bits an
+// edge and frame: its sign, and whether it had the minimum. For edges 2p and 2p + 1 of a word, the
 // signs are bits 15 - 2p and 6 - 2p of a half, and the others bits 7 - 2p and 14 - 2p. So one
 // instruction gathers the signs of two edges, and one rotation brings an edge's bits to the tops of
 // the bytes.
@@ -11,8 +11,6 @@
 // larger scale is taken as 1 less the rest.
 #pragma once
 #include "decode/halves.cuh"
-
-constexpr u32 HELD = 2, ROW_WORDS = 2, EDGES_A_WORD = 8;
 
 // Fill each byte with the top bit of the byte of a or b that a digit of SELECTOR, less 8, names.
 template <u32 SELECTOR> INLINE u32 spread(u32 a, u32 b) {
@@ -38,6 +36,8 @@ template <u32 MASK> INLINE u32 inserted(u32 flags, u32 source, u32 j) {
     });
 }
 
+static_assert(SCRATCH_WORDS == 2 && ROW_WORDS == 2 && EDGES_A_WORD == 8);
+
 struct Rule {
     struct Fields {
         i64 sixteenths, offset, message_limit, input_limit, posterior_limit;
@@ -46,7 +46,7 @@ struct Rule {
 
     Format format;
     u32 bias = in_register(0x64006400u);  // 1024
-    u32 whole, fraction, floor, cap;  // no input above `cap` gets a larger answer
+    u32 whole, fraction, floor, cap;  // no input above `cap` gets a larger message
 
     INLINE Rule(const Fields& f, const Format& format) : format(format) {
         const int scale = f.sixteenths, is_large = scale >= 8;
@@ -56,7 +56,7 @@ struct Rule {
         cap = both(min(reaching, (int)f.input_limit));
     }
 
-    INLINE u32 answer(u32 least, u32 parity) const {
+    INLINE u32 outgoing(u32 least, u32 parity) const {
         const u32 rounded = fma2(least, fraction, fma2(least, whole, bias));
         return flip2(excess2(rounded, floor), parity);
     }
@@ -73,15 +73,15 @@ struct Rule {
         u32 least = cap, second = cap;
         EACH_EDGE(j) {
             const u32 x = subtract2(row.cell(j).load(), message(row, j)), size = magnitude2(x);
-            row.held(0, j) = x, row.held(1, j) = size;
+            row.scratch(0, j) = x, row.scratch(1, j) = size;
             if (j) second = min2(second, max2(least, size));
             least = min2(least, size);
         }
         parity = signs_of(row, parity);
-        const u32 to_others = answer(least, parity), to_least = answer(second, parity);
+        const u32 to_others = outgoing(least, parity), to_least = outgoing(second, parity);
         u32 flags = 0;
         EACH_EDGE_BACK(j) {
-            const u32 x = row.held(0, j), is_least = equal2(row.held(1, j), least);
+            const u32 x = row.scratch(0, j), is_least = equal2(row.scratch(1, j), least);
             const u32 value = flip2(blend(is_least, to_least, to_others), x);
             if (LAYERED) {
                 row.cell(j).store(format.saturated(add2(x, value)));
@@ -90,7 +90,7 @@ struct Rule {
                 else if (j % 2) flags = inserted<SIGNS>(flags, is_least, j);
                 else flags = inserted<(SIGNS >> 8)>(flags, is_least, j);
                 if (j % 2 == 0) {
-                    const u32 signs = spread<0xBF9D>(x, row.held(0, j + !is_last));
+                    const u32 signs = spread<0xBF9D>(x, row.scratch(0, j + !is_last));
                     flags = inserted<0x80408040u>(flags, signs, j);
                 }
                 if (j % 8 == 0) row.kept(ROW_WORDS + j / 8) = flags;

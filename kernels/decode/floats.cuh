@@ -14,7 +14,7 @@ struct Format {
     template <class At> INLINE float get(At at) const { return at.load_float(); }
     INLINE float llr(float posterior) const { return posterior; }
 
-    // Flooding adds up the messages to a bit.
+    // The variable-node update of flooding.
     struct Sum {
         float total;
 
@@ -22,5 +22,5 @@ struct Format {
         INLINE void add(u32 word) { total += real(word); }
     };
 
-    template <class At> INLINE void renew(At at, Sum sum) const { at.store(sum.total); }
+    template <class At> INLINE void update_variable(At at, Sum sum) const { at.store(sum.total); }
 };

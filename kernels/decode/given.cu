@@ -47,11 +47,11 @@ struct Given {
 
 // `marks` starts as zeros. `posteriors` may be null.
 extern "C" __global__ void __launch_bounds__(THREADS, 1)
-    decode_given(const Settings* __restrict__ settings, const uint4* __restrict__ tables, uint4* far,
+    decode_given(const Settings* __restrict__ settings, const uint4* __restrict__ tables, uint4* global_state,
                  u32* taken, u32 frames, int* iterations, bool* converged,
                  const float* __restrict__ llr, const SYMBOL* __restrict__ syndromes,
                  u32 syndrome_pitch, float sure, SYMBOL* words, float* posteriors,
                  u32* marks) {
-    decode_frames({settings, tables, far, taken, frames, iterations, converged},
+    decode_frames({settings, tables, global_state, taken, frames, iterations, converged},
                   Given{llr, syndromes, syndrome_pitch, sure, words, posteriors, marks});
 }

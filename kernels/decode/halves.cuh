@@ -85,7 +85,7 @@ struct Format {
         return times(fmaxf(fminf(posterior, certain), -certain), step);
     }
 
-    // Flooding adds up the messages to a bit, which on the way may pass 2048.
+    // The variable-node update of flooding, whose sum on the way may pass 2048.
     struct Sum {
         float low, high;
 
@@ -93,7 +93,7 @@ struct Format {
         INLINE void add(u32 word) { low += real(word), high += real(word >> 16); }
     };
 
-    template <class At> INLINE void renew(At at, Sum sum) const {
+    template <class At> INLINE void update_variable(At at, Sum sum) const {
         const u32 old = at.load(), total = saturated(half_of(sum.low) | half_of(sum.high) << 16);
         at.store(blend(equal2(magnitude2(old), INFINITIES), old, total));
     }

@@ -1,9 +1,9 @@
 // Min-sum in float32: the twin of blocktri_gpu/decoding/cpu/min_sum.py. A layered row keeps its
-// messages as the answer to the others, that to the least, the place of the least, and the signs.
+// check-to-variable messages compressed: two magnitudes, the index of the minimum, and the signs.
 #pragma once
 #include "decode/floats.cuh"
 
-constexpr u32 HELD = 1, ROW_WORDS = 3, EDGES_A_WORD = 32;
+static_assert(SCRATCH_WORDS == 1 && ROW_WORDS == 3 && EDGES_A_WORD == 32);
 
 struct Rule {
     struct Fields {
@@ -12,7 +12,7 @@ struct Rule {
 
     INLINE Rule(const Fields& fields, const Format&) : own(fields) {}
 
-    INLINE float answer(float least, u32 parity) const {
+    INLINE float outgoing(float least, u32 parity) const {
         const float size = times(least, own.scale) - own.offset;
         return flip(size < NEGLIGIBLE ? 0.0f : size, parity);
     }
@@ -28,15 +28,15 @@ struct Rule {
         float least = own.saturation, second = least;
         EACH_EDGE(j) {
             const float x = row.cell(j).load_float() - message(row, j);
-            row.held(0, j) = word_of(x);
+            row.scratch(0, j) = word_of(x);
             if (j) second = fminf(second, fmaxf(least, fabsf(x)));
             least = fminf(least, fabsf(x));
         }
         parity = signs_of(row, parity);
-        const float to_others = answer(least, parity), to_least = answer(second, parity);
+        const float to_others = outgoing(least, parity), to_least = outgoing(second, parity);
         u32 place = NONE, signs = 0;
         EACH_EDGE_BACK(j) {
-            const float x = real(row.held(0, j));
+            const float x = real(row.scratch(0, j));
             const bool is_least = fabsf(x) == least;
             const float value = flip(is_least ? to_least : to_others, x);
             if (LAYERED) {

@@ -1,9 +1,9 @@
 // The rows of H as a rule sees them, and a thread's walk over its own.
 //
-// A rule's header defines `Rule`, with the `Fields` of its named tuple and update(row, parity), and
-// three numbers, which the host reads too. It holds HELD words for each edge during an update. If
-// layered it keeps ROW_WORDS words, and one for every EDGES_A_WORD edges, until the next; if flooding
-// it keeps message j in word j. Words of zero must stand for messages of zero.
+// A rule's header defines `Rule`, with the `Fields` of its named tuple and the check-node update,
+// update(row, parity). The plan gives it SCRATCH_WORDS for each edge during an update. If layered it
+// keeps ROW_WORDS words, and one for every EDGES_A_WORD edges, until the next; if flooding it keeps
+// check-to-variable message j in word j. Words of zero must stand for messages of zero.
 //
 // In a step each of the WORKERS takes at most one row, and all these rows have one weight. A run is
 // a series of steps of one weight. With CIRCULANTS a step is a block row, and worker z finds the
@@ -11,7 +11,7 @@
 #pragma once
 #include "decode/cells.cuh"
 
-using Cell = Address<POSTERIORS_NEAR>;
+using Cell = Address<POSTERIORS_SHARED>;
 
 constexpr u32 LOOPED = NONE;  // for a weight that has no code of its own
 constexpr u32 EDGES_A_QUAD = CIRCULANTS ? 2 : 4, TABLE_PITCH = CIRCULANTS ? 1 : WORKERS;
@@ -54,7 +54,7 @@ struct Walk {
 // A row in registers.
 template <u32 WEIGHT> struct Row {
     static constexpr u32 UNROLL = WEIGHT, QUADS = quads_of(kept_words(WEIGHT), 4);
-    u32 entry[4 * quads_of(WEIGHT, EDGES_A_QUAD)], words[4 * QUADS], holding[HELD][WEIGHT];
+    u32 entry[4 * quads_of(WEIGHT, EDGES_A_QUAD)], words[4 * QUADS], scratch_words[SCRATCH_WORDS][WEIGHT];
     const Walk& walk;
 
     static INLINE void unpack(uint4 quad, u32* to) {
@@ -86,7 +86,7 @@ template <u32 WEIGHT> struct Row {
     INLINE u32 quads() const { return QUADS; }
     INLINE Cell cell(u32 j) const { return cells[j]; }
     INLINE u32& kept(u32 i) { return words[i]; }
-    INLINE u32& held(u32 part, u32 j) { return holding[part][j]; }
+    INLINE u32& scratch(u32 part, u32 j) { return scratch_words[part][j]; }
 
     Cell cells[WEIGHT];
 };
@@ -103,14 +103,14 @@ template <> struct Row<LOOPED> {
     INLINE u32 entry(u32 i) const { return ((const u32*)(walk.entries + i / 4 * TABLE_PITCH))[i % 4]; }
     INLINE bool exists() const { return walk.has_row(entry(0)); }
     INLINE u32 weight() const { return count; }
-    INLINE u32 quads() const { return quads_of(kept_words(count) + HELD * count, 4); }
+    INLINE u32 quads() const { return quads_of(kept_words(count) + SCRATCH_WORDS * count, 4); }
 
     INLINE Cell cell(u32 j) const {
         return CIRCULANTS ? walk.cell(entry(2 * j), entry(2 * j + 1)) : walk.cell(entry(j), 0);
     }
 
     INLINE u32& kept(u32 i) const { return ((u32*)(walk.messages + (u64)(i / 4) * THREADS))[i % 4]; }
-    INLINE u32& held(u32 part, u32 j) const { return kept(kept_words(count) + HELD * j + part); }
+    INLINE u32& scratch(u32 part, u32 j) const { return kept(kept_words(count) + SCRATCH_WORDS * j + part); }
 };
 
 // Take the steps of one run, until `visit` returns false.

@@ -1,4 +1,4 @@
-// What the engines share. Each defines decode_frames(work, frames), where `frames` says where
+// What the decoders share. Each defines decode_frames(work, frames), where `frames` says where
 // frames come from and go to:
 //
 //     load(frame, put)                 the block calls put(place, LLR) for each of the frame's LLRs
@@ -31,8 +31,8 @@ template <u32 COUNT, class Visit> INLINE void share_out(const Visit& visit) {
 struct Work {
     const Settings* settings;
     const uint4* tables;
-    uint4* far;
-    u32* taken;  // the frames that blocks have taken so far
+    uint4* global_state;
+    u32* taken;  // the frames that blocks have taken so global_state
     u32 frames;
     int* iterations;
     bool* converged;
@@ -42,8 +42,8 @@ struct Work {
     }
 
     // A part of this block's state. Its space is known when compiling, so no load is generic.
-    template <bool NEAR> INLINE char* part(u64 at) const {
-        return NEAR ? (char*)shared_quads + at : (char*)far + (u64)blockIdx.x * FAR_BYTES + at;
+    template <bool SHARED> INLINE char* part(u64 at) const {
+        return SHARED ? (char*)shared_quads + at : (char*)global_state + (u64)blockIdx.x * GLOBAL_BYTES + at;
     }
 
     // Give the block the next frame, or NONE. A barrier must come between two calls.

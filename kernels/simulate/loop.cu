@@ -37,10 +37,10 @@ struct Simulated {
 // `counted` is a word with ones in the bits whose errors count. `bit_errors` starts as zeros.
 extern "C" __global__ void __launch_bounds__(THREADS, 1)
     decode_simulated(const Settings* __restrict__ settings, const uint4* __restrict__ tables,
-                     uint4* far, u32* taken, u32 frames, int* iterations, bool* converged, u64 key,
-                     u64 first, const SYMBOL* __restrict__ words, const Signal* __restrict__ signal,
+                     uint4* global_state, u32* taken, u32 frames, int* iterations, bool* converged, u64 key,
+                     u64 first, const SYMBOL* __restrict__ words, const Channel* __restrict__ channel,
                      const int* __restrict__ selection, Received* staged,
                      const SYMBOL* __restrict__ counted, int* bit_errors) {
-    decode_frames({settings, tables, far, taken, frames, iterations, converged},
-                  Simulated{{signal, selection, staged}, key, first, words, counted, bit_errors});
+    decode_frames({settings, tables, global_state, taken, frames, iterations, converged},
+                  Simulated{{channel, selection, staged}, key, first, words, counted, bit_errors});
 }

@@ -4,12 +4,11 @@ from scipy.special import erfc, logsumexp
 
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
+from blocktri_gpu.algebra.field import get_field
 from blocktri_gpu.channel import streams
 from blocktri_gpu.channel.channels import model_of
-from blocktri_gpu.channel.cpu import Receiver
+from blocktri_gpu.channel.cpu import transmitter
 from blocktri_gpu.channel.streams import Frames
-from blocktri_gpu.codes.selection import Selection
-from blocktri_gpu.core.llr import FLOAT
 from tests.support import corpus
 from tests.support.links import EMPTY_ROW_AND_COLUMN, MIN_SUM, regular_code, small_link, uncoded
 from tests.support.matrices import HAMMING
@@ -81,8 +80,8 @@ def test_likelihoods_are_exact_sums_over_the_constellation(kind, qam, p):
         ):
             agrees &= labels[:, bit % b] == value >> (p - 1 - bit % p) & 1
         expected[:, symbol, value] += logsumexp(metric[:, dimension, agrees], axis=1)
-    receiver = Receiver(Selection(24 // p, np.arange(24 // p), np.arange(0)), p)
-    found = receiver.receive(model_of(kind(qam=qam)).signal(3.0, 0.5), frames, symbols, FLOAT)
+    channel = model_of(kind(qam=qam)).parameters(3.0, 0.5)
+    found = transmitter(channel, 24 // p, get_field(1 << p))(channel, frames, symbols)
     found = np.stack([found, 0 * found], axis=2) if p == 1 else found
     np.testing.assert_allclose(np.diff(found), np.diff(expected), rtol=1e-4, atol=1e-4)
 

@@ -8,12 +8,11 @@ from scipy.special import erfc
 
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
+from blocktri_gpu.algebra.field import get_field
 from blocktri_gpu.channel import streams
 from blocktri_gpu.channel.channels import channel_named, model_of, stored_name
-from blocktri_gpu.channel.cpu import Receiver
+from blocktri_gpu.channel.cpu import transmitter
 from blocktri_gpu.channel.streams import Frames
-from blocktri_gpu.codes.selection import Selection
-from blocktri_gpu.core.llr import FLOAT
 from blocktri_gpu.simulate.link import curve_of, setup_of
 from tests.support.links import regular_code, small_link, uncoded
 
@@ -95,8 +94,8 @@ def test_likelihoods_are_exact_sums_over_the_points(kind, b, p):
                 agrees &= np.arange(2**b) >> b - 1 - bit % b & 1 == value >> p - 1 - bit % p & 1
             expected[:, symbol, value] += np.logaddexp.reduce(metric[:, t, agrees], axis=1)
     symbols = (bits.reshape(2, -1, p) @ 2 ** np.arange(p)[::-1]).astype(np.uint8)
-    receiver = Receiver(Selection(70, np.arange(70), np.arange(0)), p)
-    found = receiver.receive(model_of(channel).signal(6.0, 0.5), frames, symbols, FLOAT)
+    parameters = model_of(channel).parameters(6.0, 0.5)
+    found = transmitter(parameters, 70, get_field(1 << p))(parameters, frames, symbols)
     found = np.stack([found, 0 * found], axis=2) if p == 1 else found
     np.testing.assert_allclose(np.diff(found), np.diff(expected), rtol=1e-4, atol=2e-4)
 
@@ -107,8 +106,8 @@ def test_likelihoods_are_exact_sums_over_the_points(kind, b, p):
 def test_es_and_eb_differ_by_the_rate_and_the_bits_of_a_symbol(channel, b):
     per_bit, per_symbol = model_of(channel), model_of(dataclasses.replace(channel, snr="esn0"))
     shift = 10 * np.log10(0.4 * b)
-    assert per_symbol.signal(2 + shift, 0.4).gain == pytest.approx(
-        per_bit.signal(2, 0.4).gain, 1e-14
+    assert per_symbol.parameters(2 + shift, 0.4).gain == pytest.approx(
+        per_bit.parameters(2, 0.4).gain, 1e-14
     )
     assert per_symbol.capacity_limit(0.4) == pytest.approx(per_bit.capacity_limit(0.4) + shift)
     assert per_symbol.uncoded_ber(2 + 10 * np.log10(b)) == pytest.approx(per_bit.uncoded_ber(2))

@@ -9,7 +9,7 @@ import pytest
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.cli import decode
-from blocktri_gpu.decoding import cpu
+from blocktri_gpu.decoding.cpu.backend import CpuDecoder
 from tests.support.links import regular_code
 
 FAST = "--decoder min-sum --scale 0.8 --schedule layered"
@@ -78,7 +78,7 @@ def test_words_and_posteriors_are_the_decoders(blocktri, sent):
 
 def test_soft_output_takes_one_pass_and_reports_the_same(blocktri, sent):
     hard = blocktri("decode H.alist llr.npy -o u.npy --json").json
-    with mock.patch.object(cpu, "decode", wraps=cpu.decode) as passes:
+    with mock.patch.object(CpuDecoder, "run", autospec=True, side_effect=CpuDecoder.run) as passes:
         assert blocktri("decode H.alist llr.npy --soft -o soft.npy --json").json == hard
     assert passes.call_count == 1
 

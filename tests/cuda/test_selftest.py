@@ -1,9 +1,11 @@
 """Verdicts are made once for each plan and device, and a bad one never wears off."""
 
+from unittest.mock import Mock
+
 import pytest
 
 from blocktri_gpu import DeviceError
-from blocktri_gpu.cuda.selftest import SelfTest, warn_of_fallback
+from blocktri_gpu.cuda.selftest import Mismatch, SelfTest, gpu_or_cpu
 
 
 def test_each_plan_is_compared_once_on_each_device():
@@ -24,5 +26,8 @@ def test_a_mismatch_is_remembered_and_an_error_is_not():
 
 def test_the_warning_points_at_the_callers_line():
     with pytest.warns(UserWarning, match="Encoding on the CPU. It is full.") as caught:
-        warn_of_fallback("Encoding", DeviceError("It is full."))
+        assert (
+            gpu_or_cpu("Encoding", Mock(side_effect=Mismatch("It is full.")), int, insist=False)
+            == 0
+        )
     assert caught[0].filename == __file__

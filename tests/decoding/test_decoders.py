@@ -5,7 +5,8 @@ import pytest
 
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
-from blocktri_gpu.decoding import cpu
+from blocktri_gpu.decoding.cpu import field_sum_product
+from blocktri_gpu.decoding.cpu.chunks import NO_COUNT, Chunk, Results, Settings
 from blocktri_gpu.decoding.decoders import decoding_of
 from tests.support.arithmetic import Reference
 from tests.support.links import EMPTY_ROW_AND_COLUMN, regular_code
@@ -71,8 +72,10 @@ def test_the_transform_decoder_at_q_2_is_the_binary_decoder(schedule):
     _, llr = noisy(code, 100, 0.8)
     likelihood = np.stack([0 * llr, -llr], axis=2).astype(np.float32)
     job = decoding_of(decoder, code)
-    found = cpu.pieces.empty_result(job, 100)
-    list(cpu.field_sum_product.decode(job, [cpu.Piece(likelihood, found, None)]))
+    found, kernel = job.empty_result(100), field_sum_product
+    results = Results(*found[1:], found.words, likelihood[:0], NO_COUNT)
+    settings, chunk = Settings(job.layered, 8, True, 1, 1), Chunk(likelihood, llr[:, :0], 0, True)
+    kernel.run(0, job.graph.edges, job.rule, settings, kernel.new_state(job), chunk, results)
     assert all(map(np.array_equal, found, decoder.decode(code, llr)))
 
 

@@ -1,4 +1,4 @@
-"""Every engine on the CPU against the plain reference."""
+"""Every kernel on the CPU against the plain reference."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
-from blocktri_gpu.decoding.cpu import backend, row_lanes
+from blocktri_gpu.decoding.cpu import backend
 from blocktri_gpu.jit import isa
 from tests.support.decoding import (
     assert_exact,
@@ -46,7 +46,7 @@ def quick(examples):
 @pytest.mark.parametrize("name", SETS)
 def test_fixed_point_is_exact_with_a_frame_in_each_lane(name, bits, monkeypatch):
     monkeypatch.setenv("BLOCKTRI_CPU", name)
-    monkeypatch.setattr(backend, "_PIECE_BYTES", 1)  # so that frames in flight span pieces
+    monkeypatch.setattr(backend, "_CHUNK_BYTES", 1)  # so that frames in flight span chunks
 
     @quick(12)
     @given(fixed(bits), st.sampled_from(BATCHES), st.booleans(), st.integers(0, 999))
@@ -62,9 +62,7 @@ def test_fixed_point_is_exact_with_a_frame_in_each_lane(name, bits, monkeypatch)
 @pytest.mark.parametrize("name", SETS)
 def test_fixed_point_is_exact_with_a_row_in_each_lane(name, bits, monkeypatch):
     monkeypatch.setenv("BLOCKTRI_CPU", name)
-    monkeypatch.setattr(
-        backend, "_rows_are_faster", lambda job, lanes, _: row_lanes.plan_of(job, lanes)
-    )
+    monkeypatch.setattr(backend.CpuDecoder, "_rows_are_faster", lambda *_: True)
 
     @quick(10)
     @given(fixed(bits), st.sampled_from([2, 15, 32, 65]), st.booleans(), st.integers(0, 999))
@@ -123,7 +121,9 @@ def test_rows_in_the_lanes_give_the_very_floats_of_frames_in_the_lanes(kind, sch
     code, decoder = circulant_code(5, 37), kind(schedule=schedule, iterations=7)
     llr, results = awkward_llr(5, 9, code.n), []
     for by_rows in True, False:
-        monkeypatch.setattr(backend, "_rows_are_faster", lambda *_, answer=by_rows: answer)
+        monkeypatch.setattr(
+            backend.CpuDecoder, "_rows_are_faster", lambda *_, answer=by_rows: answer
+        )
         results.append((*decoder.decode(code, llr), decoder.posteriors(code, llr)))
     assert all(map(np.array_equal, *results))
 
@@ -136,5 +136,5 @@ def test_a_sum_of_circulants_keeps_its_serial_order():
 def test_the_reference_does_the_worked_example_of_the_docs():
     decoder = sim.MinSum(bits=6, step=0.25, scale=0.75, offset=0.25, iterations=1)
     _, soft = expected(decoder, bt.Code([[1, 1, 1]]), np.array([[-0.6, 1.625, 20.0]]))
-    # In units: -2, 6 (a half goes to even) and 30. Answers: 5 - 1, -(2 - 1) and -(2 - 1).
+    # In units: -2, 6 (a half goes to even) and 30. Messages: 5 - 1, -(2 - 1) and -(2 - 1).
     assert (soft * 4).tolist() == [[2, 5, 29]]

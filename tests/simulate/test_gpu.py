@@ -11,7 +11,10 @@ from blocktri_gpu import simulate as sim
 from blocktri_gpu.channel.streams import Frames
 from blocktri_gpu.cuda import sources
 from blocktri_gpu.cuda.limits import Limits
-from blocktri_gpu.simulate.cpu_loop import CpuLoop
+from blocktri_gpu.simulate.fused import fusable
+from blocktri_gpu.simulate.link import setup_of
+from blocktri_gpu.simulate.points import same
+from blocktri_gpu.simulate.stages import PlainLoop
 from tests.emulator.compiler import ARCHITECTURES, report_of
 from tests.support.decoding import circulant_code
 from tests.support.links import counts, regular_code, small_link
@@ -22,7 +25,7 @@ NARROW = Limits(48 << 10, 64 << 10, 1024, 2)
 def gpu_loop(link, limits=None):
     from blocktri_gpu.simulate.cuda_loop import GpuLoop
 
-    return GpuLoop(link, 0, limits)
+    return GpuLoop(fusable(setup_of(link).stages), 0, limits)
 
 
 def code_over(q):
@@ -52,10 +55,10 @@ def test_each_frame_has_the_cpus_counts(module_gpu, name, channel, noise, decode
         )
         link = sim.Link(code, channel, decoder)
     loop = gpu_loop(link, NARROW)
-    frames = Frames(9, noise, 2**32 - 2, loop.engine.plan.frames + 15)
-    here = CpuLoop(link).run(frames)
-    assert all(map(np.array_equal, loop.run(frames), here))
-    assert here.bit_errors.any() and len(set(here.iterations)) > 1
+    frames = Frames(9, noise, 2**32 - 2, loop.launcher.plan.frames + 15)
+    here = PlainLoop(setup_of(link).stages).run(frames)
+    assert same(loop.run(frames), here)
+    assert here["bit_errors"].any() and len(set(here["iterations"])) > 1
 
 
 @pytest.mark.parametrize("q", [2, 8, 512])
@@ -75,14 +78,14 @@ def test_a_run_gives_the_same_counts_on_either_device(module_gpu, q):
 )
 def test_no_kernel_spills(module_gpu, q, decoder, architecture):
     code = code_over(q) if q > 2 else circulant_code(1, 384, (2, 24))
-    defines = gpu_loop(sim.Link(code, sim.AWGN(), decoder)).engine.defines
+    defines = gpu_loop(sim.Link(code, sim.AWGN(), decoder)).launcher.defines
     (report,) = report_of("simulate/loop.cu", defines, architecture).values()
     assert (report.spill_bytes, report.local_bytes) == (0, 0)
 
 
 def test_heavy_rows_in_a_wide_block_do_not_spill(module_gpu):
     code = bt.lift_code(np.random.default_rng(0).integers(0, 512, (2, 32)), 512)
-    defines = gpu_loop(sim.Link(code, sim.AWGN(), sim.MinSum(schedule="layered"))).engine.defines
+    defines = gpu_loop(sim.Link(code, sim.AWGN(), sim.MinSum(schedule="layered"))).launcher.defines
     (report,) = report_of("simulate/loop.cu", defines, 120).values()
     assert (report.spill_bytes, report.local_bytes) == (0, 0)
 
@@ -132,7 +135,7 @@ def test_no_product_can_be_fused_on_a_real_gpu(module_gpu, q, architecture):
     from cupy_backends.cuda.libs import nvrtc
 
     loop = gpu_loop(sim.Link(code_over(q), sim.Rayleigh(qam=16), sim.SumProduct()))
-    text = sources.assemble("simulate/loop.cu", loop.engine.defines)
+    text = sources.assemble("simulate/loop.cu", loop.launcher.defines)
     program = nvrtc.createProgram(text, "loop.cu", (), ())
     nvrtc.compileProgram(program, (*sources.OPTIONS, f"-arch=compute_{architecture}"))
     ptx = nvrtc.getPTX(program).decode()

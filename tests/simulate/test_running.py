@@ -6,8 +6,7 @@ import pytest
 
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
-from blocktri_gpu.simulate import cpu_loop as loop
-from blocktri_gpu.simulate import running
+from blocktri_gpu.simulate import running, stages
 from tests.support.links import MIN_SUM, counts, regular_code, small_link
 
 FEW = sim.Stop(max_frames=100)
@@ -29,8 +28,8 @@ def test_counts_do_not_depend_on_threads_or_grouping(q, channel, noise, stop, mo
     assert counts(sim.run(link, noise, stop, seed=3, workers=2)) == one
     assert counts(sim.run(link, noise, stop, seed=4))[0].bit_errors != one[0].bit_errors
     monkeypatch.setattr(running, "_MOST_FRAMES", 37)
-    monkeypatch.setattr(loop, "_HELD_VALUES", 1)
-    monkeypatch.setattr("blocktri_gpu.decoding.cpu.backend._PIECE_BYTES", 1)
+    monkeypatch.setattr(stages, "_BATCH_VALUES", 1)
+    monkeypatch.setattr("blocktri_gpu.decoding.cpu.backend._CHUNK_BYTES", 1)
     assert counts(sim.run(link, noise, stop, seed=3, workers=3)) == one
 
 

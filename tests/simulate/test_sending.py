@@ -11,8 +11,6 @@ import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.channel.gaussian import levels_of
 from blocktri_gpu.channel.interleavers import interleaved
-from blocktri_gpu.channel.streams import Frames
-from blocktri_gpu.simulate.cpu_loop import CpuLoop
 from blocktri_gpu.simulate.link import curve_of, setup_of
 from tests.support.links import MIN_SUM, counts, regular_code, small_link
 
@@ -36,7 +34,7 @@ def test_the_decoder_gets_what_recover_gives():
         return seen[-1]
 
     match, seen = bt.RateMatcher.nr(20, 500, rv=2, bits_per_symbol=4), []
-    words, llr = CpuLoop(sim.Link(match, channel, MIN_SUM)).receive(Frames(0, 1.0, 0, 64))
+    words, llr = sim.Link(match, channel, MIN_SUM).frames(1.0, range(64))
     assert np.array_equal(np.where(llr > 1e4, np.inf, llr), match.recover(seen[0]))
     assert (words[:, match.sent] == (seen[0] < 0)).mean() > 0.8
 
@@ -85,7 +83,7 @@ def test_outer_checks_enter_the_key_and_leave_the_decoder():
         for c in (code, bt.Code(code.matrix), bt.Code(code.matrix[:-2]))
     )
     assert curve_of(named, 0).key != curve_of(plain, 0).key
-    llr = CpuLoop(named).receive(Frames(0, 3.6, 0, 8))[1]
+    llr = named.frames(3.6, range(8))[1]
     found, wanted = (MIN_SUM.decode(setup_of(link).code, llr) for link in (named, inner))
     assert all(map(np.array_equal, found, wanted))
 

@@ -1,5 +1,5 @@
-"""The channels on the CPU. `receiver` is what they share; each signal is a module of its name."""
+"""The channels on the CPU. `receiver` is what they share; each family is a module of its name."""
 
-from .receiver import Receiver
+from .receiver import Receiver, transmitter
 
-__all__ = ["Receiver"]
+__all__ = ["Receiver", "transmitter"]

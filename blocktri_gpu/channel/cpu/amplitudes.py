@@ -28,23 +28,23 @@ from ...jit.vectors import (
     vectors,
 )
 from .. import streams
-from ..gaussian import AmplitudeSignal, levels_of
+from ..gaussian import AmplitudeParameters, levels_of
 from ..streams import FADING, NOISE, Frames, RandomStream, draw_noise_and_fades
+from .frame import ChannelFrame
 from .labels import labels_of, symbol_likelihoods
-from .receiver import ChannelFrame
 
 
 @subroutine
-def demap(signal: AmplitudeSignal, stream: RandomStream, frame: ChannelFrame) -> None:
-    depth, gain = signal.label_bits, floats(signal.gain)
+def demap(channel: AmplitudeParameters, stream: RandomStream, frame: ChannelFrame) -> None:
+    depth, gain = channel.label_bits, floats(channel.gain)
     fades = advanced(frame.random, frame.pitch)
-    symbols = (frame.labels + signal.dimensions - 1) // signal.dimensions
-    draw_noise_and_fades(stream, frame.random, frame.labels, fades, symbols * signal.fading)
-    if signal.fading and signal.dimensions == 2:
+    symbols = (frame.labels + channel.dimensions - 1) // channel.dimensions
+    draw_noise_and_fades(stream, frame.random, frame.labels, fades, symbols * channel.fading)
+    if channel.fading and channel.dimensions == 2:
         for at in range(symbols - 1, -1, -1):
             fades[2 * at] = fades[2 * at + 1] = fades[at]
     for at in range(0, frame.labels, LANES):
-        own = from_bits(load(gain, fades, at)) * gain if signal.fading else gain
+        own = from_bits(load(gain, fades, at)) * gain if channel.fading else gain
         z = from_bits(load(gain, frame.random, at))
         if depth == 1:
             signed = flip(own, to_int32(load(gain, frame.bits, at)) << 31)
@@ -79,15 +79,15 @@ def _sum_of(costs: Pointer, depth: int, bit: int, value: int) -> Vector:
     return log_ratio(total, floats(1.0)) - nearest
 
 
-def likelihoods(signal: AmplitudeSignal, frames: Frames, bits: Array, p: int) -> Array:
+def likelihoods(channel: AmplitudeParameters, frames: Frames, bits: Array, p: int) -> Array:
     """Send (frames, symbols * p) bits, and return (frames, symbols, 2^p) log-likelihoods."""
-    depth = signal.label_bits
+    depth = channel.label_bits
     labels = labels_of(bits, depth)
     width = labels.shape[1]
-    levels, gains = levels_of(depth), np.full((1, width), signal.gain, np.float32)
-    if signal.fading:
-        fades = streams.draw(frames, FADING, ceil_div(width, signal.dimensions))
-        gains = gains * np.repeat(fades, signal.dimensions, axis=1)[:, :width]
+    levels, gains = levels_of(depth), np.full((1, width), channel.gain, np.float32)
+    if channel.fading:
+        fades = streams.draw(frames, FADING, ceil_div(width, channel.dimensions))
+        gains = gains * np.repeat(fades, channel.dimensions, axis=1)[:, :width]
     received = gains * levels[labels] + streams.draw(frames, NOISE, width)[:, :width]
     points, seen = (np.stack([x, np.zeros_like(x)], axis=-1) for x in (levels, received))
     return symbol_likelihoods(points, seen, gains, bits.shape[1] // p, p)

@@ -3,19 +3,19 @@
 from ...jit import subroutine
 from ...jit.elementary import flip
 from ...jit.vectors import LANES, floats, load, store, to_int32, under, vectors, where
-from ..discrete import DiscreteSignal
+from ..discrete import DiscreteParameters
 from ..streams import FLIPS, RandomStream, fill
-from .receiver import ChannelFrame
+from .frame import ChannelFrame
 
 
 @subroutine
-def demap(signal: DiscreteSignal, stream: RandomStream, frame: ChannelFrame) -> None:
+def demap(channel: DiscreteParameters, stream: RandomStream, frame: ChannelFrame) -> None:
     words = vectors(frame.random)
     fill(stream, FLIPS, words, frame.labels)
     for at in range(0, frame.labels, LANES):
         word = load(words[0], frame.random, at)
-        llr = flip(floats(signal.confidence), to_int32(load(word, frame.bits, at)) << 31)
-        struck = floats(0.0) if signal.erases else flip(llr, -1)
-        if signal.threshold < 1 << 32:
-            struck = where(under(word, signal.threshold), struck, llr)
+        llr = flip(floats(channel.confidence), to_int32(load(word, frame.bits, at)) << 31)
+        struck = floats(0.0) if channel.erases else flip(llr, -1)
+        if channel.threshold < 1 << 32:
+            struck = where(under(word, channel.threshold), struck, llr)
         store(frame.llr, at, struck)

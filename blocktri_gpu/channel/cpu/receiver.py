@@ -1,49 +1,56 @@
 """From codewords to what a decoder is given, in one pass over each frame.
 
-A frame's bits are gathered in sending order, the signal's own module turns them into LLRs, repeats
+A frame's bits are gathered in sending order, the channel's own module turns them into LLRs, repeats
 are added up, and the LLRs go to their columns in the decoder's format. That module defines
 
-    demap(signal, stream, frame)             a subroutine that fills `frame.llr` from `frame.bits`
-    likelihoods(signal, frames, bits, p)     for GF(2^p), if a label can have several bits
+    demap(channel, stream, frame)             a subroutine that fills `frame.llr` from `frame.bits`
+    likelihoods(channel, frames, bits, p)     for GF(2^p), if a label can have several bits
 
 A symbol of GF(2^p) goes out as p bits, the highest first.
 """
 
 import threading
+from collections.abc import Callable
 from importlib import import_module
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...codes.selection import Selection
+from ...algebra.field import Field
+from ...codes.selection import SHORTENED, Selection
 from ...core.arrays import Array, ceil_div, round_up
-from ...core.llr import FLOAT, LlrFormat, bits_of_symbols, known_zero, likelihoods_of_bits
+from ...core.llr import FLOAT, LlrFormat, bits_of_symbols, likelihoods_of_bits
 from ...jit import lean_kernel, subroutine
 from ...jit.choosing import chosen_by_kernel
+from ...jit.elementary import flip
 from ...jit.quantising import quantise
-from ...jit.vectors import LANES, Pointer, advanced, aligned, copy_elements, pointer_at, scalars
-from ..channels import Signal
+from ...jit.vectors import (
+    LANES,
+    Pointer,
+    advanced,
+    aligned,
+    copy_elements,
+    floats,
+    load,
+    pointer_at,
+    scalars,
+    store,
+    to_int32,
+)
+from ..channels import ChannelParameters
 from ..streams import GROUP, Frames, RandomStream
+from .frame import ChannelFrame
+
+Transmitter: TypeAlias = Callable[[ChannelParameters, Frames, Array], Array]
 
 _RUN = 16  # neighbours that are worth moving as one
-
-
-class ChannelFrame(NamedTuple):
-    """One frame in the channel. Bit i of label t, and its LLR, are at i * pitch + t."""
-
-    labels: int
-    pitch: int  # a multiple of GROUP
-    bits: Pointer  # uint8
-    llr: Pointer
-    random: Pointer  # room for 3 * pitch words, aligned as all of these are
-    scratch: Pointer  # room for two vectors of floats for each value of a label
 
 
 demap = chosen_by_kernel(__package__, "demap")
 
 
 class _Moves(NamedTuple):
-    """Pairs of a column and a place in a Frame."""
+    """Pairs of a column and a place in a ChannelFrame."""
 
     runs: Array  # rows of column, place and length
     columns: Array  # of the rest
@@ -77,76 +84,64 @@ def _moves(columns: Array, places: Array) -> _Moves:
     return _Moves(runs.astype(np.int64), *(a[rest].astype(np.uint32) for a in (columns, places)))
 
 
-def _plan(selection: Selection, label_bits: int, held: LlrFormat) -> _Plan:
-    sent, labels = selection.sent, ceil_div(len(selection.sent), label_bits)
+def _plan(selection: Selection, label_bits: int, llr_format: LlrFormat) -> _Plan:
+    sent, first, labels = selection.sent, selection.first, ceil_div(len(selection.sent), label_bits)
     pitch, positions = round_up(labels, GROUP), np.arange(len(sent))
     places = positions % label_bits * pitch + positions // label_bits
-    columns, first, which = np.unique(sent, return_index=True, return_inverse=True)
-    repeats = np.column_stack([places[first[which]], places])[first[which] != positions]
-    unsent = np.zeros(selection.n, held.dtype)
-    unsent[selection.shortened] = held.certain
-    whole = len(columns) == selection.n
-    moves = _moves(sent, places), _moves(columns, places[first])
-    return _Plan(labels, pitch, *moves, repeats.astype(np.int64), unsent[: 0 if whole else None])
+    columns, later = np.flatnonzero(first >= 0), np.concatenate([positions[:0], *selection.repeats])
+    repeats = np.column_stack([places[first[sent[later]]], places[later]]).astype(np.int64)
+    unsent = np.where(first == SHORTENED, llr_format.certain, 0).astype(llr_format.dtype)
+    moves = _moves(sent, places), _moves(columns, places[first[columns]])
+    return _Plan(
+        labels, pitch, *moves, repeats, unsent[: 0 if len(columns) == selection.n else None]
+    )
 
 
-def _buffers(label_bits: int, pitch: int, held: LlrFormat) -> _Buffers:
+def _buffers(label_bits: int, pitch: int, llr_format: LlrFormat) -> _Buffers:
     size = (label_bits * pitch,)
     return _Buffers(
         aligned(size, np.uint8),
         aligned(size),
-        aligned(size, held.dtype),
+        aligned(size, llr_format.dtype),
         aligned((3 * pitch,), np.int32),
         aligned((2 << label_bits, LANES)),
     )
 
 
 class Receiver:
-    """The channel for one selection of symbols of GF(2^p). Many threads may share it."""
+    """The binary channel for one selection of bits. Many threads may share it.
 
-    def __init__(self, selection: Selection, p: int) -> None:
-        self._selection, self._p = selection, p
-        self._plans: dict[tuple[int, LlrFormat], _Plan] = {}
-        self._own = threading.local()  # the buffers of the last plan
+    With `relative`, each LLR is multiplied by the sign of the bit sent. Decoders are symmetric, so
+    they then make the same errors on the zero word.
+    """
 
-    def receive(self, signal: Signal, frames: Frames, words: Array, held: LlrFormat) -> Array:
-        """Send (frames, n) codewords, and return what a decoder takes."""
-        if self._p == 1:
-            return self._bit_llrs(self._selection, signal, frames, words, held)
-        bits = self.sent_bits(words)
-        if signal.label_bits > 1:
-            own = import_module(f".{signal.kernel}", __package__)
-            return self._placed(own.likelihoods(signal, frames, bits, self._p))
-        every = Selection(bits.shape[1], np.arange(bits.shape[1]), np.arange(0))
-        return self.recover(self._bit_llrs(every, signal, frames, bits, FLOAT))
+    def __init__(
+        self, selection: Selection, label_bits: int, llr_format: LlrFormat, relative: bool = False
+    ) -> None:
+        self._plan, self._label_bits = _plan(selection, label_bits, llr_format), label_bits
+        self._format, self._relative = llr_format, relative
+        self._own = threading.local()
 
-    def sent_bits(self, words: Array) -> Array:
-        return bits_of_symbols(words.take(self._selection.sent, axis=1), self._p)
-
-    def recover(self, llr: Array) -> Array:
-        """Take the float32 LLRs of the bits sent to what a decoder takes."""
-        return self._placed(likelihoods_of_bits(llr, self._p))
-
-    def _placed(self, received: Array) -> Array:
-        n, sent, shortened = self._selection
-        whole = np.zeros((len(received), n, *received.shape[2:]), np.float32)
-        if np.bincount(sent).max() > 1:
-            np.add.at(whole.swapaxes(0, 1), sent, received.swapaxes(0, 1))
-        else:
-            whole[:, sent] = received
-        whole[:, shortened] = known_zero(1 << self._p)
-        return whole
-
-    def _bit_llrs(
-        self, selection: Selection, signal: Signal, frames: Frames, words: Array, held: LlrFormat
-    ) -> Array:
-        if (key := (signal.label_bits, held)) not in self._plans:
-            self._plans[key] = _plan(selection, *key)
-        plan, out = self._plans[key], np.empty(words.shape, held.dtype)
-        if getattr(self._own, "plan", None) is not plan:
-            self._own.plan, self._own.buffers = plan, _buffers(signal.label_bits, plan.pitch, held)
-        _receive(signal, *frames.key, frames.first, plan, self._own.buffers, held, words, out)
+    def receive(self, channel: ChannelParameters, frames: Frames, words: Array) -> Array:
+        """Send (frames, n) codewords, and return their LLRs."""
+        if not hasattr(self._own, "buffers"):
+            self._own.buffers = _buffers(self._label_bits, self._plan.pitch, self._format)
+        out, stream = np.empty(words.shape, self._format.dtype), frames.stream
+        _receive(
+            channel, stream, self._plan, self._own.buffers, self._format, self._relative, words, out
+        )
         return out
+
+
+def transmitter(channel: ChannelParameters, symbols: int, field: Field) -> Transmitter:
+    """Return what sends (frames, symbols) of GF(2^p), and gives what a decoder takes for them."""
+    if (p := field.degree) > 1 and channel.label_bits > 1:
+        demapper = import_module(f".{channel.kernel}", __package__).likelihoods
+        return lambda channel, frames, sent: demapper(channel, frames, bits_of_symbols(sent, p), p)
+    receiver = Receiver(Selection.every(symbols * p), channel.label_bits, FLOAT)
+    return lambda channel, frames, sent: likelihoods_of_bits(
+        receiver.receive(channel, frames, bits_of_symbols(sent, p)), p
+    )
 
 
 @subroutine
@@ -169,13 +164,12 @@ def _scatter(moves: _Moves, llr: Pointer, out: Pointer) -> None:
 
 @lean_kernel
 def _receive(
-    signal: Signal,
-    key0: int,
-    key1: int,
-    first: int,
+    channel: ChannelParameters,
+    first: RandomStream,
     plan: _Plan,
     buffers: _Buffers,
-    held: LlrFormat,
+    llr_format: LlrFormat,
+    relative: bool,
     words: Array,
     out: Array,
 ) -> None:
@@ -185,7 +179,10 @@ def _receive(
     )
     for row in range(len(words)):
         _gather(plan.sent, advanced(scalars(words), row * n), bits)
-        demap(signal, RandomStream(key0, key1, first + row), frame)
+        demap(channel, RandomStream(first.key0, first.key1, first.frame + row), frame)
+        for at in range(0, len(buffers.llr) * relative, LANES):
+            value = load(floats(0.0), llr, at)
+            store(llr, at, flip(value, to_int32(load(value, bits, at)) << 31))
         for repeat in plan.repeats:
             llr[repeat[0]] += llr[repeat[1]]
         target = advanced(scalars(out), row * n)
@@ -193,5 +190,5 @@ def _receive(
         if out.itemsize == 4:
             _scatter(plan.received, pointer_at(out, buffers.llr.ctypes.data), target)
         else:
-            quantise(held, llr, scalars(buffers.quantised), len(buffers.llr))
+            quantise(llr_format, llr, scalars(buffers.quantised), len(buffers.llr))
             _scatter(plan.received, scalars(buffers.quantised), target)

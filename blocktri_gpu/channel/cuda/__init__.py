@@ -1,1 +1,1 @@
-"""The channels on a GPU. Each signal is a header of its name in kernels/channel/."""
+"""The channels on a GPU. Each family is a header of its name in kernels/channel/."""

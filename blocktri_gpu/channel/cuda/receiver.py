@@ -4,6 +4,7 @@ Binary words are packed. kernels/channel/receiver.cuh does the work, mostly insi
 """
 
 from functools import lru_cache
+from typing import cast
 
 import cupy
 import numpy as np
@@ -15,12 +16,12 @@ from ...core.llr import CERTAIN, frame_shape
 from ...cuda import launch
 from ...cuda.arrays import DeviceArray
 from ...cuda.structs import struct_of, symbol_type
-from ..channels import Signal
+from ..channels import ChannelParameters
+from ..cpu.receiver import Transmitter
 from ..streams import GROUP, Frames
 
 _THREADS = 128
-_SHORTENED = -2
-_RECEIVED_BYTES = 24  # the most that a signal may keep of a label
+_RECEIVED_BYTES = 24  # the most that a channel may keep of a label
 
 
 def bit_mask(chosen: Array, field: Field) -> Array:
@@ -48,53 +49,69 @@ def draw_messages(frames: Frames, field: Field, free: DeviceArray) -> DeviceArra
     return messages
 
 
-class Receiver:
-    """For signals that differ from this one only in their level of noise."""
+def draw_symbols(frames: Frames, field: Field, is_free: Array) -> Array:
+    """Return the same messages with a symbol in each element."""
+    messages = draw_messages(frames, field, cupy.asarray(bit_mask(is_free, field)))
+    bits = cupy.unpackbits(messages).reshape(frames.size, -1) if field.q == 2 else messages
+    return cast(Array, cupy.ascontiguousarray(bits[:, : len(is_free)]))
 
-    def __init__(self, selection: Selection, field: Field, signal: Signal) -> None:
-        n, sent, shortened = selection
-        self._labels = ceil_div(len(sent) * field.degree, signal.label_bits)
-        padded = ceil_div(round_up(self._labels, GROUP) * signal.label_bits, field.degree)
-        first, again = np.full(n, -1), np.full(len(sent), -1)
-        columns, places = np.unique(sent, return_index=True)
-        first[columns], first[shortened] = places, _SHORTENED
-        order = np.argsort(sent, kind="stable")
-        again[order[:-1]] = np.where(np.diff(sent[order]), -1, order[1:])
-        arrays = np.pad(sent, (0, padded - len(sent))), first, again, np.flatnonzero(first < 0)
+
+def transmitter(channel: ChannelParameters, symbols: int, field: Field) -> Transmitter:
+    """Return what sends (frames, symbols), and gives what a decoder takes for them."""
+    receiver = Receiver(Selection.every(symbols), field, channel)
+
+    def transmit(channel: ChannelParameters, frames: Frames, sent: Array) -> Array:
+        words = cupy.packbits(cupy.pad(sent, ((0, 0), (0, -symbols % 8)))) if field.q == 2 else sent
+        return cast(Array, receiver.receive(channel, frames, cast(DeviceArray, words)))
+
+    return transmit
+
+
+class Receiver:
+    """For channel parameters that differ from these only in their level of noise."""
+
+    def __init__(self, selection: Selection, field: Field, channel: ChannelParameters) -> None:
+        n, sent, first = selection.n, selection.sent, selection.first
+        self._labels = ceil_div(len(sent) * field.degree, channel.label_bits)
+        padded = ceil_div(round_up(self._labels, GROUP) * channel.label_bits, field.degree)
+        unsent = np.flatnonzero(first < 0)
+        arrays = np.pad(sent, (0, padded - len(sent))), first, selection.following, unsent
         self._selection = launch.upload(np.concatenate(arrays), np.int32)
-        self._shape, self._staged = frame_shape(n, field.q), field.q > 2 or len(columns) < len(sent)
+        self._shape, self._staged = frame_shape(n, field.q), field.q > 2 or bool(selection.repeats)
         self._upload = lru_cache(4)(lambda data: launch.upload(np.frombuffer(data, np.uint8)))
         in_order = bool((np.diff(sent) == 1).all())
         switches = {
-            f"SIGNAL_{name.upper()}": int(getattr(signal, name))
-            for name, kind in type(signal).__annotations__.items()
+            f"CHANNEL_{name.upper()}": int(getattr(channel, name))
+            for name, kind in type(channel).__annotations__.items()
             if kind is bool
         }
         self.defines = _defines(field) | switches | {
-            "SIGNAL": f'"channel/{signal.kernel}.cuh"',
+            "CHANNEL_HEADER": f'"channel/{channel.kernel}.cuh"',
             "CERTAIN": f"{CERTAIN!r}f",
-            "LABEL_BITS": signal.label_bits,
+            "LABEL_BITS": channel.label_bits,
             "N": n,
             "SENT": len(sent),
             "IN_ORDER": int(in_order),
             "FIRST_SENT": int(sent[0]) * in_order,
             "PADDED_SENT": padded,
-            "UNSENT": n - len(columns),
+            "UNSENT": len(unsent),
             "STAGED": int(self._staged),
         }  # fmt: skip
 
     def arguments(
-        self, signal: Signal, frames: Frames, words: DeviceArray, blocks: int
+        self, channel: ChannelParameters, frames: Frames, words: DeviceArray, blocks: int
     ) -> tuple[object, ...]:
         """Return what a kernel with a `Receiver` takes, from the key to the staging memory."""
         staged = cupy.empty(self._staged * blocks * self._labels * _RECEIVED_BYTES, np.uint8)
-        numbers = self._upload(struct_of(signal).tobytes())
+        numbers = self._upload(struct_of(channel).tobytes())
         return *_stream(frames), words, numbers, self._selection, staged
 
-    def receive(self, signal: Signal, frames: Frames, words: DeviceArray) -> DeviceArray:
+    def receive(
+        self, channel: ChannelParameters, frames: Frames, words: DeviceArray
+    ) -> DeviceArray:
         """Send codewords, and return what a decoder takes."""
         llr: DeviceArray = cupy.empty((frames.size, *self._shape), np.float32)
         launch.kernel("channel/receive.cu", "receive", **self.defines, THREADS=_THREADS)(
-            frames.size, _THREADS, *self.arguments(signal, frames, words, frames.size), llr
+            frames.size, _THREADS, *self.arguments(channel, frames, words, frames.size), llr
         )
         return llr

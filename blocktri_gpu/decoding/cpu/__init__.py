@@ -1,20 +1,9 @@
 """The decoders on the CPU.
 
-backend, pieces          the choice of engine, threads, and frames on their way through an engine
-frame_lanes, row_lanes   the engines for binary codes: a frame, or a row of a circulant, a lane
-checks                   what an engine asks of a check rule; each rule is a module of its name
-field_sum_product        the engine for GF(2^p)
+backend                  a code's plans and scratch, the choice of kernel, and threads
+chunks                   the LLRs that a kernel takes, and the results that it leaves
+plan, iteration          where a binary decoder's state lies, and one iteration over it
+frame_lanes, row_lanes   the binary kernels: a frame, or a row of a circulant, in each SIMD lane
+nodes                    what they ask of a check rule; each rule is a module of its name
+field_sum_product        the rule and kernel for GF(2^p)
 """
-
-from .backend import NotANumber, decode, decode_pieces, lanes_of_job, piece_frames, state_bytes
-from .pieces import Piece
-
-__all__ = [
-    "NotANumber",
-    "Piece",
-    "decode",
-    "decode_pieces",
-    "lanes_of_job",
-    "piece_frames",
-    "state_bytes",
-]

@@ -9,12 +9,12 @@ where belief_j is the channel's distribution times the messages of the symbol's 
 transform subtracts, so a probability under float32's resolution is noise, and is raised to FLOOR.
 """
 
-from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numba import int64  # numba compiles a subroutine anew for each literal or narrower integer
 
+from ...codes.graph import Edges
 from ...core.arrays import Array
 from ...jit import kernel, subroutine
 from ...jit.elementary import exp_minus
@@ -32,9 +32,8 @@ from ...jit.vectors import (
     vectors,
     where,
 )
-from ..graph import Edges
-from ..rules import CHANNEL_LIMIT, FLOOR, TIE, TINY, Decoded, Decoding
-from .pieces import Piece, Tag
+from ..rules import CHANNEL_LIMIT, FLOOR, TIE, TINY, CheckRule, Decoding
+from .chunks import Chunk, Results, Settings
 
 
 class _State(NamedTuple):
@@ -50,8 +49,7 @@ class _State(NamedTuple):
     frame: Array
 
 
-def decode(job: Decoding, pieces: Iterable[Piece[Tag]]) -> Iterator[Piece[Tag]]:
-    """Decode log-likelihoods of shape (frames, n, q). Soft output is the log of a probability."""
+def new_state(job: Decoding) -> _State:
     graph, q = job.graph, job.field.q
     state = _State(
         job.field.exp,
@@ -66,15 +64,7 @@ def decode(job: Decoding, pieces: Iterable[Piece[Tag]]) -> Iterator[Piece[Tag]]:
         np.zeros(LANES, np.int64),
     )
     state.channel[...] = state.messages[...] = 1  # idle lanes must hold distributions too
-    for piece in pieces:
-        llr, soft = piece.llr, piece.llr[:0] if piece.soft is None else piece.soft
-        syndrome = np.empty((len(llr), 0)) if piece.syndrome is None else piece.syndrome
-        result = piece.result._replace(words=np.empty(llr.shape[:2], np.uint16))
-        settings = job.layered, job.iterations, job.early_stop
-        _run(graph.edges, *settings, state, llr, syndrome.astype(np.int32), result, soft)
-        piece.result.words[...] = result.words
-        np.log(soft / soft.sum(axis=2, keepdims=True), out=soft)
-        yield piece
+    return state
 
 
 @subroutine
@@ -97,7 +87,7 @@ def _character(bits: Vector) -> Vector:
 
 
 @subroutine
-def _believe(graph: Edges, state: _State, j: int, read: int, without: int) -> None:
+def _belief(graph: Edges, state: _State, j: int, read: int, without: int) -> None:
     """Multiply the channel's distribution of symbol j by its messages, but for one edge."""
     q, belief = len(state.belief), vectors(state.belief)
     channel, messages = vectors(state.channel), vectors(state.messages)
@@ -123,7 +113,7 @@ def _update_checks(graph: Edges, state: _State, read: int, write: int, has_syndr
     for row in range(len(graph.row_start) - 1):
         first, weight = start[row], start[row + 1] - start[row]
         for j in range(weight):
-            _believe(graph, state, int64(column[first + j]), read, first + j)
+            _belief(graph, state, int64(column[first + j]), read, first + j)
             shift = log[value[first + j]]
             for a in range(q):
                 spectra[j * q + exp[shift + log[a]]] = belief[a]
@@ -153,7 +143,7 @@ def _update_checks(graph: Edges, state: _State, read: int, write: int, has_syndr
 def _decide(graph: Edges, state: _State, read: int) -> None:
     belief, decision = vectors(state.belief), vectors(state.decision)
     for j in range(len(state.decision)):
-        _believe(graph, state, j, read, int64(-1))
+        _belief(graph, state, j, read, int64(-1))
         best, second, choice = floats(0.0), floats(0.0), integers(0)
         for a in range(len(state.belief)):
             choice = where(best < belief[a], a, choice)
@@ -195,22 +185,24 @@ def _start(state: _State, fresh: int, read: int) -> None:
 
 
 @kernel
-def _run(
+def run(
+    isa: object,
     graph: Edges,
-    layered: bool,
-    most: int,
-    early_stop: bool,
+    rule: CheckRule,
+    settings: Settings,
     state: _State,
-    likelihood: Array,
-    syndrome: Array,
-    result: Decoded,
-    soft: Array,
+    chunk: Chunk,
+    results: Results,
 ) -> None:
+    """Decode log-likelihoods of the shape (frames, n, q), and leave no frame in the lanes."""
+    likelihood, syndrome, soft = chunk.llr, chunk.syndrome, results.soft
     frames, n, q = likelihood.shape
     channel, given, decision = scalars(state.channel), scalars(likelihood), scalars(state.decision)
-    frame, iterations = scalars(state.frame), scalars(result.iterations)
-    read, write = int64(0), 0 if layered else len(graph.column)
+    frame, iterations = scalars(state.frame), scalars(results.iterations)
+    read, write = int64(0), 0 if settings.layered else len(graph.column)
     taken = busy = 0
+    if not syndrome.shape[1]:
+        state.syndrome[:] = 0
     while busy or taken < frames:
         fresh = int64(0)
         for lane in range(LANES):
@@ -219,7 +211,7 @@ def _run(
                     channel[at * LANES + lane] = given[taken * n * q + at]
                 for row in range(syndrome.shape[1]):
                     state.syndrome[row, lane] = syndrome[taken, row]
-                frame[lane], iterations[taken] = taken, 0
+                frame[lane], iterations[chunk.first + taken] = chunk.first + taken, 0
                 fresh |= 1 << lane
                 taken += 1
         if fresh:
@@ -232,13 +224,13 @@ def _run(
             if busy >> lane & 1:
                 own, converged = frame[lane], _is_codeword(graph, state, lane)
                 iterations[own] += 1
-                if (converged and early_stop) or iterations[own] == most:
+                if (converged and settings.early_stop) or iterations[own] == settings.iterations:
                     for j in range(n):
                         choice = decision[j * LANES + lane]
-                        result.words[own, j] = max(choice, -1 - choice)
+                        results.words[own, j] = max(choice, -1 - choice)
                     for j in range(n if len(soft) else 0):
-                        _believe(graph, state, int64(j), read, int64(-1))
+                        _belief(graph, state, int64(j), read, int64(-1))
                         for a in range(q):
                             soft[own, j, a] = state.belief[a, lane]
-                    result.converged[own] = converged
+                    results.converged[own] = converged
                     busy ^= 1 << lane

@@ -8,7 +8,6 @@ from ...jit import int64, subroutine
 from ...jit.vectors import (
     Vector,
     add_saturating,
-    advanced,
     converted,
     larger,
     like,
@@ -24,16 +23,15 @@ from ...jit.vectors import (
     to_int32,
     under,
     where,
-    width_of,
 )
 from ..rules import FixedMinSumRule
-from .checks import Nodes
+from .nodes import Nodes, message_place
 
 _LIGHT = 250  # 16 bits hold the sum of this many messages
 
 
 @subroutine
-def _answer(rule: FixedMinSumRule, least: Vector, parity: Vector) -> Vector:
+def _message(rule: FixedMinSumRule, least: Vector, parity: Vector) -> Vector:
     if rule.sixteenths < 16:
         least = times_sixteenths(least, rule.sixteenths)
     size = smaller(reduce_to_zero(least, rule.offset), rule.message_limit)
@@ -43,9 +41,9 @@ def _answer(rule: FixedMinSumRule, least: Vector, parity: Vector) -> Vector:
 @subroutine
 def _read(nodes: Nodes, first: int, j: int) -> tuple[Vector, Vector]:
     """Return the posterior and the old message of a check's edge j."""
-    zero, lanes = nodes.zero, width_of(nodes.zero)
-    old = where(nodes.fresh, zero, load(zero, advanced(nodes.message, first * lanes), j * lanes))
-    return load(zero, nodes.posterior, advanced(nodes.place, first)[j]), old
+    zero, memory = nodes.zero, nodes.memory
+    old = where(nodes.fresh, zero, load(zero, memory, message_place(nodes, first + j)))
+    return load(zero, memory, nodes.read[first + j]), old
 
 
 @subroutine
@@ -53,27 +51,26 @@ def _update(
     rule: FixedMinSumRule, nodes: Nodes, first: int, weight: int, parity: Vector, unrolled: bool
 ) -> None:
     least = second = like(nodes.zero, rule.input_limit)
-    lanes, held = width_of(least), local_vectors(least)
+    inputs = local_vectors(least)
     for j in range(weight):
         total, old = _read(nodes, first, j)
         if unrolled:
-            held[2 * j], held[2 * j + 1] = total, old
+            inputs[2 * j], inputs[2 * j + 1] = total, old
         x = subtract_saturating(total, old)
         parity = parity ^ x
         second = smaller(second, larger(least, magnitude(x)))
         least = smaller(least, magnitude(x))
-    to_others, to_least = _answer(rule, least, parity), _answer(rule, second, parity)
-    message, place = advanced(nodes.message, first * lanes), advanced(nodes.place, first)
+    to_others, to_least = _message(rule, least, parity), _message(rule, second, parity)
     for j in range(weight):
-        total, old = (held[2 * j], held[2 * j + 1]) if unrolled else _read(nodes, first, j)
+        total, old = (inputs[2 * j], inputs[2 * j + 1]) if unrolled else _read(nodes, first, j)
         x = subtract_saturating(total, old)
-        answer = where(magnitude(x) == least, to_least, to_others)
-        answer = where(x < 0, 0 - answer, answer)
-        store(message, j * lanes, answer)
+        message = where(magnitude(x) == least, to_least, to_others)
+        message = where(x < 0, 0 - message, message)
+        store(nodes.memory, message_place(nodes, first + j), message)
         if unrolled or nodes.layered:
             moves = under(magnitude(total), rule.posterior_limit)
-            renewed = where(moves, add_saturating(total, answer - old), total)
-            store(nodes.posterior, place[j], renewed)
+            updated = where(moves, add_saturating(total, message - old), total)
+            store(nodes.memory, nodes.write[first + j], updated)
 
 
 @subroutine
@@ -81,7 +78,7 @@ def update_check(rule: FixedMinSumRule, nodes: Nodes, first: int, end: int, pari
     # With a constant weight LLVM unrolls both loops, and holds the inputs in registers.
     # numba would compile `_update` anew for each bare literal.
     weight = end - first
-    unrolled = nodes.layered & (weight >= 4) & (weight <= 8)  # `held` has room for 8 edges
+    unrolled = nodes.layered & (weight >= 4) & (weight <= 8)  # `inputs` has room for 8 edges
     if not unrolled:
         _update(rule, nodes, first, weight, parity, unrolled)
     elif weight == 4:
@@ -99,18 +96,18 @@ def update_check(rule: FixedMinSumRule, nodes: Nodes, first: int, end: int, pari
 @subroutine
 def _sum(nodes: Nodes, total: Vector, first: int, end: int, limit: int) -> Vector:
     for place in range(first, end):
-        message = load(nodes.zero, nodes.message, nodes.column_place[place])
+        message = load(nodes.zero, nodes.memory, nodes.column_place[place])
         total = total + converted(message, total)
     size = converted(smaller(magnitude(total), limit), nodes.zero)
     return where(total < 0, 0 - size, size)
 
 
 @subroutine
-def renew_posterior(rule: FixedMinSumRule, nodes: Nodes, at: int, first: int, end: int) -> None:
-    channel, limit = load(nodes.zero, nodes.channel, at), rule.posterior_limit
+def update_variable(rule: FixedMinSumRule, nodes: Nodes, at: int, first: int, end: int) -> None:
+    channel, limit = load(nodes.zero, nodes.memory, nodes.channel_at + at), rule.posterior_limit
     if end - first < _LIGHT:
         total = _sum(nodes, to_int16(channel), first, end, limit)
     else:
         total = _sum(nodes, to_int32(channel), first, end, limit)
-    old = load(nodes.zero, nodes.posterior, at)
-    store(nodes.posterior, at, where(under(magnitude(old), limit), total, old))
+    old = load(nodes.zero, nodes.memory, at)
+    store(nodes.memory, at, where(under(magnitude(old), limit), total, old))

@@ -1,8 +1,10 @@
 """Decoding given LLRs on GPUs, with the results of ../cpu/backend.py."""
 
+import math
 import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from functools import partial
 
 import cupy
 import numpy as np
@@ -10,132 +12,133 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.llr import bounded, frame_shape
 from ...cuda import launch
-from ...cuda.arrays import DeviceArray
 from ...cuda.limits import Limits
 from ...cuda.selftest import SelfTest
-from .. import cpu
-from ..cpu.pieces import empty_result
-from ..rules import Decoded, Decoding
-from .engine import Engine
+from ..batches import Backend
+from ..cpu.backend import CpuDecoder
+from ..overconfidence import with_second_try
+from ..rules import Decoded, Decoding, NotANumber
+from .launcher import Launcher
 
-NOT_A_NUMBER, SURE, OVERRULED = 1, 2, 4  # `Mark` in kernels/decode/given.cu
-_PIECE_BYTES = 1 << 28  # of LLRs that go from the host to a GPU at once
+_NOT_A_NUMBER, _OVERRULED = 1, 4  # of `Mark` in kernels/decode/given.cu
+_CHUNK_BYTES = 1 << 28  # of LLRs that go from the host to a GPU at once
 _TRIAL_FRAMES, _TRIAL_ITERATIONS = 3, 3
-_KEPT_ENGINES = 16  # for each graph
 
 
-class Found(NamedTuple):
-    """What the kernel leaves on the device."""
-
-    words: DeviceArray
-    iterations: DeviceArray
-    converged: DeviceArray
-    soft: DeviceArray | None  # LLRs; over GF(2^p), probabilities times some factor
-    marks: DeviceArray  # what each frame's LLRs held
-
-
-def _engine(job: Decoding, coset: bool, limits: Limits | None) -> Engine:
-    known: dict[object, Engine] = job.graph.plans.setdefault("cuda engines", {})
-    key = os.getpid(), launch.current_device(), job.rule.kernel, *job[2:], coset, limits
-    if (engine := known.get(key)) is None:
-        if len(known) >= _KEPT_ENGINES:
-            known.clear()
-        defines: dict[str, object] = {"COSET": int(coset)}
-        engine = known[key] = Engine(job, "decode/given.cu", "decode_given", defines, limits)
-    return engine
-
-
-def run(
-    job: Decoding,
-    llr: DeviceArray,
-    syndrome: DeviceArray | None,
-    soft: bool,
-    limits: Limits | None = None,
-) -> Found:
-    """Queue the decoding of contiguous float32 frames, on the current device and stream."""
-    engine, frames = _engine(job, syndrome is not None, limits), len(llr)
-    found = Found(
-        cupy.empty(llr.shape[:2], job.field.dtype),
-        cupy.empty(frames, np.int32),
-        cupy.empty(frames, bool),
-        cupy.empty(llr.shape, np.float32) if soft else None,
-        cupy.zeros(frames, np.uint32),
-    )
-    for start in range(0, frames, engine.most_frames):
-        own = slice(start, start + engine.most_frames)
-        words, iterations, converged, posteriors, marks, coset = (
-            None if part is None else part[own] for part in (*found, syndrome)
-        )
-        assert iterations is not None and converged is not None
-        given = llr[own], coset, 0 if coset is None else coset.shape[1], job.rule.saturation / 2
-        engine.launch(iterations, converged, *given, words, posteriors, marks)
-    return found
-
-
-def _through_gpu(
-    job: Decoding, llr: Array, syndrome: Array | None, soft: bool, limits: Limits | None
+def through_host(
+    backend: Backend, llr: Array, syndrome: Array | None, soft: bool
 ) -> tuple[Decoded, Array | None]:
-    given = cupy.asarray(np.ascontiguousarray(llr) if llr.dtype == np.float32 else bounded(llr))
-    coset = None if syndrome is None else cupy.asarray(np.ascontiguousarray(syndrome))
-    found = run(job, given, coset, soft, limits)
-    if (found.marks.get() & NOT_A_NUMBER).any():
-        raise cpu.NotANumber
-    posterior = None if found.soft is None else found.soft.get()
-    if posterior is not None and job.field.q > 2:
-        posterior = np.log(posterior / posterior.sum(axis=2, keepdims=True))
-    return Decoded(found.words.get(), found.iterations.get(), found.converged.get()), posterior
+    """Give arrays on a GPU to a back end that takes them on the host."""
+    found, posterior = backend(cupy.asnumpy(llr), _moved(cupy.asnumpy, syndrome), soft)
+    return Decoded(*map(cupy.asarray, found)), _moved(cupy.asarray, posterior)
 
 
-def agrees(job: Decoding, coset: bool, limits: Limits | None = None) -> bool:
-    """Compare the current device with the CPU, on a few frames and iterations."""
-    job = job._replace(iterations=min(job.iterations, _TRIAL_ITERATIONS))
-    rng, graph, q = np.random.default_rng(0), job.graph, job.field.q
-    llr = rng.normal(3, 2, (_TRIAL_FRAMES, *frame_shape(graph.n, q))).astype(np.float32)
-    syndrome = rng.integers(0, q, (_TRIAL_FRAMES, graph.m), job.field.dtype) if coset else None
-    there, soft_there = _through_gpu(job, llr, syndrome, True, limits)
-    here, soft_here = cpu.decode(job, llr, syndrome, 1, True)
-    assert soft_there is not None and soft_here is not None
-    return all(map(np.array_equal, (*there, soft_there), (*here, soft_here)))
+def _moved(move: Callable[[Array], Array], array: Array | None) -> Array | None:
+    return None if array is None else move(array)
 
 
-def require_trust(job: Decoding, coset: bool) -> None:
-    trust: SelfTest = job.graph.plans.setdefault("cuda trust", SelfTest())
-    plan = job.rule.kernel, job.layered, coset
-    trust.require(launch.current_device(), plan, "posteriors", lambda: agrees(job, coset))
+class GpuDecoder:
+    """`limits` replaces what a device reports, so that a short code can take a long one's plan."""
 
+    def __init__(self, job: Decoding, limits: Limits | None = None) -> None:
+        self.job, self._limits, self._self_test = job, limits, SelfTest()
+        self._launchers: dict[tuple[int, int, bool], Launcher] = {}
 
-def decode(
-    job: Decoding,
-    llr: Array,
-    syndrome: Array | None,
-    soft: bool,
-    devices: tuple[int, ...],
-    limits: Limits | None = None,
-) -> tuple[Decoded, Array | None]:
-    """Decode a host batch. Each device takes an equal share, in pieces."""
-    result, posterior = (
-        empty_result(job, len(llr)),
-        np.empty(llr.shape, np.float32) if soft else None,
-    )
-    devices = devices or (launch.current_device(),)
+    def _launcher(self, coset: bool) -> Launcher:
+        if (key := (os.getpid(), launch.current_device(), coset)) not in self._launchers:
+            kernel = "decode/given.cu", "decode_given", {"COSET": int(coset)}
+            self._launchers[key] = Launcher(self.job, *kernel, self._limits)
+        return self._launchers[key]
 
-    def work_off(share: int) -> None:
-        first, end = (len(llr) * at // len(devices) for at in (share, share + 1))
-        with launch.on_device(devices[share]):
-            require_trust(job, syndrome is not None)
-            room = min(_PIECE_BYTES, cupy.cuda.runtime.memGetInfo()[0] // 8)
-            step = max(1, room // (4 * max(1, llr[:1].size)))
-            for start in range(first, end, step):
-                own = slice(start, min(start + step, end))
-                coset = None if syndrome is None else syndrome[own]
-                found, softer = _through_gpu(job, llr[own], coset, soft, limits)
-                for whole, part in zip((*result, posterior), (*found, softer), strict=True):
+    def run(
+        self, llr: Array, syndrome: Array | None, soft: bool, launcher: Launcher | None = None
+    ) -> tuple[Decoded, Array | None, Array]:
+        """Decode frames on the current device and stream, with no self-test and no second try.
+
+        Wait for a word of marks for each frame, which says what its LLRs held, and return it too.
+        """
+        job, launcher = self.job, launcher or self._launcher(syndrome is not None)
+        llr = llr.astype(np.float32, order="C", copy=False)
+        found, marks = job.empty_result(len(llr), cupy), cupy.zeros(len(llr), np.uint32)
+        posterior = cupy.empty(llr.shape, np.float32) if soft else None
+        pitch = 0 if syndrome is None else syndrome.shape[1]
+        for start in range(0, len(llr), launcher.most_frames):
+            own = slice(start, start + launcher.most_frames)
+            coset, softer = (None if part is None else part[own] for part in (syndrome, posterior))
+            given = llr[own], coset, pitch, job.rule.saturation / 2, found.words[own], softer
+            launcher.launch(found.iterations[own], found.converged[own], *given, marks[own])
+        if ((marks := marks.get()) & _NOT_A_NUMBER).any():
+            raise NotANumber
+        return found, posterior, marks
+
+    def decode_resident(
+        self, llr: Array, syndrome: Array | None, soft: bool
+    ) -> tuple[Decoded, Array | None]:
+        """Decode arrays on a GPU. Only frames that may need a second try visit the host."""
+        self.require_self_test(syndrome is not None)
+        found, posterior, marks = self.run(llr, syndrome, soft)
+        if posterior is not None and self.job.field.q > 2:
+            cupy.log(posterior / posterior.sum(axis=2, keepdims=True), out=posterior)
+        if marks.any() and self.job.rule.saturation < math.inf:
+            doubtful = (marks & _OVERRULED > 0) | (marks > 0) & ~cupy.asnumpy(found.converged)
+            if len(chosen := cupy.asarray(np.flatnonzero(doubtful))):
+                careful = partial(with_second_try, self.job, self.decode)
+                coset = None if syndrome is None else syndrome[chosen]
+                again, softer = through_host(careful, llr[chosen], coset, soft)
+                for whole, part in zip((*found, posterior), (*again, softer), strict=True):
                     if whole is not None:
-                        whole[own] = part
+                        whole[chosen] = part
+        return found, posterior
 
-    with ThreadPoolExecutor(len(devices), "blocktri-decode") as pool:
-        others = [pool.submit(work_off, share) for share in range(1, len(devices))]
-        work_off(0)
-    for other in others:
-        other.result()
-    return result, posterior
+    def through_gpu(
+        self, llr: Array, syndrome: Array | None, soft: bool, launcher: Launcher | None = None
+    ) -> tuple[Decoded, Array | None]:
+        """Do as `run` does, for arrays on the host."""
+        given = cupy.asarray(np.ascontiguousarray(llr) if llr.dtype == np.float32 else bounded(llr))
+        found, posterior, _ = self.run(given, _moved(cupy.asarray, syndrome), soft, launcher)
+        posterior = _moved(cupy.asnumpy, posterior)
+        if posterior is not None and self.job.field.q > 2:
+            posterior = np.log(posterior / posterior.sum(axis=2, keepdims=True))
+        return Decoded(*map(cupy.asnumpy, found)), posterior
+
+    def agrees(self, coset: bool) -> bool:
+        """Compare the current device with the CPU, on a few frames and iterations."""
+        job = self.job._replace(iterations=min(self.job.iterations, _TRIAL_ITERATIONS))
+        rng, graph, q = np.random.default_rng(0), job.graph, job.field.q
+        llr = rng.normal(3, 2, (_TRIAL_FRAMES, *frame_shape(graph.n, q))).astype(np.float32)
+        syndrome = rng.integers(0, q, (_TRIAL_FRAMES, graph.m), job.field.dtype) if coset else None
+        there = self.through_gpu(llr, syndrome, True, self._launcher(coset).with_settings(job))
+        here = CpuDecoder(job).decode(llr, syndrome, True)
+        return all(map(np.array_equal, (*there[0], there[1]), (*here[0], here[1])))  # type: ignore[arg-type]
+
+    def require_self_test(self, coset: bool) -> None:
+        device = launch.current_device()
+        self._self_test.require(device, coset, "posteriors", lambda: self.agrees(coset))
+
+    def decode(
+        self, llr: Array, syndrome: Array | None, soft: bool, devices: tuple[int, ...] = ()
+    ) -> tuple[Decoded, Array | None]:
+        """Decode a host batch. Each device takes an equal share, in chunks."""
+        result, devices = self.job.empty_result(len(llr)), devices or (launch.current_device(),)
+        posterior = np.empty(llr.shape, np.float32) if soft else None
+
+        def work_off(share: int) -> None:
+            first, end = (len(llr) * at // len(devices) for at in (share, share + 1))
+            with launch.on_device(devices[share]):
+                self.require_self_test(syndrome is not None)
+                room = min(_CHUNK_BYTES, cupy.cuda.runtime.memGetInfo()[0] // 8)
+                step = max(1, room // (4 * max(1, llr[:1].size)))
+                for start in range(first, end, step):
+                    own = slice(start, min(start + step, end))
+                    coset = None if syndrome is None else syndrome[own]
+                    found, softer = self.through_gpu(llr[own], coset, soft)
+                    for whole, part in zip((*result, posterior), (*found, softer), strict=True):
+                        if whole is not None:
+                            whole[own] = part
+
+        with ThreadPoolExecutor(len(devices), "blocktri-decode") as pool:
+            others = [pool.submit(work_off, share) for share in range(1, len(devices))]
+            work_off(0)
+        for other in others:
+            other.result()
+        return result, posterior

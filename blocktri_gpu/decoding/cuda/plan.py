@@ -6,16 +6,14 @@ the quickest, the one that does the least work is taken. This needs neither cupy
 """
 
 import math
-import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from ...codes.graph import TannerGraph
 from ...core.arrays import Array, ceil_div, owners_of, round_up, starts_of
-from ...cuda import sources
 from ...cuda.limits import WARP, Limits
-from ..graph import TannerGraph
 from ..rules import Decoding
 from .steps import IDLE, block_rows, by_size, steps_of
 
@@ -28,10 +26,10 @@ _UNROLLED_EDGES = 160  # over all weights that get code of their own, which boun
 _TURNOVER = 35  # instructions of every warp when a frame ends, spread over four iterations
 _MODEL_ERROR = 1.25  # shapes whose clocks are as close as this are told apart by their work
 _BYTES_AN_INSTRUCTION = 32  # of global memory, which count as that much work
-_FAR_BYTES_AN_SM = 48 << 20  # of state: about a quarter of a GPU's memory
+_GLOBAL_BYTES_AN_SM = 48 << 20  # of state: about a quarter of a GPU's memory
 # The model's clocks: for an instruction on a serial path, a barrier, and a trip to the L2 cache.
 SERIAL_CLOCKS, _BARRIER_CLOCKS, _TRIP_CLOCKS = 3, 30, 250
-_ISSUED_A_CLOCK, _FAR_BYTES_A_CLOCK = 2, 12  # for each SM
+_ISSUED_A_CLOCK, _GLOBAL_BYTES_A_CLOCK = 2, 12  # for each SM
 
 
 class BlockPlan(NamedTuple):
@@ -39,18 +37,25 @@ class BlockPlan(NamedTuple):
     tables: Array  # bytes
     threads: int
     frames: int  # that a block decodes at once
-    near_bytes: int  # of a block's state, in shared memory
-    far_bytes: int  # and in global memory
+    shared_bytes: int  # of a block's state
+    global_bytes: int
     steps: int  # of an iteration
     path_clocks: float  # of an iteration of one block, by the model
 
 
-class _Needs(NamedTuple):
-    """What a rule's header says of itself. kernels/decode/rows.cuh explains the three."""
+class _RowStorage(NamedTuple):
+    """The 32-bit words that a rule's header uses. kernels/decode/rows.cuh explains the three."""
 
-    held: int
+    scratch_words: int
     row_words: int
     edges_a_word: int
+
+
+_ROW_STORAGE = {
+    "fixed_min_sum": _RowStorage(2, 2, 8),
+    "min_sum": _RowStorage(1, 3, 32),
+    "sum_product": _RowStorage(4, 0, 1),
+}
 
 
 class _BlockShape(NamedTuple):
@@ -66,21 +71,17 @@ class _BlockShape(NamedTuple):
 
 class _Placement(NamedTuple):
     defines: dict[str, object]
-    near_bytes: int
-    far_bytes: int
+    shared_bytes: int
+    global_bytes: int
 
 
 def plan_of(job: Decoding, limits: Limits) -> BlockPlan:
-    key = "cuda", job.rule.kernel, job.layered, limits
-    if key not in job.graph.plans:
-        job.graph.plans[key] = (_binary_plan if job.field.q == 2 else _field_plan)(job, limits)
-    plan: BlockPlan = job.graph.plans[key]
-    return plan
+    return (_binary_plan if job.field.q == 2 else _field_plan)(job, limits)
 
 
-def resident_blocks(limits: Limits, threads: int, near_bytes: int, registers: int) -> int:
+def resident_blocks(limits: Limits, threads: int, shared_bytes: int, registers: int) -> int:
     """Return the blocks that an SM holds at once."""
-    by_memory = limits.shared_per_sm // (round_up(near_bytes, 256) + _RESERVED_BYTES)
+    by_memory = limits.shared_per_sm // (round_up(shared_bytes, 256) + _RESERVED_BYTES)
     by_registers = _REGISTERS // (threads * round_up(registers, 8))
     return max(1, min(_MOST_BLOCKS, limits.threads_per_sm // threads, by_memory, by_registers))
 
@@ -89,10 +90,10 @@ def _placed(parts: dict[str, int], room: int) -> _Placement:
     """Give shared memory to each part in turn that still fits."""
     defines, used = dict[str, object](), {True: 0, False: 0}
     for name, size in parts.items():
-        near = used[True] + round_up(size, 16) <= room
-        defines |= {f"{name}_NEAR": int(near), f"{name}_AT": used[near]}
-        used[near] += round_up(size, 16 if near else 128)
-    return _Placement(defines | {"FAR_BYTES": used[False]}, used[True], used[False])
+        fits = used[True] + round_up(size, 16) <= room
+        defines |= {f"{name}_SHARED": int(fits), f"{name}_AT": used[fits]}
+        used[fits] += round_up(size, 16 if fits else 128)
+    return _Placement(defines | {"GLOBAL_BYTES": used[False]}, used[True], used[False])
 
 
 def _joined(tables: dict[str, Array]) -> tuple[dict[str, object], Array]:
@@ -113,7 +114,7 @@ def _quads(words: Array, each: int = 4) -> Array:
     return np.asarray(np.maximum(1, (words + each - 1) // each))
 
 
-def _seats(steps: Array) -> tuple[Array, Array]:
+def _step_and_worker(steps: Array) -> tuple[Array, Array]:
     """Return the step and the worker of each item."""
     step, worker = np.nonzero(steps != IDLE)
     order = np.argsort(steps[step, worker])
@@ -122,7 +123,7 @@ def _seats(steps: Array) -> tuple[Array, Array]:
 
 def _places(steps: Array, quads: Array, pitch: int, item: Array, word: Array) -> Array:
     """Return where these words of these items lie, if an item's quads are `pitch` apart."""
-    step, worker = _seats(steps)
+    step, worker = _step_and_worker(steps)
     quad = starts_of(quads)[step[item]].astype(np.int64) + word // 4
     return np.asarray(4 * (quad * pitch + worker[item]) + word % 4)
 
@@ -140,11 +141,15 @@ def _entries(
 class _Binary:
     """One shape of a block for a binary code, and what follows from it."""
 
-    def __init__(self, job: Decoding, limits: Limits, needs: _Needs, shape: _BlockShape) -> None:
-        self.job, self.shape, weights = job, shape, shape.weights
+    def __init__(
+        self, job: Decoding, limits: Limits, needs: _RowStorage, shape: _BlockShape
+    ) -> None:
+        self.job, self.needs, self.shape, weights = job, needs, shape, shape.weights
         self.pack = 1 if job.rule.llr_format.itemsize == 4 else 2
         spare = min(255, _REGISTERS // round_up(shape.threads, 128) // 8 * 8) - _OWN_REGISTERS
-        each = needs.held + 1  # and its address; a message's register is free once it is read
+        each = (
+            needs.scratch_words + 1
+        )  # and its address; a message's register is free once it is read
         # From sm_100 on, the assembler needs three for any rule, and more in the heaviest rows.
         heaviest = min(_HEAVIEST_UNROLLED, spare // max(3, each))
         kinds, counts = np.unique(
@@ -154,7 +159,9 @@ class _Binary:
         self.unrolled = kinds[np.cumsum(kinds) <= _UNROLLED_EDGES]
         self.looped = ~np.isin(weights, self.unrolled)
         kept = needs.row_words + (weights + needs.edges_a_word - 1) // needs.edges_a_word
-        self.quads = _quads((kept if job.layered else weights) + self.looped * needs.held * weights)
+        self.quads = _quads(
+            (kept if job.layered else weights) + self.looped * needs.scratch_words * weights
+        )
         self.message_bytes = 16 * shape.threads * int(self.quads.sum())
         columns = 4 * shape.slots * job.graph.n
         parts = {
@@ -165,29 +172,31 @@ class _Binary:
             "CHANNEL": columns * (not job.layered),
         }
         self.state = _placed(parts, limits.shared_per_block)
-        far = {name for name in parts if not self.state.defines[f"{name}_NEAR"]}
+        off_chip = {name for name in parts if not self.state.defines[f"{name}_SHARED"]}
         on_chip = {"CONTROL", "SHIFTS", "POSTERIORS"} if shape.circulants else {"CONTROL"}
-        self.possible = max(parts.values()) < 1 << 32 and not far & on_chip
+        self.possible = max(parts.values()) < 1 << 32 and not off_chip & on_chip
 
-        cost = 25 + (14 + 6 * needs.held) * weights * (1 + 2 * self.looped)  # of a row
+        cost = 25 + (14 + 6 * needs.scratch_words) * weights * (1 + 2 * self.looped)  # of a row
         warps = ((shape.steps != IDLE).sum(axis=1) * shape.slots + WARP - 1) // WARP
         self.instructions = float((warps * cost + 8 * shape.threads // WARP).sum()) / shape.slots
         self.instructions += _TURNOVER * self.pack * shape.threads / WARP
-        trips = 1 + ("POSTERIORS" in far) if far or not shape.circulants else 0
+        trips = 1 + ("POSTERIORS" in off_chip) if off_chip or not shape.circulants else 0
         waits = _TRIP_CLOCKS * trips + _BARRIER_CLOCKS * job.layered
         self.path = float(SERIAL_CLOCKS * cost.sum() + waits * len(weights))
         if not job.layered:  # a column waits for its table, and then for its messages
-            trips = 1 + bool(far & {"MESSAGES", "CHANNEL"})
+            trips = 1 + bool(off_chip & {"MESSAGES", "CHANNEL"})
             self.path += trips * _TRIP_CLOCKS * ceil_div(job.graph.n, shape.steps.shape[1])
         registers = _OWN_REGISTERS + each * int(self.unrolled.max(initial=0))
-        blocks: float = resident_blocks(limits, shape.threads, self.state.near_bytes, registers)
-        blocks = min(blocks, _FAR_BYTES_AN_SM / max(1, self.state.far_bytes))
-        moved = 2 * self.message_bytes / shape.slots * ("MESSAGES" in far)
-        moved += 2 * max(4, 32 / shape.slots) * len(job.graph.edges.column) * ("POSTERIORS" in far)
+        blocks: float = resident_blocks(limits, shape.threads, self.state.shared_bytes, registers)
+        blocks = min(blocks, _GLOBAL_BYTES_AN_SM / max(1, self.state.global_bytes))
+        moved = 2 * self.message_bytes / shape.slots * ("MESSAGES" in off_chip)
+        moved += (
+            2 * max(4, 32 / shape.slots) * len(job.graph.edges.column) * ("POSTERIORS" in off_chip)
+        )
         self.clocks = max(
             self.instructions / _ISSUED_A_CLOCK,
             self.path / (blocks * shape.slots),
-            moved / _FAR_BYTES_A_CLOCK,
+            moved / _GLOBAL_BYTES_A_CLOCK,
         )
         self.work = self.instructions + moved / _BYTES_AN_INSTRUCTION
         if not shape.circulants:  # a table is fetched, and its scattered places meet in the banks
@@ -217,6 +226,7 @@ class _Binary:
         )
         weights = [*self.unrolled, *["LOOPED"] * bool(self.looped.any() or not len(runs))]
         sizes = {
+            **{name.upper(): words for name, words in self.needs._asdict().items()},
             "SLOTS": shape.slots,
             "WORKERS": shape.steps.shape[1],
             "CIRCULANTS": int(shape.circulants),
@@ -225,11 +235,17 @@ class _Binary:
             "SHIFT_QUADS": entries.size // 4 * shape.circulants,
             "MESSAGE_QUADS": int(self.quads.sum()),
         }
-        defines, *memory = self.state
+        defines, in_shared, in_global = self.state
         frames, steps = self.pack * shape.slots, len(shape.steps)
-        near, far = memory
         return BlockPlan(
-            defines | at | sizes, tables, shape.threads, frames, near, far, steps, self.path
+            defines | at | sizes,
+            tables,
+            shape.threads,
+            frames,
+            in_shared,
+            in_global,
+            steps,
+            self.path,
         )
 
     def _shifts(self) -> Array:
@@ -281,10 +297,7 @@ def _circulant_shapes(graph: TannerGraph, layered: bool) -> Iterator[_BlockShape
 
 
 def _binary_plan(job: Decoding, limits: Limits) -> BlockPlan:
-    header = sources.read(f"decode/{job.rule.kernel}.cuh")
-    stated = re.search(r"HELD = (\d+), ROW_WORDS = (\d+), EDGES_A_WORD = (\d+);", header)
-    assert stated
-    needs = _Needs(*map(int, stated.groups()))
+    needs = _ROW_STORAGE[job.rule.kernel]
     shapes = *_circulant_shapes(job.graph, job.layered), *_tabled_shapes(job.graph, job.layered)
     choices = [c for shape in shapes if (c := _Binary(job, limits, needs, shape)).possible]
     fewest = min(choice.clocks for choice in choices)
@@ -310,7 +323,7 @@ def _field_plan(job: Decoding, limits: Limits) -> BlockPlan:
         "MESSAGES": 4 * q * len(edges.column) * (1 if job.layered else 2),
         "CHANNEL": 4 * q * graph.n,
     }
-    defines, near, far = _placed(parts, limits.shared_per_block)
+    defines, in_shared, in_global = _placed(parts, limits.shared_per_block)
     at, tables = _joined(
         {name.upper(): array for name, array in edges._asdict().items()}
         | {"LOG": job.field.log, "EXP": job.field.exp, "ROWS": graph.rows, "CHECKS": steps}
@@ -318,4 +331,6 @@ def _field_plan(job: Decoding, limits: Limits) -> BlockPlan:
     sizes = {"WORKERS": workers, "STEPS": len(steps), "M": graph.m, "EDGES": len(edges.column)}
     visits = len(steps) * graph.heaviest_row + ceil_div(graph.n, workers)
     path = visits * (SERIAL_CLOCKS * 80 * q // team + 4 * _TRIP_CLOCKS)
-    return BlockPlan(defines | at | sizes, tables, team * workers, 1, near, far, len(steps), path)
+    return BlockPlan(
+        defines | at | sizes, tables, team * workers, 1, in_shared, in_global, len(steps), path
+    )

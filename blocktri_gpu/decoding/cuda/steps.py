@@ -7,9 +7,9 @@ the steps in turn, each in parallel, is then the same as taking the checks in or
 
 import numpy as np
 
+from ...codes.graph import Edges, TannerGraph
 from ...core.arrays import Array, order_by, owners_of, starts_of
 from ...jit import kernel
-from ..graph import Edges, TannerGraph
 
 IDLE = -1
 _WINDOW = 1024  # steps in which a check looks for room, so that the search stays linear

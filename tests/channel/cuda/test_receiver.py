@@ -9,7 +9,7 @@ from blocktri_gpu.channel import cpu, streams
 from blocktri_gpu.channel.channels import model_of
 from blocktri_gpu.channel.streams import Frames
 from blocktri_gpu.codes.selection import Selection
-from blocktri_gpu.core.llr import FLOAT
+from blocktri_gpu.core.llr import known_zero
 
 N, RNG = 150, np.random.default_rng(0)
 ONCE = Selection(N, 3 + RNG.permutation(N - 3)[:139], np.array([1]))
@@ -42,10 +42,13 @@ def test_llrs_are_the_cpus(module_gpu, q, selection, channel, noise):
 
     field, frames = get_field(q), Frames(9, noise, 2**32 - 2, 4)
     words = np.random.default_rng(1).integers(0, q, (4, N), np.uint8)
-    signal = model_of(channel).signal(noise, 0.5)
-    held = module_gpu.asarray(np.packbits(words, axis=1) if q == 2 else words)
-    there = Receiver(selection, field, signal).receive(signal, frames, held).get()
-    here = cpu.Receiver(selection, field.degree).receive(signal, frames, words, FLOAT)
+    channel = model_of(channel).parameters(noise, 0.5)
+    given = module_gpu.asarray(np.packbits(words, axis=1) if q == 2 else words)
+    there = Receiver(selection, field, channel).receive(channel, frames, given).get()
+    transmit = cpu.transmitter(channel, len(selection.sent), field)
+    here = selection.recover(
+        transmit(channel, frames, words.take(selection.sent, 1)), known_zero(q), np
+    )
     assert np.array_equal(there, here)
 
 

@@ -9,7 +9,7 @@ import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.cuda import sources
 from blocktri_gpu.cuda.limits import Limits
-from blocktri_gpu.decoding import cpu
+from blocktri_gpu.decoding.cpu.backend import CpuDecoder
 from blocktri_gpu.decoding.cuda.plan import plan_of
 from blocktri_gpu.decoding.cuda.steps import IDLE, steps_of
 from blocktri_gpu.decoding.decoders import decoding_of
@@ -34,8 +34,8 @@ def assert_alike(decoder, code, llr, syndrome=None, limits=ROOMY):
 
     job = decoding_of(decoder, code)
     syndrome = None if syndrome is None else syndrome.astype(job.field.dtype)
-    there, soft_there = backend._through_gpu(job, llr, syndrome, True, limits)
-    here, soft_here = cpu.decode(job, llr, syndrome, 1, True)
+    there, soft_there = backend.GpuDecoder(job, limits).through_gpu(llr, syndrome, True)
+    here, soft_here = CpuDecoder(job).decode(llr, syndrome, True)
     for name, theirs, ours in zip(here._fields, there, here, strict=True):
         assert np.array_equal(theirs, ours), name
     assert np.array_equal(soft_there, soft_here)
@@ -57,7 +57,7 @@ def test_binary_posteriors_are_the_cpus(module_gpu, rule, name, schedule, limits
     code, decoder = CODES[name](), RULES[rule](schedule=schedule, iterations=5)
     plan = plan_of(decoding_of(decoder, code), limits)
     assert plan.defines["CIRCULANTS"] == (name == "circulant")
-    assert plan.defines["POSTERIORS_NEAR"] == (limits is ROOMY)
+    assert plan.defines["POSTERIORS_SHARED"] == (limits is ROOMY)
     llr = awkward_llr(1, plan.frames + 13, code.n)
     llr[::3] += 6
     llr, syndrome = in_a_coset(2, code, llr)
@@ -136,4 +136,4 @@ def test_a_removed_barrier_is_reported(gpu, emulator, monkeypatch, file, barrier
     job = decoding_of(sim.SumProduct(schedule=schedule, iterations=2), code)
     llr = np.random.default_rng(0).normal(3, 2, (5, code.n, q)).astype(np.float32)
     with emulator.expect("race", "uninitialised"):
-        backend.run(job, gpu.asarray(llr if q > 2 else llr[..., 0].copy()), None, False).words.get()
+        backend.GpuDecoder(job).through_gpu(llr if q > 2 else llr[..., 0], None, False)

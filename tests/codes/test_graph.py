@@ -7,7 +7,7 @@ import pytest
 
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
-from blocktri_gpu.decoding.graph import graph_of, groups_of
+from blocktri_gpu.codes.graph import graph_of, groups_of
 from tests.support.decoding import awkward_code, awkward_llr
 from tests.support.matrices import digits
 

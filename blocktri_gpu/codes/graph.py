@@ -4,21 +4,21 @@
 and then takes the groups in turn, each in the order of H. Stored counts depend on this order.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..codes.circulants import Circulants, circulants_of_size
-from ..codes.code import Code, decoding_checks
 from ..core.arrays import Array, order_by, starts_of
 from ..jit import kernel
+from .circulants import Circulants, circulants_of_size
+from .code import Code, decoding_checks
 
 
 class Edges(NamedTuple):
-    """The entries of H, numbered along its checks. All arrays are int32."""
+    """The entries of H, numbered along its check nodes. All arrays are int32."""
 
     row_start: Array
     column: Array  # of each edge
@@ -32,7 +32,6 @@ class TannerGraph:
     edges: Edges
     rows: Array  # the row of H that each check is
     circulants: Circulants | None  # of the checks in this order, if Z > 1
-    plans: dict[object, Any] = field(default_factory=dict)  # what back ends derive, kept for them
 
     @property
     def m(self) -> int:
@@ -42,7 +41,7 @@ class TannerGraph:
     def n(self) -> int:
         return len(self.edges.column_start) - 1
 
-    @property
+    @cached_property
     def heaviest_row(self) -> int:
         return int(np.diff(self.edges.row_start).max(initial=1))
 
