@@ -50,6 +50,12 @@ def test_the_examples_of_a_docstring_run(name, tmp_path, monkeypatch):
     assert not report, report
 
 
+def test_every_public_name_has_a_docstring_and_those_at_the_top_an_example():
+    assert [name for name, text in DOCSTRINGS.items() if not text] == []
+    tops = [f"{module.__name__}.{name}" for module in (bt, simulate) for name in module.__all__]
+    assert [name for name in tops if ">>>" not in DOCSTRINGS[name]] == []
+
+
 def test_methods_and_properties_are_found():
     members = "Code.girth", "Code.syndrome", "Encoder.load", "simulate.MinSum.decode"
     assert {f"blocktri_gpu.{member}" for member in members} <= DOCSTRINGS.keys()
