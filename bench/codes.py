@@ -50,6 +50,7 @@ CODES = {
 _SOURCES = CODES | {
     "gf64": Source("Kaiserslautern 96", "kl_N576_K288_GF64_d1_exp.alist", "peg-gf64"),
     "regular-1008": Source("Sampled (3,6) 1008", partial(bt.sample_code, (3, 6), 1008, 1)),
+    "regular-gf256": Source("Sampled (2,4) 72", partial(bt.sample_code, (2, 4), 72, 1, q=256)),
     "peg-1008": Source("Designed (3,6) 1008", _designed((3, 6), 1008)),
     "peg-8000": Source("Designed (3,6) 8000", _designed((3, 6), 8000)),
     "peg-2048": Source("Designed (6,32) 2048", _designed((6, 32), 2048)),

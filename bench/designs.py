@@ -4,7 +4,6 @@ python -m bench.designs [--longest N] [--frames COUNT]
 """
 
 import argparse
-import time
 
 import numpy as np
 
@@ -12,18 +11,19 @@ import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
 
 from . import Unavailable, codes
+from .timing import Stopwatch
 
 _EBN0 = 2.75
 _REFERENCE = "peg_reg_504x1008.alist"
 
 
 def design(n: int, lift: int | None, girth: int | None) -> bt.Code | None:
-    start, code = time.perf_counter(), None
+    watch, code = Stopwatch(), None
     try:
         code = bt.design_code((3, 6), n, seed=1, girth=girth, lift=lift)
     except bt.InputError as error:
         outcome = str(error)
-    seconds = time.perf_counter() - start
+    seconds = watch.seconds
     if code:
         outcome = f"girth {code.girth}, row weights {np.unique(np.diff(code.matrix.indptr))}"
     print(f"n = {n}, lift {lift}, girth asked {girth}: {seconds:.1f} s, {outcome}", flush=True)

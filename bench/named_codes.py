@@ -1,12 +1,9 @@
 """Time the standard codes that are slowest to build and prepare, beside a warm start.
 
-Also weigh the catalogue as a wheel holds it, and time `import blocktri_gpu` beside an earlier tree.
+Also weigh the catalogue as a wheel holds it.
 """
 
 import argparse
-import os
-import subprocess
-import sys
 import tempfile
 import zlib
 from functools import partial
@@ -16,6 +13,7 @@ import blocktri_gpu as bt
 
 from . import reports
 from .timing import seconds_per_call, side_by_side
+from .versions import CHECKOUT, Version
 
 WARM_STARTS = 3
 MOST_BYTES = 500_000
@@ -36,7 +34,6 @@ def main() -> None:
     parser.add_argument("--only", default="", help="the start of the names to try")
     parser.add_argument("--slowest", type=int, default=3, help="how many to run as commands")
     parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--baseline", type=Path, help="an earlier tree, to time its import")
     options = parser.parse_args()
 
     names = [name for name in bt.standard_codes() if name.startswith(options.only)]
@@ -46,21 +43,13 @@ def main() -> None:
 
     with tempfile.TemporaryDirectory() as folder:
 
-        def python(tree: Path, *arguments: str) -> None:
-            env = os.environ | {"PYTHONPATH": str(tree.resolve())}
-            command = [sys.executable, *arguments]
-            subprocess.run(command, cwd=folder, env=env, capture_output=True, check=True)
-
         def encode(code: str) -> None:
             job = f"-m blocktri_gpu encode {code} --random 1 -o words.npy"
-            python(_PACKAGE.parent, *job.split())
+            Version(CHECKOUT, Path(folder)).run(*job.split())
 
         bt.write_code(bt.sample_code((3, 6), 1008, 1), f"{folder}/H.alist")
         calls = {code: partial(encode, code) for code in ("H.alist", *slowest)}
         runs = side_by_side(calls, rounds=options.rounds, turn=0)
-        trees = {"this tree": _PACKAGE.parent, "baseline": options.baseline}
-        calls = {k: partial(python, t, "-c", "import blocktri_gpu") for k, t in trees.items() if t}
-        imports = side_by_side(calls, rounds=5 * options.rounds, turn=0)
 
     warm = runs["H.alist"].seconds
     rows = [["a (3,6) code of length 1008", None, warm, 1.0, None]]
@@ -71,8 +60,6 @@ def main() -> None:
     head = ["code", "build and prepare, s", "whole command, s", "warm starts", "within 3"]
     print(reports.table(head, rows))
     print(f"The catalogue takes {catalogue_bytes()} bytes compressed; the limit is {MOST_BYTES}.")
-    for tree, timing in imports.items():
-        print(f"Starting Python and importing {tree}: {timing.seconds * 1e3:.1f} ms")
 
 
 if __name__ == "__main__":

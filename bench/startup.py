@@ -5,15 +5,13 @@ for both sides, as pip does when it installs.
 """
 
 import argparse
-import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from time import perf_counter
 
 from . import reports
-from .timing import side_by_side
+from .timing import Stopwatch, side_by_side
+from .versions import CHECKOUT, Version
 
 WARM_RATIO = 2.5
 FIRST_SECONDS = 20
@@ -34,18 +32,11 @@ def main() -> None:
     options = parser.parse_args()
 
     with tempfile.TemporaryDirectory() as folder:
-        env = os.environ | {
+        caches = {
             "NUMBA_CACHE_DIR": f"{folder}/kernels",
             "PYTHONPYCACHEPREFIX": f"{folder}/bytecode",
-            "PYTHONDONTWRITEBYTECODE": "",
         }
-
-        def python(*arguments: str) -> str:
-            command = [sys.executable, *arguments]
-            done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
-            if done.returncode:
-                sys.exit(f"{' '.join(command)} failed:\n{done.stdout}{done.stderr}")
-            return done.stderr
+        python = Version(CHECKOUT, Path(folder), caches).run
 
         def blocktri(line: str) -> str:
             return python("-m", "blocktri_gpu", *line.split())
@@ -54,9 +45,9 @@ def main() -> None:
         blocktri(f"sample 3,6 --n {options.n} --q {options.q} --seed 1 -o H.alist")
         assert not list(Path(folder).glob("kernels/**/*.nbc")), "the first run would not be first"
         job = f"--random {options.words} --seed 1 -o words.npy"
-        start = perf_counter()
+        watch = Stopwatch()
         announced = "Compiling" in blocktri(f"encode H.alist {job}")
-        first = perf_counter() - start
+        first = watch.seconds
         blocktri("check H.alist words.npy")
         blocktri("prepare H.alist -o H.btri")
         if "Compiling" in blocktri(f"encode H.alist {job}"):

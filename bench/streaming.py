@@ -14,7 +14,6 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import suppress
-from time import perf_counter
 from typing import BinaryIO
 
 import numpy as np
@@ -22,6 +21,7 @@ import numpy as np
 import blocktri_gpu as bt
 
 from . import reports
+from .timing import Stopwatch
 
 ROWS = 1 << 14
 
@@ -71,7 +71,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         encoder.save(f"{folder}/H.btri")
         line = "encode H.btri - --input-format raw --device cpu --threads 1"
-        start = perf_counter()
+        watch = Stopwatch()
         process = subprocess.Popen(
             [sys.executable, "-m", "blocktri_gpu", *line.split()],
             cwd=folder,
@@ -95,7 +95,7 @@ def main() -> None:
         ["codewords out, MiB", words * encoder.n >> 23],
         ["words", words],
         ["words in batches that are right", right * ROWS],
-        ["seconds, with the checking", perf_counter() - start],
+        ["seconds, with the checking", watch.seconds],
         ["verdict", passed],
     ]
     print(reports.table(["measure", "value"], rows))

@@ -10,11 +10,10 @@ import ctypes
 import json
 import sys
 from pathlib import Path
-from time import perf_counter
 from typing import Any
 
 from .. import Unavailable, codes, reports
-from ..timing import single_thread
+from ..timing import Stopwatch, single_thread
 from . import elimination, gnuradio, isal, m4ri, m4rie, plot, pypi, sizes, summary
 from .race import Effort, race
 
@@ -80,16 +79,16 @@ def _measure(options: argparse.Namespace) -> dict[str, Any]:
             run["not_installed"][peer.title] = str(reason)
     peers = [peer for peer in PEERS.values() if peer.title in run["peers"]]
     _keep_freed_memory()
-    start = perf_counter()
+    watch = Stopwatch()
     for name, code in matrices.items():
-        print(f"{perf_counter() - start:4.0f} s  {codes.title(name)}", file=sys.stderr)
+        print(f"{watch.seconds:4.0f} s  {codes.title(name)}", file=sys.stderr)
         found = race(code, peers, effort, sizes=name in sizes.CODES and not options.no_sizes)
         run["codes"][name] = found = {"title": codes.title(name)} | found
         if name in elimination.TARGETS and m4ri.PEER in peers and not options.no_preparation:
             times = elimination.compare(code, min(effort.rounds, 3))
             found["preparation"] = times | {"target": elimination.TARGETS[name]}
         reports.write_json(run, options.json)  # after each code, so that a stop loses little
-    print(f"{perf_counter() - start:4.0f} s  The results are in {options.json}.", file=sys.stderr)
+    print(f"{watch.seconds:4.0f} s  The results are in {options.json}.", file=sys.stderr)
     return run
 
 

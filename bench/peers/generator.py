@@ -83,13 +83,13 @@ def _eliminate(code: bt.Code) -> dict[str, Array]:
         run("m4rie", "mzed_echelonize", elements, 1)
         rows = elements.array().__getitem__
 
-    def pieces() -> Iterator[Array]:
+    def chunks() -> Iterator[Array]:
         for start in range(0, code.m, _ROWS):
-            piece = rows(slice(start, start + _ROWS))
-            yield piece[piece.any(axis=1)]
+            chunk = rows(slice(start, start + _ROWS))
+            yield chunk[chunk.any(axis=1)]
 
-    parity = code.n - 1 - np.concatenate([(piece != 0).argmax(axis=1) for piece in pieces()])
+    parity = code.n - 1 - np.concatenate([(chunk != 0).argmax(axis=1) for chunk in chunks()])
     message = np.setdiff1d(np.arange(code.n), parity)
-    P = (piece.take(code.n - 1 - message, axis=1) for piece in pieces())
+    P = (chunk.take(code.n - 1 - message, axis=1) for chunk in chunks())
     stored = [np.packbits(part, axis=1, bitorder="little") if code.q == 2 else part for part in P]
     return {"message": message, "parity": parity, "stored": np.vstack(stored)}

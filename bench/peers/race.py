@@ -3,14 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from time import perf_counter
 from typing import Any
 
 import blocktri_gpu as bt
 from blocktri_gpu.core.batch import Layout
 
 from .. import Unavailable, batches
-from ..timing import seconds_per_call, side_by_side
+from ..timing import Stopwatch, seconds_per_call, side_by_side
 from .entry import US, Peer, Runner
 from .generator import Generator, generator
 from .search import Search
@@ -69,10 +68,10 @@ def _search(
     for layout in batches.layouts(code):
         rivals = [search for _, search in searches if search.entry.layout == layout]
         rivals.sort(key=lambda search: -search.speed)
-        deadline = perf_counter() + 8 * effort.patience
+        watch = Stopwatch()
         for search in rivals:  # whoever may win sets our ratio, so those searches matter most
             if search.speed > rivals[0].speed / 2:
-                search.climb(deadline - perf_counter())
+                search.climb(8 * effort.patience - watch.seconds)
     searches.sort(key=lambda pair: pair[1].speed)
     return searches, absent
 

@@ -1,14 +1,13 @@
 """Find the batch size and the setting at which an entry is fastest, by climbing."""
 
 from collections.abc import Iterator
-from time import perf_counter, process_time
 from typing import NamedTuple
 
 import blocktri_gpu as bt
 from blocktri_gpu.core.arrays import Array
 
 from ..batches import check, random_symbols
-from ..timing import seconds_per_call
+from ..timing import Stopwatch, cpu_time, seconds_per_call
 from .entry import Entry, Runner, Staged
 
 _MOST_SYMBOLS = 1 << 28  # of the codewords of one batch
@@ -52,11 +51,11 @@ class Search:
 
     def climb(self, seconds: float) -> None:
         """Try the neighbours of the best choice that are likely to fit in the time."""
-        deadline = perf_counter() + seconds
+        watch = Stopwatch()
         if not self.speeds:
             self._try(Choice(self.entry.start, self.entry.settings[0]))
         while choice := next(
-            (c for c in self._untried() if perf_counter() + c.batch / self.speed < deadline), None
+            (c for c in self._untried() if watch.seconds + c.batch / self.speed < seconds), None
         ):
             self._try(choice)
 
@@ -73,7 +72,7 @@ class Search:
     def _try(self, choice: Choice) -> None:
         _, staged = self.stage(choice)
         # CPU time, so that a moment's load elsewhere cannot strand a peer at a poor choice.
-        seconds = seconds_per_call(staged, clock=process_time)
+        seconds = seconds_per_call(staged, clock=cpu_time)
         if seconds < 10 * _TURN:  # a short call is swayed by cold caches and by chance
-            seconds = min(seconds_per_call(staged, _TURN, process_time) for _ in range(3))
+            seconds = min(seconds_per_call(staged, _TURN, cpu_time) for _ in range(3))
         self.speeds[choice] = choice.batch / seconds

@@ -1,5 +1,4 @@
-"""This checkout beside the first release: `python -m bench.release`.
+"""This checkout beside its releases: `python -m bench.release`.
 
-`promises` and `timed` are scripts that run under either version, so they import nothing from
-`bench` and use only what the release offered.
+`promises`, `promises_2` and `jobs` run in a release's process too, so they use only public names.
 """

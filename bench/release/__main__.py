@@ -1,79 +1,116 @@
-"""Check that this checkout keeps the first release's promises, or with --speed, its speed.
+"""Check that this checkout keeps its releases' promises, or with --speed, the last one's speed.
 
-The exit status is 1 for a broken promise or a slower job. A release that is unpacked afresh must
-compile its kernels, so DIR saves about a minute from its second use on.
+The exit status is 1 for a broken promise or a slower case. Each release stays unpacked under
+build/releases with its compiled kernels, so only the first use has to compile them.
 """
 
 import argparse
-import json
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from .. import Unavailable, reports
-from ..timing import single_thread
-from . import speed
-from .versions import CHECKOUT, HERE, RELEASE, Version, unpack_release
+from ..timing import CLOCKS, TARGETS
+from ..versions import CHECKOUT, RELEASES, Version, release
+from . import promises, promises_2, speed
+from .promises import Findings
 
+# What each release promised for the first time. Every later release promises that too.
+_NEW_PROMISES = dict(zip(RELEASES, [promises.GROUPS, promises_2.GROUPS], strict=True))
 _SHOWN = 8  # differences in each group
 
 
 def main() -> int:
     parser = argparse.ArgumentParser("python -m bench.release", description=__doc__)
     add = parser.add_argument
-    add("tree", metavar="DIR", nargs="?", type=Path, help=f"the release; by default {RELEASE}")
+    add("--release", metavar="COMMIT", help=f"by default {' and '.join(RELEASES)}, or the last")
+    add("--only", action="append", metavar="WORDS", help="the cases with all these; may repeat")
     add("--speed", action="store_true", help="time both versions instead")
-    add("--only", default="", metavar="TEXT", help="time the jobs whose names contain this")
+    add = parser.add_argument_group("with --speed").add_argument
+    add("--list", action="store_true", help="name the cases, and time nothing")
+    add("--clock", choices=CLOCKS, default="cpu", help="starts always go by the wall clock")
+    add("--target", choices=TARGETS, default="native", help="what both versions are compiled for")
     add("--rounds", type=reports.positive, default=5, help="turns of each version")
     add("--megabytes", type=reports.positive, default=64, help="of output in a large batch")
     options = parser.parse_args()
-    if options.speed:
-        single_thread()
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name).resolve()
-        tree = options.tree.resolve() if options.tree else unpack_release(folder / "tree")
-        versions = Version(tree, folder / "release"), Version(CHECKOUT, folder / "checkout")
-        for version in versions:
-            version.verify()
-        if options.speed:
-            return _speed(versions, options.only, options.rounds, options.megabytes << 20)
-        theirs, ours = (json.loads(v.run(HERE / "promises.py", folder / "kept")) for v in versions)
-    return report_promises(theirs, ours)
+        return (_speed if options.speed else _promises)(options, Path(name).resolve())
 
 
-def report_promises(theirs: dict[str, dict], ours: dict[str, dict]) -> int:
-    """Print how each of the release's facts has fared. New facts are no fault."""
+def chosen(names: Iterable[str], filters: list[str] | None) -> list[str]:
+    """Return the names that hold every word of any one filter."""
+    return [n for n in names if any(all(w in n for w in f.split()) for f in filters or [""])]
+
+
+def _promises(options: argparse.Namespace, folder: Path) -> int:
+    return report_promises(_findings(options, folder))
+
+
+def _findings(
+    options: argparse.Namespace, folder: Path
+) -> Iterator[tuple[str, Findings, Findings]]:
+    ours: dict[tuple[str, Path | None], Findings] = {}
+    with Version(CHECKOUT, folder / "checkout").worker() as checkout:
+        for number, commit in enumerate([options.release] if options.release else RELEASES):
+            made = RELEASES[: RELEASES.index(commit) + 1] if commit in RELEASES else RELEASES
+            groups = {title: f for each in made for title, f in _NEW_PROMISES[each].items()}
+            with release(commit, folder / f"release-{number}").worker() as released:
+                for title in chosen(groups, options.only):
+                    print(f"Checking {commit}: {title}", file=sys.stderr)
+                    group = groups[title]
+                    kept = folder / f"{group.__name__}-{number}" if "stored" in title else None
+                    theirs = released.call(promises.collect, group, kept)
+                    if (title, kept) not in ours:
+                        ours[title, kept] = checkout.call(promises.collect, group, kept)
+                    yield f"{commit}: {title}", theirs, ours[title, kept]
+
+
+def report_promises(groups: Iterable[tuple[str, Findings, Findings]]) -> int:
+    """Print how each of a release's facts has fared in the checkout. New facts are no fault."""
     rows, faults = [], []
-    for group, promised in theirs["facts"].items():
-        found = ours["facts"][group]
-        wrong = [name for name in promised if found.get(name) != promised[name]]
-        failures = [
-            f"{group}: {title} stopped with {side['failures'][group]}"
-            for title, side in {"the release": theirs, "the checkout": ours}.items()
-            if group in side["failures"]
-        ]
+    for title, theirs, ours in groups:
+        promised, found = theirs.facts, ours.facts
+        wrong = [name for name in promised if name not in found or found[name] != promised[name]]
+        sides = {"the release": theirs.failure, "the checkout": ours.failure}
+        failures = [f"{title}: {side} stopped with {why}" for side, why in sides.items() if why]
         faults += failures
         faults += [f"{n}\n  was {promised[n]}\n  is  {found.get(n)}" for n in wrong[:_SHOWN]]
-        rows.append([group, len(promised), len(wrong), not (wrong or failures)])
+        rows.append([title, len(promised), len(wrong), not (wrong or failures)])
+    if not rows:
+        raise Unavailable("No promise has those words in its name. Try counts, stored or flags.")
     print(*faults, reports.table(["promise", "cases", "differ", "verdict"], rows), sep="\n")
     return int(bool(faults))
 
 
-def _speed(versions: Sequence[Version], only: str, rounds: int, size: int) -> int:
-    found = [*speed.library(versions, only, rounds, size), *speed.starts(versions, only, rounds)]
-    if not found:
-        raise Unavailable(f"No job's name contains {only!r}. Try encode, decode or start.")
-    rows = [
-        [
-            *(row.job, row.release.seconds * 1e3, row.ours.seconds * 1e3, row.ratio),
-            *(f"{max(row.release.spread, row.ours.spread):.0%}", row.ratio <= speed.NOISE),
-        ]
-        for row in found
-    ]
-    titles = ["job", "release, ms", "checkout, ms", "ratio", "spread", f"at most {speed.NOISE}"]
-    print(reports.heading(reports.setting()), reports.table(titles, rows), sep="\n")
-    return int(any(row.ratio > speed.NOISE for row in found))
+def _speed(options: argparse.Namespace, folder: Path) -> int:
+    cases = dict(speed.library_cases(options.megabytes << 20))
+    cases = {name: cases[name] for name in chosen(cases, options.only)}
+    starts = chosen(speed.STARTS, options.only)
+    if not cases and not starts:
+        raise Unavailable("No case has those words in its name. See --speed --list.")
+    if options.list:
+        print(*cases, *starts, sep="\n")
+        return 0
+    commit, variables = options.release or RELEASES[-1], TARGETS[options.target]()
+    sides = release(commit, folder / "release"), Version(CHECKOUT, folder / "checkout")
+    versions = [version.with_variables(**variables) for version in sides]
+    rows = []
+    for part in (
+        speed.library(versions, cases, options.rounds, CLOCKS[options.clock]),
+        speed.starts(versions, starts, options.rounds),
+    ):
+        for name, theirs, ours in part:
+            gain, spread = theirs.over(ours), f"{max(theirs.spread, ours.spread):.0%}"
+            print(f"{name}: {gain:.2f} times as fast", file=sys.stderr)
+            milliseconds = theirs.seconds * 1e3, ours.seconds * 1e3
+            rows.append([name, *milliseconds, gain, spread, gain * speed.NOISE >= 1])
+    setting = reports.setting()
+    setting["instructions"] = variables.get("BLOCKTRI_CPU", setting["instructions"])
+    print(reports.heading(setting), f"Target: {options.target}. Clock: {options.clock}.")
+    titles = ["case", f"{commit}, ms", "checkout, ms", "times as fast", "spread", "no slower"]
+    print(reports.table(titles, rows))
+    return int(not all(row[-1] for row in rows))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
-"""Print as JSON what one version offers and what its seeds give.
+"""What a version offers and what its seeds give, as far as release 77afe7e promised it.
 
-The first version to run leaves its files in the folder KEPT, which is the argument. Every version
-then opens those files, so a later one shows what it makes of the earlier one's.
+A group yields named facts, which are plain data. One with "stored" in its title takes a folder: the
+release leaves its files there, and every version then shows what it makes of them.
 """
 
 import contextlib
@@ -14,8 +14,11 @@ import pickle
 import re
 import shutil
 import sys
+import tempfile
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,6 +45,29 @@ REPORTS = [
     "simulate H.alist --bsc 0.1 --max-frames 1 --device cpu",
     "doctor --device cpu",
 ]
+
+
+class Findings(NamedTuple):
+    facts: dict[str, object]
+    failure: str | None  # the exception that ended the group early
+
+
+def collect(group: Callable[..., Facts], kept: Path | None) -> Findings:
+    """Run a group in an empty folder. New warnings break no promise."""
+    facts: dict[str, object] = {}
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        contextlib.chdir(folder),
+        contextlib.redirect_stderr(io.StringIO()) as said,
+        warnings.catch_warnings(action="ignore"),
+    ):
+        try:
+            for name, value in group(kept) if kept else group():
+                facts[name] = value
+        except Exception as error:  # the other groups still have something to say
+            last = said.getvalue().splitlines()[-1:]
+            return Findings(facts, " ".join([f"{type(error).__name__}: {error}", *last]))
+    return Findings(facts, None)
 
 
 def digest(*arrays: object) -> str:
@@ -142,7 +168,7 @@ def links() -> Iterator[tuple[str, sim.Link, list[float]]]:
         yield f"GF({q}), cut", sim.Link(wide, sim.AWGN(qam=16), decoders[0], **cut), [5.0]
 
 
-def names(kept: Path) -> Facts:
+def names() -> Facts:
     for module in bt, sim:
         for name in module.__all__:
             thing = getattr(module, name)
@@ -158,24 +184,30 @@ def names(kept: Path) -> Facts:
                         yield f"{path}({given.name})", where
 
 
-def flags_and_keys(kept: Path) -> Facts:
-    def paths(value: object, path: str) -> Iterator[str]:
-        yield path
-        if isinstance(value, dict):
-            yield from (p for key, item in value.items() for p in paths(item, f"{path}.{key}"))
-        elif isinstance(value, list):
-            yield from (p for item in value for p in paths(item, path))
+def flags_of(command: str) -> Facts:
+    for flag in re.findall(r"(?<![\w-])--?[a-z][\w-]*", blocktri(f"{command} --help")):
+        yield f"{command} {flag}", True
 
+
+def json_keys(value: object, path: str) -> Facts:
+    yield path, True
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from json_keys(item, f"{path}.{key}")
+    elif isinstance(value, list):
+        for item in value:
+            yield from json_keys(item, path)
+
+
+def flags_and_keys() -> Facts:
     for name in [line.split()[0] for line in REPORTS] + ["convert", "plot"]:
-        for flag in re.findall(r"(?<![\w-])--?[a-z][\w-]*", blocktri(f"{name} --help")):
-            yield f"{name} {flag}", True
+        yield from flags_of(name)
     blocktri("sample 3,6 --n 48 --seed 1 -o H.alist")
     for line in REPORTS:
-        report = json.loads(blocktri(f"{line} --json"))
-        yield from ((path, True) for path in paths(report, line.split()[0]))
+        yield from json_keys(json.loads(blocktri(f"{line} --json")), line.split()[0])
 
 
-def matrices_and_codewords(kept: Path) -> Facts:
+def matrices_and_codewords() -> Facts:
     codes = {
         f"{ensemble}, n = {n}, q = {q}, seed {seed}": bt.sample_code(ensemble, n, seed, q=q)
         for (ensemble, n, q), seed in itertools.product(ENSEMBLES, [0, 7])
@@ -191,7 +223,7 @@ def matrices_and_codewords(kept: Path) -> Facts:
             )
 
 
-def keys_and_counts(kept: Path) -> Facts:
+def keys_and_counts() -> Facts:
     for name, link, noise in links():
         stop = sim.Stop(frame_errors=20, max_frames=100)
         yield f"{name} {link}", of_points(sim.run(link, noise, stop, seed=3, device="cpu"))
@@ -260,27 +292,10 @@ def _write_files(kept: Path) -> None:
     shutil.copytree(folder, kept)
 
 
-GROUPS: dict[str, Callable[[Path], Facts]] = {
+GROUPS = {
     "names and arguments": names,
     "flags and JSON keys": flags_and_keys,
     "matrices, message positions and codewords": matrices_and_codewords,
     "result keys and counts": keys_and_counts,
     "stored files, pickles and resumed runs": stored_files,
 }
-
-
-def main(kept: Path) -> None:
-    facts: dict[str, dict[str, object]] = {}
-    failures = {}
-    for title, group in GROUPS.items():
-        facts[title] = {}
-        try:
-            for name, value in group(kept):
-                facts[title][name] = value
-        except Exception as error:  # the other groups still have something to say
-            failures[title] = f"{type(error).__name__}: {error}"
-    print(json.dumps({"facts": facts, "failures": failures}))
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]))

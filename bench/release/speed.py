@@ -1,105 +1,104 @@
-"""Both versions on the same jobs, each in a process of its own, taking turns on one thread."""
+"""A release and this checkout on the same jobs, each in a process of its own, taking turns."""
 
-import json
-import pickle
-import statistics
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
-from typing import NamedTuple
 
 from blocktri_gpu import sample_code, write_code
 
 from .. import codes
-from ..timing import Timing, seconds_per_call
-from .versions import HERE, Version
+from ..timing import ONE_THREAD, Clock, InWorkers, Timing, side_by_side
+from ..versions import Version
+from . import jobs
 
 NOISE = 1.1  # a ratio of times up to this is no finding
 
-_BINARY = ("regular-1008", "wifi", "5g-bg1", "dvb-s2")
-JOBS = [
-    *(("encode", c, layout) for c in _BINARY for layout in ("symbols", "packed", "sliced")),
-    *(("encode", c, layout) for c in ("e8", "beidou-b1c") for layout in ("symbols", "sliced")),
-    *(("encode_few", c, count) for c in ("regular-1008", "5g-bg1") for count in ("1", "32")),
-    *(("prepare", c, "auto") for c in ("regular-1008", "e2", "5g-bg1", "dvb-s2", "e8")),
-    *(
-        (kind, code, decoder)
-        for kind in ("decode", "simulate")
-        for code, decoder in [
-            ("regular-1008", "layered min-sum"),
-            ("regular-1008", "flooding sum-product"),
-            ("5g-bg1", "layered min-sum"),
-            ("beidou-b1c", "flooding sum-product"),
-        ]
-    ),
-    ("simulate", "regular-1008", "layered min-sum, 64-QAM in fading"),
+Job = Callable[[], jobs.Call]
+Row = tuple[str, Timing, Timing]  # a case, the release's time and the checkout's
+
+_LAYERED = {"schedule": "layered", "iterations": 20}
+DECODERS = {
+    "fixed": {"rule": "MinSum", "offset": 0.5, "bits": 6, **_LAYERED},
+    "float": {"rule": "MinSum", "offset": 0.5, **_LAYERED},
+    "sum-product": {"rule": "SumProduct"},
+    "layered-sum-product": {"rule": "SumProduct", **_LAYERED},
+}
+_MACKAY, _GF64 = codes.at_hand(["mackay-8000", "gf64"])
+# A code, a decoder, and levels of Eb/N0. The decoder alone is timed at the first.
+_LINKS = [
+    ("wimax-576-1/2", "fixed", 2.5, 4.0),
+    (_MACKAY, "fixed", 1.7, 3.0),
+    ("nr-bg1-z384", "fixed", 1.0),
+    ("dvb-s2-64800-1/2", "fixed", 1.4),
+    ("nr-8448-9504", "fixed", 4.4),
+    ("regular-1008", "float", 2.5),
+    ("nr-bg1-z384", "float", 1.0),
+    ("wifi-648-1/2", "sum-product", 2.0),
+    ("beidou-b1c", "sum-product", 2.0),
+    (_GF64, "layered-sum-product", 2.0),
+    ("regular-gf256", "layered-sum-product", 2.0),
 ]
-_ENCODE = ("-m", "blocktri_gpu", "encode", "H.alist", "--random", "1000", "-o", "words.npy")
-_SIMULATE = ("-m", "blocktri_gpu", "simulate", "H.alist", "--ebn0", "2", "--max-frames", "32")
+_COMMANDS = {
+    "encode": "-m blocktri_gpu encode H.alist --random 1000 -o words.npy".split(),  # noqa: SIM905
+    "simulate": "-m blocktri_gpu simulate H.alist --ebn0 2 --max-frames 32".split(),  # noqa: SIM905
+}
 
 
-class Row(NamedTuple):
-    job: str
-    release: Timing
-    ours: Timing
+def library_cases(size: int) -> Iterator[tuple[str, Job]]:
+    """Yield the name and the job of each case. A large batch has `size` bytes of output."""
+    binary = "regular-1008", "wifi", "5g-bg1", "dvb-s2", "nr-8448-9504"
+    for code in *binary, "e8", "beidou-b1c":
+        for layout in ["symbols", "sliced"] + ["packed"] * (code in binary):
+            yield f"encode {code} {layout}", partial(jobs.encode, code, layout, size)
+    for code in "regular-1008", "5g-bg1", "nr-8448-9504":
+        yield f"encode {code} one word", partial(jobs.encode_few, code, 1)
+        yield f"encode {code} 32 words", partial(jobs.encode_few, code, 32)
+    for code in "regular-1008", "e2", "5g-bg1", "dvb-s2", "e8":
+        yield f"prepare {code}", partial(jobs.prepare, code)
+    yield "recover nr-8448-9504 one frame", partial(jobs.recover, "nr-8448-9504")
+    for code, name, *levels in _LINKS:
+        decoder = DECODERS[name]
+        unstopped = decoder | {"early_stop": False, "iterations": 20}
+        yield f"decode {code} {name} batch", partial(jobs.decode, code, unstopped, levels[0])
+        yield f"decode {code} {name} one frame", partial(jobs.decode, code, decoder, levels[0], 1)
+        for ebn0 in levels:
+            yield f"simulate {code} {name} {ebn0:g} dB", partial(jobs.simulate, code, decoder, ebn0)
+    fading = "regular-1008", DECODERS["float"], 11.0, {"fading": True, "qam": 64}
+    yield "simulate regular-1008 float 64-QAM in fading", partial(jobs.simulate, *fading)
 
-    @property
-    def ratio(self) -> float:
-        """The median over rounds, whose two turns saw the machine in the same state."""
-        pairs = zip(self.ours.samples, self.release.samples, strict=True)
-        return statistics.median(ours / theirs for ours, theirs in pairs)
 
-
-def _in_turns(job: str, turns: Sequence[Callable[[], float]], rounds: int) -> Row:
-    samples: list[list[float]] = [[], []]
-    for number in range(rounds):
-        for side in (0, 1) if number % 2 else (1, 0):
-            samples[side].append(turns[side]())
-    return Row(job, *(Timing(tuple(times)) for times in samples))
-
-
-def library(versions: Sequence[Version], only: str, rounds: int, size: int) -> Iterator[Row]:
-    jobs = [job for job in JOBS if only in " ".join(job)]
-    loaded = {name: codes.load(name) for name in {job[1] for job in jobs}}
-    plain = {name: (c.matrix, c.q, c.poly, c.punctured) for name, c in loaded.items()}
-    (path := versions[0].folder.parent / "codes.pickle").write_bytes(pickle.dumps(plain))
+def library(
+    versions: Sequence[Version], cases: dict[str, Job], rounds: int, clock: Clock
+) -> Iterator[Row]:
     with ExitStack() as stack:
-        workers = [
-            stack.enter_context(v.start(HERE / "timed.py", path, str(size))) for v in versions
-        ]
-
-        def turn(side: int, job: tuple[str, ...]) -> float:
-            worker = workers[side]
-            assert worker.stdin and worker.stdout
-            print(json.dumps(job), file=worker.stdin, flush=True)
-            if not (answer := worker.stdout.readline()):
-                raise versions[side].failure()
-            return float(answer)
-
-        for job in jobs:
-            yield _in_turns(" ".join(job), [partial(turn, side, job) for side in (0, 1)], rounds)
+        workers = [stack.enter_context(v.with_variables(**ONE_THREAD).worker()) for v in versions]
+        for name, job in cases.items():
+            contenders = {side: InWorkers(job, worker) for side, worker in enumerate(workers)}
+            yield name, *side_by_side(contenders, rounds=rounds, turn=0.1, clock=clock).values()
 
 
-def starts(versions: Sequence[Version], only: str, rounds: int) -> Iterator[Row]:
-    def warm(version: Version, arguments: Sequence[str]) -> float:
-        return seconds_per_call(partial(version.run, *arguments))
+def _first_run(version: Version, *arguments: str) -> None:
+    with tempfile.TemporaryDirectory() as empty:
+        version.with_variables(NUMBA_CACHE_DIR=empty).run(*arguments)
 
-    def first(version: Version, arguments: Sequence[str]) -> float:
-        with tempfile.TemporaryDirectory() as empty:
-            return seconds_per_call(partial(version.run, *arguments, NUMBA_CACHE_DIR=empty))
 
-    jobs = {
-        "start import blocktri_gpu": (warm, ("-c", "import blocktri_gpu"), 3 * rounds),
-        "start warm encode": (warm, _ENCODE, rounds),
-        "start warm simulate": (warm, _SIMULATE, rounds),
-        "start first encode": (first, _ENCODE, 1),
-        "start first simulate": (first, _SIMULATE, 1),
-    }
-    for job, (clock, arguments, count) in jobs.items():
-        if only in job:
-            for version in versions:
-                if not (matrix := version.folder / "H.alist").exists():
-                    write_code(sample_code((3, 6), 1008, seed=1), matrix)
-                version.run(*arguments)
-            yield _in_turns(job, [partial(clock, v, arguments) for v in versions], count)
+# How to run Python, and its arguments.
+STARTS = {
+    "start import": (Version.run, ["-c", "import blocktri_gpu"]),
+    **{f"start warm {name}": (Version.run, words) for name, words in _COMMANDS.items()},
+    **{f"start first {name}": (_first_run, words) for name, words in _COMMANDS.items()},
+}
+
+
+def starts(versions: Sequence[Version], names: list[str], rounds: int) -> Iterator[Row]:
+    """Time whole commands, on every core and by the wall clock, as their user waits for them."""
+    for name in names:
+        run, arguments = STARTS[name]
+        for version in versions:
+            version.folder.mkdir(exist_ok=True)
+            write_code(sample_code((3, 6), 1008, seed=1), version.folder / "H.alist")
+            version.run(*arguments)  # compiles the bytecode too, as pip does when it installs
+        calls = {side: partial(run, v, *arguments) for side, v in enumerate(versions)}
+        count = min(rounds, 2) if run is _first_run else rounds
+        yield name, *side_by_side(calls, rounds=count, turn=0, warm_up=False).values()

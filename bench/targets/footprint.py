@@ -1,4 +1,4 @@
-"""The time and the peak resident memory of a piece of work, as Linux counts it."""
+"""The time and the peak resident memory of some work, as Linux counts it."""
 
 import ctypes
 import gc
@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from time import perf_counter
 
 from .. import Unavailable
+from ..timing import Stopwatch
 
 MB = 1 << 20
 
@@ -31,9 +31,9 @@ def footprint() -> Iterator[Footprint]:
         Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
     except OSError as error:
         raise Unavailable("measuring memory needs Linux's /proc/self/clear_refs") from error
-    found, before, start = Footprint(), _bytes("self/status", "VmRSS"), perf_counter()
+    found, before, watch = Footprint(), _bytes("self/status", "VmRSS"), Stopwatch()
     yield found
-    found.seconds = perf_counter() - start
+    found.seconds = watch.seconds
     found.peak = _bytes("self/status", "VmHWM")
     found.rise = max(found.peak - before, 0)
 

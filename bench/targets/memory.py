@@ -12,7 +12,7 @@ from .. import Unavailable, batches
 from .footprint import MB, available, footprint
 from .rows import Options, Row, on_cpu
 
-_PIECES = 64
+_CHUNKS = 64
 
 
 def memory(options: Options) -> Iterator[Row]:
@@ -46,7 +46,7 @@ def _beyond(code: bt.Code, layout: Layout, form: str, size: int) -> float:
 
 
 def huge(options: Options) -> Iterator[Row]:
-    """Batches with more than 2^32 elements both in and out, checked in pieces."""
+    """Batches with more than 2^32 elements both in and out, checked in chunks."""
     for name, encoder in options.encoders(["wifi", "gf256"]):
         for layout in options.layouts_of(encoder.code):
             yield _huge(name, encoder, layout, options.elements)
@@ -62,12 +62,12 @@ def _huge(name: str, encoder: bt.Encoder, layout: Layout, elements: int) -> Row:
         job = replace(job, messages=job.messages.view(np.uint8), out=job.out.view(np.uint8))
     job()
     axis, wrong = -1 if layout == "sliced" else 0, 0
-    pieces = min(_PIECES, job.out.shape[axis])
-    parts = (np.array_split(array, pieces, axis) for array in (job.messages, job.out))
+    chunks = min(_CHUNKS, job.out.shape[axis])
+    parts = (np.array_split(array, chunks, axis) for array in (job.messages, job.out))
     for messages, words in zip(*parts, strict=True):
         try:
             replace(job, messages=messages, out=words).check()
         except batches.WrongWords:
             wrong += 1
     case = {"code": name, "layout": layout, "elements in": job.messages.size, "out": job.out.size}
-    return Row(case, "wrong pieces", wrong, at_most=0)
+    return Row(case, "wrong chunks", wrong, at_most=0)
