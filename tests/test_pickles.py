@@ -1,4 +1,4 @@
-"""The first release's pickles load, and new ones name no private module."""
+"""Each release's pickles load, and new ones name no private module."""
 
 import copy
 import gzip
@@ -16,9 +16,9 @@ import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.codes.code import outer_checks, with_outer_checks
 from tests.support.matrices import HAMMING
-from tests.support.specimens import PROTOCOLS, behaviour, specimens
+from tests.support.specimens import PROTOCOLS, STORED, behaviour, later_specimens, specimens
 
-STORED = Path(__file__).parent / "fixtures" / "pickles-1"
+FIXTURES = Path(__file__).parent / "fixtures"
 PUBLIC = {"blocktri_gpu"}
 
 
@@ -27,8 +27,13 @@ def things():
     return specimens()
 
 
-def stored(protocol):
-    return gzip.decompress((STORED / f"protocol-{protocol}.pickle.gz").read_bytes())
+@pytest.fixture(scope="module")
+def later_things():
+    return later_specimens()
+
+
+def stored(protocol, folder="pickles-1"):
+    return gzip.decompress((FIXTURES / folder / f"protocol-{protocol}.pickle.gz").read_bytes())
 
 
 def our_modules(data):
@@ -49,11 +54,26 @@ def assert_alike(copies, things):
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
-def test_the_first_releases_pickles_load(protocol, things):
+def test_the_pickles_of_77afe7e_load(protocol, things):
     assert "blocktri_gpu.code" in our_modules(stored(protocol))
     loaded = pickle.loads(stored(protocol))
     assert_alike(loaded, things)
     assert our_modules(pickle.dumps(objects(loaded))) <= PUBLIC
+
+
+@pytest.mark.parametrize("protocol", STORED["pickles-2"][1])
+def test_the_pickles_of_078f1fc_load(protocol, later_things):
+    loaded = pickle.loads(stored(protocol, "pickles-2"))
+    assert_alike(loaded, later_things)
+    assert our_modules(pickle.dumps(objects(loaded), protocol)) <= PUBLIC
+    assert_alike(pickle.loads(pickle.dumps(loaded, protocol)), later_things)
+
+
+def test_a_process_that_has_imported_nothing_loads_rate_matchers_and_links(later_things):
+    script = "import pickle, sys; print(pickle.load(sys.stdin.buffer)['links'])"
+    data = stored(5, "pickles-2")
+    done = subprocess.run([sys.executable, "-c", script], input=data, capture_output=True)
+    assert done.stdout.decode().strip() == str(later_things["links"]), done.stderr.decode()
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
@@ -75,15 +95,6 @@ def test_every_public_name_shows_its_source_and_loads_by_its_public_path(module)
     for name in module.__all__:
         assert f" {name}" in inspect.getsource(getattr(module, name))
         assert pickle.loads(f"c{module.__name__}\n{name}\n.".encode()) is getattr(module, name)
-
-
-def test_what_the_first_release_lacked_is_portable_too():
-    match = bt.RateMatcher.nr(k=40, n=120, rv=2, bits_per_symbol=2, device="cpu")
-    decoder = sim.MinSum(schedule="layered", bits=6)
-    data = pickle.dumps([match, decoder])
-    assert our_modules(data) <= PUBLIC
-    copies, u = pickle.loads(data), np.ones(40, np.uint8)
-    assert np.array_equal(copies[0].encode(u), match.encode(u)) and copies[1] == decoder
 
 
 def test_what_was_found_about_a_code_is_left_out_and_what_was_said_is_kept():

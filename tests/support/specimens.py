@@ -1,7 +1,7 @@
 """One of each public thing that can be pickled, and what must be true of a copy of it.
 
-This file uses only names that the first release had. With that release on the path,
-`python tests/support/specimens.py FOLDER` wrote tests/fixtures/pickles-1.
+`specimens` uses only the names of release 77afe7e, and `later_specimens` those of 078f1fc. With
+that release on the path, `python tests/support/specimens.py FOLDER` wrote each folder in STORED.
 """
 
 import gzip
@@ -45,6 +45,37 @@ def specimens():
     }
 
 
+def later_specimens():
+    block = bt.RateMatcher.nr(40, 96, rv=2, bits_per_symbol=2, device="cpu")
+    wide = bt.Encoder(bt.design_code((2, 4), 12, seed=1, q=8), device="cpu")
+    known = wide.message_positions[:1]
+    sent = np.setdiff1d(np.arange(11), known)[::-1]
+    repeating = bt.RateMatcher(wide, np.r_[sent, sent[:2]], known)
+    six_bits = sim.MinSum(offset=0.5, schedule="grouped", bits=6, iterations=7)
+    decoders = [six_bits, sim.MinSum(scale=0.75, schedule="layered", bits=5, step=0.4)]
+    channels = [sim.AWGN(psk=4, snr="esn0"), sim.Rayleigh(constellation=[1, 2j, -1, -0.5 - 1j])]
+    designed = bt.design_code((3, 6), 48, seed=1, lift=4)
+    links = [
+        sim.Link(block, channels[0], six_bits),
+        sim.Link(designed, channels[1], decoders[1], interleave="random:7"),
+        sim.Link(repeating, sim.AWGN(qam=16), sim.SumProduct(schedule="grouped")),
+    ]
+    return {
+        "codes": [designed],
+        "rate matchers": [block, repeating],
+        "decoders": decoders,
+        "channels": [*channels, sim.Named("a", abs, snr="esn0")],
+        "links": links,
+        "points": [_run(link)[0] for link in links],
+        "classes": [bt.RateMatcher],
+        "functions": [bt.design_code, bt.standard_code, bt.standard_codes],
+    }
+
+
+# Each folder of tests/fixtures, with what it holds and in which protocols.
+STORED = {"pickles-1": (specimens, PROTOCOLS), "pickles-2": (later_specimens, (0, 2, 5))}
+
+
 def _run(link):
     return sim.run(link, [0.2], sim.Stop(max_frames=20), device="cpu", workers=1)
 
@@ -58,6 +89,10 @@ def behaviour(thing):
         words = thing.encode(np.eye(thing.k, dtype=np.uint8))
         facts = thing.code, thing.method, thing.device, thing.blocks, thing.paper_cost
         return behaviour((*facts, thing.schedule, words))
+    if type(thing).__name__ == "RateMatcher":  # which 77afe7e lacks
+        sent = thing.encode(np.eye(thing.k, dtype=np.uint8))
+        llr = thing.recover(np.arange(thing.n * (thing.code.q.bit_length() - 1), dtype=np.float32))
+        return repr(thing), behaviour((thing.code, thing.sent, sent, llr))
     if isinstance(thing, sim.Link):
         return repr(thing), behaviour(_run(thing))
     if isinstance(thing, sim.Point):
@@ -72,7 +107,8 @@ def behaviour(thing):
 
 
 if __name__ == "__main__":
-    things = specimens()
-    for protocol in PROTOCOLS:
+    make, protocols = STORED[Path(sys.argv[1]).name]
+    things = make()
+    for protocol in protocols:
         data = gzip.compress(pickle.dumps(things, protocol), mtime=0)
         Path(sys.argv[1], f"protocol-{protocol}.pickle.gz").write_bytes(data)
