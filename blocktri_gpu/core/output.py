@@ -1,7 +1,7 @@
 """Output files that appear whole or not at all, and locks for those that processes share.
 
-A draft is written in the target's folder and then renamed over the target. Where the system allows
-(Linux), the draft has no name until it is complete, so even a kill leaves nothing behind.
+A temporary file, the draft, is written in the target's folder and then renamed over the target. On
+Linux the draft has no name until it is complete, so even a kill leaves nothing behind.
 """
 
 import errno
@@ -14,7 +14,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import BinaryIO, TypeAlias, cast
 
@@ -36,11 +36,8 @@ def check_path(path: object) -> None:
 
 def is_stream(path: PathLike) -> bool:
     """Tell whether a path is a device, a named pipe or an open descriptor: none can be replaced."""
-    path = Path(path)
-    if _descriptor(path) is not None:
-        return True
     try:
-        return not stat.S_ISREG(path.stat().st_mode)
+        return _descriptor(Path(path)) is not None or not stat.S_ISREG(Path(path).stat().st_mode)
     except OSError:
         return False
 
@@ -52,17 +49,8 @@ def whole_file(path: PathLike) -> Iterator[BinaryIO]:
     A stream is written directly.
     """
     try:
-        if (descriptor := _descriptor(Path(path))) is not None:
-            # Opened anew by name, a file would get a position of its own, and the shell's next
-            # command would write over this output. Sockets and Windows have no such name at all.
-            with os.fdopen(descriptor, "wb", closefd=False) as stream:
-                yield stream
-        elif is_stream(path):
-            with Path(path).open("wb" if Path(path).is_block_device() else "ab") as stream:
-                yield stream
-        else:
-            with _replacing(Path(os.path.realpath(path))) as stream:
-                yield stream
+        with _opened(Path(path)) as stream:
+            yield stream
     except BrokenPipeError:
         raise
     except OSError as error:
@@ -70,6 +58,16 @@ def whole_file(path: PathLike) -> Iterator[BinaryIO]:
             f"{path}: cannot be written: {error.strerror or error}. "
             "Check the folder, its permissions and its free space, or choose another path."
         ) from error
+
+
+def _opened(path: Path) -> AbstractContextManager[BinaryIO]:
+    if (descriptor := _descriptor(path)) is not None:
+        # Opened anew by name, a file would get a position of its own, and the shell's next
+        # command would write over this output. Sockets and Windows have no such name at all.
+        return os.fdopen(descriptor, "wb", closefd=False)
+    if is_stream(path):
+        return path.open("wb" if path.is_block_device() else "ab")
+    return _replacing(Path(os.path.realpath(path)))
 
 
 class SharedFile:
@@ -116,14 +114,11 @@ def is_gzip(path: PathLike) -> bool:
     return Path(path).suffix.lower() == ".gz"
 
 
-@contextmanager
-def compressing(stream: BinaryIO, path: PathLike) -> Iterator[BinaryIO]:
+def compressing(stream: BinaryIO, path: PathLike) -> AbstractContextManager[BinaryIO]:
     """Gzip what is written if the name ends in .gz. No date is stored, so reruns are equal."""
-    if is_gzip(path):
-        with gzip.GzipFile("", "wb", compresslevel=6, fileobj=stream, mtime=0) as packed:
-            yield cast(BinaryIO, packed)
-    else:
-        yield stream
+    if not is_gzip(path):
+        return nullcontext(stream)
+    return cast(BinaryIO, gzip.GzipFile("", "wb", compresslevel=6, fileobj=stream, mtime=0))
 
 
 def discard_drafts() -> None:
@@ -167,9 +162,7 @@ def _replacing(target: Path) -> Iterator[BinaryIO]:
 
 
 def _unnamed_file(folder: Path) -> BinaryIO | None:
-    if not hasattr(os, "O_TMPFILE") or not _DESCRIPTORS.is_dir():
-        return None
-    try:
-        return os.fdopen(os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666), "wb")
-    except OSError:
-        return None
+    if hasattr(os, "O_TMPFILE") and _DESCRIPTORS.is_dir():
+        with suppress(OSError):
+            return os.fdopen(os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666), "wb")
+    return None

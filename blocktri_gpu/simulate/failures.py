@@ -75,7 +75,7 @@ class FailuresFile:
         return point
 
     def note(self, point: Point, outcome: Outcome) -> None:
-        """Note the failures among the frames that follow those of `point`."""
+        """Record the frame errors among the frames that follow those of `point`."""
         failed = np.flatnonzero(outcome["bit_errors"])[: max(0, self._wanted - len(self._found))]
         self._found |= {point.frames + int(index): () for index in failed}
 

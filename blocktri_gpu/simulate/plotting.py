@@ -1,4 +1,4 @@
-"""Error-rate curves, with their intervals and with what theory says of the channel."""
+"""Error-rate curves, with confidence intervals, capacity limits and uncoded error rates."""
 
 import io
 import textwrap
@@ -22,9 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
 
-# Settings of matplotlib, which it takes as keywords of many types.
-_Style: TypeAlias = dict[str, Any]
-
+_Style: TypeAlias = dict[str, Any]  # keywords of matplotlib, which have many types
 _MARKERS = "osD^PX*hp"
 _GREY = "#666666"
 
@@ -32,9 +30,32 @@ _GREY = "#666666"
 def plot(
     points: Iterable[Point], output: PathLike | None = None, *, title: str | None = None
 ) -> "Figure":
-    """Draw BER and FER for each curve among the points, and save them if `output` is given.
+    """Draw the bit and the frame error rate of each curve among the points, against the noise.
 
-    Return the matplotlib Figure. Channels whose noise has different units get a row each.
+    The bars are 95% confidence intervals. A point with no error is drawn as an upper bound on its
+    frame error rate. Built-in channels also get their capacity limit and the uncoded bit error
+    rate. Channels whose noise has different units get a row of panels each.
+
+    Args:
+        points: One flat list of the points from `run` or `read_results`, of any number of curves.
+            If a point occurs twice, the one with more frames is drawn.
+        output: A file to save the plot in, ending in .png, .svg or .pdf.
+        title: By default the settings that all curves share. The legend gives the others.
+
+    Returns:
+        The matplotlib Figure, which a notebook shows as a picture. `figure.axes` has the BER and
+        then the FER panel of each row. No window is opened, and pyplot is not used.
+
+    Raises:
+        InputError: No point has any frames, an argument is wrong, or `output` cannot be written.
+
+    Example:
+        >>> import blocktri_gpu as bt
+        >>> from blocktri_gpu import simulate as sim
+        >>> link = sim.Link(bt.standard_code("wifi-648-1/2"), sim.AWGN(), sim.SumProduct())
+        >>> points = sim.run(link, [0.5, 1.0, 1.5], sim.Stop(frame_errors=10))
+        >>> [axes.get_ylabel() for axes in sim.plot(points, "curve.png").axes]
+        ['Bit error rate', 'Frame error rate']
     """
     if output is not None:
         image_format(file_name(output, "output"))
@@ -49,12 +70,11 @@ def plot(
     names, shared = _legend_names(curves)
     styles = zip(cycle(COLOURS), cycle(_MARKERS))
     # The legend has a line or two for each curve, and two for the theory of each channel.
-    channels = [len({curve[0].curve.channel for curve in row}) for row in rows.values()]
     heights = [
-        3.2 + 0.3 * len(row) + 0.5 * n for row, n in zip(rows.values(), channels, strict=True)
+        3.2 + 0.3 * len(r) + 0.5 * len({c[0].curve.channel for c in r}) for r in rows.values()
     ]
     figure = Figure(figsize=(10, sum(heights) + 0.3), layout="constrained")
-    figure.suptitle(_plain(textwrap.fill(shared, 110) if title is None else title), fontsize=11)
+    figure.suptitle(_escaped(textwrap.fill(shared, 110) if title is None else title), fontsize=11)
     panels = figure.subfigures(len(rows), 1, squeeze=False, height_ratios=heights)[:, 0]
     for panel, (axis_name, row) in zip(panels, rows.items(), strict=True):
         ber, fer = panel.subplots(1, 2, sharex=True)
@@ -63,28 +83,26 @@ def plot(
             colour, marker = next(styles)
             legend[names[curve[0].curve.key]] = _draw(ber, curve, "ber", colour, marker)
             _draw(fer, curve, "fer", colour, marker)
-        if clean := {point.noise for curve in row for point in curve if point.fer is None}:
+        if error_free := {point.noise for curve in row for point in curve if point.fer is None}:
             # Alone, a cross on the axis could be read as the lowest rate that the axis shows.
             upright: _Style = {"rotation": 90, "ha": "center", "fontsize": 8, "color": _GREY}
-            for noise in sorted(clean):
+            for noise in sorted(error_free):
                 ber.text(noise, 0.025, "no error", transform=ber.get_xaxis_transform(), **upright)
-            (key,) = ber.plot([], [], "v", color=_GREY, markerfacecolor="none")
-            legend["no error: upper bound on FER"] = key
-            (key,) = ber.plot([], [], "x", color=_GREY)
-            legend["no error: BER not measured"] = key
+            for marker, meaning in ("v", "upper bound on FER"), ("x", "BER not measured"):
+                legend[f"no error: {meaning}"] = ber.plot([], [], marker, c=_GREY, mfc="none")[0]
         if not any(point.frame_errors for curve in row for point in curve):
             ber.set_ylim(1e-6, 1)
         for axes, name in (ber, "Bit error rate"), (fer, "Frame error rate"):
-            axes.set(xlabel=_plain(axis_name), ylabel=name, yscale="log")
+            axes.set(xlabel=_escaped(axis_name), ylabel=name, yscale="log")
             axes.grid(which="major", color="#d8d8d8", linewidth=0.7)
             axes.grid(which="minor", color="#f0f0f0", linewidth=0.5)
         legend |= _draw_theory(ber, fer, row)
         for axes in ber, fer:
             axes.set_ylim(top=min(axes.get_ylim()[1], 1.5))
-        texts = [_plain(textwrap.fill(name, 70)) for name in legend]
+        texts = [_escaped(textwrap.fill(name, 70)) for name in legend]
         columns = min(len(texts), max(1, 130 // (min(70, max(map(len, texts))) + 8)))
-        place = {"loc": "outside lower center", "ncols": columns, "frameon": False, "fontsize": 9}
-        panel.legend(legend.values(), texts, **place)
+        layout = {"loc": "outside lower center", "ncols": columns, "frameon": False, "fontsize": 9}
+        panel.legend(legend.values(), texts, **layout)
     if output is not None:
         save_figure(figure, output)
     # IPython learns to show a Figure only when pyplot first draws one. It also asks for this.
@@ -97,16 +115,15 @@ def _png(figure: "Figure") -> bytes:
     return image.getvalue()
 
 
-def _plain(text: str) -> str:
+def _escaped(text: str) -> str:
     return text.replace("$", r"\$")  # or matplotlib would read it as mathematics
 
 
 def _curves(points: Iterable[Point]) -> list[list[Point]]:
-    """Group the points. Two records of one point share their frames, so the longer stands."""
+    """Group the points. Two records of one point share their frames, so the longer is kept."""
     found: dict[str, dict[float, Point]] = {}
-    for point in (
-        points if isinstance(points, Iterable) and not isinstance(points, str) else [points]
-    ):
+    is_list = isinstance(points, Iterable) and not isinstance(points, str)
+    for point in points if is_list else [points]:
         if not isinstance(point, Point):
             raise InputError(
                 "plot takes one flat list of the points from run or read_results, "
@@ -149,26 +166,23 @@ def _draw(axes: "Axes", curve: list[Point], rate: str, colour: str, marker: str)
     measured = [point for point in curve if point.frame_errors]
     values = np.array([getattr(point, rate) for point in measured])
     ends = np.array([getattr(point, f"{rate}_interval") for point in measured]).reshape(-1, 2)
-    style: _Style = {
-        "color": colour,
-        "marker": marker,
-        "markersize": 4,
-        "linewidth": 1.3,
-        "capsize": 2,
-    }
+    style: _Style = {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1.3}
     noise = [point.noise for point in measured]
-    bars = axes.errorbar(noise, values, abs(ends.T - values), elinewidth=0.8, **style)
-    clean = [point for point in curve if not point.frame_errors]
-    noise, bounds = [point.noise for point in clean], [point.fer_interval[1] for point in clean]
-    if clean and rate == "fer":
+    bars = axes.errorbar(noise, values, abs(ends.T - values), elinewidth=0.8, capsize=2, **style)
+    error_free = [point for point in curve if not point.frame_errors]
+    noise, bounds = [p.noise for p in error_free], [p.fer_interval[1] for p in error_free]
+    if error_free and rate == "fer":
         axes.plot(noise, bounds, "v", color=colour, markerfacecolor="none", markersize=7)
-    elif clean:  # FER's bound is all that is known, and up there it would look like a floor
+    elif (
+        error_free
+    ):  # FER's bound is all that is known, and up there it would look like an error floor
         edge: _Style = {"transform": axes.get_xaxis_transform(), "clip_on": False, "scaley": False}
-        axes.plot(noise, [0] * len(clean), "x", color=colour, zorder=3, **edge)
+        axes.plot(noise, [0] * len(error_free), "x", color=colour, zorder=3, **edge)
     return bars.lines[0]
 
 
 def _draw_theory(ber: "Axes", fer: "Axes", row: list[list[Point]]) -> dict[str, "Line2D"]:
+    """Draw the capacity limits and the uncoded bit error rates, and return their legend."""
     settings = [curve[0].curve for curve in row]
     known = {s.channel: model_of(own) for s in settings if (own := channel_named(s.channel))}
     links = dict.fromkeys((s.channel, s.rate) for s in settings if s.channel in known)
@@ -180,15 +194,14 @@ def _draw_theory(ber: "Axes", fer: "Axes", row: list[list[Point]]) -> dict[str, 
             for axes in ber, fer:
                 line = axes.axvline(limit, color=_GREY, linestyle=dashes, linewidth=1)
             legend[f"capacity of {_short(channel)} at rate {rate:.3g}: {limit:.3g}{unit}"] = line
-    # Theory sets neither the width of the plot nor its floor.
-    (left, right), (floor, top) = ber.get_xlim(), ber.get_ylim()
-    for place, (channel, model) in enumerate(known.items()):
+    # The uncoded curves set neither the width of the plot nor its lower limit.
+    (left, right), (bottom, top) = ber.get_xlim(), ber.get_ylim()
+    for index, (channel, model) in enumerate(known.items()):
         grid = np.linspace(left, right, 200)
         grid = grid[(grid > model.scale.domain[0]) & (grid <= model.scale.domain[1])]
         values = [model.uncoded_ber(float(noise)) for noise in grid]
-        dotted = (0, (1, 1.2 + 1.5 * place))
-        (line,) = ber.plot(grid, values, color=_GREY, linestyle=dotted)
-        legend[f"uncoded {_short(channel)}"] = line
+        dotted = (0, (1, 1.2 + 1.5 * index))
+        legend[f"uncoded {_short(channel)}"] = ber.plot(grid, values, color=_GREY, ls=dotted)[0]
         top = max(top, 1.5 * max(values, default=0))
-    ber.set(xlim=(left, right), ylim=(floor, top))
+    ber.set(xlim=(left, right), ylim=(bottom, top))
     return legend

@@ -2,7 +2,7 @@
 
 A row counts the frames from `first_frame` of the point (key, noise). A point's total is the
 longest chain of rows from frame 0, each starting where another ends, so a frame counts once even
-if files have been joined. The key stands last and has a fixed length: a row that was cut short
+if files have been joined. The key stands last and has a fixed length: a truncated row
 shows it. Writers hold a lock, and append a row with one write.
 
 Columns are found by name, in the nearest header above a row. Unknown ones are ignored, and left
@@ -38,13 +38,12 @@ _HEADER = (
     "undetected,bit_errors,bit_errors_squared,iterations,seconds,key"
 )
 COLUMNS = _HEADER.split(",")
-_MISLEADING = (".png", ".svg", ".pdf", ".json", ".xlsx", ".mat", ".npy", ".npz", ".gz")
+_OTHER_SUFFIXES = (".png", ".svg", ".pdf", ".json", ".xlsx", ".mat", ".npy", ".npz", ".gz")
 _KEY = re.compile("k[0-9a-f]{20}")
 _TEXTS = ("label", "channel", "decoder")
-_ACTIVE = re.compile(r"[-=+@\uff0b\uff0d\uff1d\uff20].*|\d+(?:[-/:]\d+)+")
+_FORMULA_OR_DATE = re.compile(r"[-=+@\uff0b\uff0d\uff1d\uff20].*|\d+(?:[-/:]\d+)+")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
-_HEAD = 4096  # bytes within which the header must stand
-
+_HEAD_BYTES = 4096  # within which the header must stand
 Totals: TypeAlias = dict[tuple[str, float], Point]
 
 
@@ -52,17 +51,40 @@ class _Parsed(NamedTuple):
     totals: Totals
     header: list[str]  # the last one
     separator: str
-    torn: bool  # whether the last line was cut short
+    truncated: bool  # whether the last line was cut short
 
 
 def read_results(path: PathLike) -> list[Point]:
-    """Return the total of each point in a results file, curve by curve in order of noise."""
+    """Read the points that `run` or `blocktri simulate` has stored in a results file.
+
+    The rows of each point are added up, and no frame counts twice, even in files that were joined.
+    The file may have been saved again by a spreadsheet, or still be growing.
+
+    Args:
+        path: The CSV file that was given to `run` as `output`.
+
+    Returns:
+        A Point for each curve and level. The curves are in the file's order, and the points of
+        each in order of noise. `point.curve` names the code, the channel, the decoder and the seed.
+
+    Raises:
+        InputError: The file cannot be read, is no results file, or has a damaged row, which is
+            named. A last row that a kill has cut short is left out.
+
+    Example:
+        >>> import blocktri_gpu as bt
+        >>> from blocktri_gpu import simulate as sim
+        >>> link = sim.Link(bt.standard_code("wifi-648-1/2"), sim.AWGN(), sim.SumProduct())
+        >>> _ = sim.run(link, [1.5, 0.5], sim.Stop(max_frames=20), output="counts.csv")
+        >>> [(point.noise, point.frames) for point in sim.read_results("counts.csv")]
+        [(0.5, 20), (1.5, 20)]
+    """
     path = file_name(path, "path")
     try:
         totals = _parse(path, _content(path)).totals
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from error
-    order = {key: place for place, key in enumerate(dict.fromkeys(key for key, _ in totals))}
+    order = {key: index for index, key in enumerate(dict.fromkeys(key for key, _ in totals))}
     return sorted(totals.values(), key=lambda point: (order[point.curve.key], point.noise))
 
 
@@ -73,7 +95,7 @@ def check_destination(path: PathLike) -> None:
         raise InputError(f"{path}: results need an ordinary file, in a folder that exists.")
     if target.exists():
         _content(target)
-    elif target.suffix.lower() in _MISLEADING:
+    elif target.suffix.lower() in _OTHER_SUFFIXES:
         raise InputError(
             f"{path}: results are written as CSV. Give a name such as {target.stem}.csv, "
             "and draw it afterwards with plot."
@@ -89,12 +111,11 @@ class ResultsFile:
         self._totals: Totals = {}
         self._header = COLUMNS
         self._seen: tuple[int, ...] | None = None
-        with self._current():
-            pass
 
-    def total(self, curve: Curve, noise: float) -> Point:
+    def total(self, point: Point) -> Point:
+        """Return the counts that the file now holds for a point."""
         with self._current():
-            return self._stored(curve, noise)
+            return self._stored(point)
 
     def record(self, saved: Point, total: Point) -> Point:
         """Append what `total` has over `saved`, and return it.
@@ -102,37 +123,37 @@ class ResultsFile:
         If another run has meanwhile added to this point, write nothing and return the file's total.
         """
         with self._current() as stream:
-            stored = self._stored(total.curve, total.noise)
+            stored = self._stored(total)
             if stored.frames not in (0, saved.frames):
                 return stored
             if total.frames > stored.frames:
                 self._seen = None  # so that an interruption here makes the next call read again
                 _append(stream, _row(self._header, stored.frames, combined(total, stored, -1)))
                 self._totals[total.curve.key, total.noise] = total
-                self._seen = _signature(stream)
+                self._seen = _file_state(stream)
             return total
 
-    def _stored(self, curve: Curve, noise: float) -> Point:
-        empty = Point(curve=curve, noise=noise)
-        return combined(empty, self._totals.get((curve.key, noise), empty))
+    def _stored(self, point: Point) -> Point:
+        empty = Point(curve=point.curve, noise=point.noise)
+        return combined(empty, self._totals.get((point.curve.key, point.noise), empty))
 
     @contextmanager
     def _current(self) -> Iterator[io.FileIO]:
         """Lock the file, and catch up with it if anyone else has changed it."""
         with self._file.locked(), io.FileIO(self._path, "a") as stream:
-            if _signature(stream) != self._seen:
+            if _file_state(stream) != self._seen:
                 self._catch_up(stream)
-                self._seen = _signature(stream)
+                self._seen = _file_state(stream)
             yield stream
 
     def _catch_up(self, stream: io.FileIO) -> None:
         data = _content(self._path)
-        self._totals, self._header, separator, torn = _parse(self._path, data)
-        if torn:
+        self._totals, self._header, separator, truncated = _parse(self._path, data)
+        if truncated:
             body = data.rstrip(b"\0 \r\n")
             data = body[: max(body.rfind(b"\n"), body.rfind(b"\r")) + 1]
         data = data.rstrip(b"\0")
-        # A torn row shows only if its key is written after its counts.
+        # A truncated row shows only if its key is written after its counts.
         in_order = [name for name in self._header if name in COLUMNS] == COLUMNS
         if separator != "," or encoding_of(data) != "utf-8" or not in_order:
             raise InputError(
@@ -146,7 +167,7 @@ class ResultsFile:
             _append(stream, "\n" if data else _HEADER + "\n")
 
 
-def _signature(stream: io.FileIO) -> tuple[int, ...]:
+def _file_state(stream: io.FileIO) -> tuple[int, ...]:
     status = os.fstat(stream.fileno())
     return status.st_ino, status.st_size, status.st_mtime_ns
 
@@ -162,25 +183,24 @@ def _row(header: list[str], first_frame: int, step: Point) -> str:
     cells = asdict(step) | asdict(step.curve) | {"version": VERSION, "first_frame": first_frame}
     # Rounded up, so that a point which reached its time limit has still reached it when read.
     cells["seconds"] = math.ceil(step.seconds * 1e6) / 1e6
-    cells |= {a: f"'{cells[a]} " for a in _TEXTS if _ACTIVE.fullmatch(str(cells[a]))}
+    cells |= {a: f"'{cells[a]} " for a in _TEXTS if _FORMULA_OR_DATE.fullmatch(str(cells[a]))}
     row = [cells[name] if name in COLUMNS else "" for name in header]
-    line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow(row)
+    csv.writer(line := io.StringIO(), lineterminator="\n").writerow(row)
     return line.getvalue()
 
 
-def _as_typed(cell: str) -> str:
-    is_guarded = cell.startswith("'") and cell.endswith(" ") and _ACTIVE.fullmatch(cell[1:-1])
-    return cell[1:-1] if is_guarded else cell.strip()
+def _unescaped(cell: str) -> str:
+    is_escaped = cell[:1] + cell[-1:] == "' " and _FORMULA_OR_DATE.fullmatch(cell[1:-1])
+    return cell[1:-1] if is_escaped else cell.strip()
 
 
 def _content(path: Path) -> bytes:
     """Read a file, unless its start shows that it holds something else, perhaps gigabytes."""
     with path.open("rb") as stream:
-        head = stream.read(_HEAD)
+        head = stream.read(_HEAD_BYTES)
         start = _text(head).lstrip().lstrip('"').lower()
         if not "version".startswith(start[:7]) and "undetected" not in start:
-            raise _foreign(path)
+            raise _not_results(path)
         return head + stream.read()
 
 
@@ -190,7 +210,7 @@ def _text(data: bytes) -> str:
     return b"".join(plain_text([data])).decode(errors="replace")
 
 
-def _foreign(path: Path) -> InputError:
+def _not_results(path: Path) -> InputError:
     return InputError(
         f"{path}: this is not a results file: no line at its top names the columns "
         f"{', '.join(COLUMNS[:3])}, ... Give a file that a simulation wrote, or a new one to write."
@@ -214,14 +234,14 @@ def _parse(path: Path, data: bytes) -> _Parsed:
 
     def cells_of(number: int, line: str) -> list[str]:
         try:
-            return [_as_typed(cell) for cell in next(csv.reader([line], delimiter=separator))]
+            return [_unescaped(cell) for cell in next(csv.reader([line], delimiter=separator))]
         except csv.Error as error:
             raise InputError(f"{path}, line {number}: {error}. Delete the line.") from error
 
     if not (header := _as_header(cells_of(*lines[top]))):
-        raise _foreign(path)
+        raise _not_results(path)
     rows = []
-    torn = False
+    truncated = False
     for number, line in lines[top + 1 :]:
         if again := _as_header(cells := cells_of(number, line)):
             header = again
@@ -234,15 +254,15 @@ def _parse(path: Path, data: bytes) -> _Parsed:
                 f"reads up to {VERSION}. Upgrade blocktri-gpu."
             )
         short = len(row.get("key", "")) < 21 and len(cells) <= len(header)
-        torn = short and number == lines[-1][0] and version == str(VERSION)
+        truncated = short and number == lines[-1][0] and version == str(VERSION)
         try:
-            rows += [] if torn else [(*_increment(row), number)]
+            rows += [] if truncated else [(*_increment(row), number)]
         except ValueError as error:
             raise InputError(
                 f"{path}, line {number}: {error}. Restore the line, or delete it and the later "
                 "lines of its point; a run then makes them again."
             ) from error
-    return _Parsed(_chain(path, rows), header, separator, torn)
+    return _Parsed(_chain(path, rows), header, separator, truncated)
 
 
 def _as_header(cells: list[str]) -> list[str] | None:
@@ -270,7 +290,7 @@ def _count(name: str, cell: str) -> int:
     raise ValueError(f"{name} is {cell!r}, which is not a count")
 
 
-def _whole_rate(rate: float, k: int, q: int) -> float:
+def _exact_rate(rate: float, k: int, q: int) -> float:
     """Undo a spreadsheet's rounding: a rate is the message's bits over a whole number of bits."""
     bits = k * (q.bit_length() - 1)
     exact = bits / round(bits / rate) if bits > 0 and 1e-9 < rate <= 1 else rate
@@ -278,6 +298,8 @@ def _whole_rate(rate: float, k: int, q: int) -> float:
 
 
 def _increment(row: dict[str, str]) -> tuple[int, Point]:
+    """Return the first frame and the counts of a row, or raise ValueError."""
+
     def count(name: str) -> int:
         return _count(name, row[name])
 
@@ -291,7 +313,7 @@ def _increment(row: dict[str, str]) -> tuple[int, Point]:
         raise ValueError("the row does not end in a whole key")
     k, q = count("k"), count("q")
     curve = Curve(
-        label=row["label"], n=count("n"), k=k, q=q, rate=_whole_rate(number("rate"), k, q),
+        label=row["label"], n=count("n"), k=k, q=q, rate=_exact_rate(number("rate"), k, q),
         channel=row["channel"], decoder=row["decoder"], seed=count("seed"), key=row["key"],
     )  # fmt: skip
     counts = {name: count(name) for name in COUNTS}
@@ -310,6 +332,7 @@ def _increment(row: dict[str, str]) -> tuple[int, Point]:
 
 
 def _chain(path: Path, rows: list[tuple[int, Point, int]]) -> Totals:
+    """Add up each point's longest chain of rows, given as first frame, counts and line number."""
     ends: dict[tuple[str, float], dict[int, Point]] = {
         (step.curve.key, step.noise): {0: Point(curve=step.curve, noise=step.noise)}
         for _, step, _ in rows

@@ -4,13 +4,13 @@ A task is a range of frames, and its result is a function of that range alone. S
 runs again, after its worker has died, gives the same result, and the caller takes each result once.
 """
 
-import secrets
 import time
 import warnings
 from collections.abc import Iterator
 from concurrent import futures
 from contextlib import contextmanager, suppress
-from typing import Any, Protocol
+from secrets import token_hex
+from typing import Any, TypeAlias
 from weakref import WeakKeyDictionary
 
 from ..channel.streams import Frames
@@ -22,42 +22,34 @@ from .link import Link, setup_of
 from .simulator import TASKS_ON_A_GPU, Report, Simulator
 
 
-class Pool(Protocol):
-    latency: float  # seconds for a round trip to whatever schedules the tasks
+class _Threads:
+    latency = 0.0  # seconds for a round trip to whatever schedules the tasks
+
+    def __init__(self, simulator: Simulator, count: int) -> None:
+        self._simulator, self._count = simulator, count
+        self.executor = futures.ThreadPoolExecutor(count, "blocktri-simulate")
 
     def width(self) -> int:
         """Return the number of tasks that can run at once."""
-
-    def submit(self, frames: Frames) -> Any:
-        """Start a task, and return a future that can be cancelled."""
-
-    def wait(self, future: Any, seconds: float) -> Report | None:
-        """Return the task's result, or None if it is not ready in time."""
-
-
-class _Threads:
-    latency = 0.0
-
-    def __init__(self, simulator: Simulator, executor: futures.Executor, count: int) -> None:
-        self._simulator, self._executor, self._count = simulator, executor, count
-
-    def width(self) -> int:
         return self._count
 
     def submit(self, frames: Frames) -> Any:
-        return self._executor.submit(self._simulator.run, frames)
+        """Start a task, and return a future that can be cancelled."""
+        return self.executor.submit(self._simulator.run, frames)
 
     def wait(self, future: Any, seconds: float) -> Report | None:
+        """Return the task's result, or None if it is not ready in time."""
         return future.result() if futures.wait([future], seconds).done else None
 
 
 class _Cluster:
+    """The same on the workers of a Dask cluster."""
+
     def __init__(self, link: Link, device: str, client: Any) -> None:
         self._client, self._width, self._asked, self.latency = client, 0, -1e9, 1.0
-        self._results: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()  # None until fetched
-        # Submitted, not scattered: the scheduler can then make it again if its holder dies.
-        key = f"job-blocktri-{secrets.token_hex(8)}"
-        self._simulator = client.submit(Simulator, link, device, key=key)
+        self._results: WeakKeyDictionary[Any, Report | None] = WeakKeyDictionary()
+        # Submitted, not scattered: the scheduler can then make it again if its worker dies.
+        self._simulator = client.submit(Simulator, link, device, key=f"job-blocktri-{token_hex(8)}")
         if self.width() > self._width:
             warnings.warn("The Dask cluster has no workers yet. Waiting for one.", stacklevel=5)
 
@@ -71,8 +63,8 @@ class _Cluster:
         return max(1, self._width)
 
     def submit(self, frames: Frames) -> Any:
-        future = self._client.submit(_run_task, self._simulator, *frames, pure=False)
-        self._results[future] = None
+        future = self._client.submit(Simulator.run, self._simulator, frames, pure=False)
+        self._results[future] = None  # until it is fetched
         return future
 
     def wait(self, future: Any, seconds: float) -> Report | None:
@@ -90,24 +82,19 @@ class _Cluster:
             unfetched = (task for task, result in self._results.items() if result is None)
             ready = [task for task in unfetched if task is future or task.status == "finished"]
             self._results.update(zip(ready, self._client.gather(ready), strict=True))
-        return Report(*self._results.pop(future))
+        return self._results.pop(future)
 
 
-def _run_task(simulator: Simulator, seed: int, noise: float, first: int, size: int) -> Report:
-    return simulator.run(Frames(seed, noise, first, size))
-
-
-def check_placement(link: Link, workers: Any, device: str) -> None:
-    if parse_device(device)[0] == "cuda" and setup_of(link).own_parts:
-        raise InputError(
-            f"Your own channel or decoder runs on the CPU. Use {option('device', 'cpu')}."
-        )
-    if workers is not None and not hasattr(workers, "nthreads"):
-        checked_int(workers, "workers", 1, 4096)
+Pool: TypeAlias = _Threads | _Cluster
 
 
 @contextmanager
 def open_pool(link: Link, workers: Any, device: str) -> Iterator[Pool]:
+    """Yield the pool that `workers` asks for: a number of threads, None, or a Dask Client."""
+    if parse_device(device)[0] == "cuda" and setup_of(link).own_parts:
+        raise InputError(
+            f"Your own channel or decoder runs on the CPU. Use {option('device', 'cpu')}."
+        )
     if hasattr(workers, "nthreads"):
         from distributed import KilledWorker
         from distributed.client import ClosedClientError
@@ -125,13 +112,12 @@ def open_pool(link: Link, workers: Any, device: str) -> Iterator[Pool]:
                 "command resumes from the results file"
             ) from error
         return
-    simulator = Simulator(link, device)
     # A user's function may keep state, so it gets several threads only when they are asked for.
-    count = TASKS_ON_A_GPU * len(simulator.gpus) or int(
-        workers or (1 if setup_of(link).own_parts else cores())
-    )
-    executor = futures.ThreadPoolExecutor(count, "blocktri-simulate")
+    usual = 1 if setup_of(link).own_parts else cores()
+    count = usual if workers is None else checked_int(workers, "workers", 1, 4096)
+    simulator = Simulator(link, device)
+    pool = _Threads(simulator, TASKS_ON_A_GPU * len(simulator.gpus) or count)
     try:
-        yield _Threads(simulator, executor, count)
+        yield pool
     finally:
-        executor.shutdown(cancel_futures=True)
+        pool.executor.shutdown(cancel_futures=True)
