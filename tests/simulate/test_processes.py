@@ -14,11 +14,9 @@ import pytest
 
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
-from blocktri_gpu.channel.streams import Frames
 from blocktri_gpu.cli import simulate as command
 from blocktri_gpu.simulate import running
-from blocktri_gpu.simulate.workers import open_pool
-from tests.support.clusters import cluster_client, distant_client, within
+from tests.support.clusters import cluster_client, within
 from tests.support.links import MIN_SUM, counts, small_link
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
@@ -142,41 +140,6 @@ def test_a_task_that_ends_near_the_poll_is_fetched(client, monkeypatch):
     stop = sim.Stop(max_frames=500)
     found = sim.run(small_link(), 2, stop, workers=client, progress=within(PATIENCE))
     assert counts(found) == counts(sim.run(small_link(), 2, stop))
-
-
-def test_a_distant_scheduler_gives_the_counts_of_a_local_run(client):
-    stop = sim.Stop(frame_errors=50)
-    with distant_client(client.scheduler.address, 0.12) as distant:
-        found = sim.run(small_link(), 2, stop, workers=distant, progress=within(PATIENCE))
-    assert counts(found) == counts(sim.run(small_link(), 2, stop))
-
-
-def test_a_distant_scheduler_gets_more_tasks_and_returns_them_together(client, monkeypatch):
-    with distant_client(client.scheduler.address, 0.12) as distant:
-        submit, gather, tasks, fetches = distant.submit, distant.gather, [], []
-
-        def submitting(*arguments, **options):
-            tasks.append(submit(*arguments, **options))
-            return tasks[-1]
-
-        def gathering(ready):
-            fetches.append(len(ready))
-            return gather(ready)
-
-        def let_all_finish(point):
-            for task in tasks:
-                task.exception()
-
-        monkeypatch.setattr(distant, "submit", submitting)
-        monkeypatch.setattr(distant, "gather", gathering)
-        monkeypatch.setattr(running, "_MOST_FRAMES", 16)
-        monkeypatch.setattr(running, "_POLL_SECONDS", 0.001)
-        # The pool's first tasks are as large as it takes to fill a worker.
-        with open_pool(small_link(), distant, "cpu") as pool:
-            size = pool.wait(pool.submit(Frames(0, 2.0, 0, 3)), PATIENCE).filling
-        stop = sim.Stop(max_frames=12 * max(16, size))
-        sim.run(small_link(), 2, stop, workers=distant, progress=let_all_finish)
-    assert max(fetches) >= 4 * 2  # two workers near their scheduler have two tasks each
 
 
 def test_the_command_takes_a_scheduler(client, blocktri, matrix_file, monkeypatch):

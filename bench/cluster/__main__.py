@@ -21,15 +21,12 @@ from typing import Any
 
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.simulate import running
-from tests.support.clusters import cluster_client, distant_client, within
-from tests.support.links import counts, small_link
 
-from . import reports
-from .timing import Stopwatch
+from .. import reports
+from ..timing import Stopwatch
+from .loopback import PATIENCE, WORKERS, check_time, counts, distant_client, near_client, small_link
 
-_WORKERS = 2
 _DELAY = 0.12  # seconds, each way
-_PATIENCE = 120  # seconds for one run
 _EBN0, _STOP = 3.0, sim.Stop(frame_errors=100)
 _TASK_FRAMES = 200  # so that even a short run has many tasks
 _BUSY = "import os, sys\nwhile os.getppid() == int(sys.argv[1]): pass"  # it cannot outlive us
@@ -76,9 +73,9 @@ def kills(client: Any) -> Condition:
     rng, killed = random.Random(1), set()
 
     def set_up(frames: int) -> Progress:
-        in_time = within(_PATIENCE)
-        while len(alive := _living(client) - killed) < _WORKERS:
-            in_time()
+        watch = Stopwatch()
+        while len(alive := _living(client) - killed) < WORKERS:
+            check_time(watch)
         victims, moment = [rng.choice(sorted(alive))], rng.randrange(frames // 2)
 
         def kill(point: sim.Point) -> None:
@@ -92,7 +89,7 @@ def kills(client: Any) -> Condition:
 
 
 def _living(client: Any) -> set[int]:
-    client.wait_for_workers(_WORKERS, _PATIENCE)
+    client.wait_for_workers(WORKERS, PATIENCE)
     return set(client.run(os.getpid, on_error="ignore").values())
 
 
@@ -102,10 +99,10 @@ CONDITIONS = {"load": load, "latency": latency, "kills": kills}
 def trial(client: Any, set_up: Callable[[int], Progress], seed: int) -> tuple[bool, float]:
     """Return whether a run on the cluster gave the local counts, and its seconds."""
     local = sim.run(small_link(), _EBN0, _STOP, seed=seed, workers=1, device="cpu")
-    disturb, in_time, watch = set_up(local[0].frames), within(_PATIENCE), Stopwatch()
+    disturb, watch = set_up(local[0].frames), Stopwatch()
 
     def progress(point: sim.Point) -> None:
-        in_time()
+        check_time(watch)
         disturb(point)
 
     with tempfile.TemporaryDirectory() as folder:
@@ -128,7 +125,7 @@ def main() -> int:
     logging.disable(logging.ERROR)  # Dask logs each death
     rows = []
     sim.run(small_link(), _EBN0, _STOP, device="cpu")  # compiles for the workers too
-    with cluster_client(n_workers=_WORKERS, processes=True) as client:
+    with near_client() as client:
         sim.run(small_link(), _EBN0, _STOP, workers=client, device="cpu")
         for name in sorted(options.only, key=list(CONDITIONS).index):
             with CONDITIONS[name](client) as condition:

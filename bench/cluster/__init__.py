@@ -1,0 +1,1 @@
+"""The Dask path in adverse conditions: `python -m bench.cluster`."""
