@@ -1,4 +1,4 @@
-"""`blocktri check`: test H x = 0 by a product with H itself, with no encoder."""
+"""`blocktri check`: test that the syndrome H x is zero, with no encoder."""
 
 from collections.abc import Callable
 
@@ -10,27 +10,27 @@ from ..core.arrays import Array
 from ..core.batch import Words
 from ..errors import InputError
 from . import talk
-from . import word_flags as streams
+from . import word_flags as flags
 from .reports import Json, counted, report
 from .sources import CodeSource
 
 
 def command(
-    source: CodeSource, words: streams.WordsPath, inputs: streams.InputFlags, as_json: Json = False
+    source: CodeSource, words: flags.WordsPath, inputs: flags.InputFlags, as_json: Json = False
 ) -> None:
     """Test words against the parity checks.
 
     The exit status is 0 if all are codewords, 1 if some are not, and 2 for bad input.
     For nr-K-N the words are the N bits that are sent.
     """
-    streams.check_inputs(source.path, words)
+    flags.check_inputs(source.path, words)
     code, wanted, is_valid = _test(source)
-    tally = streams.Tally()
+    tally = flags.Tally()
     with (
         inputs.open(words, wanted, code) as reader,
         talk.progress("Checking", reader.file.size) as advance,
     ):
-        for batch in streams.follow(reader.file, reader.batches(), advance):
+        for batch in flags.follow(reader.file, reader.batches(), advance):
             tally.add(is_valid(batch))
     count, invalid, first = tally.count, tally.failed, list(tally.first)
     if count == 0 and reader.leading is None:

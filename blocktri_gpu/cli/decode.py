@@ -2,8 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -12,14 +11,12 @@ from typing import Annotated
 import typer
 
 from ..algebra.field import field_of
-from ..chains.matcher import RateMatcher, selection_of
+from ..chains.matcher import selection_of
 from ..chains.reception import Reception
-from ..codes.code import Code
 from ..core.arrays import Array, round_up
 from ..cuda.devices import parse_device
 from ..decoding.decoders import prepared
 from ..decoding.rules import Decoded
-from ..encoding.encoder import Encoder
 from ..errors import InputError
 from ..files import llrs as llrfiles
 from ..files import words as wordfiles
@@ -32,7 +29,7 @@ from .reports import Json, counted, report
 from .sources import PreparedSource, Threads, option
 from .word_flags import BitOrder, OutputFlags, Tally, follow, one_of
 
-_BATCH_VALUES, _FEWEST_FRAMES = 1 << 21, 64  # the frames fill the lanes of a thread or two
+_BATCH_VALUES, _FEWEST_FRAMES = 1 << 21, 64  # enough frames for the SIMD lanes of two threads
 _FORMATS = list(dict.fromkeys(wordfiles.FORMATS + llrfiles.FORMATS))
 
 
@@ -136,18 +133,16 @@ def command(
     decoder, match = decoder_flags.chosen(), source.matcher()
     code = match.code if match else source.code()
     ready = prepared(decoder, code)
-    reception, tally, iterations = (
-        Reception(code, selection_of(match) if match else None),
-        Tally(),
-        0,
-    )
+    reception = Reception(code, selection_of(match) if match else None)
 
     def decode(llr: Array, limit: int | None = None) -> Decoded:
         limited = replace(decoder, iterations=min(limit, decoder.iterations)) if limit else decoder
         return limited.decode(code, llr, threads=threads, device=device)
 
-    frames = inputs.among(reception.frames)
-    with llrfiles.read_llrs(llrs, frames, inputs.input_format, inputs.fixed) as reader:
+    frames, tally, iterations = inputs.among(reception.frames), Tally(), 0
+    with ExitStack() as stack:
+        enter = stack.enter_context
+        reader = enter(llrfiles.read_llrs(llrs, frames, inputs.input_format, inputs.fixed))
         format, name = outputs.format_after(reader.format), reader.file.name
         recover = partial(reception.recover, reader.frame)
         diagnosis = Diagnosis(recover, decode, inputs.factor, reader.format, bool(match))
@@ -155,26 +150,28 @@ def command(
         if outputs.soft:
             shape, described = reception.whole_shape(reader.frame), format
             bits = reader.fixed.bits if reader.fixed else 16 if reader.format == "int16" else 8
-            writing = llrfiles.write_llrs(outputs.output, format, shape, reader.leading, bits)
+            write = enter(llrfiles.write_llrs(outputs.output, format, shape, reader.leading, bits))
         else:
             form = wordfiles.WordFormat(format, field_of(code), outputs.bit_order)
             encoder, described = None if outputs.words else match or source.encoder(), str(form)
-            writing = _hard_output(outputs.output, form, code, encoder, reader.leading)
-        with outputs.progress("Decoding", reader.file.size) as advance, writing as write:
-            for stored in follow(reader.file, reader.batches(rows), advance):
-                llr = recover(stored, inputs.factor)
-                if outputs.soft:
-                    found, soft = ready.decode(code, llr, None, threads, device, soft=True)
-                else:
-                    found = decode(llr)
-                if not tally.count and (doubt := diagnosis.doubt(stored, found)):
-                    warnings.warn(doubt, stacklevel=1)
-                write(soft / inputs.factor if outputs.soft else found.words)
-                tally.add(found.converged)
-                iterations += int(found.iterations.sum())
-            if not tally.count and reader.leading is None:
-                # Otherwise a pipeline whose first command failed would pass.
-                raise InputError(f"{name} holds no LLRs, so there is nothing to decode.")
+            length = encoder.k if encoder else code.n
+            writer = enter(wordfiles.write_words(outputs.output, form, length, reader.leading))
+        advance = enter(outputs.progress("Decoding", reader.file.size))
+        for stored in follow(reader.file, reader.batches(rows), advance):
+            llr = recover(stored, inputs.factor)
+            if outputs.soft:
+                found, soft = ready.decode(code, llr, None, threads, device, soft=True)
+                write(soft / inputs.factor)
+            else:
+                found = decode(llr)
+                writer.write(encoder.extract(found.words) if encoder else found.words)
+            if not tally.count and (doubt := diagnosis.doubt(stored, found)):
+                warnings.warn(doubt, stacklevel=1)
+            tally.add(found.converged)
+            iterations += int(found.iterations.sum())
+        if not tally.count and reader.leading is None:
+            # Otherwise a pipeline whose first command failed would pass.
+            raise InputError(f"{name} holds no LLRs, so there is nothing to decode.")
     converged = tally.count - tally.failed
     talk.say(
         f"Decoded {counted(tally.count, 'frame')} of {reader.frame} from {name} "
@@ -189,16 +186,3 @@ def command(
         report(facts | {"output_format": format}, "", True)
     if tally.failed:
         raise typer.Exit(1)
-
-
-@contextmanager
-def _hard_output(
-    path: Path,
-    form: wordfiles.WordFormat,
-    code: Code,
-    encoder: Encoder | RateMatcher | None,
-    leading: tuple[int, ...] | None,
-) -> Iterator[Callable[[Array], None]]:
-    """Yield a function that writes decoded words, or with an encoder the messages in them."""
-    with wordfiles.write_words(path, form, encoder.k if encoder else code.n, leading) as writer:
-        yield lambda words: writer.write(encoder.extract(words) if encoder else words)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..decoding.rules import Decoded
-from ..files.llrs.form import RAW_TYPES, FixedPoint
+from ..files.llrs import RAW_TYPES, FixedPoint
 
 _SAMPLE = 8  # frames that are decoded again
 _TYPICAL, _OVERCONFIDENT = 4, 16  # median magnitudes: near a waterfall, and where nothing fails
@@ -68,8 +68,8 @@ class Diagnosis:
             "--base-graph, --rv, --bits-per-symbol and --buffer are the sender's. By default the "
             "base graph follows from K and N, and a sender may have chosen the other."
             if self.is_5g
-            else f"the input is little-endian {self.format} (--input-format), is signed, and "
-            "starts where a frame does."
+            else f"the input is little-endian {self.format} (--input-format), is signed "
+            "(--offset-binary), and starts where a frame does."
         )
 
     @property

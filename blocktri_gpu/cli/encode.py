@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Iterator
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,7 +19,7 @@ from ..encoding.schedule.schedule import messages_of
 from ..errors import InputError
 from ..files import words as wordfiles
 from . import talk
-from . import word_flags as streams
+from . import word_flags as flags
 from .reports import Json, counted, report
 from .sources import EncoderSource, option
 from .summary import message_is_first, stream_facts
@@ -30,8 +31,8 @@ if TYPE_CHECKING:
 
 def command(
     source: EncoderSource,
-    inputs: streams.InputFlags,
-    outputs: streams.OutputFlags,
+    inputs: flags.InputFlags,
+    outputs: flags.OutputFlags,
     messages: Annotated[
         Path | None,
         typer.Argument(metavar="MESSAGES", help="A file of messages, or - for standard input."),
@@ -59,23 +60,19 @@ def command(
         if messages is not None:
             reader = stack.enter_context(inputs.open(messages, _messages(encoder), code, pad))
             form = outputs.form(code, inputs.bit_order, reader.form.format)
-            layout, leading = streams.working_layout(reader.form, form), reader.leading
+            # Stay packed if either end is: packing the other end is cheaper than unpacking.
+            layout: Layout = "packed" if form.layout == "packed" else reader.form.layout
+            leading = reader.leading
             advance = stack.enter_context(outputs.progress("Encoding", reader.file.size))
-            batches = streams.follow(reader.file, reader.batches(layout), advance)
+            batches = flags.follow(reader.file, reader.batches(layout), advance)
         else:
             form = outputs.form(code, inputs.bit_order, "text")
             layout, leading = form.layout, (random or 0,)
             seed = secrets.randbits(32) if seed is None else seed
             advance = stack.enter_context(outputs.progress("Encoding", random))
             batches = _random_messages(encoder, random or 0, seed, layout)
-
-        def save_encoder() -> None:
-            if whole and beside:
-                whole.save(beside)
-
-        with wordfiles.write_words(
-            outputs.output, form, encoder.n, leading, save_encoder
-        ) as writer:
+        save = partial(whole.save, beside) if whole and beside else lambda: None
+        with wordfiles.write_words(outputs.output, form, encoder.n, leading, save) as writer:
             words = None
             for batch in batches:
                 reusable = None if words is None else words[: len(batch)]
@@ -83,15 +80,15 @@ def command(
                 writer.write(words, layout)
                 advance(0 if reader else len(batch))
 
-    padded = reader.padded if reader else 0
+    padded = reader.source.padded if reader else 0
     if reader:
-        streams.warn_if_empty(reader, writer.count)
+        flags.warn_if_empty(reader, writer.count)
     if padded:
         talk.say(f"Added {counted(padded, 'zero')} to the last message.")
     origin = f"from {reader.name} ({reader.form})" if reader else f"drawn with --seed {seed}"
     talk.say(f"Encoded {counted(writer.count, 'message')} {origin} to {outputs.name} ({form}).")
     if whole:
-        _say_where_the_message_is(source, whole, beside)
+        _report_message_positions(source, whole, beside)
     if as_json:
         facts = {"padded": padded, "seed": seed, "encoder": beside and str(beside)}
         report(stream_facts(encoder, writer.count, form) | facts, "", True)
@@ -137,12 +134,12 @@ def _random_messages(
 
 
 def _place_for_encoder(
-    source: EncoderSource, outputs: streams.OutputFlags, encoder: Encoder, messages: Path | None
+    source: EncoderSource, outputs: flags.OutputFlags, encoder: Encoder, messages: Path | None
 ) -> Path | None:
     """Return where to save the encoder: where it is needed, or where an old one would mislead."""
     if not outputs.is_file:
         return None
-    path = streams.encoder_beside(outputs.output)
+    path = flags.encoder_beside(outputs.output)
     stale = is_saved_encoder(path)
     if source.is_saved:
         return path if stale and not path.samefile(source.path) else None
@@ -152,7 +149,7 @@ def _place_for_encoder(
     return path
 
 
-def _say_where_the_message_is(source: EncoderSource, encoder: Encoder, beside: Path | None) -> None:
+def _report_message_positions(source: EncoderSource, encoder: Encoder, beside: Path | None) -> None:
     if source.is_saved or message_is_first(encoder):
         if beside:
             talk.say(f"Replaced {beside}, which belonged to the earlier output.")

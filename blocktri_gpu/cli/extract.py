@@ -1,6 +1,5 @@
 """`blocktri extract`: codewords to messages, a batch at a time."""
 
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,8 +14,10 @@ from ..encoding.encoder import Encoder
 from ..encoding.saved import is_saved_encoder
 from ..errors import InputError
 from ..files import words as wordfiles
+from ..files.faults import warn
+from ..files.words.reading import converted
 from . import talk
-from . import word_flags as streams
+from . import word_flags as flags
 from .reports import Json, counted, report
 from .sources import PreparedSource
 from .summary import stream_facts
@@ -25,14 +26,13 @@ if TYPE_CHECKING:
     from ..chains.matcher import RateMatcher
 
 _SAMPLE = 8  # words that are tested, to catch a wrong code or bit order
-_Test = Callable[[Array], Array]
 
 
 def command(
     source: PreparedSource,
-    words: streams.WordsPath,
-    inputs: streams.InputFlags,
-    outputs: streams.OutputFlags,
+    words: flags.WordsPath,
+    inputs: flags.InputFlags,
+    outputs: flags.OutputFlags,
     as_json: Json = False,
 ) -> None:
     """Take the messages back out of codewords. Errors are not corrected.
@@ -40,7 +40,7 @@ def command(
     If CODE is a matrix file and `encode` saved its encoder beside WORDS, that encoder is used.
     For nr-K-N the words are the N bits that are sent.
     """
-    outputs.check(as_json, source.path, words, streams.encoder_beside(words))
+    outputs.check(as_json, source.path, words, flags.encoder_beside(words))
     encoder = source.matcher() or _encoder(source, words)
     code = encoder.code
     is_valid, extract = _steps(encoder, source)
@@ -51,11 +51,17 @@ def command(
             outputs.progress("Extracting", reader.file.size) as advance,
             wordfiles.write_words(outputs.output, form, encoder.k, reader.leading) as writer,
         ):
-            for batch in streams.follow(reader.file, reader.batches(layout), advance):
-                if writer.count == 0:
-                    _doubt(is_valid, encoder.n, batch[:_SAMPLE], layout, reader.name)
+            for batch in flags.follow(reader.file, reader.batches(layout), advance):
+                if not writer.count:
+                    sample = converted(batch[:_SAMPLE], encoder.n, layout, "symbols")
+                    if not is_valid(sample).any():
+                        warn(
+                            f"{reader.name} does not start with codewords of this code, and "
+                            "extract corrects no errors. Check the code, the format and the bit "
+                            "order."
+                        )
                 writer.write(extract(batch, layout), layout)
-    streams.warn_if_empty(reader, writer.count)
+    flags.warn_if_empty(reader, writer.count)
     talk.say(
         f"Extracted {counted(writer.count, 'message')} from {reader.name} ({reader.form}) "
         f"to {outputs.name} ({form})."
@@ -66,7 +72,7 @@ def command(
 
 def _steps(
     encoder: "Encoder | RateMatcher", source: PreparedSource
-) -> tuple[_Test, Callable[[Array, Layout], Array]]:
+) -> tuple[Callable[[Array], Array], Callable[[Array, Layout], Array]]:
     """Return the functions that test a batch, and that take its messages out."""
     if isinstance(encoder, Encoder):
         return encoder.code.is_codeword, lambda x, layout: encoder.extract(x, layout=layout)
@@ -84,7 +90,7 @@ def _steps(
 
 def _encoder(source: PreparedSource, words: Path) -> Encoder:
     """A matrix does not say where the message is, but the encoder that made the words does."""
-    beside = streams.encoder_beside(words)
+    beside = flags.encoder_beside(words)
     if not is_saved_encoder(beside) or (source.is_saved and beside.samefile(source.path)):
         return source.encoder()
     saved = Encoder.load(beside, device="cpu")
@@ -95,10 +101,9 @@ def _encoder(source: PreparedSource, words: Path) -> Encoder:
     encoder = source.encoder()
     same_positions = np.array_equal(encoder.message_positions, saved.message_positions)
     if not (same_positions and _same_code(encoder.code, saved.code)):
-        warnings.warn(
+        warn(
             f"{beside} holds another code or other message positions. If it made these words, "
-            "give it as CODE.",
-            stacklevel=2,
+            "give it as CODE."
         )
     return encoder
 
@@ -106,13 +111,3 @@ def _encoder(source: PreparedSource, words: Path) -> Encoder:
 def _same_code(a: Code, b: Code) -> bool:
     alike = (a.q, a.poly, a.m, a.n) == (b.q, b.poly, b.m, b.n)
     return alike and (a.matrix != b.matrix).nnz == 0
-
-
-def _doubt(is_valid: _Test, n: int, sample: Array, layout: Layout, name: str) -> None:
-    symbols = np.unpackbits(sample, axis=1, count=n) if layout == "packed" else sample
-    if not is_valid(symbols).any():
-        warnings.warn(
-            f"{name} does not start with codewords of this code, and extract corrects no errors. "
-            "Check the code, the format and the bit order.",
-            stacklevel=2,
-        )

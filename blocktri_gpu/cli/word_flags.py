@@ -1,7 +1,6 @@
 """The flags and steps shared by the commands that read and write files of words."""
 
 import sys
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
@@ -13,10 +12,11 @@ import typer
 from ..algebra.field import field_of
 from ..codes.code import Code
 from ..core.arrays import Array
-from ..core.batch import Layout, Words
+from ..core.batch import Words
 from ..core.output import is_stream
 from ..errors import InputError
 from ..files import words as wordfiles
+from ..files.faults import warn
 from ..files.matrices.writing import suffix_of
 from ..files.streams import PIPE, Input
 from ..files.words import WordFormat, WordReader
@@ -132,14 +132,9 @@ class Tally:
         return ", ".join(map(str, self.first)) + ", ..." * (self.failed > len(self.first))
 
 
-def working_layout(*forms: WordFormat) -> Layout:
-    """Stay packed if either end is: packing the other end is cheaper than unpacking this one."""
-    return "packed" if any(form.layout == "packed" for form in forms) else "symbols"
-
-
 def warn_if_empty(reader: WordReader, count: int) -> None:
     if count == 0 and reader.leading is None:
-        warnings.warn(f"{reader.name} is empty.", stacklevel=2)
+        warn(f"{reader.name} is empty.")
 
 
 def encoder_beside(words: Path) -> Path:

@@ -1,1 +1,1 @@
-"""Files of matrices and of words, and what their readers share."""
+"""Files of matrices, words, LLRs and constellations, and what their readers share."""

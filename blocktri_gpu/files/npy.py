@@ -1,15 +1,23 @@
-"""The header of a .npy file: a magic string, a version, a length, and a Python dictionary.
+"""The .npy format, read and written a chunk at a time.
 
+Its header is a magic string, a version, a length, and a Python dictionary.
 numpy's own reader evaluates the dictionary, which warns and fails in many ways on a damaged file.
 """
 
 import io
+import math
 import re
-from typing import Literal, NamedTuple
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import BinaryIO, Literal, NamedTuple
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..errors import InputError
+from .streams import Input
 
 MAGIC = b"\x93NUMPY"
 LONGEST_HEADER = 1 << 16
@@ -52,3 +60,74 @@ def render_header(shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> bytes:
     fields = {"descr": dtype.str, "fortran_order": False, "shape": shape}
     np.lib.format.write_array_header_1_0(buffer, fields)
     return buffer.getvalue()
+
+
+def read_values(file: Input, header: Header, step: int) -> Iterator[Array]:
+    """Yield all the values that follow a header, in C order and about `step` at a time."""
+    scattered = header.order == "F" and len(header.shape) > 1 and all(header.shape)
+    yield from (_transposed if scattered else _in_file_order)(file, header, step)
+    if file.peek(1):
+        file.refuse(
+            "more data follows the array. If several arrays were saved into one file, join them "
+            "into one array."
+        )
+
+
+def _in_file_order(file: Input, header: Header, step: int) -> Iterator[Array]:
+    """Yield the values in the order of the file."""
+    left, size = math.prod(header.shape), header.dtype.itemsize
+    while left:
+        count = min(left, step)
+        data = file.read(count * size)
+        if len(data) < count * size:
+            file.refuse(
+                f"it ends {left * size - len(data)} bytes before the end of its array of shape "
+                f"{header.shape}. Copy or save it again."
+            )
+        left -= count
+        yield np.frombuffer(data, header.dtype)
+
+
+def _transposed(file: Input, header: Header, step: int) -> Iterator[Array]:
+    """Yield the values of a Fortran-order file in C order. Each word is spread over all of it."""
+    leading, count = header.shape[:-1], math.prod(header.shape[:-1])
+    together = max(1, step // header.shape[-1])
+    with tempfile.TemporaryFile() as copy:  # a pipe cannot be mapped, and a file might shrink
+        for values in _in_file_order(file, header, step):
+            copy.write(values.data)
+        copy.flush()
+        for start in range(0, count, together):
+            # Mapping it anew releases the pages of the batch before.
+            array = np.memmap(copy, header.dtype, "r", shape=header.shape, order="F")
+            rows = np.unravel_index(np.arange(start, min(count, start + together)), leading)
+            yield np.asarray(array[rows]).ravel()
+
+
+@contextmanager
+def write_array(
+    stream: BinaryIO,
+    shape: tuple[int, ...],
+    dtype: np.dtype[np.generic],
+    leading: tuple[int, ...] | None,
+    can_seek: bool,
+) -> Iterator[BinaryIO]:
+    """A .npy file states its count first, so an unknown count is filled in or waited for."""
+
+    def header(size: int) -> bytes:
+        return render_header((size // dtype.itemsize // math.prod(shape), *shape), dtype)
+
+    if leading is not None:
+        stream.write(render_header(leading + shape, dtype))
+        yield stream
+    elif can_seek:
+        start = stream.write(header(0))
+        yield stream
+        size = stream.tell() - start
+        stream.seek(0)
+        stream.write(header(size))
+    else:
+        with tempfile.TemporaryFile() as waiting:
+            yield waiting
+            stream.write(header(waiting.tell()))
+            waiting.seek(0)
+            shutil.copyfileobj(waiting, stream)

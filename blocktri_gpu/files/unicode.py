@@ -7,8 +7,8 @@ from itertools import chain
 
 HEAD = 1024  # bytes that decide the encoding
 
-# The UTF-32 marks come first, because one of them begins with a UTF-16 mark.
-_MARKS = {
+# The UTF-32 byte order marks come first, because one of them begins with UTF-16's.
+_BOMS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
     codecs.BOM_UTF16_LE: "utf-16-le",
@@ -31,13 +31,13 @@ def encoding_of(head: bytes) -> str | None:
 
     Numbers are the same in UTF-8 and in every legacy code page, so those need no telling apart.
     """
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in _BOMS.items():
         if head.startswith(mark):
             return encoding
     head = head[:HEAD]
     if not _CONTROL.search(head.decode("latin-1")):
         return "utf-8"
-    for encoding in _MARKS.values():
+    for encoding in _BOMS.values():
         text = head.decode(encoding, "replace")
         if not _CONTROL.search(text) and 2 * len(text.encode("ascii", "ignore")) > len(text):
             return encoding
@@ -52,12 +52,12 @@ def plain_text(chunks: Iterable[bytes]) -> Iterator[bytes]:
     encoding = encoding_of(head) or "utf-8"
     errors = "surrogateescape" if encoding == "utf-8" else "replace"
     decoder = codecs.getincrementaldecoder(encoding)(errors)
-    held = ""
-    for piece in chain([head], rest, [None]):
-        text = held + decoder.decode(piece or b"", final=piece is None)
+    pending = ""
+    for part in chain([head], rest, [None]):
+        text = pending + decoder.decode(part or b"", final=part is None)
         # The other half of a CRLF may be in the next chunk.
-        held = "\r" if piece is not None and text.endswith("\r") else ""
-        text = text.removesuffix(held).replace("\r\n", "\n")
+        pending = "\r" if part is not None and text.endswith("\r") else ""
+        text = text.removesuffix(pending).replace("\r\n", "\n")
         for odd, plain in _PLAIN.items():
             text = text.replace(odd, plain)
         if text:

@@ -1,4 +1,6 @@
-"""Matrix files. A reader returns the entries as written, and `values` gives them their meaning."""
+"""Files of parity-check matrices. A reader returns the entries as written, and `values` maps them
+to field elements.
+"""
 
 from ..faults import FormatWarning
 from .detect import FORMATS

@@ -26,7 +26,7 @@ from ...errors import InputError
 from . import limits
 from .entries import Entries, Options, first_repeat
 from .lists import index_lists
-from .numbers import Table
+from .numbers import Table, first_true
 from .text import Text
 
 
@@ -61,23 +61,19 @@ def read_alist(text: Text, options: Options) -> Entries:
     return _read_unweighted(text.table)
 
 
-def read_weighted(text: Text, options: Options) -> Entries:
-    return _read(text, stride=1)
-
-
 def lacks_weights(text: Text) -> bool:
     """Tell whether the lists follow the largest weights at once, one a line."""
     table = text.table
     if table.widths[:2].tolist() != [2, 2] or len(table) < 3:
         return False
-    n, m, tallest, widest = table.values[:4].tolist()
-    if not (len(table) - 2 in (n, n + m) and 0 < tallest <= m and 0 < widest <= n):
+    n, m, max_column, max_row = table.values[:4].tolist()
+    if not (len(table) - 2 in (n, n + m) and 0 < max_column <= m and 0 < max_row <= n):
         return False
-    return bool(table.widths[2 : 2 + n].max() == tallest)
+    return bool(table.widths[2 : 2 + n].max() == max_column)
 
 
 def _read_unweighted(table: Table) -> Entries:
-    n, m, _, widest = table.values[:4].tolist()
+    n, m, _, max_row = table.values[:4].tolist()
     limits.check_size(m, n, place=table.place(0))
     body = table.below(2)
     lists = index_lists(body, base=1)
@@ -85,10 +81,10 @@ def _read_unweighted(table: Table) -> Entries:
     columns, rows = Half("column", "row", weights[:n], m), Half("row", "column", weights[n:], n)
     first = gather(body, columns, body.starts[: n + 1])
     counts = np.bincount(first.members, minlength=m)
-    if counts.max() != widest:
+    if counts.max() != max_row:
         table.refuse(
             3,
-            f"the largest row weight is given as {widest}, but the column lists make it "
+            f"the largest row weight is given as {max_row}, but the column lists make it "
             f"{counts.max()}. Correct the header or the lists.",
         )
     if len(body) > n:
@@ -104,18 +100,12 @@ def _read_unweighted(table: Table) -> Entries:
     return Entries((m, n), first.members, first.owners, assumed=[note])
 
 
-def read_nb_alist(text: Text, options: Options) -> Entries:
-    return _read(text, stride=2)
-
-
 def read_weights(table: Table, start: int, n: int, m: int) -> tuple[Array, Array]:
     """Return the n column weights and m row weights at an offset, checked against each other."""
     limits.check_size(m, n, place=table.place(0))
     weights = table.take(start, n + m, f"its {n} column weights and {m} row weights")
     columns, rows = weights[:n], weights[n:]
-    wrong = (weights < 0) | np.concatenate([columns > m, rows > n])
-    if wrong.any():
-        i = int(wrong.argmax())
+    if (i := first_true((weights < 0) | np.concatenate([columns > m, rows > n]))) is not None:
         name = f"column {i + 1}" if i < n else f"row {i - n + 1}"
         table.refuse(
             start + i,
@@ -138,8 +128,7 @@ def gather(table: Table, half: Half, bounds: Array, first: int = 1) -> Lists:
     owners = owners_of(starts)
     at = (bounds[:-1] - half.stride * starts[:-1])[owners] + half.stride * np.arange(starts[-1])
     members = table.values[at].astype(np.int64) - first
-    if (wrong := (members < 0) | (members >= half.members)).any():
-        i = wrong.argmax()
+    if (i := first_true((members < 0) | (members >= half.members))) is not None:
         table.refuse(
             at[i],
             f"{half.owner} {owners[i] + first} lists {half.member} {members[i] + first}, but the "
@@ -158,8 +147,7 @@ def gather(table: Table, half: Half, bounds: Array, first: int = 1) -> Lists:
 def check_weights(table: Table, lists: Lists, half: Half, weights: Array, at: int) -> None:
     """Check the lists against the weights of their members, which stand at offset `at`."""
     counts = np.bincount(lists.members, minlength=half.members)
-    if (wrong := counts != weights).any():
-        i = int(wrong.argmax())
+    if (i := first_true(counts != weights)) is not None:
         table.refuse(
             at + i,
             f"weight number {i + 1} is {weights[i]}, but {counts[i]} {half.owner} lists name that "
@@ -167,12 +155,13 @@ def check_weights(table: Table, lists: Lists, half: Half, weights: Array, at: in
         )
 
 
-def _read(text: Text, stride: int) -> Entries:
+def read_weighted(text: Text, options: Options, stride: int = 1) -> Entries:
+    """Read an alist with its weights. With `stride` 2, a value follows each index."""
     table, weights_at = text.table, stride + 3
-    n, m, *q, tallest, widest = table.take(0, weights_at, "its header").tolist()
+    n, m, *q, max_column, max_row = table.take(0, weights_at, "its header").tolist()
     column_weights, row_weights = read_weights(table, weights_at, n, m)
-    columns = Half("column", "row", column_weights, m, stride, tallest)
-    rows = Half("row", "column", row_weights, n, stride, widest)
+    columns = Half("column", "row", column_weights, m, stride, max_column)
+    rows = Half("row", "column", row_weights, n, stride, max_row)
 
     # The fault to report is that of the likeliest layout among those that got furthest.
     early: list[InputError] = []
@@ -245,8 +234,7 @@ def _check_lengths(table: Table, half: Half, bounds: Array) -> None:
         is_index = (np.arange(spare[-1]) - spare[owners]) % half.stride == 0
         is_full = (lengths == half.stride * half.largest)[owners]
         wrong[owners[is_index & (padding != 0) & ~(is_full & (np.abs(padding) == 1))]] = True
-    if wrong.any():
-        i = int(wrong.argmax())
+    if (i := first_true(wrong)) is not None:
         table.refuse(
             bounds[i],
             f"{half.owner} {i + 1} has weight {half.weights[i]}, which takes {needed[i]} numbers, "
@@ -254,37 +242,21 @@ def _check_lengths(table: Table, half: Half, bounds: Array) -> None:
         )
 
 
-def _same_entries(table: Table, first: Lists, second: Lists, rows: Half) -> bool:
-    """Compare whole halves by scipy's counting sort, which unlike a search takes linear time."""
-
-    def by_rows(lists: Lists, places: tuple[Array, Array]) -> list[Array]:
-        values = table.values[lists.at + 1] if rows.stride == 2 else np.ones(len(lists.at), bool)
-        H = scipy.sparse.csr_array((values, places), shape=(len(rows.weights), rows.members))
-        return [H.indptr, H.indices, H.data]
-
-    halves = by_rows(first, (first.members, first.owners)), by_rows(second, second[:2])
-    return all(map(np.array_equal, *halves))
-
-
 def _compare(table: Table, first: Lists, second: Lists, rows: Half) -> None:
     """Check that the column lists hold every entry of the row lists."""
-    if _same_entries(table, first, second, rows):
+    if not len(second.at):
         return
-    keys = first.members * rows.members + first.owners
-    wanted = second.owners * np.int64(rows.members) + second.members
-    order = np.argsort(keys)
-    twin = order[np.searchsorted(keys[order], wanted).clip(max=len(keys) - 1)]
-    absent = keys[twin] != wanted
-    wrong = absent
+    shape = len(rows.weights), rows.members
+    offsets = scipy.sparse.csr_array((first.at + 1, (first.members, first.owners)), shape=shape)
+    twin = offsets[second.owners, second.members]  # of the value in the column list, or 0 if absent
+    wrong = twin == 0
     if rows.stride == 2:
-        wrong = absent | (table.values[first.at[twin] + 1] != table.values[second.at + 1])
-    if wrong.any():
-        i = wrong.argmax()
+        wrong |= table.values[twin] != table.values[second.at + 1]
+    if (i := first_true(wrong)) is not None:
         row, column = second.owners[i] + 1, second.members[i] + 1
-        if absent[i]:
-            fault = f"lists column {column}, but column {column} does not list row {row}"
-        else:
-            here, there = table.values[[second.at[i] + 1, first.at[twin[i]] + 1]]
+        fault = f"lists column {column}, but column {column} does not list row {row}"
+        if twin[i]:
+            here, there = table.values[[second.at[i] + 1, twin[i]]]
             fault = f"has the value {here} in column {column}, but that column's list has {there}"
         table.refuse(second.at[i], f"row {row} {fault}. Make the two halves of the file agree.")
 

@@ -8,6 +8,7 @@ only on a text that all those refuse, so that they can never change what a file 
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -29,7 +30,7 @@ from . import (
     octave,
     quasicyclic,
 )
-from .doubts import LIST_FORMATS, counts_up, of_header
+from .doubts import counts_up, of_header
 from .entries import SOME_LIFT, SOME_N, SOME_Q, Entries, Options, first_repeat
 from .literals import Literal, is_literal
 from .numbers import Table
@@ -40,7 +41,7 @@ TextReader = Callable[[Text, Options], Entries]
 
 TEXT_READERS: dict[str, TextReader] = {
     "alist": alist.read_alist,
-    "nb-alist": alist.read_nb_alist,
+    "nb-alist": partial(alist.read_weighted, stride=2),
     "labsticc-kn": labsticc.read_kn,
     "labsticc-ubs": labsticc.read_ubs,
     "qc-header": quasicyclic.read_qc_header,
@@ -49,8 +50,8 @@ TEXT_READERS: dict[str, TextReader] = {
     "dvb-address-table": dvb.read_dvb,
     "matrix-market": market.read_market,
     "dense-text": dense.read_dense,
-    "row-lists": lists.read_row_lists,
-    "column-lists": lists.read_column_lists,
+    "row-lists": lists.read_lists,
+    "column-lists": partial(lists.read_lists, by_columns=True),
     "edge-list": edges.read_edges,
     "peg": lists.read_peg,
     "neal-text": lists.read_neal_text,
@@ -64,13 +65,8 @@ BINARY_READERS: dict[str, Callable[[bytes, Options], Entries]] = {
 }
 FORMATS = (*TEXT_READERS, *BINARY_READERS)
 
-_HEADED: dict[str, TextReader] = {
-    "alist": alist.read_weighted,
-    "nb-alist": alist.read_nb_alist,
-    "labsticc-kn": labsticc.read_kn,
-    "labsticc-ubs": labsticc.read_ubs,
-    "qc-header": quasicyclic.read_aff3ct,
-}
+_HEADED = {name: TEXT_READERS[name] for name in ("nb-alist", "labsticc-kn", "labsticc-ubs")}
+_HEADED = {"alist": alist.read_weighted, **_HEADED, "qc-header": quasicyclic.read_aff3ct}
 # Each with the sign that it is this layout, whether whole or damaged.
 _RARER: tuple[tuple[str, Callable[[Text], bool], TextReader], ...] = (
     ("octave-text", octave.is_octave, octave.read_octave),
@@ -167,9 +163,9 @@ def _format_of_sums(text: Sums, options: Options, format: str | None) -> str:
 
 def _read_common(text: Text, options: Options) -> tuple[str, Entries]:
     text.check_octave()
-    if name := _evident(text, options):
+    if name := _evident_format(text, options):
         return _read_as(name, text, options)
-    likeliest, faults, forgiven = _resemblance(text.table), {}, None
+    likeliest, faults, flawed = _resemblance(text.table), {}, None
     candidates = tuple(_HEADED) if options.lift is None else ("qc-header",)
     for name in sorted(candidates, key=lambda name: name != likeliest):
         try:
@@ -178,15 +174,17 @@ def _read_common(text: Text, options: Options) -> tuple[str, Entries]:
             faults[name] = marked(fault)
             continue
         if not entries.warnings:
-            _refuse_double_reading(text, options, name, likeliest)
+            if name == "labsticc-kn" != likeliest and _fits(labsticc.read_ubs, text, options):
+                both = f"{option('format', name)} or {option('format', 'labsticc-ubs')}"
+                raise InputError(f"the numbers fit two formats. Pass {both}.")
             return name, entries
-        # A flaw is forgiven only in the format that the first lines point to.
+        # A flaw is tolerated only in the format that the first lines point to.
         if name == likeliest:
-            forgiven = name, entries
-    if forgiven:
-        return forgiven
+            flawed = name, entries
+    if flawed:
+        return flawed
     _refuse_heading(text)
-    name = _last_resort(text, options, likeliest)
+    name = _fallback_format(text, options, likeliest)
     if name == "qc-header" and options.lift is not None and text.table.is_rectangle:
         raise InputError(
             f"{faults[name]} If the first line is no header, pass {option('format', 'qc-bare')}."
@@ -202,7 +200,7 @@ def _read_as(name: str, text: Text, options: Options) -> tuple[str, Entries]:
     return name, TEXT_READERS[name](text, options)
 
 
-def _evident(text: Text, options: Options) -> str | None:
+def _evident_format(text: Text, options: Options) -> str | None:
     if market.is_market(text):
         return "matrix-market"
     if dense.has_bare_digits(text):
@@ -241,16 +239,10 @@ def _resemblance(table: Table) -> str | None:
     return "qc-header"
 
 
-def _refuse_double_reading(text: Text, options: Options, name: str, likeliest: str | None) -> None:
-    if name == "labsticc-kn" and name != likeliest:
-        try:
-            labsticc.read_ubs(text, options)
-        except InputError:
-            return
-        raise InputError(
-            f"the numbers fit two formats. Pass {option('format', 'labsticc-kn')} or "
-            f"{option('format', 'labsticc-ubs')}."
-        )
+def _fits(reader: TextReader, text: Text, options: Options) -> bool:
+    with suppress(InputError):
+        return bool(reader(text, options))
+    return False
 
 
 def _refuse_heading(text: Text) -> None:
@@ -270,7 +262,7 @@ def _refuse_heading(text: Text) -> None:
         )
 
 
-def _last_resort(text: Text, options: Options, likeliest: str | None) -> str:
+def _fallback_format(text: Text, options: Options, likeliest: str | None) -> str:
     """Return the format in which to read, or to refuse, a text that no header describes."""
     table = text.table
     widths, (first, second) = table.widths, [*table.values[:2].tolist(), 0][:2]
@@ -295,10 +287,10 @@ def _last_resort(text: Text, options: Options, likeliest: str | None) -> str:
     if not table.is_rectangle and np.mean(widths == widths[0]) >= 0.5:
         line = table.lines[(widths != widths[0]).argmax()]
         fault += f" If it should be a rectangle, line {line} is the first of another length."
-    raise _Headless(table.place(odd) + fault)
+    raise _Headerless(table.place(odd) + fault)
 
 
-class _Headless(InputError):
+class _Headerless(InputError):
     """A table of numbers that only the user can give a meaning."""
 
 
@@ -307,7 +299,7 @@ def _with_hints(text: Text, options: Options, fault: InputError) -> str:
     try:
         text.check_cells()
     except InputError as flaw:
-        return marked(flaw if isinstance(fault, _Headless) else fault)
+        return marked(flaw if isinstance(fault, _Headerless) else fault)
     if lists.looks_like_lists(text.table):
         cause = "the file has no known header, and" if options == Options() else marked(fault)
         looks = "its lines look" if options == Options() else "The lines look"
@@ -317,7 +309,7 @@ def _with_hints(text: Text, options: Options, fault: InputError) -> str:
             f"{option('format', 'column-lists')}."
         )
     hints = list(_index_hints(text))
-    if isinstance(fault, _Headless):
+    if isinstance(fault, _Headerless):
         hints = [*_table_hints(text.table, options), *hints] or ["Check that it is the right file."]
     return " ".join([marked(fault), *hints])
 
@@ -347,7 +339,7 @@ def _index_hints(text: Text) -> Iterator[str]:
     with suppress(InputError):
         members = lists.index_lists(table).members
         if 2 * len(np.unique(members)) > members.max():
-            yield f"For lists of indices, pass {LIST_FORMATS}."
+            yield f"For lists of indices, pass {lists.LIST_FORMATS}."
     if len(table) > 3 and table.widths.max() <= 3:
         with suppress(InputError):
             found = edges.read_edges(text, Options())

@@ -1,4 +1,4 @@
-"""Signs that a bare table means something other than what it is read as.
+"""Signs that a headerless table means something other than what it is read as.
 
 A table with no header fits whatever the options say, so each sign here is a warning that names the
 other meaning. None may fire on an ordinary table, least of all on a standard's.
@@ -11,10 +11,8 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...errors import InputError, option
-from .lists import looks_like_lists
+from .lists import LIST_FORMATS, looks_like_lists
 from .numbers import TO_SPACES, Table, is_number, strip_comments
-
-LIST_FORMATS = f"{option('format', 'row-lists')} or {option('format', 'column-lists')}"
 
 _ONE_TABLE = rb'[^\[]*+\[\s*+\[[^":{]*+'  # a list of rows that ends the JSON
 _MOST_EDGES = 6  # between two nodes of a protograph
@@ -177,7 +175,7 @@ def of_addresses(table: Table, q: int) -> Iterator[str]:
             f"line {table.lines[padded.argmax()]}: the 0 at the end was read as an address, but it "
             "may be padding. If so, remove it; if not, move it to the front of its line."
         )
-    if table.count_themselves:
+    if table.is_count_prefixed:
         yield (
             f"{table.place(0)}each line's first number was read as an address, but it may be the "
             "count of the others. If so, remove the counts."
@@ -211,18 +209,18 @@ def _broken_count(table: Table, firsts: Array, q: int) -> str:
 
 
 def _other_period(table: Table, q: int) -> str:
-    """Address a adds 1 to the weight of every check that equals a modulo q, and designers keep
-    those weights level. So the true q spreads the addresses far more evenly than chance does.
+    """Address a adds 1 to the degree of every check node that equals a modulo q, and designers
+    keep those degrees equal. So the true q spreads the addresses far more evenly than chance does.
     """
     from scipy.special import chdtr
 
-    def chance(period: int) -> float:
+    def p_value(period: int) -> float:
         counts = np.bincount(table.values % period, minlength=period)
-        # The 1 keeps a handful of addresses from looking perfectly level by luck.
+        # The 1 keeps a handful of addresses from looking perfectly uniform by luck.
         return float(chdtr(period - 1, (1 + period * counts.var()) / counts.mean()))
 
     periods = range(max(2, q - 4), min(q + len(table) // 2 + 1, q + 100, len(table.values)))
-    best = min(periods, key=chance, default=q)
-    if q < 2 or best == q or chance(q) < 1e-3 or chance(best) > 1e-4 / len(periods):
+    best = min(periods, key=p_value, default=q)
+    if q < 2 or best == q or p_value(q) < 1e-3 or p_value(best) > 1e-4 / len(periods):
         return ""
     return f"the addresses would give the checks equal weights if there were {360 * best} of them."

@@ -1,7 +1,7 @@
 """The address tables of DVB-S2, DVB-T2 and DVB-C2: one line for each 360 message bits.
 
-With k = 360 * lines and m = n - k, message bit 360 i + j is in check (a + j m / 360) mod m for
-every address a on line i. Parity bit i is in checks i and i + 1.
+With k = 360 * lines and m = n - k, message bit 360 i + j is connected to check node
+(a + j m / 360) mod m for every address a on line i. Parity bit i is in checks i and i + 1.
 """
 
 import numpy as np

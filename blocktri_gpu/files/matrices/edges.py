@@ -19,6 +19,7 @@ from ...errors import InputError, option
 from . import limits
 from .entries import Entries, Options
 from .literals import Literal
+from .market import coordinate_entries
 from .numbers import Table, quote, scan, strip_comments
 from .text import Text
 
@@ -52,22 +53,13 @@ def read_edges(text: Text, options: Options) -> Entries:
     if table.widths[0] not in (2, 3):
         table.refuse(0, "expected a row, a column and perhaps a value. Write one edge a line.")
     limits.check_size(0, 1, len(table))
-    body = table.rectangle()
-    places = body[:, :2].astype(np.int64)
+    places = table.rectangle()[:, :2].astype(np.int64)
     base = _base(places, m, n)
     places -= base
     tops = (places.max(axis=0) + 1).tolist()
     shape = (tops[0] if m is None else m, max(tops[1], options.n or 0) if n is None else n)
-    if (wrong := ((places < 0) | (places >= shape)).any(axis=1)).any():
-        row, column = body[wrong.argmax(), :2]
-        table.refuse(
-            table.starts[wrong.argmax()],
-            f"row {row}, column {column} is outside the {shape[0]} x {shape[1]} matrix, counted "
-            f"from {base}. Correct the line or the sizes. The row comes first.",
-        )
+    entries = coordinate_entries(table, shape, int(table.widths[0]), base=base)
     limits.check_size(*shape)
-    entries = Entries(shape, places[:, 0], places[:, 1], body[:, 2] if body.shape[1] > 2 else None)
-    entries.place = lambda i: table.place(table.starts[i])
     entries.assumed.append(f"Each line is a row and then a column, counted from {base}.")
     if n is None and m is None:
         entries.assumed.append("H ends with the last row and column that are listed.")

@@ -31,16 +31,12 @@ class Options:
     n: int | None = None
 
 
-def nowhere(entry: int) -> str:
-    return ""
-
-
 @dataclass
 class Entries:
     """The entries of H, counted from 0, before their numbers become field elements.
 
     `numbers` is None where a format holds only ones. In a `listed` format every number is a real
-    entry, so a 0 cannot mean the zero element. `customary` is the format's usual convention.
+    entry, so a 0 cannot mean the zero element. `usual_convention` is the format's usual convention.
     `place(i)` is the start of a message about entry i.
     """
 
@@ -52,8 +48,8 @@ class Entries:
     listed: bool = False
     lifted: bool = False  # from a table of shifts
     liftable: bool = False  # from a table that would be read as shifts, given `lift`
-    customary: str = "integer"
-    place: Callable[[int], str] = nowhere
+    usual_convention: str = "integer"
+    place: Callable[[int], str] = lambda i: ""
     punctured: Array | None = None
     stated: Options = field(default_factory=Options)
     assumed: list[str] = field(default_factory=list)

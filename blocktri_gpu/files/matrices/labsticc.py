@@ -67,7 +67,7 @@ def _check_lines(table: Table, start: int, lengths: Array) -> None:
         )
 
 
-def _entries(table: Table, lists: Lists, at: Array, customary: str) -> Entries:
+def _entries(table: Table, lists: Lists, at: Array, usual_convention: str) -> Entries:
     n, m, q = table.values[:3].tolist()
     return Entries(
         (m, n),
@@ -76,6 +76,6 @@ def _entries(table: Table, lists: Lists, at: Array, customary: str) -> Entries:
         table.values[at],
         q=q,
         listed=True,
-        customary=customary,
+        usual_convention=usual_convention,
         place=lambda i: table.place(at[i]),
     )

@@ -9,6 +9,7 @@ MAX_NUMBERS = 1 << 27  # in a text file
 MAX_LINES = 1 << 26
 MAX_SIDE = 1 << 24  # rows or columns
 MAX_ENTRIES = 1 << 25  # non-zero entries
+MAX_VARIABLES = 10_000  # in a MATLAB, Octave or numpy file
 
 
 def check_size(m: int, n: int, entries: int = 0, place: str = "") -> None:
@@ -51,3 +52,8 @@ def check_bytes(size: int) -> None:
             f"the file holds or expands to more than {MAX_BYTES >> 20} MiB, which is the limit. "
             "Check that it is the right file, or store H in a sparse format."
         )
+
+
+def check_variables(count: int, noun: str = "variables") -> None:
+    if count > MAX_VARIABLES:
+        raise InputError(f"the file has too many {noun}. Save H in a file of its own.")

@@ -8,7 +8,6 @@ Bare lists do not say whether they are rows or columns, so they are read only wh
 """
 
 import re
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,8 @@ from . import limits
 from .entries import Entries, Options, first_repeat
 from .numbers import Table
 from .text import Text
+
+LIST_FORMATS = f"{option('format', 'row-lists')} or {option('format', 'column-lists')}"
 
 _LABEL = re.compile(rb"^([ \t\"]*+\d++) *+:", re.MULTILINE)
 _TRANSPOSED = b"Transpose of parity check matrix"
@@ -44,7 +45,7 @@ def index_lists(table: Table, base: int | None = None) -> IndexLists:
         base = 1 if _zeros_are_padding(table) else 0
     listed = table.values >= base
     wrong = table.values < -1
-    wrong[1:] |= listed[1:] & ~listed[:-1] & ~_opens_row(table)[1:]
+    wrong[1:] |= listed[1:] & ~listed[:-1] & ~_is_row_start(table)[1:]
     if wrong.any():
         table.refuse(
             int(wrong.argmax()),
@@ -58,7 +59,7 @@ def index_lists(table: Table, base: int | None = None) -> IndexLists:
     return IndexLists(owners, members, at, base)
 
 
-def _opens_row(table: Table) -> Array:
+def _is_row_start(table: Table) -> Array:
     opens = np.zeros(len(table.values), bool)
     opens[table.starts[:-1]] = True
     return opens
@@ -66,7 +67,7 @@ def _opens_row(table: Table) -> Array:
 
 def _zeros_are_padding(table: Table) -> bool:
     """Padding fills lines to one length, from their ends. With no 0 at all, lists count from 1."""
-    values, within = table.values, ~_opens_row(table)[1:]
+    values, within = table.values, ~_is_row_start(table)[1:]
     if values.all():
         return True
     before, after = values[:-1][within], values[1:][within]
@@ -96,14 +97,6 @@ def looks_like_lists(table: Table) -> bool:
     )
 
 
-def read_row_lists(text: Text, options: Options) -> Entries:
-    return _read(text, options, by_columns=False)
-
-
-def read_column_lists(text: Text, options: Options) -> Entries:
-    return _read(text, options, by_columns=True)
-
-
 def is_labelled(text: Text) -> bool:
     return bool(_LABEL.match(text.body.lstrip()))
 
@@ -115,7 +108,7 @@ def read_neal_text(text: Text, options: Options) -> Entries:
             f"For bare lists, pass {option('format', 'row-lists')}."
         )
     by_columns = _TRANSPOSED in text.raw[:4096]
-    entries = _read(text, options, by_columns)
+    entries = read_lists(text, options, by_columns)
     entries.assumed.append(f"Each line lists a {'column' if by_columns else 'row'} of H.")
     return entries
 
@@ -126,8 +119,7 @@ def read_sorted_neal_text(text: Text, options: Options) -> Entries:
     if not index_lists(table).is_sorted:
         raise InputError(
             "the lines are numbered, but their numbers do not rise as print-pchk's do. If they are "
-            f"lists of indices, pass {option('format', 'row-lists')} or "
-            f"{option('format', 'column-lists')}. If not, remove the line numbers."
+            f"lists of indices, pass {LIST_FORMATS}. If not, remove the line numbers."
         )
     return read_neal_text(text, options)
 
@@ -151,7 +143,7 @@ def _unlabelled(text: Text) -> tuple[Table, int | None]:
     return Table(np.delete(table.values, dropped), starts, table.lines), None if labels[0] else 0
 
 
-def _read(text: Text, options: Options, by_columns: bool) -> Entries:
+def read_lists(text: Text, options: Options, by_columns: bool = False) -> Entries:
     if labelled := is_labelled(text):
         table, base = _unlabelled(text)
     else:
@@ -162,8 +154,7 @@ def _read(text: Text, options: Options, by_columns: bool) -> Entries:
     entries = Entries((len(table), count), lists.owners, lists.members)
     entries.assumed.append(f"The indices count from {lists.base}.")
     if by_columns:
-        entries = replace(entries, shape=(count, len(table)), rows=lists.members)
-        entries.columns = lists.owners
+        entries = Entries((count, len(table)), lists.members, lists.owners, assumed=entries.assumed)
     elif options.n is None:
         entries.assumed.append(
             f"H ends with the last column that is listed. For more, pass {option('n')}."
@@ -196,7 +187,7 @@ def _doubts(
         sizes = sorted(table.row(0))
         if sizes in (sorted([len(table) - 1, rest + more]) for more in (0, 1)):
             doubts.append(f"{line}this was read as a list, but may be H's size. If so, remove it.")
-    if len(table) > 1 and table.count_themselves:
+    if len(table) > 1 and table.is_count_prefixed:
         doubts.append(
             f"{line}each line's first number was read as an index, but may be the count of the "
             "others. If so, remove the counts."
@@ -210,42 +201,41 @@ def _doubts(
     return doubts
 
 
-def _peg_header(table: Table) -> int:
-    """Return the number of lines that hold only the three sizes and padding, or 0."""
+def _peg_header(table: Table) -> tuple[int, list[int]]:
+    """Return how many lines hold only the three sizes and padding, or 0, and those sizes."""
     for lines, each in ((3, 1), (1, 3)):
         if len(table) > lines and table.widths[:lines].max() < 1 << 16:
             rows = [table.row(i) for i in range(lines)]
-            if all(
-                len(row) >= each and min(row[:each]) > 0 and not any(row[each:]) for row in rows
-            ):
-                return lines
-    return 0
-
-
-def _peg_sizes(table: Table, header: int) -> list[int]:
-    return [size for i in range(header) for size in table.row(i) if size]
+            if all(len(r) >= each and min(r[:each]) > 0 and not any(r[each:]) for r in rows):
+                return lines, [size for row in rows for size in row[:each]]
+    return 0, [0, 0, 0]
 
 
 def is_peg(text: Text) -> bool:
     """Three sizes on one line also head a table of shifts, in which none is as large as Z."""
     table = text.table
-    if not (header := _peg_header(table)):
+    header, (n, m, max_row) = _peg_header(table)
+    if not header:
         return False
-    n, m, widest = _peg_sizes(table, header)
     body = table.below(header)
     if header == 3:
-        return bool(widest <= n and (body.widths[0] == widest > 1 or len(body) == m > 1))
-    if (len(body), body.widths.max(), body.values.max()) != (m, widest, n) or body.values.min() < 0:
+        return bool(max_row <= n and (body.widths[0] == max_row > 1 or len(body) == m > 1))
+    if (len(body), body.widths.max(), body.values.max()) != (
+        m,
+        max_row,
+        n,
+    ) or body.values.min() < 0:
         return False
     # With three entries a row, the header may be just one more list.
-    return 3 < widest <= n and len(np.unique(body.values[body.values > 0])) == n
+    return 3 < max_row <= n and len(np.unique(body.values[body.values > 0])) == n
 
 
 def read_peg(text: Text, options: Options) -> Entries:
     table = text.table
-    if not (header := _peg_header(table)):
+    header, (n, m, max_row) = _peg_header(table)
+    if not header:
         table.refuse(0, "expected n, m and the largest row weight, and then a line for each row.")
-    (n, m, widest), body = _peg_sizes(table, header), table.below(header)
+    body = table.below(header)
     limits.check_size(m, n, place=table.place(0))
     if len(body) != m:
         table.refuse(
@@ -260,12 +250,14 @@ def read_peg(text: Text, options: Options) -> Entries:
             f"column {lists.members[outside.argmax()] + 1} is listed, but the header declares "
             f"{n} columns, counted from 1. Correct the list or the header.",
         )
-    is_padded = bool((body.widths[:-1] == widest).all() and (body.values < 1).any())
-    wrong = body.widths != widest if is_padded else np.bincount(lists.owners, minlength=m) > widest
+    is_padded = bool((body.widths[:-1] == max_row).all() and (body.values < 1).any())
+    wrong = (
+        body.widths != max_row if is_padded else np.bincount(lists.owners, minlength=m) > max_row
+    )
     if wrong.any():
         body.refuse(
             body.starts[wrong.argmax()],
             f"this row has {body.widths[wrong.argmax()]} numbers, but the header declares "
-            f"{widest}. Correct the line, or get a whole copy of the file.",
+            f"{max_row}. Correct the line, or get a whole copy of the file.",
         )
     return Entries((m, n), lists.owners, lists.members)

@@ -15,9 +15,17 @@ from typing import NoReturn
 import numpy as np
 
 from ...core.arrays import Array
-from ...errors import InputError
 from . import limits
-from .numbers import SEPARATORS, Convert, Table, quote, scan, strip_comments, word_starts
+from .numbers import (
+    SEPARATORS,
+    Convert,
+    Table,
+    quote,
+    refuse_at,
+    scan,
+    strip_comments,
+    token_starts,
+)
 from .text import Text
 
 _OPENING, _CLOSING = b"[{(", b"]})"
@@ -27,8 +35,10 @@ _ENTRY = rb"(?:[-+\d]|(?i:true|false|nan|inf|null)\b)"
 _START = re.compile(
     rb"(?:^|[=:(])[ \t\"]*+([\[{])(?=[\s\[\]{}(.,;\"]{0,200}+" + _ENTRY + rb")", re.M
 )
-_KEEPING = rb"(?i:(?:as)?array|\w*matrix|\w*_array|tensor|sparse|logical|double|u?int\d+|gf2?)"
-_BEFORE = re.compile(rb"[\s\"]*+(?:(?:\w++\.)*+" + _KEEPING + rb"\(\s*+)*+")
+_HARMLESS_CALL = (
+    rb"(?i:(?:as)?array|\w*matrix|\w*_array|tensor|sparse|logical|double|u?int\d+|gf2?)"
+)
+_BEFORE = re.compile(rb"[\s\"]*+(?:(?:\w++\.)*+" + _HARMLESS_CALL + rb"\(\s*+)*+")
 _AFTER = re.compile(rb"(?:[\s,;)}\"]|dtype ?= ?[\w.'\"]++|shape=\([\d, ]*+\))*+")
 _C_COMMENT = re.compile(rb"/\*.*?(?:\*/|\Z)", re.DOTALL)
 _C_SIZES = re.compile(rb"\w\[(\d{1,9})\]\[\w*+\]\s*+=\s*+\Z")
@@ -91,7 +101,7 @@ class Literal(Text):
             self._refuse(at, "a second variable follows the first. Keep only H in the file.")
         if empty := _EMPTY_CELL.search(body):
             self._refuse(empty.start(), "a cell is empty. Fill every cell.")
-        numbers, words = scan(plain, self.first_line, self.convert), word_starts(plain)
+        numbers, words = scan(plain, self.first_line, self.convert), token_starts(plain)
         if is_single:
             ends = np.flatnonzero((chars == ord(";")) | (chars == ord("\n")))
             ends = np.setdiff1d(
@@ -144,12 +154,8 @@ class Literal(Text):
         if not count:
             self._refuse(0, "the brackets hold no number. Check that it is the right file.")
         if declared and int(declared[1]) != count:
-            self._refuse(
-                0,
-                f"{int(declared[1])} rows are declared, but {count} follow. "
-                "Put each row in braces of its own.",
-            )
+            fault = f"{int(declared[1])} rows are declared, but {count} follow."
+            self._refuse(0, f"{fault} Put each row in braces of its own.")
 
     def _refuse(self, offset: int, fault: str) -> NoReturn:
-        line = self.first_line + self.body.count(b"\n", 0, offset)
-        raise InputError(f"line {line}: {fault}")
+        refuse_at(self.body, offset, self.first_line, fault)

@@ -13,7 +13,7 @@ import numpy as np
 from ...errors import InputError, option
 from . import limits
 from .entries import Entries, Options, dense_entries
-from .numbers import Table, quote
+from .numbers import Table, first_true, quote
 from .text import Text
 
 _BANNER = re.compile(rb"(?i)%%?MatrixMarket([^\n]{0,200})")
@@ -75,9 +75,9 @@ def _coordinates(text: Text, shape: tuple[int, int], width: int, symmetric: bool
 
 
 def coordinate_entries(
-    table: Table, shape: tuple[int, int], width: int, symmetric: bool = False
+    table: Table, shape: tuple[int, int], width: int, symmetric: bool = False, base: int = 1
 ) -> Entries:
-    """Read lines of a row and a column, counted from 1, and with `width` 3 a value."""
+    """Read lines of a row and a column, counted from `base`, and with `width` 3 a value."""
     if (wrong := table.widths != width).any():
         table.refuse(
             table.starts[wrong.argmax()],
@@ -85,14 +85,14 @@ def coordinate_entries(
             f"{table.widths[wrong.argmax()]}. Correct the line or the header.",
         )
     body = table.values.reshape(len(table), width)
-    if (wrong := ((body[:, :2] < 1) | (body[:, :2] > shape)).any(axis=1)).any():
-        row, column = body[wrong.argmax(), :2]
+    places = body[:, :2].astype(np.int64) - base
+    if (i := first_true(np.any((places < 0) | (places >= shape), axis=1))) is not None:
         table.refuse(
-            width * int(wrong.argmax()),
-            f"row {row}, column {column} is outside the {shape[0]} x {shape[1]} matrix. "
-            "Rows and columns are counted from 1.",
+            width * i,
+            f"row {body[i, 0]}, column {body[i, 1]} is outside the {shape[0]} x {shape[1]} matrix. "
+            f"Rows and columns are counted from {base}, and the row comes first.",
         )
-    rows, columns, source = body[:, 0] - 1, body[:, 1] - 1, np.arange(len(table))
+    rows, columns, source = places[:, 0], places[:, 1], np.arange(len(table))
     if symmetric:
         off = np.flatnonzero(rows != columns)
         rows, columns = np.append(rows, columns[off]), np.append(columns, rows[off])

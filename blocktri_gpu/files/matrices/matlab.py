@@ -16,37 +16,15 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...errors import InputError
-from . import limits
+from . import limits, stored
 from .entries import Entries, Options
-from .stored import (
-    EXTRAS,
-    add_extras,
-    array_entries,
-    choose_matrix,
-    damaged,
-    expand,
-    integers,
-    refuse_real_zero,
-    sparse_entries,
-    with_stacks,
-)
+from .stored import EXTRAS, damaged, integers
 
 _HEADER = 128
 _VERSION_5, _VERSION_7_3 = (b"\0\1IM", b"\1\0MI"), (b"\0\2IM", b"\2\0MI")  # in both byte orders
-_MAX_VARIABLES = 10_000
 _MATRIX, _COMPRESSED = 14, 15  # types of element
-_TYPES = {
-    1: "i1",
-    2: "u1",
-    3: "i2",
-    4: "u2",
-    5: "i4",
-    6: "u4",
-    7: "f4",
-    9: "f8",
-    12: "i8",
-    13: "u8",
-}
+_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4"), 1))
+_TYPES |= {9: "f8", 12: "i8", 13: "u8"}
 _SPARSE, _NUMERIC, _OBJECT = 5, range(5, 16), 17  # classes of variable; an object has no sizes
 _LOGICAL, _COMPLEX = 0x200, 0x800
 
@@ -87,18 +65,18 @@ def read_mat(data: bytes, options: Options) -> Entries:
     matrices = [a for a, shape in others.items() if min(shape) > 1 or a.lower() == "h"]
     matrices = matrices or [a for a, shape in others.items() if shape[1] > 1]
     stacks = [a for a, v in variables.items() if len(v.shape) == 3]
-    name = choose_matrix(with_stacks(matrices, stacks), everything)
+    name = stored.choose_matrix(matrices, everything, stacks)
     H = variables[name]
     limits.check_size(H.shape[0], H.shape[1])
     if H.flags & _COMPLEX:
         raise InputError(f"the variable {name!r} is complex. Store whole numbers.")
     if H.flags & 0xFF != _SPARSE:
-        entries = array_entries(_full(H), options)
+        entries = stored.array_entries(_full(H), options)
     else:
-        refuse_real_zero(options)
+        stored.refuse_real_zero(options)
         entries = _sparse(H)
     entries.assumed.append(f"H is the variable {name!r}.")
-    return add_extras(
+    return stored.add_extras(
         entries, {a: _full(variables[a]) for a in EXTRAS if a in variables and a not in stacks}
     )
 
@@ -123,8 +101,7 @@ def _variables(data: bytes) -> Iterator[tuple[str, MatVariable | None]]:
     """Yield each variable, with None for one that is not numeric or has more than three axes."""
     order, expanded = "<" if data[126:127] == b"I" else ">", 0
     for count, element in enumerate(_elements(memoryview(data)[_HEADER:], order)):
-        if count == _MAX_VARIABLES:
-            raise InputError("the file has too many variables. Save H in a file of its own.")
+        limits.check_variables(count + 1)
         if element.kind == _COMPRESSED:
             content = _inflate(element, expanded)
             expanded += len(content)
@@ -172,9 +149,9 @@ def _sparse(variable: MatVariable) -> Entries:
     indices, pointers, values = variable.parts
     rows = integers(indices.numbers(), "the row indices")
     m, n = variable.shape
-    columns = expand(pointers.numbers(), n, len(rows))
+    columns = stored.expand(pointers.numbers(), n, len(rows))
     # MATLAB tags the values of a logical sparse matrix as doubles, yet writes a byte for each.
     if variable.flags & _LOGICAL and len(values.data) < 8 * len(columns):
         values = values._replace(kind=2)
     count = len(columns)
-    return sparse_entries((m, n), rows[:count], columns, values.numbers()[:count])
+    return stored.sparse_entries((m, n), rows[:count], columns, values.numbers()[:count])

@@ -50,7 +50,7 @@ class Table:
         return bool((self.widths == self.widths[0]).all())
 
     @property
-    def count_themselves(self) -> bool:
+    def is_count_prefixed(self) -> bool:
         """Whether every row starts with the number of its other entries."""
         return bool((self.values[self.starts[:-1]] == self.widths - 1).all())
 
@@ -86,8 +86,7 @@ class Table:
     def rectangle(self, first_row: int = 0, unit: str = "numbers") -> Array:
         """Return the rows from `first_row` on as a matrix."""
         widths = self.widths[first_row:]
-        if (wrong := widths != widths[0]).any():
-            i = int(wrong.argmax())
+        if (i := first_true(widths != widths[0])) is not None:
             self.refuse(
                 self.starts[first_row + i],
                 f"this row has {widths[i]} {unit}, but line {self.lines[first_row]} has "
@@ -96,55 +95,63 @@ class Table:
         return self.values[self.starts[first_row] :].reshape(len(widths), -1)
 
 
+def first_true(mask: Array) -> int | None:
+    return int(mask.argmax()) if mask.any() else None
+
+
 def strip_comments(text: bytes) -> bytes:
     """Remove everything from #, % or // to the end of its line, and Markdown's fences."""
     marked = any(mark in text for mark in (b"#", b"%", b"/", b"`"))
     return _COMMENT.sub(b"", text) if marked else text
 
 
-def quote(word: bytes) -> str:
+def quote(token: bytes) -> str:
     """Return an excerpt of a file, short and safe to print."""
-    text = word[:200].decode("utf-8", "replace").strip()
+    text = token[:200].decode("utf-8", "replace").strip()
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-def is_number(word: bytes, convert: Convert) -> bool:
+def is_number(token: bytes, convert: Convert) -> bool:
     try:
-        float(abs(convert(word)))
+        float(abs(convert(token)))
     except (ValueError, OverflowError):
         return False
     return True
 
 
+def refuse_at(text: bytes, offset: int, first_line: int, fault: str) -> NoReturn:
+    """Refuse the line that holds a byte of a text."""
+    line = first_line + text.count(b"\n", 0, offset)
+    raise InputError(f"line {line}: {fault}")
+
+
 def refuse_accounting(text: bytes, first_line: int = 1) -> None:
     """Refuse (2.5), which is how a spreadsheet may write -2.5."""
     if found := re.search(rb"\( *[\d.]++ *\)", text):
-        line = first_line + text.count(b"\n", 0, found.start())
-        raise InputError(f"line {line}: {found[0][:30].decode()} may be negative. Write its sign.")
+        fault = f"{found[0][:30].decode()} may be negative. Write its sign."
+        refuse_at(text, found.start(), first_line, fault)
 
 
-def _opens_word(text: bytes) -> Array:
+def _is_token_start(text: bytes) -> Array:
     inside = np.frombuffer(b" " + text.translate(TO_SPACES), np.uint8) > ord(" ")
     return inside[1:] > inside[:-1]
 
 
-def count_words(text: bytes) -> int:
-    return int(np.count_nonzero(_opens_word(text)))
+def count_tokens(text: bytes) -> int:
+    return int(np.count_nonzero(_is_token_start(text)))
 
 
-def word_starts(text: bytes) -> Array:
-    return np.flatnonzero(_opens_word(text))
+def token_starts(text: bytes) -> Array:
+    return np.flatnonzero(_is_token_start(text))
 
 
 def scan_digits(text: bytes, first_line: int = 1) -> Table:
     """Read a text in which every digit is a number of its own, as in 1011."""
     if others := text.translate(None, b"0123456789\n" + SEPARATORS):
         at = text.index(others[:1])
-        line, word = first_line + text.count(b"\n", 0, at), text[at : at + 200].split(b"\n")[0]
-        raise InputError(
-            f"line {line}: {quote(word)} is not made of digits. "
-            "Correct it, or start a comment with #."
-        )
+        token = quote(text[at : at + 200].split(b"\n")[0])
+        fault = f"{token} is not made of digits. Correct it, or start a comment with #."
+        refuse_at(text, at, first_line, fault)
     text = text.translate(None, SEPARATORS)
     ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
     widths = np.diff(ends, prepend=-1, append=len(text)) - 1
@@ -164,7 +171,7 @@ def scan(text: bytes, first_line: int = 1, convert: Convert | None = None) -> Ta
         cut = _BREAK.search(text, offset + _BLOCK)
         end = cut.end() if cut else len(text)
         if end - offset > 2 * _BLOCK:
-            _refuse_word(text[offset : offset + 2 * _BLOCK].translate(TO_SPACES), line)
+            _refuse_token(text[offset : offset + 2 * _BLOCK].translate(TO_SPACES), line)
         block = text[offset:end].translate(TO_SPACES)
         chars = np.frombuffer(b" " + block + b" ", np.uint8)
         inside = (chars != ord(" ")) & (chars != ord("\n"))
@@ -190,9 +197,10 @@ def scan(text: bytes, first_line: int = 1, convert: Convert | None = None) -> Ta
 
 def _converted(block: bytes, line: int, convert: Convert) -> Array:
     try:
-        return np.fromiter(map(convert, block.split()), type(convert(b"0") * 1.0))
+        tokens, dtype = block.split(), np.result_type(convert(b"0"), float)
+        return np.fromiter(map(convert, tokens), dtype, len(tokens))
     except (ValueError, OverflowError):
-        _refuse_word(block, line, convert)
+        _refuse_token(block, line, convert)
 
 
 def _whole_numbers(block: bytes, chars: Array, begins: Array, ends: Array, line: int) -> Array:
@@ -207,33 +215,33 @@ def _whole_numbers(block: bytes, chars: Array, begins: Array, ends: Array, line:
             values += digit * (digits > place) * np.int32(10**place)
         return np.where(negative, -values, values)
     if others.translate(None, b"+-.eE"):
-        _refuse_word(block, line)
+        _refuse_token(block, line)
     reals = _converted(block, line, float)
     if ((np.abs(reals) > _LARGEST) | (reals != np.rint(reals))).any():
-        _refuse_word(block, line)
+        _refuse_token(block, line)
     return reals.astype(np.int32)
 
 
-def _shared_fraction(block: bytes, words: int) -> bytes:
-    """Return the .0 or .000e+00 in which every word ends, if any. Then float() can be spared."""
-    if b"." not in block or block.count(b".") != words or not (found := _FRACTION.search(block)):
+def _shared_fraction(block: bytes, tokens: int) -> bytes:
+    """Return the .0 or .000e+00 in which every token ends, if any. Then float() can be spared."""
+    if b"." not in block or block.count(b".") != tokens or not (found := _FRACTION.search(block)):
         return b""
     ended = block.replace(b"\n", b" ") + b" "
-    return found[0] if ended.count(found[0] + b" ") == words else b""
+    return found[0] if ended.count(found[0] + b" ") == tokens else b""
 
 
-def _refuse_word(block: bytes, first_line: int, convert: Convert | None = None) -> NoReturn:
+def _refuse_token(block: bytes, first_line: int, convert: Convert | None = None) -> NoReturn:
     for line, text in enumerate(block.split(b"\n"), first_line):
-        for word in filter(None, text.split(b" ")):
-            if not (is_number(word, convert) if convert else NUMBER.fullmatch(word)):
+        for token in filter(None, text.split(b" ")):
+            if not (is_number(token, convert) if convert else NUMBER.fullmatch(token)):
                 fault = "is not a number. Correct it, or start a comment with #"
             elif convert:
                 continue
-            elif abs(float(word)) > _LARGEST or len(word) >= _BLOCK:
+            elif abs(float(token)) > _LARGEST or len(token) >= _BLOCK:
                 fault = "is too large for a size, an index or an element. Separate the numbers"
-            elif not float(word).is_integer():
+            elif not float(token).is_integer():
                 fault = "is not a whole number. Write integers, without thousands separators"
             else:
                 continue
-            raise InputError(f"line {line}: {quote(word)} {fault}.")
-    raise AssertionError("a block was refused although every word in it is a number")
+            raise InputError(f"line {line}: {quote(token)} {fault}.")
+    raise AssertionError("a block was refused although every token in it is a number")

@@ -17,19 +17,9 @@ import numpy.typing as npt
 from ...core.arrays import Array
 from ...errors import InputError
 from .. import npy
-from . import limits
+from . import limits, stored
 from .entries import Entries, Options
-from .stored import (
-    EXTRAS,
-    add_extras,
-    array_entries,
-    choose_matrix,
-    damaged,
-    expand,
-    integers,
-    sparse_entries,
-    with_stacks,
-)
+from .stored import EXTRAS, damaged, integers
 
 ZIP_MAGIC = b"PK\x03\x04"
 
@@ -37,20 +27,23 @@ _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OverflowError, RuntimeE
 
 
 def read_npy(data: bytes, options: Options) -> Entries:
-    return array_entries(_array(data), options)
+    return stored.array_entries(_array(data), options)
 
 
 def read_npz(data: bytes, options: Options) -> Entries:
     arrays = _members(data)
     if {"format", "shape", "data"} <= arrays.keys():
-        return add_extras(_sparse(arrays), arrays)
+        try:
+            return stored.add_extras(_sparse(arrays), arrays)
+        except KeyError as key:
+            raise damaged(f"the sparse matrix lacks its array {key}") from None
     matrices, stacks = (
         [a for a in arrays if arrays[a].ndim == axes and a not in EXTRAS] for axes in (2, 3)
     )
-    name = choose_matrix(with_stacks(matrices, stacks), arrays)
-    entries = array_entries(arrays[name], options)
+    name = stored.choose_matrix(matrices, arrays, stacks)
+    entries = stored.array_entries(arrays[name], options)
     entries.assumed.append(f"H is the array {name!r}.")
-    return add_extras(entries, arrays)
+    return stored.add_extras(entries, arrays)
 
 
 def write_npz(stream: BinaryIO, arrays: Mapping[str, npt.ArrayLike]) -> None:
@@ -69,8 +62,7 @@ def _array(data: bytes) -> Array:
 
 
 def _members(data: bytes) -> dict[str, Array]:
-    if data.count(b"PK\x01\x02") > 10_000:
-        raise InputError("the zip file has too many members. Save H in a file of its own.")
+    limits.check_variables(data.count(b"PK\x01\x02"), "members")
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             members = [info for info in archive.infolist() if info.filename.endswith(".npy")]
@@ -105,34 +97,29 @@ def _member(name: str, content: bytes) -> Array:
 
 
 def _sparse(arrays: dict[str, Array]) -> Entries:
-    def need(name: str) -> Array:
-        if name not in arrays:
-            raise damaged(f"the sparse matrix lacks its array {name!r}")
-        return arrays[name]
-
-    m, n = integers(need("shape"), "shape", 2).tolist()
-    numbers, layout = need("data"), need("format").tobytes()[:64].replace(b"\0", b"")
+    m, n = integers(arrays["shape"], "shape", 2).tolist()
+    numbers, layout = arrays["data"], arrays["format"].tobytes()[:64].replace(b"\0", b"")
     limits.check_size(m, n, numbers.size)
     if layout == b"coo" and "coords" in arrays:
-        rows, columns = integers(need("coords"), "coords", 2 * numbers.size).reshape(2, -1)
+        rows, columns = integers(arrays["coords"], "coords", 2 * numbers.size).reshape(2, -1)
     elif layout == b"coo":
-        rows, columns = integers(need("row"), "row"), integers(need("col"), "col")
+        rows, columns = integers(arrays["row"], "row"), integers(arrays["col"], "col")
     elif layout in (b"csr", b"csc"):
-        within = integers(need("indices"), "indices")
-        lines = expand(need("indptr"), m if layout == b"csr" else n, len(within))
+        within = integers(arrays["indices"], "indices")
+        lines = stored.expand(arrays["indptr"], m if layout == b"csr" else n, len(within))
         rows, columns = (lines, within) if layout == b"csr" else (within, lines)
     elif layout == b"bsr" and numbers.ndim == 3 and all(numbers.shape[1:]):
         count, height, width = numbers.shape
         block, i, j = np.nonzero(numbers)
-        block_rows = integers(expand(need("indptr"), m // height, count), "indptr", count)
-        block_columns = integers(need("indices"), "indices", count).clip(-1, n)
+        block_rows = integers(stored.expand(arrays["indptr"], m // height, count), "indptr", count)
+        block_columns = integers(arrays["indices"], "indices", count).clip(-1, n)
         rows, columns = block_rows[block] * height + i, block_columns[block] * width + j
         numbers = numbers[block, i, j]
     elif layout == b"dia" and numbers.ndim == 2:
         diagonal, columns = np.nonzero(numbers)
-        rows = columns - integers(need("offsets"), "offsets", len(numbers))[diagonal]
+        rows = columns - integers(arrays["offsets"], "offsets", len(numbers))[diagonal]
         inside = (rows >= 0) & (rows < m) & (columns < n)
         rows, columns, numbers = rows[inside], columns[inside], numbers[diagonal, columns][inside]
     else:
         raise damaged("the sparse matrix is in none of scipy's layouts")
-    return sparse_entries((m, n), rows, columns, numbers)
+    return stored.sparse_entries((m, n), rows, columns, numbers)

@@ -12,7 +12,6 @@ one has a line for each row, or else `# ndims:`, its sizes, and its entries colu
 
 import math
 import re
-from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -25,7 +24,6 @@ from .numbers import Table, scan, strip_comments
 from .stored import array_entries, choose_matrix, damaged, refuse_real_zero
 from .text import OCTAVE_VARIABLE, Text
 
-_MAX_VARIABLES = 10_000
 _MATRIX = re.compile(rb"(?:global |float |sparse |bool |u?int\d+ )*matrix")
 _SIZE = re.compile(rb"# (nnz|rows|columns|ndims): (\d{1,10})")
 
@@ -35,6 +33,11 @@ class OctaveVariable(NamedTuple):
     sizes: dict[bytes, int]
     start: int
     end: int
+
+    def size(self, key: bytes) -> int:
+        if key not in self.sizes:
+            raise damaged(f"the matrix lacks its line '# {key.decode()}:'")
+        return self.sizes[key]
 
     @property
     def is_vector(self) -> bool:
@@ -59,33 +62,25 @@ def read_octave(text: Text, options: Options) -> Entries:
     else:
         entries = array_entries(_full(H, table), options)
     text.titles = []
-    return replace(entries, assumed=[*entries.assumed, f"H is the variable {name!r}."])
+    entries.assumed.append(f"H is the variable {name!r}.")
+    return entries
 
 
 def _variables(raw: bytes) -> list[tuple[str, OctaveVariable]]:
-    heads = list(islice(OCTAVE_VARIABLE.finditer(raw), _MAX_VARIABLES))
+    heads = list(islice(OCTAVE_VARIABLE.finditer(raw), limits.MAX_VARIABLES + 1))
     if not heads:
         raise InputError("no '# name:' and '# type:' lines show this to be Octave's text format.")
-    if len(heads) == _MAX_VARIABLES:
-        raise InputError("the file has too many variables. Save H in a file of its own.")
+    limits.check_variables(len(heads))
     variables = []
     for head, end in zip(heads, [*(head.start() for head in heads[1:]), len(raw)], strict=True):
         sizes = _SIZE.findall(raw, head.end(), min(end, head.end() + 400))
-        variable = OctaveVariable(
-            head["type"].strip(), {a: int(b) for a, b in sizes}, head.end(), end
-        )
-        variables.append((head["name"].decode(), variable))
+        kind, known = head["type"].strip(), {a: int(b) for a, b in sizes}
+        variables.append((head["name"].decode(), OctaveVariable(kind, known, head.end(), end)))
     return variables
 
 
-def _size(variable: OctaveVariable, key: bytes) -> int:
-    if key not in variable.sizes:
-        raise damaged(f"the matrix lacks its line '# {key.decode()}:'")
-    return variable.sizes[key]
-
-
 def _sparse(variable: OctaveVariable, table: Table) -> Entries:
-    m, n, count = (_size(variable, key) for key in (b"rows", b"columns", b"nnz"))
+    m, n, count = map(variable.size, (b"rows", b"columns", b"nnz"))
     limits.check_size(m, n, count)
     if len(table) != count:
         raise damaged(f"the sparse matrix declares {count} entries, but {len(table)} follow")
@@ -99,7 +94,7 @@ def _full(variable: OctaveVariable, table: Table) -> Array:
             raise damaged(f"the matrix has {axes} axes, or lacks their sizes")
         shape, numbers = table.values[:axes].tolist(), table.values[axes:]
     else:
-        shape, numbers = [_size(variable, b"rows"), _size(variable, b"columns")], table.values
+        shape, numbers = [variable.size(b"rows"), variable.size(b"columns")], table.values
     if min(shape) < 1 or math.prod(shape) != len(numbers):
         raise damaged(f"a {' x '.join(map(str, shape))} matrix holds {len(numbers)} numbers")
     return numbers.reshape(shape, order="F" if by_columns else "C")

@@ -20,7 +20,7 @@ from ..faults import about, naming, warn
 from . import doubts, limits, source
 from .literals import table_text
 from .market import coordinate_entries
-from .numbers import Table, scan, strip_comments
+from .numbers import Table, first_true, scan, strip_comments
 
 _HEADER = re.compile(
     rb"[\s,;\"]*+(\d{1,7})[ \t,;\"]++(\d{1,7})[\s,;\"]++"
@@ -50,8 +50,7 @@ def read_protograph(path: PathLike) -> Protograph:
 
 
 def _nonnegative(table: Table) -> Table:
-    if (negative := table.values < 0).any():
-        at = int(negative.argmax())
+    if (at := first_true(table.values < 0)) is not None:
         table.refuse(at, f"{table.values[at]} is not a count of edges. Write 0 for none.")
     return table
 

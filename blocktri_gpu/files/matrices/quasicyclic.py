@@ -59,8 +59,7 @@ def lift_code(shifts: npt.ArrayLike, lift: int, *, punctured_blocks: npt.ArrayLi
             f"The base matrix holds {base[index]} at {index}. "
             "A shift is a whole number from 0 up, or -1 for the zero block."
         )
-    rows, columns, *_ = present = np.nonzero(base >= 0)
-    entries = _lift(base.shape[:2], rows, columns, base[present], size)
+    entries = lift_array(base, size)
     blocks = column_list(punctured_blocks, base.shape[1], "punctured_blocks")
     ones = np.ones(len(entries.rows), np.uint8)
     H = scipy.sparse.coo_array((ones, (entries.rows, entries.columns)), shape=entries.shape)

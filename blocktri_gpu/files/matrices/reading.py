@@ -146,7 +146,7 @@ def _entries(data: bytes, format: str | None, options: Options) -> tuple[str, En
     entries.stated = stated
     if format == "matrix-market" and stated.q:
         # The field line is QDistRnd's, whose files hold exponents unless they say otherwise.
-        entries.customary = "exponent"
+        entries.usual_convention = "exponent"
         if stated.poly and not stated.values:
             entries.stated = replace(stated, values="exponent")
     if entries.punctured is None:

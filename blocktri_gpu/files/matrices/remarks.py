@@ -79,9 +79,9 @@ def stated_puncturing(raw: bytes, n: int) -> Array | None:
 
 def _polynomial(text: bytes, field: Field) -> int:
     digits: dict[int, int] = {}
-    for piece in re.findall(rb"[+-][^+-]*", b"+" + text):
-        term = _TERM.fullmatch(piece)
-        if not term or len(piece) == 1:
+    for monomial in re.findall(rb"[+-][^+-]*", b"+" + text):
+        term = _TERM.fullmatch(monomial)
+        if not term or len(monomial) == 1:
             raise InputError(
                 f"the field comment gives the polynomial {quote(text)}. "
                 f"Write it without spaces, in the form {polynomial_text(field)}."

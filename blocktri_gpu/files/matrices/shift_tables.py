@@ -1,4 +1,4 @@
-"""Writing a quasi-cyclic code as its table of shifts, in AFF3CT's .qc format.
+"""Writing a quasi-cyclic code as its base matrix of shifts, in AFF3CT's .qc format.
 
 The first line is `block_columns block_rows Z`. A cell holds one shift, or -1 for the zero block.
 A sum of circulants is written as 0+5, which is our own addition to the format.
@@ -47,12 +47,12 @@ def write_shift_table(code: Code, stream: BinaryIO) -> None:
                 b"" if cells[column] == b"-1" else cells[column] + b"+"
             ) + b"%d" % shift
         stream.write(b" ".join(cell.rjust(digits) for cell in cells) + b"\n")
-    unsent = np.bincount(np.array(code.punctured, np.int64) // size, minlength=width)
-    if (unsent % size).any():  # the format's own line has only whole blocks
+    punctured = np.bincount(np.array(code.punctured, np.int64) // size, minlength=width)
+    if (punctured % size).any():  # the format's own line has only whole blocks
         stream.write(remarks(code, "#"))
     elif code.punctured:
         stream.write(b"\n")
-        np.savetxt(stream, [unsent == 0], "%d")
+        np.savetxt(stream, [punctured == 0], "%d")
 
 
 def _reads_back(code: Code) -> bool:

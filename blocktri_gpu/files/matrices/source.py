@@ -12,7 +12,7 @@ from ...core.output import PathLike
 from ...errors import InputError
 from ..unicode import encoding_of, plain_text
 from . import limits
-from .numbers import SEPARATORS, count_words
+from .numbers import SEPARATORS, count_tokens
 
 _CHUNK = 1 << 20
 _GZIP_MAGIC = b"\x1f\x8b"
@@ -64,7 +64,7 @@ def _gunzip(data: bytes) -> bytes:
 
 
 def _measure(stream: io.BufferedIOBase, packed: int) -> int:
-    """Return the size of a gzip's content, and refuse early a text that swells as no matrix does.
+    """Return the size of a gzip's content, and refuse early a text that expands as no matrix does.
 
     Parsing is far slower than unpacking, so a small file must not be able to ask for much of it.
     """
@@ -95,5 +95,5 @@ def _wide_rows(text: bytes) -> tuple[int, int]:
             f"the gzip data expands more than {limits.MAX_RATIO} times, but not to long rows of "
             "mostly zeros. Check that it is the right file, and if it is, unpack it first."
         )
-    words = count_words(text)
+    words = count_tokens(text)
     return lines, words if words > lines + 1 else zeros + others  # bare digits

@@ -1,4 +1,4 @@
-"""What numpy and MATLAB files share: named arrays, among them H in full or compressed by lines.
+"""What numpy and MATLAB files share: named arrays, among them H in full or as CSR or CSC.
 
 scipy's sparse types trust their index arrays, so these are checked and expanded here.
 """
@@ -32,8 +32,15 @@ def add_extras(entries: Entries, arrays: Mapping[str, Array]) -> Entries:
     return entries
 
 
-def choose_matrix(names: list[str], everything: Collection[str]) -> str:
-    """Return the name of H among those of the matrices in a file, which also holds other things."""
+def choose_matrix(
+    names: list[str], everything: Collection[str], stacks: Collection[str] = ()
+) -> str:
+    """Return the name of H among those of the matrices in a file, which also holds other things.
+
+    `stacks` have three axes, and may be a base matrix of shifts: by their name, or by default.
+    """
+    if "H" not in names:
+        names = names + [name for name in stacks if name in ("H", "h") or not names]
     for name in ("H", "h"):
         if name in everything and not {"H", name} & set(names):
             raise InputError(
@@ -45,13 +52,6 @@ def choose_matrix(names: list[str], everything: Collection[str]) -> str:
             return group[0]
     found = f"the matrices {', '.join(map(repr, names[:8]))}" if names else "no numeric matrix"
     raise InputError(f"the file holds {found}. Save the parity-check matrix under the name H.")
-
-
-def with_stacks(matrices: list[str], stacks: list[str]) -> list[str]:
-    """Add the arrays with three axes that may be the table of shifts: by name, or by default."""
-    if "H" in matrices:
-        return matrices
-    return matrices + [name for name in stacks if name in ("H", "h") or not matrices]
 
 
 def array_entries(array: Array, options: Options) -> Entries:
@@ -96,9 +96,9 @@ def integers(array: Array, name: str, count: int | None = None) -> Array:
     return flat
 
 
-def expand(pointers: Array, lines: int, stored: int) -> Array:
-    """Return the line of each entry of a compressed matrix that has room for `stored` entries."""
-    starts = integers(pointers, "the array of offsets", lines + 1)
+def expand(pointers: Array, size: int, stored: int) -> Array:
+    """Return each entry's row in CSR, or its column in CSC. There is room for `stored` entries."""
+    starts = integers(pointers, "the array of offsets", size + 1)
     if starts[0] != 0 or starts[-1] > stored or (np.diff(starts) < 0).any():
         raise damaged("the offsets of the sparse matrix do not fit its entries")
     limits.check_size(0, 1, int(starts[-1]))

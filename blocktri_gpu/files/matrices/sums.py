@@ -1,4 +1,4 @@
-"""Tables of shifts in which a cell such as 0&3 or 0+3 is the sum of several circulants."""
+"""Base matrices in which a cell such as 0&3 or 0+3 is the sum of several circulants."""
 
 import re
 from functools import cached_property
@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Array
-from .numbers import Table, scan, word_starts
+from .numbers import Table, scan, token_starts
 from .text import Text
 
-# An & between spaces parts the cells of a LaTeX table, and joins nothing.
-_JOINT = re.compile(rb"(?<=\d)(?:[&+]| \+ )(?=\d)")
+# An & between spaces separates the cells of a LaTeX table, and joins nothing.
+_PLUS = re.compile(rb"(?<=\d)(?:[&+]| \+ )(?=\d)")
 
 
 def has_sums(text: Text) -> bool:
@@ -19,27 +19,27 @@ def has_sums(text: Text) -> bool:
         return bool(text.titles) and is_row_of_sums(text.titles[-1][1])
     # The search is slow, and a file of reals has a + in every exponent.
     has_plus = b"+" in body and body.count(b"+") > body.count(b"e+")
-    return (has_plus or b"&" in body) and bool(_JOINT.search(body))
+    return (has_plus or b"&" in body) and bool(_PLUS.search(body))
 
 
 def is_row_of_sums(line: bytes) -> bool:
-    return bool(_JOINT.search(line)) and not line.translate(None, b'0123456789&+ \t\n,;"')
+    return bool(_PLUS.search(line)) and not line.translate(None, b'0123456789&+ \t\n,;"')
 
 
 class Sums(Text):
     """A text whose `table` has the first shift of each cell. `further` has the others."""
 
     def __init__(self, raw: bytes) -> None:
-        # While the titles are found, the joints are separators, so that a row is all numbers.
-        super().__init__(_JOINT.sub(b"''", raw), dashes=True)
+        # While the titles are found, the plus signs are separators, so that a row is all numbers.
+        super().__init__(_PLUS.sub(b"''", raw), dashes=True)
         self.raw, self.body = raw, re.sub(rb"(?<=\d)''(?=\d)", b"&", self.body)
 
     @cached_property
     def _terms(self) -> tuple[Table, Array]:
         """Every shift as a number of its own, and whether it is added to the one before."""
-        parted = _JOINT.sub(b" ", self.body)
-        terms = scan(parted, self.first_line)
-        return terms, np.frombuffer(b" " + self.body, np.uint8)[word_starts(parted)] == ord("&")
+        separated = _PLUS.sub(b" ", self.body)
+        terms = scan(separated, self.first_line)
+        return terms, np.frombuffer(b" " + self.body, np.uint8)[token_starts(separated)] == ord("&")
 
     @cached_property
     def table(self) -> Table:

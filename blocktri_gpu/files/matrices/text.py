@@ -8,7 +8,7 @@ from typing import NoReturn
 
 from ...errors import InputError, option
 from . import limits, numbers
-from .numbers import NUMBER, TO_SPACES, Convert, Table, count_words, quote, scan, strip_comments
+from .numbers import NUMBER, TO_SPACES, Convert, Table, count_tokens, quote, scan, strip_comments
 
 _MAX_TITLES = 200
 _TITLE_BYTES = 1 << 12  # of a line, that decide whether it is a title
@@ -84,7 +84,7 @@ class Text:
             raise InputError(f"line {self.table.lines[i]}: {fault}")
 
     def check_octave(self) -> None:
-        """Octave's `save` writes text, in which only comments part one variable from the next."""
+        """In the text of Octave's `save`, only comments separate one variable from the next."""
         kinds = [found["type"].strip() for found in islice(OCTAVE_VARIABLE.finditer(self.raw), 2)]
         if len(kinds) > 1 or (kinds and not re.fullmatch(rb"(?:global |float )*matrix", kinds[0])):
             what = "several variables" if len(kinds) > 1 else f"a {quote(kinds[0])}"
@@ -134,9 +134,9 @@ def _is_title(line: bytes) -> bool:
 
 
 def _decimal_points(body: bytes) -> bytes:
-    """Rewrite 1,0;0,0 as 1.0;0.0 if every number has such a comma and another mark parts them."""
+    """Rewrite 1,0;0,0 as 1.0;0.0 if every number has a decimal comma and another separator."""
     head = body[:_TITLE_BYTES].rsplit(b"\n", 1)[0]
     if len(_COMMA_NUMBER.findall(head)) < 2 or not re.search(rb"\d[ \t;\"]++-?\d", head):
         return body
     rewritten, count = _COMMA_NUMBER.subn(rb"\1.\2", body)
-    return rewritten if count == count_words(rewritten) else body
+    return rewritten if count == count_tokens(rewritten) else body

@@ -114,11 +114,11 @@ def _misfits(entries: Entries, numbers: Array, q: int, convention: str) -> Array
 def _guess(entries: Entries, numbers: Array, field: Field) -> str:
     if field.degree == 1:
         return "integer"
-    preferred = dict.fromkeys([entries.customary, *CONVENTIONS])
+    preferred = dict.fromkeys([entries.usual_convention, *CONVENTIONS])
     fitting = [c for c in preferred if not _misfits(entries, numbers, field.q, c).any()]
     if not fitting:
-        return entries.customary
-    if not entries.listed and entries.customary == "integer":
+        return entries.usual_convention
+    if not entries.listed and entries.usual_convention == "integer":
         # In a plain matrix, 0 is the zero element unless the user says otherwise.
         if _LOWEST[fitting[0]] == 0:
             shifts = f"; for a table of circulant shifts, pass {SOME_LIFT}" * entries.liftable

@@ -105,10 +105,8 @@ def output_format(path: PathLike, format: str | None, q: int = 2, keyword: str =
         raise InputError(about(path, f"{fault} with one of {', '.join(WRITERS)}."))
     if chosen == "alist" and q > 2:
         if format is not None:
-            fault = (
-                f"alist is binary, but the code is over GF({q}). Use {option(keyword, 'nb-alist')}."
-            )
-            raise InputError(about(path, fault))
+            fault = f"alist is binary, but the code is over GF({q})."
+            raise InputError(about(path, f"{fault} Use {option(keyword, 'nb-alist')}."))
         return "nb-alist"
     return chosen
 

@@ -12,8 +12,7 @@ from ...core.arrays import Array, ceil_div
 from ...core.batch import all_symbols
 from ...errors import option
 from ..faults import warn
-from .form import WordFormat
-from .source import Source
+from .form import Source, WordFormat
 
 _REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
@@ -34,7 +33,7 @@ def read(source: Source) -> Iterator[Array]:
         else:
             rows = _stream_words(source, octets, start)
         if form.format == "packed" and length % 8:
-            _check_spare_bits(source, rows, start)
+            _check_padding(source, rows, start)
         yield rows
 
 
@@ -46,10 +45,10 @@ def _complete_packed(source: Source, octets: Array) -> Array:
     return np.concatenate([octets[:whole], np.packbits(last)]).reshape(-1, size)
 
 
-def _check_spare_bits(source: Source, rows: Array, start: int) -> None:
-    spare = rows[:, -1] & (0xFF >> source.words.length % 8)
-    if spare.any():
-        byte = start + (int(np.flatnonzero(spare)[0]) + 1) * rows.shape[1] - 1
+def _check_padding(source: Source, rows: Array, start: int) -> None:
+    padding = rows[:, -1] & (0xFF >> source.words.length % 8)
+    if padding.any():
+        byte = start + (int(np.flatnonzero(padding)[0]) + 1) * rows.shape[1] - 1
         source.input.refuse(
             f"the bits after the end of a {source.words.noun} are not zero. Check the bit order, "
             f"or use {option('input_format', 'raw')} if words do not start on new bytes.",
@@ -136,7 +135,7 @@ def render(batch: Array, form: WordFormat, length: int) -> Array | bytes:
     return batch if form.bit_order == "msb" else batch.tobytes().translate(_REVERSED)
 
 
-def warn_of_phantoms(name: str, form: WordFormat, length: int, count: int) -> None:
+def warn_of_padding(name: str, form: WordFormat, length: int, count: int) -> None:
     """Warn if the zeros that fill the last byte will be read back as further words."""
     word_bits = form.word_bits(length)
     if extra := -count * word_bits % 8 // word_bits:

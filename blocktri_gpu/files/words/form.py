@@ -1,4 +1,4 @@
-"""The ways in which words are stored.
+"""The ways in which words are stored, and what the readers of all of them share.
 
     npy      a numpy array of shape (..., length)
     text     one word a line: bare digits if binary, else numbers between spaces
@@ -14,12 +14,16 @@ With "lsb", the bottom bit of both does. Two-byte symbols are big-endian and lit
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NoReturn
+
+import numpy as np
 
 from ...algebra.field import Field
-from ...core.arrays import round_up
-from ...core.batch import Layout
-from ...errors import InputError
+from ...core.arrays import Array, round_up
+from ...core.batch import Layout, Words, filler_advice
+from ...errors import InputError, option
 from ..matrices.writing import suffix_of
+from ..streams import Input
 
 FORMATS = ("npy", "text", "csv", "raw", "packed", "bytes", "hex")
 TEXT_FORMATS = ("text", "csv", "hex")
@@ -43,10 +47,6 @@ class WordFormat:
                 f"The format packed is for binary codes, but this code is over {self.field}. "
                 "Use raw or bytes."
             )
-
-    @property
-    def is_text(self) -> bool:
-        return self.format in TEXT_FORMATS
 
     @property
     def is_bare(self) -> bool:
@@ -82,3 +82,47 @@ class WordFormat:
 def format_by_name(path: Path) -> str | None:
     """Return the format that a file's name announces, if any."""
     return _SUFFIXES.get(suffix_of(path))
+
+
+@dataclass
+class Source:
+    """A file of words that is being read. `pad` is None where a short word can only be a fault."""
+
+    input: Input
+    form: WordFormat
+    words: Words
+    rows: int  # in a full batch; a multiple of 8, so that a batch is whole bytes
+    pad: bool | None
+    padded: int = 0  # symbols that were filled with zeros
+
+    def refuse_symbol(self, value: object, place: str, advice: str = "") -> NoReturn:
+        field = self.words.field
+        self.input.refuse(
+            f"{value} is not a symbol of {field}, which are the whole numbers 0 to {field.q - 1}. "
+            f"{advice or 'Correct it, or check that this is the right code.'}"
+            + filler_advice(value, self.words),
+            place,
+        )
+
+    def refuse_short(self, count: int, place: str = "") -> NoReturn:
+        advice = "Check that the file is complete and belongs to this code."
+        self.input.refuse(
+            f"the last {self.words.noun} has {count} symbol{'s' * (count != 1)}, but this code "
+            f"takes {self.words.rule}. "
+            + (advice if self.pad is None else f"Use {option('pad', True)} to fill it with zeros."),
+            place,
+        )
+
+    def padding(self, count: int, place: str = "") -> int:
+        """Return how many zeros complete the last word of `count` symbols, or refuse that word."""
+        if (missing := -count % self.words.length) and not self.pad:
+            self.refuse_short(self.words.length - missing, place)
+        self.padded += missing
+        return missing
+
+    def whole_words(self, symbols: Array, place: str = "") -> Array:
+        """Cut a run of symbols into words. Only the run that ends the file may be short."""
+        missing = self.padding(len(symbols), place)
+        return (np.pad(symbols, (0, missing)) if missing else symbols).reshape(
+            -1, self.words.length
+        )

@@ -18,8 +18,7 @@ from ..matrices.numbers import SEPARATORS, quote, strip_comments
 from ..streams import BRACKETS, text_chunks
 from ..unicode import plain_text
 from .bare import join_bits, split_bits
-from .form import WordFormat
-from .source import Source
+from .form import Source, WordFormat
 
 HEAD = 1 << 16  # bytes by which hex is recognised
 HINT = f"If the lines are hex digits, use {option('input_format', 'hex')}."

@@ -9,15 +9,14 @@ import numpy as np
 
 from ...algebra.field import field_of
 from ...core.arrays import Array, ceil_div
-from ...core.batch import Layout, Words
-from ...errors import option
+from ...core.batch import Layout, Words, all_symbols, describe, outside_field
+from ...errors import InputError, marked, option
+from .. import npy
 from ..faults import warn
-from ..npy import MAGIC as NPY_MAGIC
 from ..streams import Input, open_input
 from ..unicode import encoding_of
-from . import bare, hexadecimal, npy, text
-from .form import WordFormat, format_by_name
-from .source import Source
+from . import bare, hexadecimal, text
+from .form import Source, WordFormat, format_by_name
 
 _HEAD = 512  # bytes by which a format is recognised
 
@@ -39,40 +38,51 @@ class WordReader:
     """An open file of words. `leading` is the shape of its batch axes, if it states one."""
 
     def __init__(self, source: Source) -> None:
-        self._source = source
+        self.source = source
         self.file, self.name, self.form = source.input, source.input.name, source.form
         self.leading: tuple[int, ...] | None = None
         if self.form.format == "npy":
-            header = npy.read_header(source)
-            self.leading = self._leading(header.shape)
-            self._batches = npy.read(source, header)
+            self._batches = self._array(self._open_array())
         elif self.form.format == "hex":
             self._batches = hexadecimal.read(source)
         else:
-            self._batches = (text if self.form.is_text else bare).read(source)
+            self._batches = (bare if self.form.is_bare else text).read(source)
 
-    def _leading(self, shape: tuple[int, ...]) -> tuple[int, ...]:
-        words = self._source.words
+    def _open_array(self) -> npy.Header:
+        """Read the header, and refuse an array that is not a batch of the code's words."""
+        head, words = self.file.peek(npy.LONGEST_HEADER), self.source.words
+        try:
+            shape, _, dtype, end = header = npy.parse_header(head)
+            # A flat array is a run of words, whose length is judged at its end.
+            describe((words.length,) if len(shape) == 1 else shape, dtype, words, "symbols")
+        except InputError as error:
+            self.file.refuse(marked(error).replace("The symbols layout needs", "It needs"))
+        self.file.read(end)
         count = ceil_div(math.prod(shape), words.length)
-        if len(shape) > 1 or count == 1:
-            return shape[:-1]
-        if count and (self._source.pad or shape[0] % words.length == 0):
-            warn(
-                f"{self.name} is a flat array, so each {words.length} symbols are taken as a "
-                f"{words.noun}."
-            )
-        return (count,)
+        self.leading = shape[:-1] if len(shape) > 1 or count == 1 else (count,)
+        if len(shape) == 1 < count and (self.source.pad or shape[0] % words.length == 0):
+            taken = f"each {words.length} symbols are taken as a {words.noun}"
+            warn(f"{self.name} is a flat array, so {taken}.")
+        return header
 
-    @property
-    def padded(self) -> int:
-        """How many zeros were added to the last word."""
-        return self._source.padded
+    def _array(self, header: npy.Header) -> Iterator[Array]:
+        source, shape, field, done = self.source, header.shape, self.source.words.field, 0
+        for values in npy.read_values(self.file, header, source.rows * source.words.length):
+            if not all_symbols(values, field.q):
+                at = int(outside_field(values, field.q).argmax())
+                # numpy.unravel_index would fail on a damaged header's enormous shape.
+                index = [(done + at) // math.prod(shape[i + 1 :]) % n for i, n in enumerate(shape)]
+                source.refuse_symbol(values[at], f"index {index}")
+            done += len(values)
+            if values.dtype.kind == "b":
+                values = values.view(np.uint8) != 0  # a file can hold any byte where a bool belongs
+            yield source.whole_words(values.astype(field.dtype, copy=False), f"shape {shape}")
 
     def batches(self, layout: Layout = "symbols") -> Iterator[Array]:
         """Yield the words in order, as two-axis arrays. All batches but the last are full."""
         for batch in self._batches:
             if len(batch):
-                yield converted(batch, self._source.words.length, self.form.layout, layout)
+                yield converted(batch, self.source.words.length, self.form.layout, layout)
 
 
 @contextmanager
@@ -95,7 +105,7 @@ def read_words(
 def _detect(file: Input, path: Path, words: Words) -> str:
     """Bare bits have no signature, so only the user or the file's name can announce them."""
     head = file.peek(_HEAD)
-    if head.startswith(NPY_MAGIC):
+    if head.startswith(npy.MAGIC):
         return "npy"
     if (named := format_by_name(path)) not in (None, "hex"):
         return str(named)
@@ -113,7 +123,7 @@ def _detect(file: Input, path: Path, words: Words) -> str:
 
 def _resemblance(head: bytes, form: WordFormat, stated: bool) -> str | None:
     """Return another format that the start of a file of bare bits looks very much like."""
-    if head.startswith(NPY_MAGIC):
+    if head.startswith(npy.MAGIC):
         return "npy"
     if stated or len(head) < 4 or not any(head):
         return None

@@ -14,14 +14,14 @@ from ...core.arrays import Array
 from ...core.batch import all_symbols, filler_advice, outside_field
 from ...errors import InputError, marked, option
 from ..faults import warn
-from ..matrices.numbers import NUMBER, TO_SPACES, Table, quote, scan, scan_digits
+from ..matrices.numbers import NUMBER, TO_SPACES, Table, quote, refuse_at, scan, scan_digits
 from ..matrices.text import split_titles
 from ..streams import UNBRACKETED, rebatched, text_rows
 from . import hexadecimal
-from .form import WordFormat
-from .source import Source
+from .form import Source, WordFormat
 
 _MOST_TITLES = 5
+_EMPTY = "a cell is empty. Fill it in."
 _NOT_TEXT = f"If the file holds data rather than numbers, use {option('input_format', 'raw')}."
 
 
@@ -84,8 +84,14 @@ class _Parser:
             self.titles += titles
             if tokens := (first := chunk.partition(b"\n")[0]).translate(TO_SPACES).split():
                 self._learn(first, tokens, line)
-        self._check_cells(chunk, line)
-        table = self._scan(chunk, line)
+        try:
+            _check_cells(chunk, line)
+            table = (scan_digits if self._bare else scan)(chunk, line)
+        except InputError as error:
+            place, _, fault = marked(error).partition(": ")
+            advice = filler_advice(fault.partition(" ")[0].strip("'"), self._source.words)
+            is_garbled = not self._bare and fault != _EMPTY
+            self._source.input.refuse(fault + (advice or self.advice * is_garbled), place)
         if not all_symbols(table.values, self._field.q):
             at = int(outside_field(table.values, self._field.q).argmax())
             self._source.refuse_symbol(table.values[at], f"line {table.lines[table.row_of(at)]}")
@@ -130,21 +136,12 @@ class _Parser:
         if length > 2 and b"," in line and tokens == [b"%d" % i for i in range(length)]:
             warn(f"{file.name}, {place}: this may be a row of column numbers, but it is used.")
 
-    def _check_cells(self, chunk: bytes, line: int) -> None:
-        if b"," not in chunk and b";" not in chunk:
-            return
+
+def _check_cells(chunk: bytes, line: int) -> None:
+    if b"," in chunk or b";" in chunk:
         cells = chunk.translate(bytes.maketrans(b";", b","), b' \t"')
         if b",," in cells and (empty := re.search(rb"[0-9],,+[0-9]", cells)):
-            line += cells.count(b"\n", 0, empty.start())
-            self._source.input.refuse("a cell is empty. Fill it in.", f"line {line}")
-
-    def _scan(self, chunk: bytes, line: int) -> Table:
-        try:
-            return (scan_digits if self._bare else scan)(chunk, line)
-        except InputError as error:
-            place, _, fault = marked(error).partition(": ")
-            filler = filler_advice(fault.partition(" ")[0].strip("'"), self._source.words)
-            self._source.input.refuse(fault + (filler or self.advice * (not self._bare)), place)
+            refuse_at(cells, empty.start(), line, _EMPTY)
 
 
 def render(batch: Array, form: WordFormat) -> Array | bytes:

@@ -1,9 +1,6 @@
 """Write batches of words to a file that appears whole or not at all, or to a pipe."""
 
-import math
-import shutil
 import sys
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -15,7 +12,7 @@ from ...core.arrays import Array
 from ...core.batch import Layout
 from ...core.output import compressing, is_gzip, is_stream, whole_file
 from ...errors import InputError, option
-from ..npy import render_header
+from ..npy import write_array
 from ..streams import PIPE
 from . import bare, hexadecimal, text
 from .form import TEXT_FORMATS, WordFormat
@@ -32,20 +29,12 @@ class Writer:
     def write(self, batch: Array, layout: Layout = "symbols") -> None:
         self.count += len(batch)
         batch = converted(batch, self._length, layout, self.form.layout)
-        data: Array | bytes = np.ascontiguousarray(batch, self.form.field.dtype)
-        if self.form.format == "hex":
-            data = hexadecimal.render(np.asarray(data), self.form)
-        elif self.form.is_text:
-            data = text.render(np.asarray(data), self.form)
-        elif self.form.is_bare:
-            data = bare.render(np.asarray(data), self.form, self._length)
-        write_all(self._stream, data)
-
-
-def write_all(stream: BinaryIO, data: Array | bytes) -> None:
-    left = memoryview(data if isinstance(data, bytes) else data.ravel().view(np.uint8).data)
-    while left:  # standard output is unbuffered under `python -u`, and may take only a part
-        left = left[stream.write(left) :]
+        batch, form = np.ascontiguousarray(batch, self.form.field.dtype), self.form
+        if form.is_bare:
+            write_all(self._stream, bare.render(batch, form, self._length))
+        else:
+            render = hexadecimal.render if form.format == "hex" else text.render
+            write_all(self._stream, batch if form.format == "npy" else render(batch, form))
 
 
 @contextmanager
@@ -64,11 +53,17 @@ def write_words(
 
     def finish() -> None:
         if form.is_bare:
-            bare.warn_of_phantoms(name, form, length, writer.count)
+            bare.warn_of_padding(name, form, length, writer.count)
         before_commit()
 
     with open_output(path, form.format, (length,), form.field.dtype, leading, finish) as stream:
         yield (writer := Writer(stream, form, length))
+
+
+def write_all(stream: BinaryIO, data: Array | bytes) -> None:
+    left = memoryview(data if isinstance(data, bytes) else data.ravel().view(np.uint8).data)
+    while left:  # standard output is unbuffered under `python -u`, and may take only a part
+        left = left[stream.write(left) :]
 
 
 @contextmanager
@@ -87,7 +82,7 @@ def open_output(
             stream = layers.enter_context(compressing(file, path))
             if format == "npy":
                 can_seek = not (path == PIPE or is_gzip(path) or is_stream(path))
-                stream = layers.enter_context(_array(stream, shape, dtype, leading, can_seek))
+                stream = layers.enter_context(write_array(stream, shape, dtype, leading, can_seek))
             yield stream
         file.flush()
         before_commit()
@@ -102,33 +97,3 @@ def _standard_output(format: str) -> BinaryIO:
             f"{option('output')}, or use {option('output_format', 'text')}."
         )
     return sys.stdout.buffer
-
-
-@contextmanager
-def _array(
-    stream: BinaryIO,
-    shape: tuple[int, ...],
-    dtype: np.dtype[np.generic],
-    leading: tuple[int, ...] | None,
-    can_seek: bool,
-) -> Iterator[BinaryIO]:
-    """A .npy file states its count first, so an unknown count is filled in or waited for."""
-
-    def header(size: int) -> bytes:
-        return render_header((size // dtype.itemsize // math.prod(shape), *shape), dtype)
-
-    if leading is not None:
-        stream.write(render_header(leading + shape, dtype))
-        yield stream
-    elif can_seek:
-        start = stream.write(header(0))
-        yield stream
-        size = stream.tell() - start
-        stream.seek(0)
-        stream.write(header(size))
-    else:
-        with tempfile.TemporaryFile() as waiting:
-            yield waiting
-            stream.write(header(waiting.tell()))
-            waiting.seek(0)
-            shutil.copyfileobj(waiting, stream)

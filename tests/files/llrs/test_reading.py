@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import blocktri_gpu as bt
-from blocktri_gpu.files import streams
-from blocktri_gpu.files.llrs import FORMATS, FrameShape, read_llrs, reading, write_llrs
+from blocktri_gpu.files import llrs, streams
+from blocktri_gpu.files.llrs import FORMATS, FrameShape, read_llrs, write_llrs
 
 FRAMES = [
     FrameShape((10,), "LLRs as sent"),
@@ -66,7 +66,7 @@ def test_every_way_to_save_gives_the_same_frames(read, name):
 @pytest.mark.parametrize("name", ["a.txt", "column.dat", "one-line.txt", "fortran.npy", "a.f32"])
 def test_chunks_may_end_anywhere(read, name, monkeypatch):
     monkeypatch.setattr(streams, "_CHUNK", 37)
-    monkeypatch.setattr(reading, "_STEP", 7)
+    monkeypatch.setattr(llrs, "_STEP", 7)
     many = np.tile(LLR, (9, 1))
     data = {"a.txt": lines(many), "column.dat": lines(many.reshape(-1, 1))}
     data |= {"one-line.txt": lines(many.reshape(1, -1)), "a.f32": many.astype("f4").tobytes()}

@@ -1,27 +1,118 @@
-"""Open a file of LLRs, detect its format and the shape of a frame, and yield its batches."""
+"""Files and pipes of LLRs, read and written one batch of frames at a time.
+
+npy                              an array whose last axes are a frame, or a flat one
+text, csv                        a frame on each line or wrapped over several, or all on one line
+hex                              as text, in two's complement as wide as the values' digits
+float32, float64, int8, int16    one unbroken stream of little-endian numbers
+"""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...errors import InputError, marked, option
-from ..faults import warn
-from ..matrices.writing import suffix_of
-from ..npy import LONGEST_HEADER, MAGIC, parse_header
-from ..streams import Input, Rows, open_input, rebatched, text_rows
-from ..unicode import HEAD, encoding_of
-from ..words import hexadecimal, npy
-from . import text
-from .form import RAW_TYPES, SUFFIXES, FixedPoint, FrameShape
+from ..core.arrays import Array
+from ..errors import InputError, marked, option
+from .faults import about, naming, warn
+from .matrices import doubts
+from .matrices.numbers import TO_SPACES, Convert, Table, refuse_accounting, scan
+from .matrices.text import is_title_of_reals, split_titles
+from .matrices.writing import suffix_of
+from .npy import LONGEST_HEADER, MAGIC, parse_header, read_values
+from .streams import UNBRACKETED, Input, Rows, open_input, rebatched, text_rows
+from .unicode import HEAD, encoding_of
+from .words import hexadecimal
+from .words.writing import open_output, write_all
 
+RAW_TYPES: dict[str, np.dtype[np.generic]] = {
+    name: np.dtype(name).newbyteorder("<") for name in ("float32", "float64", "int8", "int16")
+}
+FORMATS = ("npy", "text", "csv", "hex", *RAW_TYPES)
+SUFFIXES = {".npy": "npy", ".txt": "text", ".csv": "csv", ".hex": "hex", ".mem": "hex"}
+SUFFIXES |= {".f32": "float32", ".f64": "float64", ".i8": "int8", ".i16": "int16"}
+_NOT_A_NUMBER = "it holds NaN. Write 0 for an unknown bit."
+# Numbers with a comma inside, and something else between them.
+_DECIMAL_COMMAS = re.compile(rb"\d,\d++(?:[eE][-+]?\d++)?\"?(?:[ \t]++|; *+)\"?[-+]?\d++,\d")
+_FEWEST_HEADINGS = 8  # columns numbered from 0 or 1 that cannot be meant as LLRs
 _STEP = 1 << 18  # values that are read at once
 _UNSIGNED = f"{option('twos_complement')} or {option('offset_binary')}"
+_SEPARATORS = {"text": " ", "csv": ","}
+
+
+class FrameShape(NamedTuple):
+    """A shape that a frame may have: (LLRs,), or (symbols, q) for log-likelihoods."""
+
+    shape: tuple[int, ...]
+    meaning: str
+
+    def __str__(self) -> str:
+        return f"{' x '.join(map(str, self.shape))} {self.meaning}"
+
+
+class FixedPoint(NamedTuple):
+    """Signed LLRs stored as unsigned integers: in two's complement, or offset by 2^(bits - 1)."""
+
+    bits: int
+    is_offset: bool = False
+
+    def signed(self, stored: Array) -> Array:
+        half = 1 << self.bits - 1
+        return (stored.astype(np.int64) + (0 if self.is_offset else half)) % (2 * half) - half
+
+    def misfits(self, stored: Array) -> Array:
+        """Mark the values that these bits cannot hold. The sign may be extended already."""
+        is_unsigned = self.is_offset and 8 * stored.itemsize != self.bits
+        lowest = 0 if is_unsigned else -(1 << self.bits - 1)
+        return np.asarray(
+            (stored < lowest) | (stored >= 1 << self.bits) | (stored.round() != stored)
+        )
+
+
+class _Parser:
+    """Parses the chunks of one file in order. `digits` is the width of its first hex values."""
+
+    def __init__(self, file: Input, is_hex: bool) -> None:
+        self._file, self._is_hex, self.digits = file, is_hex, 0
+        self._convert: Convert = partial(int, base=16) if is_hex else float
+        self._has_begun = self._decimal_commas = False
+
+    def __call__(self, chunk: bytes, line: int) -> Table:
+        if not self._has_begun:
+            self._decimal_commas = not self._is_hex and bool(_DECIMAL_COMMAS.search(chunk))
+        chunk = chunk.replace(b",", b".") if self._decimal_commas else chunk
+        with naming(self._file.name, self._file.hint):
+            refuse_accounting(chunk, line)
+            chunk = chunk.translate(UNBRACKETED)
+            if not self._has_begun:
+                _, chunk, line = split_titles(chunk, self._is_heading, line)
+            if self._is_hex and not self._has_begun:
+                self._measure(chunk)
+            table = scan(chunk, line, self._convert)
+            if np.isnan(table.values).any():
+                table.refuse(int(np.isnan(table.values).argmax()), _NOT_A_NUMBER)
+        if len(table) and not self._has_begun:
+            self._has_begun = True
+            if table.widths[0] > 3 and doubts.counts_up(table.values[: table.starts[1]]):
+                warn(about(self._file.name, doubts.column_numbers(table, "LLRs")))
+        return table
+
+    def _is_heading(self, line: bytes) -> bool:
+        cells = line.translate(TO_SPACES).split()
+        is_numbered = all(x == b"%d" % i for i, x in enumerate(cells, cells[:1] == [b"1"]))
+        is_header = is_numbered and len(cells) >= _FEWEST_HEADINGS and not self._is_hex
+        return is_header or is_title_of_reals(line, self._convert)
+
+    def _measure(self, chunk: bytes) -> None:
+        cells = chunk.lower().replace(b"0x", b"").translate(TO_SPACES).split()
+        self.digits = max(map(len, cells), default=0)
+        if self.digits > 8:
+            raise InputError(f"a value has {self.digits} hex digits. Put spaces between the LLRs.")
 
 
 class LlrReader:
@@ -58,7 +149,7 @@ class LlrReader:
         doubt = f" Or it is not little-endian {self.format}: see {option('input_format')}."
         for values in rebatched(self._values, rows * length):
             if values.dtype.kind == "f":
-                refuse_any(np.isnan(values), text.NOT_A_NUMBER + doubt * (self.format in RAW_TYPES))
+                refuse_any(np.isnan(values), _NOT_A_NUMBER + doubt * (self.format in RAW_TYPES))
             if self.fixed:
                 fault = (
                     f"it is no integer of {self.fixed.bits} bits. Check the bits in {_UNSIGNED}."
@@ -116,10 +207,10 @@ class LlrReader:
         else:
             turned = len(shape) == 2 and shape[0] in self._flat
             self._refuse_length(f"its array has the shape {shape}", "", "Transpose it." * turned)
-        return frame, npy.read_values(self.file, header, _STEP)
+        return frame, read_values(self.file, header, _STEP)
 
     def _open_text(self) -> tuple[FrameShape, Iterator[Array]]:
-        parser = text.Parser(self.file, self.format == "hex")
+        parser = _Parser(self.file, self.format == "hex")
         chunks, seen, count = text_rows(self.file, parser), list[Rows](), 0
         for chunk in chunks:
             seen.append(chunk)
@@ -201,3 +292,34 @@ def _detect(file: Input, path: Path, stated: str | None) -> str:
     elif format in ("text", "csv") and hexadecimal.resembles(head):
         file.hint = hexadecimal.HINT
     return format
+
+
+@contextmanager
+def write_llrs(
+    path: Path, format: str, shape: tuple[int, ...], leading: tuple[int, ...] | None, bits: int = 8
+) -> Iterator[Callable[[Array], None]]:
+    """Yield a function that takes the next frames of this shape. Integers round and saturate.
+
+    Text has the nine digits that give every float32 back. Hex has a value on each line, as
+    Verilog's $readmemh takes it, in the fewest of 8, 16 or 32 bits that hold `bits`.
+    """
+    dtype = RAW_TYPES.get(format, RAW_TYPES["float32"])
+    if format == "hex":
+        dtype = np.dtype(">i1" if bits <= 8 else ">i2" if bits <= 16 else ">i4")
+
+    def write(frames: Array) -> None:
+        if dtype.kind == "i":
+            largest = (1 << 8 * dtype.itemsize - 1) - 1
+            frames = np.clip(frames, -largest, largest, dtype=float).round()
+        if format in _SEPARATORS:
+            row = _SEPARATORS[format].join(["%.9g"] * frames[0].size) + "\n"
+            write_all(stream, "".join(row % tuple(f.ravel().tolist()) for f in frames).encode())
+        elif format == "hex":
+            write_all(
+                stream, frames.astype(dtype).tobytes().hex("\n", dtype.itemsize).encode() + b"\n"
+            )
+        else:
+            write_all(stream, np.ascontiguousarray(frames, dtype))
+
+    with open_output(path, format, shape, dtype, leading) as stream:
+        yield write
