@@ -1,6 +1,6 @@
 """Large batches in each layout, and a check of their codewords that shares nothing with an encoder.
 
-Schoolbook arithmetic is too slow for every word of a large batch. So it checks a spread of words
+Table-free arithmetic is too slow for every word of a large batch. So it checks a sample of words
 one by one, and then the sum of all of them: the code is linear, so that sum is the codeword of the
 sum of the messages, and a single wrong word anywhere spoils it.
 """
@@ -18,7 +18,7 @@ from . import arithmetic
 
 LARGE = 64 << 20  # bytes of output: more than a core's caches hold
 
-_SPREAD = 16
+_SAMPLED_WORDS = 16
 
 
 class WrongWords(Exception):
@@ -84,18 +84,20 @@ def check(
     code: bt.Code, positions: Array, messages: Array, words: Array, layout: Layout = "symbols"
 ) -> None:
     """Raise WrongWords unless the words satisfy H and hold their messages at `positions`."""
-    messages = _witnesses(messages, layout, len(positions), code.q)
-    words = _witnesses(words, layout, code.n, code.q)
+    messages = _checked_words(messages, layout, len(positions), code.q)
+    words = _checked_words(words, layout, code.n, code.q)
     if words.shape[1] != code.n or not np.array_equal(words[:, positions], messages):
         raise WrongWords(f"{code}, {layout} layout: the words do not hold their messages")
     if (words >= code.q).any() or arithmetic.syndrome(code, words).any():
         raise WrongWords(f"{code}, {layout} layout: the words do not satisfy H")
 
 
-def _witnesses(batch: Array, layout: Layout, length: int, q: int) -> Array:
-    """Return a spread of the words and, where addition is XOR, their sum, as rows of symbols."""
+def _checked_words(batch: Array, layout: Layout, length: int, q: int) -> Array:
+    """Return a sample of the words and, where addition is XOR, their sum, as rows of symbols."""
     planes = batch if layout == "sliced" else batch[:, :, None]
-    chosen, lanes = (np.linspace(0, size - 1, _SPREAD).astype(int) for size in planes.shape[::2])
+    chosen, lanes = (
+        np.linspace(0, size - 1, _SAMPLED_WORDS).astype(int) for size in planes.shape[::2]
+    )
     rows = planes[chosen, :, lanes]
     if q % 2 == 0:
         total = np.bitwise_xor.reduce(np.bitwise_xor.reduce(planes, axis=0), axis=1)

@@ -7,7 +7,7 @@ compared by Fisher's exact test. The exit status is 1 if a point differs at 99.9
 exception: the built-in `BEC` is known to differ from the published erasure curve, and does not
 set the status.
 
-That curve was made with another channel. AFF3CT gives an erased bit the ratio +-1e-5 in place of 0
+That curve was made with another channel. AFF3CT gives an erased bit the LLR +-1e-5 in place of 0
 (Modem_OOK_BEC.cpp), so min-sum guesses its way out of some stopping sets, and does better than the
 peeling that `BEC` gives. So the curve is run twice: with `BEC`, only to be printed, and with a
 plug-in channel that guesses too, which sets the status. tests/simulate/ checks `BEC` itself.

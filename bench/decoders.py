@@ -32,7 +32,7 @@ CASES = {"wimax_576_288.alist": 2.0, "mackay_4000_8000.alist": 1.6}  # Eb/N0 in 
 _RULES = {"min-sum": sim.MinSum, "sum-product": sim.SumProduct}
 _SIONNA_RULES = {"min-sum": ["minsum"], "sum-product": ["boxplus-phi", "boxplus"]}
 
-# Takes ratios, and returns a function that decodes them.
+# Takes LLRs, and returns a function that decodes them.
 Contender = Callable[[Array], Callable[[], Any]]
 
 
@@ -77,13 +77,14 @@ def ldpc(code: bt.Code, rule: str) -> Contender:
     )
 
     def prepare(llr: Array) -> Callable[[], Any]:
-        doubts, hard = 1 / (1 + np.exp(abs(llr).astype(float))), (llr < 0).astype(np.uint8)
+        flip_probabilities = 1 / (1 + np.exp(abs(llr).astype(float)))
+        hard_decisions = (llr < 0).astype(np.uint8)
 
-        def decode(doubt: Array, bits: Array) -> Array:
-            decoder.update_channel_probs(doubt)
+        def decode(probabilities: Array, bits: Array) -> Array:
+            decoder.update_channel_probs(probabilities)
             return np.asarray(decoder.decode(bits))
 
-        return lambda: list(map(decode, doubts, hard))
+        return lambda: list(map(decode, flip_probabilities, hard_decisions))
 
     return prepare
 
@@ -121,7 +122,7 @@ def measure(name: str, rule: str, given: argparse.Namespace) -> dict[str, Any]:
     }
     frames = {who: frames_for(c, llr, given.seconds, n) for who, (c, n) in contenders.items()}
     calls = {who: contender(llr[: frames[who]]) for who, (contender, _) in contenders.items()}
-    # A decoder that was set up wrongly could be timed at any speed, so compare what they decide.
+    # A decoder that was set up wrongly could be timed at any speed, so compare the hard decisions.
     right = {who: (np.array(calls[who]()) == words[: frames[who]]).all(axis=1) for who in calls}
     for peer, own in ("Sionna", "blocktri, fixed"), ("ldpc", "blocktri, stopping"):
         if np.count_nonzero(right[peer] != right[own][: frames[peer]]) > 1 + frames[peer] // 10:

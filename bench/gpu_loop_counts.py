@@ -5,7 +5,7 @@
 
 Instructions are a warp's PTX instructions times 32, so idle lanes count. The same frames are run
 with at most one and two iterations, at a noise where none ends early. The difference is an
-iteration, with its test of the syndrome, and what remains is the rest of a frame.
+iteration, with its syndrome check, and what remains is the rest of a frame.
 --machine-code needs pip install nvidia-cuda-nvdisasm.
 """
 
@@ -39,7 +39,7 @@ DECODERS = {
     }.items()
     for schedule in ("layered", "grouped", "flooding")
 }
-_HOPELESS = -5.0  # dB
+_EBN0 = -5.0  # dB, at which no frame converges
 _BATCH_BITS = 1 << 18
 
 
@@ -55,9 +55,9 @@ def count(emulator, encoder, decoder, limits=A100, architectures=()):
     for iterations in (1, 2):
         loop = loop_of(encoder, dataclasses.replace(decoder, iterations=iterations), limits)
         plan = loop.launcher.plan
-        # Enough to fill the encoder's tiles, and for each place in a block to be used again.
+        # Enough to fill the encoder's tiles, and for each frame slot of a block to be used again.
         enough = max(WARP, _BATCH_BITS // code.n) if code.q == 2 else 4
-        frames = Frames(1, _HOPELESS, 0, max(2, enough // plan.frames) * plan.frames)
+        frames = Frames(1, _EBN0, 0, max(2, enough // plan.frames) * plan.frames)
         loop.receive(frames._replace(size=1))  # so that the encoder's first use is not counted
         with emulator.counting() as seen:
             assert (loop.run(frames)["iterations"] == iterations).all()

@@ -48,9 +48,9 @@ def frames_a_second(figures, sms, gigahertz, gigabytes, memory=math.inf):
     # A task keeps its state within a quarter of the memory.
     blocks = min(sms * figures["blocks_per_sm"], memory / 4 / max(1, figures["global_state_bytes"]))
     at_once = blocks * figures["frames_per_block"]
-    # A block brings in its frames one after another, each with all its threads.
-    turnover = bits * figures["other_instructions_per_bit"] / figures["threads"] * SERIAL_CLOCKS
-    path = ITERATIONS * figures["path_clocks"] + figures["frames_per_block"] * turnover
+    # A block loads its frames one after another, each with all its threads.
+    refill = bits * figures["other_instructions_per_bit"] / figures["threads"] * SERIAL_CLOCKS
+    path = ITERATIONS * figures["path_clocks"] + figures["frames_per_block"] * refill
     seconds = {
         "i": total("instructions") / WARP / (INSTRUCTIONS_A_CLOCK * sms * clock),
         "s": total("shared_waves") / (sms * clock),

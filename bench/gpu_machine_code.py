@@ -109,7 +109,7 @@ def executed(launch, architecture):
 
 
 def instructions(counts, architecture):
-    """Return the twin of `counts.instructions`, which counts an instruction once for a warp."""
+    """Return the machine instructions, counted once for a warp as `counts.instructions` are."""
     return sum(
         len(block) * times
         for launch in counts.launches

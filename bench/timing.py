@@ -21,6 +21,7 @@ import statistics
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from time import perf_counter, process_time
 from typing import Any, TypeVar
@@ -29,6 +30,7 @@ from . import Unavailable
 from .versions import Worker
 
 Name = TypeVar("Name")
+Sample = TypeVar("Sample")
 Call = Callable[[], object]
 Clock = Callable[[], float]
 
@@ -136,6 +138,20 @@ def _forget(number: int) -> None:
     _prepared.pop(number, None)
 
 
+def in_turns(
+    measures: Mapping[Name, Callable[[], Sample]],
+    rounds: int,
+    has_enough: Callable[[list[Sample]], bool] = lambda samples: False,
+) -> dict[Name, list[Sample]]:
+    """Take each measure once in every round. Every other round goes in the reverse order."""
+    samples: dict[Name, list[Sample]] = {name: [] for name in measures}
+    for number in range(rounds):
+        for name in reversed(samples) if number % 2 else samples:
+            if not has_enough(samples[name]):
+                samples[name].append(measures[name]())
+    return samples
+
+
 def side_by_side(
     contenders: Mapping[Name, Call | InWorkers],
     *,
@@ -147,9 +163,8 @@ def side_by_side(
 ) -> dict[Name, Timing]:
     """Time the contenders in turns. A turn repeats its call until it has lasted `turn` seconds.
 
-    Every other round goes in the reverse order. The warm-up is one untimed call of each, which
-    compiles code and touches memory. A call so slow that it has used `budget` seconds sits out
-    the remaining rounds.
+    The warm-up is one untimed call of each, which compiles code and touches memory. A call
+    so slow that it has used `budget` seconds sits out the remaining rounds.
     """
 
     def take_turn(contender: Call | InWorkers, seconds: float) -> float:
@@ -159,11 +174,8 @@ def side_by_side(
 
     for contender in contenders.values() if warm_up else ():
         take_turn(contender, 0.0)
-    samples: dict[Name, list[float]] = {name: [] for name in contenders}
-    for number in range(rounds):
-        for name in reversed(samples) if number % 2 else samples:
-            if sum(samples[name]) <= budget:
-                samples[name].append(take_turn(contenders[name], turn))
+    turns = {name: partial(take_turn, contender, turn) for name, contender in contenders.items()}
+    samples = in_turns(turns, rounds, lambda times: sum(times) > budget)
     for contender in contenders.values():
         if isinstance(contender, InWorkers):
             contender.forget()

@@ -60,8 +60,8 @@ def main() -> int:
             for own in ({"bits": options.bits, "step": options.step}, {})
         )
         step = min(0.25, 8 / math.sqrt(encoder.n))
-        near = crossing(fixed, options.rate, 8, crossing(fixed, 0.3, 8, 0.0, 0.25), step)
-        start = round(near - step / 2, 2)
+        estimate = crossing(fixed, options.rate, 8, crossing(fixed, 0.3, 8, 0.0, 0.25), step)
+        start = round(estimate - step / 2, 2)
         levels = [
             crossing(link, options.rate, options.errors, start, step) for link in (floating, fixed)
         ]

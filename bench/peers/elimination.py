@@ -7,12 +7,13 @@ plan.
 """
 
 import statistics
+from functools import partial
 from typing import Any
 
 import blocktri_gpu as bt
 
 from .. import batches
-from ..timing import seconds_per_call
+from ..timing import in_turns, seconds_per_call
 from .native import Bits, bound
 
 TARGETS = {"mackay-8000": 2.0, "5g-bg1": 0.1}  # our time over M4RI's, at most
@@ -44,9 +45,10 @@ def compare(code: bt.Code, rounds: int) -> dict[str, Any]:
 
     tried = {order: {name: theirs(name, order) for name in _ALGORITHMS} for order in orders}
     best = {order: min(times, key=times.__getitem__) for order, times in tried.items()}
-    turns = [[ours(), *(theirs(best[order], order) for order in orders)] for _ in range(rounds)]
+    measures = {"ours": ours} | {order: partial(theirs, best[order], order) for order in orders}
+    turns = in_turns(measures, rounds)
     sample.check()
-    our_seconds, *their_seconds = map(statistics.median, zip(*turns, strict=True))
+    our_seconds, *their_seconds = map(statistics.median, turns.values())
     return {
         "seconds": our_seconds,
         "m4ri": [

@@ -1,4 +1,4 @@
-"""Find the batch size and the setting at which an entry is fastest, by climbing."""
+"""Find the batch size and the setting at which an entry is fastest, by hill climbing."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -61,10 +61,10 @@ class Search:
 
     def _untried(self) -> Iterator[Choice]:
         batch, setting = self.best
-        near = [Choice(size, setting) for size in (2 * batch, batch // 2)]
-        near += [Choice(batch, other) for other in self.entry.settings]
-        near += [Choice(size, setting) for size in (4 * batch, batch // 4)]
-        for choice in near:
+        neighbours = [Choice(size, setting) for size in (2 * batch, batch // 2)]
+        neighbours += [Choice(batch, other) for other in self.entry.settings]
+        neighbours += [Choice(size, setting) for size in (4 * batch, batch // 4)]
+        for choice in neighbours:
             fits = self.entry.least <= choice.batch <= _MOST_SYMBOLS // self.code.n
             if fits and choice not in self.speeds:
                 yield choice

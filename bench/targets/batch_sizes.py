@@ -48,8 +48,8 @@ def small(options: Options) -> Iterator[Row]:
 
 def frames(options: Options) -> Iterator[Row]:
     """Time of `RateMatcher.encode` for a few 5G frames, over that of the mother code's encoder."""
-    for k, n, depth in (8448, 25344, 1), (8448, 16896, 4), (1000, 2000, 4):
-        match = bt.RateMatcher.nr(k, n, bits_per_symbol=depth, device="cpu", threads=1)
+    for k, n, bits in (8448, 25344, 1), (8448, 16896, 4), (1000, 2000, 4):
+        match = bt.RateMatcher.nr(k, n, bits_per_symbol=bits, device="cpu", threads=1)
         mother = on_cpu(match.code)
         for count in 1, 8:
             messages = batches.random_symbols((count, k), 2)
@@ -63,7 +63,7 @@ def frames(options: Options) -> Iterator[Row]:
                     raise batches.WrongWords(f"nr-{k}-{n}: the frames differ from the codewords")
             times = side_by_side(calls, rounds=options.rounds)
             yield Row(
-                {"code": f"nr-{k}-{n} Qm={depth}", "frames": count},
+                {"code": f"nr-{k}-{n} Qm={bits}", "frames": count},
                 "over the mother code",
                 times["matcher"].seconds / times["mother"].seconds,
                 details={"us a frame": times["matcher"].seconds / count * 1e6},

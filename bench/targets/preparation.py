@@ -13,6 +13,7 @@ import scipy.sparse
 import blocktri_gpu as bt
 
 from .. import Unavailable, batches, codes
+from ..timing import in_turns
 from .footprint import MB, Footprint, footprint
 from .rows import Options, Row, on_cpu
 
@@ -60,12 +61,14 @@ def scaling(options: Options) -> Iterator[Row]:
     for family, sample in families.items():
         _prepare(sample(_WARM_LENGTH))
         for n in options.lengths or [50_000]:
-            pair = sample(n), sample(10 * n)
-            turns = [[_cost(code) for code in pair] for _ in range(min(options.rounds, 3))]
+            measures = {length: partial(_cost, sample(length)) for length in (n, 10 * n)}
+            turns = in_turns(measures, min(options.rounds, 3))
             for at, unit in enumerate(("seconds", "peak MB")):
-                short, long = (statistics.median(turn[i][at] for turn in turns) for i in (0, 1))
+                short, long = (
+                    statistics.median(cost[at] for cost in own) for own in turns.values()
+                )
                 case = {"code": family, "n": n, "of": unit}
-                details = {"at n": short, "at 10 n": long, "gap at 10 n": turns[0][1][2]}
+                details = {"at n": short, "at 10 n": long, "gap at 10 n": turns[10 * n][0][2]}
                 yield Row(case, "growth", long / max(short, 1e-6), at_most=13, details=details)
 
 
