@@ -131,6 +131,7 @@ def main() -> int:
             with CONDITIONS[name](client) as condition:
                 results = [trial(*condition, seed) for seed in range(options.runs)]
             right, seconds = zip(*results, strict=True)
+            print(f"{name}: {sum(right)} of {len(right)} runs are right", file=sys.stderr)
             times = statistics.median(seconds), max(seconds)
             rows.append([name, len(right), sum(right), *times, all(right)])
     titles = ["condition", "runs", "with the local counts", "median, s", "slowest, s", "verdict"]

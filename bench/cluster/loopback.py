@@ -41,7 +41,9 @@ def near_client() -> Iterator[Client]:
     """Start worker processes and a scheduler, whose health pages stay on loopback too."""
     pages = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     places = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
-    with dask.config.set({"distributed.comm.timeouts.connect": PATIENCE}):
+    # Else the cluster gives up a worker that is down, once again, 15 s after it was first killed.
+    keeping = {"distributed.deploy.lost-worker-timeout": "1 day"}
+    with dask.config.set(keeping | {"distributed.comm.timeouts.connect": PATIENCE}):
         cluster = LocalCluster(
             n_workers=WORKERS, threads_per_worker=1, scheduler_kwargs=pages, **places
         )

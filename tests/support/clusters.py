@@ -3,7 +3,8 @@
 import time
 from contextlib import contextmanager
 
-_CONNECT_SECONDS = 300  # Dask's own 30 can run out while processes start on a busy machine
+# Dask's own limits, 30 s and 15 s, can run out while a worker starts on a busy machine.
+_PATIENT = {"distributed.comm.timeouts.connect": 300, "distributed.deploy.lost-worker-timeout": 600}
 
 
 @contextmanager
@@ -15,7 +16,7 @@ def cluster_client(**options):
     # Without this, the scheduler serves its health pages on every interface.
     pages = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
-        dask.config.set({"distributed.comm.timeouts.connect": _CONNECT_SECONDS}),
+        dask.config.set(_PATIENT),
         LocalCluster(threads_per_worker=1, scheduler_kwargs=pages, **silent, **options) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
