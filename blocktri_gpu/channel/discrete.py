@@ -13,9 +13,21 @@ from .channels import Channel, Model, NoiseScale, rounded
 _RAREST = 1e-7  # events are drawn from 32 bits, which give this probability to 0.1%
 
 
+class _Discrete(Channel):
+    def __str__(self) -> str:
+        return "bec" if isinstance(self, BEC) else "bsc"
+
+    def _model(self) -> Model:
+        return _Events(erases=isinstance(self, BEC))
+
+    @classmethod
+    def _named(cls, name: str) -> Channel | None:
+        return {"bsc": BSC(), "bec": BEC()}.get(name)
+
+
 @portable()
 @dataclass(frozen=True)
-class BSC(Channel):
+class BSC(_Discrete):
     """The binary symmetric channel, for a `Link`. Its noise is the crossover probability, to 0.5.
 
     Example:
@@ -26,20 +38,10 @@ class BSC(Channel):
         0
     """
 
-    def __str__(self) -> str:
-        return "bsc"
-
-    def _model(self) -> Model:
-        return _Events(erases=False)
-
-    @classmethod
-    def _named(cls, name: str) -> Channel | None:
-        return cls() if name == "bsc" else None
-
 
 @portable()
 @dataclass(frozen=True)
-class BEC(Channel):
+class BEC(_Discrete):
     """The binary erasure channel, for a `Link`. Its noise is the probability that a bit is erased.
 
     Example:
@@ -49,16 +51,6 @@ class BEC(Channel):
         >>> sim.run(link, 0.1, sim.Stop(max_frames=20), device="cpu")[0].frame_errors
         0
     """
-
-    def __str__(self) -> str:
-        return "bec"
-
-    def _model(self) -> Model:
-        return _Events(erases=True)
-
-    @classmethod
-    def _named(cls, name: str) -> Channel | None:
-        return cls() if name == "bec" else None
 
 
 class DiscreteParameters(NamedTuple):
