@@ -1,4 +1,4 @@
-"""Print the MODEL of docs/gpu-simulation.md: frames a second of the whole loop, from its counts.
+"""Print the MODEL of docs/internals/gpu-decoding.md: frames a second of the whole loop.
 
     python -m bench.gpu_loop_model [CODE...] [--measured-cpu FILE]
     python -m bench.gpu_loop_model [CODE...] --time-cpu FILE

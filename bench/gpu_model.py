@@ -1,4 +1,4 @@
-"""Print the tables of docs/gpu.md: the counts, and a roofline MODEL from them. Nothing is timed.
+"""Print the counts and the roofline MODEL of docs/internals/gpu-encoding.md. Nothing is timed.
 
     python -m bench.gpu_model [CODE...]
 

@@ -1,4 +1,4 @@
-"""Run the examples of README.md and docs/*.md: each page in order, in an empty folder of its own.
+"""Run the examples of README.md and docs/: each page in order, in an empty folder of its own.
 
 `python` blocks share one namespace. In `console` blocks, each line that starts with `$ ` is run by
 the shell and must succeed, or exit with status 2 if the output shown has an `error:` line. `sh`
@@ -33,7 +33,7 @@ from tests.cli.running import run
 from tests.conftest import _device, _emulated
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 _FENCE = re.compile(
     r"(?P<marks>(?:^ *<!--.*-->\s*\n)*)^ *```(?P<language>\w*).*\n(?P<text>(?s:.*?))^ *```",
@@ -62,7 +62,7 @@ def blocks(page):
 
 def run_page(path):
     namespace = {"__name__": "__main__"}
-    session = fresh_clone() if path.name == "README.md" else with_the_command()
+    session = fresh_clone() if is_front_page(path) else with_the_command()
     for block in blocks(path.read_text(encoding="utf-8")):
         if "skip" in block.marks:
             continue
@@ -76,6 +76,10 @@ def run_page(path):
                     run_python(block, path, namespace)
                 else:
                     run_console(block, path)
+
+
+def is_front_page(path):
+    return path.name == "README.md" and ROOT / "docs" not in path.parents
 
 
 def run_python(block, path, namespace):
@@ -146,6 +150,25 @@ def execute(command, needs_gpu):
     return done.returncode, done.stdout + done.stderr
 
 
+def prose(page):
+    return _FENCE.sub("", page.read_text(encoding="utf-8"))
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def broken_links(page):
+    def resolves(link):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        return target.exists() and (not anchor or anchor in anchors(target))
+
+    links = re.findall(r"\]\((?!\w+:)([^)\s]+)", re.sub(r"`[^`\n]*`", "", prose(page)))
+    return [link for link in links if not resolves(link)]
+
+
 @pytest.fixture
 def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -153,16 +176,23 @@ def empty_folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_the_examples_of_a_page_run(page, empty_folder):
     run_page(page)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_links_of_a_page_lead_to_files(page):
-    prose = _FENCE.sub("", page.read_text(encoding="utf-8"))
-    targets = re.findall(r"\]\((?!\w+:|#)([^)#\s]+)", re.sub(r"`[^`\n]*`", "", prose))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_the_links_of_a_page_lead_to_files_and_headings(page):
+    assert broken_links(page) == []
+
+
+def test_a_broken_link_is_caught(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text(
+        "# How `a_b` works, in 5G\n```sh\n# comment\n```\n"
+        "[a](#how-a_b-works-in-5g) [b](page.md) [c](absent.md) [d](page.md#comment) [e](#how)"
+    )
+    assert broken_links(page) == ["absent.md", "page.md#comment", "#how"]
 
 
 @pytest.mark.parametrize(

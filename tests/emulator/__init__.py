@@ -1,4 +1,4 @@
-"""Emulated CUDA devices under the real cupy. See docs/emulator.md."""
+"""Emulated CUDA devices under the real cupy. See docs/internals/emulator.md."""
 
 from .control import Emulator, install, prepare
 from .findings import Finding
