@@ -1,4 +1,4 @@
-"""`blocktri check`: test that the syndrome H x is zero, with no encoder."""
+"""`blocktri check`: test that the syndrome H x is zero."""
 
 from collections.abc import Callable
 
@@ -21,7 +21,7 @@ def command(
     """Test words against the parity checks.
 
     The exit status is 0 if all are codewords, 1 if some are not, and 2 for bad input.
-    For nr-K-N the words are the N bits that are sent.
+    For nr-K-N the words are the N bits that are sent, and the unsent bits are solved for.
     """
     flags.check_inputs(source.path, words)
     code, wanted, is_valid = _test(source)

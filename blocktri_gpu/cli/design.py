@@ -49,7 +49,7 @@ def command(
             )
         if unsent:
             punctured.update(np.arange(new.n).reshape(wanted.shape[1], -1)[list(unsent)].ravel())
-        return Code(code.matrix, code.q, punctured=sorted(punctured))
+        return Code(code.matrix, code.q, code.poly or None, punctured=sorted(punctured))
 
     code, seed = new.write("Designing", make, Path(ensemble), lifted=lift is not None)
     details = f"girth {summary.girth_text(code)}, lift {code.lift}"

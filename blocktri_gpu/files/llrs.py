@@ -21,7 +21,15 @@ from ..core.arrays import Array
 from ..errors import InputError, marked, option
 from .faults import about, naming, warn
 from .matrices import doubts
-from .matrices.numbers import TO_SPACES, Convert, Table, refuse_accounting, scan
+from .matrices.numbers import (
+    TO_SPACES,
+    Convert,
+    Table,
+    is_number,
+    refuse_accounting,
+    scan,
+    strip_comments,
+)
 from .matrices.text import is_title_of_reals, split_titles
 from .matrices.writing import suffix_of
 from .npy import LONGEST_HEADER, MAGIC, parse_header, read_values
@@ -80,26 +88,37 @@ class _Parser:
     def __init__(self, file: Input, is_hex: bool) -> None:
         self._file, self._is_hex, self.digits = file, is_hex, 0
         self._convert: Convert = partial(int, base=16) if is_hex else float
-        self._has_begun = self._decimal_commas = False
+        self._count, self._decimal_commas = 0, False
 
     def __call__(self, chunk: bytes, line: int) -> Table:
-        if not self._has_begun:
+        if not self._count:
             self._decimal_commas = not self._is_hex and bool(_DECIMAL_COMMAS.search(chunk))
         chunk = chunk.replace(b",", b".") if self._decimal_commas else chunk
+        addresses = []
+        if self._is_hex and b"@" in chunk:
+            rows = enumerate(map(hexadecimal.ADDRESS.match, chunk.split(b"\n")), line)
+            addresses = [(number, found[1]) for number, found in rows if found]
+            chunk = hexadecimal.ADDRESS.sub(b"", chunk)
         with naming(self._file.name, self._file.hint):
             refuse_accounting(chunk, line)
             chunk = chunk.translate(UNBRACKETED)
-            if not self._has_begun:
+            if not self._count:
                 _, chunk, line = split_titles(chunk, self._is_heading, line)
-            if self._is_hex and not self._has_begun:
-                self._measure(chunk)
+                if self._is_hex:
+                    self._measure(chunk)
             table = scan(chunk, line, self._convert)
             if np.isnan(table.values).any():
                 table.refuse(int(np.isnan(table.values).argmax()), _NOT_A_NUMBER)
-        if len(table) and not self._has_begun:
-            self._has_begun = True
+        for number, address in addresses:
+            before = self._count + int(table.starts[table.lines.searchsorted(number)])
+            hexadecimal.check_address(self._file, address, before, number)
+        if len(table) and not self._count:
+            firsts = table.values[table.starts[:-1]]
             if table.widths[0] > 3 and doubts.counts_up(table.values[: table.starts[1]]):
                 warn(about(self._file.name, doubts.column_numbers(table, "LLRs")))
+            if table.widths[0] > 1 and len(table) > 2 and doubts.counts_up(firsts):
+                warn(about(self._file.name, doubts.row_numbers(table, "an LLR")))
+        self._count += len(table.values)
         return table
 
     def _is_heading(self, line: bytes) -> bool:
@@ -250,7 +269,7 @@ class LlrReader:
         if is_wrapped and count in self._flat and done == count * width:
             fault = f"it has {count} lines of {width} values, so its frames may be columns"
             self._refuse_length(fault, "", "Write one frame on every line.")
-        if is_wrapped and done > length and not done % length:
+        if is_wrapped and not done % length:
             warn(f"{self.file.name} has short lines, so each {length} values are taken as a frame.")
 
     def _refuse_line(self, line: int, count: int) -> NoReturn:
@@ -285,13 +304,28 @@ def _detect(file: Input, path: Path, stated: str | None) -> str:
             f"{option('input_format', 'float32')}, float64, int8 or int16. If it is an archive, "
             "such as a .npz file, save its array alone with numpy.save."
         )
-    if format == "hex" and not stated and not hexadecimal.resembles(head):
-        format = "text"  # a test bench's .mem file may well be decimal
-        if b"-" not in head and b"." not in head:
-            file.warn_of_format("decimal text", "hex")
+    if format == "hex" and not stated:
+        format = _hex_or_text(file)
     elif format in ("text", "csv") and hexadecimal.resembles(head):
         file.hint = hexadecimal.HINT
     return format
+
+
+def _hex_or_text(file: Input) -> str:
+    """A .mem or .hex file may well be decimal. In doubt, only what `write_llrs` writes is hex."""
+    head = file.peek(hexadecimal.HEAD)
+    rows = hexadecimal.rows_of(head)
+    # The head may end inside a value, such as 1e5.
+    cells = [*chain.from_iterable(rows)][: -1 if len(head) == hexadecimal.HEAD else None]
+    is_marked = re.search(rb"(?i)0x|@", strip_comments(head))
+    if cells and (is_marked or not all(is_number(cell, float) for cell in cells)):
+        return "hex"
+    if set(map(len, rows)) == {1} and set(map(len, cells)) in ({2}, {4}, {8}):
+        file.warn_of_format("hex", "text")
+        return "hex"
+    if b"-" not in head and b"." not in head:
+        file.warn_of_format("decimal text", "hex")
+    return "text"
 
 
 @contextmanager

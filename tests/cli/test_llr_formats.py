@@ -47,7 +47,7 @@ def test_unsigned_llrs_are_doubted_and_can_be_stated(decode, text, flag):
         ("34 0c 0c 34 0c 34", "--input-format hex --twos-complement 6"),
         ((300 * SIGNS).astype("<i2").tobytes(), "--input-format int16"),
         ((128 + 100 * SIGNS).astype("u1").tobytes(), "--input-format int8 --offset-binary 8"),
-        ("-4, 4, 4, -4,\n4, -4\n", ""),
+        ("-4, 4, 4, -4, 4, -4,\n", ""),
     ],
 )
 def test_a_frame_is_read_however_it_is_stored(decode, data, flags):

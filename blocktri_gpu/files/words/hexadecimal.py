@@ -15,13 +15,14 @@ from ...core.batch import Words, all_symbols
 from ...errors import option
 from ..faults import warn
 from ..matrices.numbers import SEPARATORS, quote, strip_comments
-from ..streams import BRACKETS, text_chunks
+from ..streams import BRACKETS, Input, text_chunks
 from ..unicode import plain_text
 from .bare import join_bits, split_bits
 from .form import Source, WordFormat
 
 HEAD = 1 << 16  # bytes by which hex is recognised
 HINT = f"If the lines are hex digits, use {option('input_format', 'hex')}."
+ADDRESS = re.compile(rb"(?m)^[ \t]*+@([0-9a-fA-F]++)")  # as Verilog's $readmemh takes it
 
 _DIGITS = b"0123456789abcdef"
 _TO_SPACES = bytes.maketrans(SEPARATORS + BRACKETS + b":_", b" " * (len(SEPARATORS + BRACKETS) + 2))
@@ -44,19 +45,33 @@ def _sizes(words: Words) -> tuple[int, int]:
     return needed, round_up(needed, 2)
 
 
-def resembles(head: bytes, words: Words | None = None) -> bool:
-    """Tell whether a file starts with hex: digits with some letters, or as many as a word has."""
-    text = strip_comments(b"".join(plain_text([head])))
+def rows_of(head: bytes) -> list[list[bytes]]:
+    """Return the groups of digits on each line below the titles, or none unless all are hex."""
+    text = ADDRESS.sub(b"", strip_comments(b"".join(plain_text([head]))))
     rows = [groups for line in text.split(b"\n") if (groups := _groups(line))]
     rows = rows[sum(_is_title(b"".join(row)) for row in rows[:_MOST_TITLES]) :]
-    if not rows or any(b"".join(row).translate(None, _DIGITS) for row in rows):
+    return [] if any(b"".join(row).translate(None, _DIGITS) for row in rows) else rows
+
+
+def resembles(head: bytes, words: Words | None = None) -> bool:
+    """Tell whether a file starts with hex: digits with some letters, or as many as a word has."""
+    if not (rows := rows_of(head)):
         return False
-    # A number for each symbol, or a column of single digits, is ordinary text.
-    digits, fits = len(b"".join(rows[0])), False
-    if words and words.length > 2 and len(rows[0]) != words.length:
-        fits = digits > 1 and digits in _sizes(words)
+    # A number for each of several symbols, or a column of single digits, is ordinary text.
+    digits, text = len(b"".join(rows[0])), strip_comments(b"".join(plain_text([head])))
+    fits = words and not 1 < len(rows[0]) == words.length and digits > 1 and digits in _sizes(words)
     # Without a length to go by, one letter may be a typo.
     return fits or len(re.findall(rb"[a-f]|0x", text.lower())) > max(1, len(text) // 16)
+
+
+def check_address(file: Input, address: bytes, count: int, line: int) -> None:
+    """Refuse an address other than the `count` of entries that stand before it."""
+    if int(address, 16) != count:
+        file.refuse(
+            f"the address {quote(b'@' + address)} is a jump, since @{count:x} comes next. "
+            "Write every entry in order from @0, or remove the addresses.",
+            f"line {line}",
+        )
 
 
 def read(source: Source) -> Iterator[Array]:
@@ -67,31 +82,37 @@ def read(source: Source) -> Iterator[Array]:
 
 
 def _lines(source: Source) -> Iterator[tuple[int, bytes]]:
-    """Yield the number and the digits of each line that has any."""
-    number, pending, longest = 1, b"", 8 * _sizes(source.words)[1] + HEAD
-    for chunk in text_chunks(source.input):
+    """Yield the number and the digits of each line that has any, below the titles."""
+    file, longest = source.input, 8 * _sizes(source.words)[1] + HEAD
+    number, count, titles, pending = 0, 0, 0, b""
+    for chunk in text_chunks(file):
         *lines, pending = (pending + chunk).split(b"\n")
         for line in lines:
-            if groups := _groups(line):
-                if len(set(map(len, groups[:-1]))) > 1 and not _is_title(b"".join(groups)):
-                    source.input.refuse(
-                        "its groups of digits differ in length, so leading zeros may be missing. "
-                        "Write every group in full.",
-                        f"line {number}",
-                    )
-                yield number, b"".join(groups)
             number += 1
+            if address := ADDRESS.match(line):
+                check_address(file, address[1], count, number)
+            groups = _groups(line[address.end() if address else 0 :])
+            digits, place = b"".join(groups), f"line {number}"
+            if not count and titles < _MOST_TITLES and _is_title(digits):
+                warn(f"{file.name}, {place}: skipped {quote(digits)} as a title.")
+                titles += 1
+            elif others := digits.translate(None, _DIGITS):
+                file.refuse(f"{quote(others[:1])} is not a hex digit. Correct it.", place)
+            elif len(set(map(len, groups[:-1]))) > 1:
+                fault = "its groups of digits differ in length, so leading zeros may be missing."
+                file.refuse(f"{fault} Write every group in full.", place)
+            elif digits:
+                count += 1
+                yield number, digits
         if len(pending) > longest:
-            source.input.refuse(
-                f"it is far longer than a {source.words.noun}. Put one on each line.",
-                f"line {number}",
-            )
+            fault = f"it is far longer than a {source.words.noun}. Put one on each line."
+            file.refuse(fault, f"line {number + 1}")
 
 
 def _words(source: Source) -> Iterator[tuple[int, bytes]]:
     """Yield the lines that are words, filled to whole bytes. Only the last may be short."""
     file, words, form = source.input, source.words, source.form
-    (needed, full), titles, short = _sizes(source.words), _MOST_TITLES, None
+    (needed, full), short = _sizes(source.words), None
     least = needed if form.bit_order == "msb" else full  # the first bits are in the second digit
 
     def wrong_length(count: int) -> str:
@@ -102,13 +123,6 @@ def _words(source: Source) -> Iterator[tuple[int, bytes]]:
         )
 
     for number, digits in _lines(source):
-        if titles and _is_title(digits):
-            warn(f"{file.name}, line {number}: skipped {quote(digits)} as a title.")
-            titles -= 1
-            continue
-        titles = 0
-        if others := digits.translate(None, _DIGITS):
-            file.refuse(f"{quote(others[:1])} is not a hex digit. Correct it.", f"line {number}")
         if short or len(digits) > full:
             number, digits = short or (number, digits)
             file.refuse(wrong_length(len(digits)), f"line {number}")

@@ -1,8 +1,11 @@
 """Open a file of words, settle its format, and yield its batches."""
 
+import io
 import math
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -96,29 +99,50 @@ def read_words(
 ) -> Iterator[WordReader]:
     """Open a file, or standard input for "-", to be read `rows` words at a time."""
     with open_input(path) as file:
-        form = WordFormat(format or _detect(file, path, words), field_of(words.field), bit_order)
+        form = WordFormat(format or _detect(file, path), field_of(words.field), bit_order)
         if form.is_bare and (other := _resemblance(file.peek(_HEAD), form, format is not None)):
             file.warn_of_format(form, other)
-        yield WordReader(Source(file, form, words, rows, pad))
+        source = Source(file, form, words, rows, pad)
+        if form.format == "hex" and not format and not _is_hex(source):
+            source.form = replace(form, format="text")
+        yield WordReader(source)
 
 
-def _detect(file: Input, path: Path, words: Words) -> str:
+def _detect(file: Input, path: Path) -> str:
     """Bare bits have no signature, so only the user or the file's name can announce them."""
     head = file.peek(_HEAD)
     if head.startswith(npy.MAGIC):
         return "npy"
     if (named := format_by_name(path)) not in (None, "hex"):
         return str(named)
-    # A test bench's .mem or .hex file may as well hold bits as 0 and 1.
-    if named and hexadecimal.resembles(file.peek(hexadecimal.HEAD), words):
-        return "hex"
     if not encoding_of(head):
         file.refuse(
             "it is neither text nor a .npy array. If it holds bare bits, say how with "
             f"{option('input_format', 'raw')}, packed or bytes. If it is compressed or an archive, "
             "unpack it first."
         )
-    return "text"
+    return named or "text"
+
+
+def _is_hex(source: Source) -> bool:
+    """A .mem or .hex file may as well hold text. If it can be read as both, hex wins."""
+    size = hexadecimal.HEAD + 8 * source.words.length
+    if not hexadecimal.resembles(head := source.input.peek(size), source.words):
+        return False
+    if len(head) == size:
+        head, source = head[: head.rfind(b"\n") + 1], replace(source, pad=True)
+    as_hex, as_text = _trial(source, head, "hex"), _trial(source, head, "text")
+    if as_hex and as_text and as_hex != as_text:
+        source.input.warn_of_format("hex", "text")
+    return bool(as_hex or not as_text)
+
+
+def _trial(source: Source, head: bytes, format: str) -> bytes:
+    """Return the symbols that the start of a file has in a format, or none if it is refused."""
+    file, form = Input("", io.BytesIO(head), None), replace(source.form, format=format)
+    with suppress(InputError), warnings.catch_warnings(action="ignore"):
+        return b"".join(map(bytes, WordReader(replace(source, input=file, form=form)).batches()))
+    return b""
 
 
 def _resemblance(head: bytes, form: WordFormat, stated: bool) -> str | None:

@@ -112,6 +112,7 @@ def with_nan():
     ],
     ids=lambda value: value if len(value) < 12 else "",
 )
+@pytest.mark.filterwarnings("ignore:.*may be row numbers")
 def test_a_fault_is_refused_with_its_place(read, data, name, fault):
     with pytest.raises(bt.InputError, match=f"{name}.*{fault}"):
         read(data, name)
@@ -134,7 +135,8 @@ def test_a_column_may_start_with_an_infinity(read, first):
 def test_frames_may_be_wrapped_over_lines(read, monkeypatch):
     monkeypatch.setattr(streams, "_CHUNK", 37)
     wrapped = [lines([row[:4], row[4:8]], ", ") + lines([row[8:]], ", ") for row in LLR]
-    assert np.array_equal(read(wrapped[0]), LLR[:1])
+    with pytest.warns(bt.FormatWarning, match="each 10 values are taken as a frame"):
+        assert np.array_equal(read(wrapped[0]), LLR[:1])
     with pytest.warns(bt.FormatWarning, match="each 10 values are taken as a frame"):
         assert np.array_equal(read("".join(wrapped)), LLR)
 
@@ -147,4 +149,28 @@ def test_a_short_row_that_counts_up_is_read_and_doubted(read):
 def test_a_decimal_file_named_as_hex_stays_decimal(read):
     assert read("-12\n12\n" * 5, "a.mem").tolist() == [[-12, 12] * 5]
     with pytest.warns(bt.FormatWarning, match='input_format="hex"'):
-        assert read("34\n12\n" * 5, "a.mem").tolist() == [[34, 12] * 5]
+        assert read("34 12 " * 5, "a.mem").tolist() == [[34, 12] * 5]
+
+
+def test_a_first_column_that_counts_up_is_doubted(read):
+    with pytest.warns(bt.FormatWarning) as caught:
+        read(lines(np.c_[:5, LLR[0, :5]]))
+    assert "row numbers" in str(caught[0].message) and "short lines" in str(caught[1].message)
+
+
+def test_one_value_that_cannot_be_decimal_settles_hex(read):
+    assert read("7f\n" + "90\n" * 9, "a.hex").tolist() == [[127] + [-112] * 9]
+
+
+def test_written_hex_with_no_letter_is_read_back_with_a_warning(read):
+    with pytest.warns(bt.FormatWarning, match='input_format="text"'):
+        assert read("90\n70\n" * 5, "a.hex").tolist() == [[-112, 112] * 5]
+
+
+@pytest.mark.parametrize("format", [None, "hex"])
+def test_addresses_may_continue_but_not_jump(read, format, monkeypatch):
+    monkeypatch.setattr(streams, "_CHUNK", 37)
+    frame = "90\n70\n" * 5
+    assert read(f"@0\n{frame}@00A {frame}", "a.mem", format).tolist() == [[-112, 112] * 5] * 2
+    with pytest.raises(bt.InputError, match=r"line 12: .*@10. is a jump, since @a comes"):
+        read(f"@0\n{frame}@10\n{frame}", "a.mem", format)

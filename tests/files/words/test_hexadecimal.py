@@ -84,3 +84,25 @@ def test_the_commands_read_and_write_hex(tmp_path, monkeypatch):
     assert run("encode H u --input-format hex -o x").status == 0
     assert (tmp_path / "x").read_text() == "b2\nfe\n"
     assert run("extract H x --input-format hex --output-format text").out == "1011\n1111\n"
+
+
+@pytest.mark.filterwarnings("ignore:.*looks like the format text")
+@pytest.mark.parametrize("length", [1, 2, 3, 4, 6])
+@pytest.mark.parametrize("q", [2, 4, 7, 8, 16, 256, 257])
+def test_what_is_written_under_a_hex_name_is_read_back(tmp_path, q, length):
+    words = random_words(40, length, q)
+    for some in words, *words.reshape(20, 2, length):
+        assert np.array_equal(load(save(tmp_path / "m.hex", some, q, "hex"), length, q), some)
+    assert np.array_equal(load(save(tmp_path / "m.hex", words, q, "text"), length, q), words)
+
+
+def test_a_file_that_is_both_hex_and_text_is_doubted(file):
+    with pytest.warns(UserWarning, match='read as hex.*input_format="text"'):
+        assert load(file("12\n10\n", "m.hex"), 2, 16).tolist() == [[1, 2], [1, 0]]
+    assert load(file("80\n40\n", "n.hex"), 2).tolist() == [[1, 0], [0, 1]]
+
+
+def test_addresses_may_continue_but_not_jump(file):
+    assert load(file("@0\na3f\n@1 012\n", "m.mem"), 12).tolist() == WORDS
+    with pytest.raises(InputError, match=r"line 2: .*@2. is a jump"):
+        load(file("a3f\n@2\n012\n"), 12, format="hex")
