@@ -128,3 +128,10 @@ def test_loading_a_pickle_registers_every_portable_class():
 def test_a_module_that_never_was_is_still_missing():
     with pytest.raises(ModuleNotFoundError):
         pickle.loads(b"cblocktri_gpu.nothing\nCode\n.")
+
+
+def test_classes_and_functions_that_were_pickled_by_their_own_modules_still_load():
+    named = pickle.loads((Path(__file__).parent / "fixtures/pickles-3/names.pickle").read_bytes())
+    assert len(named) == 26
+    for name, thing in named.items():
+        assert thing is getattr(bt if name in bt.__all__ else sim, name)

@@ -4,7 +4,7 @@ The syndrome is a product with H itself. It uses nothing from factoring H, so it
 """
 
 import os
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import numpy.typing as npt
@@ -67,6 +67,7 @@ class Code:
 
     _outer_checks = 0
     _circulants: Circulants | None = None
+    _graphs: dict[bool, Any] | None = None  # of graph.py, by whether they are grouped
     _checker: Checker | None = None
     _gpu_checker: "GpuChecker | None" = None
     _girth: int | float | None = None
@@ -195,7 +196,9 @@ class Code:
     def _pickled(self) -> State:
         arguments = {"H": self.matrix, "q": self.q, "poly": self.poly, "punctured": self.punctured}
         # A subclass keeps all its attributes in a pickle, but what is cached must stay out.
-        caches = () if type(self) is Code else ("_circulants", "_checker", "_gpu_checker")
+        caches = (
+            () if type(self) is Code else ("_circulants", "_graphs", "_checker", "_gpu_checker")
+        )
         return arguments | {"_outer_checks": self._outer_checks} | dict.fromkeys(caches)
 
     def __repr__(self) -> str:

@@ -7,7 +7,6 @@ and then takes the groups in turn, each in the order of H. Stored counts depend 
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -50,11 +49,9 @@ class TannerGraph:
         return int(np.diff(self.edges.column_start).max())
 
 
-_graphs: WeakKeyDictionary[Code, dict[bool, TannerGraph]] = WeakKeyDictionary()
-
-
 def graph_of(code: Code, grouped: bool = False) -> TannerGraph:
-    known = _graphs.setdefault(code, {})
+    known: dict[bool, TannerGraph] = {} if code._graphs is None else code._graphs
+    code._graphs = known
     if grouped not in known:
         H = decoding_checks(code)
         rows = np.arange(H.shape[0])

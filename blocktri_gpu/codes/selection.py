@@ -52,12 +52,16 @@ class Selection:
             places = self.following[places]
         return rounds
 
+    @cached_property
+    def _gathering(self) -> tuple[Array, Array]:
+        return np.maximum(self.first, 0), self.first == PUNCTURED
+
     def recover(self, values: Array, known_zero: Array, xp: ModuleType) -> Array:
         """Take (frames, sent, ...) LLRs to (frames, n, ...). `xp` is numpy or cupy."""
-        first = self.first.reshape(self.n, *[1] * (values.ndim - 2))
-        llr: Array = values.take(xp.asarray(np.maximum(self.first, 0)), axis=1)
-        unsent = np.where(first == SHORTENED, known_zero, 0).astype(values.dtype)
-        xp.copyto(llr, xp.asarray(unsent), where=xp.asarray(first < 0))
+        places, punctured = map(xp.asarray, self._gathering)
+        llr: Array = values.take(places, axis=1)
+        xp.copyto(llr, 0, where=punctured.reshape(self.n, *[1] * (values.ndim - 2)))
+        llr[:, xp.asarray(self.shortened)] = xp.asarray(known_zero)
         for places in self.repeats:  # no column comes twice in a round
             at = xp.asarray(self.sent[places])
             llr[:, at] = llr.take(at, axis=1) + values.take(xp.asarray(places), axis=1)

@@ -73,8 +73,9 @@ def _opened(path: Path) -> AbstractContextManager[BinaryIO]:
 class SharedFile:
     """A file that several processes update in turns, by locking a hidden file beside it."""
 
-    def __init__(self, path: Path) -> None:
-        self.path, self._target, self._can_lock = path, path.resolve(), True
+    def __init__(self, path: Path, suffix: str = "lock") -> None:
+        """Long names are cut, so two files that are locked together need different suffixes."""
+        self.path, self._target, self._can_lock, self._suffix = path, path.resolve(), True, suffix
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -85,7 +86,7 @@ class SharedFile:
             self._can_lock = False
             text = "its file system has no file locks, so two runs at once must not share it."
             warnings.warn(f"{self.path}: {text}", stacklevel=3)
-        lock = self._target.with_name(f".{self._target.name[:100]}.lock")
+        lock = self._target.with_name(f".{self._target.name[:100]}.{self._suffix}")
         try:
             with FileLock(lock, timeout=_LOCK_SECONDS) if self._can_lock else nullcontext():
                 yield

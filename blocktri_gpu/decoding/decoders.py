@@ -319,4 +319,7 @@ def prepared(decoder: Decoder, code: Code) -> PreparedDecoder:
     if code not in _prepared:
         alive: Callable[[], Any] = weakref.ref(code)
         _prepared[code] = lru_cache(_KEPT_DECODERS)(lambda decoder: prepare(decoder, alive()))
-    return _prepared[code](decoder)
+    try:
+        return _prepared[code](decoder)
+    except TypeError:  # a user's subclass need not be hashable
+        return prepare(decoder, code)

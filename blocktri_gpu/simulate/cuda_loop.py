@@ -3,6 +3,7 @@
 One kernel draws the messages, the encoder turns them into codewords, and one kernel does the rest.
 """
 
+from collections.abc import Sequence
 from queue import Empty, SimpleQueue
 
 import cupy
@@ -15,9 +16,9 @@ from ..cuda import launch
 from ..cuda.arrays import DeviceArray, Stream
 from ..cuda.limits import Limits
 from ..decoding.cuda.launcher import Launcher
-from .fused import Fusable, cpu_loop
+from .fused import Fusable, cpu_loop, fusable
 from .points import Outcome, same
-from .stages import Device
+from .stages import Device, PlainLoop, Stage, Transmit
 
 _TRIAL_FRAMES = 2
 _MOST_BYTES = 1 << 31  # of messages, codewords and counts, so that 32 bits number their threads
@@ -28,18 +29,14 @@ class GpuLoop:
 
     def __init__(self, stages: Fusable, device: int, limits: Limits | None = None) -> None:
         self._stages, self._device, (job, selection, _) = stages, device, stages.decode
-        self._model, rate, field, _ = stages.transmit
+        self._model, _, field, _ = stages.transmit
         self._runner = stages.encode.runner(Device(cupy, f"cuda:{device}"))
         self._streams: SimpleQueue[Stream] = SimpleQueue()
-        # Where frames tend to converge, and past the capacity, where the number of errors betrays
-        # any wrong value. Frames without errors would look alike however they were decoded.
-        rates = min(0.9, 0.5 + rate / 2), min(0.45, rate / 2)
-        self._trial_noises = [self._model.capacity_limit(r) or 0.1 for r in rates]
         counted = bit_mask(np.isin(np.arange(selection.n), stages.count.columns), field)
         with launch.on_device(device):
             self._free = launch.upload(bit_mask(stages.source.is_free, field))
             self._counted = launch.upload(counted)
-            self._receiver = Receiver(selection, field, self._channel(self._trial_noises[0]))
+            self._receiver = Receiver(selection, field, self._channel(0.1))
             defines = self._receiver.defines | {"COSET": 0}
             self.launcher = Launcher(job, "simulate/loop.cu", "decode_simulated", defines, limits)
             room = min(_MOST_BYTES, cupy.cuda.runtime.memGetInfo()[0] // 16)
@@ -47,12 +44,6 @@ class GpuLoop:
         self.filling_frames = min(
             self.most_frames, self.launcher.blocks * self.launcher.plan.frames
         )
-
-    def agrees(self) -> bool:
-        """Compare a few frames with the CPU's."""
-        cpu, size = cpu_loop(self._stages), min(_TRIAL_FRAMES, self.most_frames)
-        trials = (Frames(0, noise, 0, size) for noise in self._trial_noises)
-        return all(same(self.run(t), cpu.run(t)) for t in trials)
 
     def run(self, frames: Frames) -> Outcome:
         with launch.on_device(self._device):
@@ -78,7 +69,7 @@ class GpuLoop:
         bit_errors = cupy.zeros(frames.size, np.int32)
         iterations, converged = cupy.empty(frames.size, np.int32), cupy.empty(frames.size, bool)
         self.launcher.launch(iterations, converged, *channel, self._counted, bit_errors)
-        counters = {"iterations": iterations, "converged": converged, "bit_errors": bit_errors}
+        counters = {"bit_errors": bit_errors, "iterations": iterations, "converged": converged}
         return {name: values.get() for name, values in counters.items()}
 
     def _channel(self, noise: float) -> ChannelParameters:
@@ -91,3 +82,33 @@ class GpuLoop:
             messages, None, "packed" if field.q == 2 else "symbols"
         )
         return words
+
+
+class PlainGpuLoop(PlainLoop):
+    def __init__(self, stages: Sequence[Stage], device: int) -> None:
+        with launch.on_device(device):
+            super().__init__(stages, Device(cupy, f"cuda:{device}"))
+        self._device, self.filling_frames = device, self.most_frames
+
+    def run(self, frames: Frames) -> Outcome:
+        with launch.on_device(self._device):
+            return super().run(frames)
+
+
+def gpu_loop(stages: Sequence[Stage], device: int) -> GpuLoop | PlainGpuLoop:
+    return GpuLoop(fused, device) if (fused := fusable(stages)) else PlainGpuLoop(stages, device)
+
+
+def agrees(loop: GpuLoop | PlainGpuLoop, stages: Sequence[Stage]) -> bool:
+    """Compare a few frames with the CPU's."""
+    model, rate, *_ = next(stage for stage in stages if isinstance(stage, Transmit))
+    # Where frames tend to converge, and past the capacity, where the number of errors betrays
+    # any wrong value. Frames without errors would look alike however they were decoded.
+    noises = (
+        model.capacity_limit(r) or 0.1 for r in (min(0.9, 0.5 + rate / 2), min(0.45, rate / 2))
+    )
+    cpu, trials = (
+        cpu_loop(stages),
+        (Frames(0, x, 0, min(_TRIAL_FRAMES, loop.most_frames)) for x in noises),
+    )
+    return all(same(loop.run(trial), cpu.run(trial)) for trial in trials)

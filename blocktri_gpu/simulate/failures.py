@@ -49,7 +49,8 @@ class FailuresFile:
     """A failures file that is open for a run, which takes one point after another."""
 
     def __init__(self, path: Path, link: Link, curve: Curve, most: int) -> None:
-        self._path, self._file, self._curve, self._most = path, SharedFile(path), curve, most
+        self._path, self._curve, self._most = path, curve, most
+        self._file = SharedFile(path, "guard")
         setup = setup_of(link)
         self._loop = PlainLoop(setup.stages)
         word, llr = (setup.code.n,), frame_shape(setup.code.n, setup.code.q)

@@ -46,6 +46,7 @@ class OwnChannel(NamedTuple):
             batch.messages[own],
             batch.words[own],
         )
+        batch.sent = batch.sent[own]
         batch.llr = likelihoods_of_bits(np.concatenate(parts)[own], self.symbol_bits)
 
 

@@ -11,7 +11,7 @@ from ..channel.streams import Frames
 from ..cuda.devices import parse_device
 from ..cuda.selftest import SelfTest, gpu_or_cpu
 from ..errors import DeviceError
-from .fused import cpu_loop, fusable
+from .fused import cpu_loop
 from .link import Link, setup_of
 from .points import Outcome
 
@@ -74,11 +74,11 @@ class Simulator:
 
     def _loop(self, gpu: int | None) -> Loop:
         stages = setup_of(self._link).stages
-        if gpu not in self._loops and gpu is not None and (fused := fusable(stages)):
-            from .cuda_loop import GpuLoop
+        if gpu not in self._loops and gpu is not None:
+            from .cuda_loop import agrees, gpu_loop
 
-            loop = GpuLoop(fused, gpu)
-            self._self_test.require(gpu, None, "frames", loop.agrees)
+            loop = gpu_loop(stages, gpu)
+            self._self_test.require(gpu, None, "frames", lambda: agrees(loop, stages))
             self._loops[gpu] = loop
         elif gpu not in self._loops:
             self._loops[gpu] = cpu_loop(stages)

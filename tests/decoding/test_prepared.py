@@ -3,6 +3,7 @@
 import gc
 import warnings
 import weakref
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -41,3 +42,11 @@ def test_fixed_point_says_what_it_rounds(settings, text):
 def test_settings_that_fit_are_not_warned_of():
     with warnings.catch_warnings(action="error"):
         sim.Link(bt.Code(HAMMING), sim.AWGN(), sim.MinSum(bits=6, scale=0.75, offset=0.9, step=0.3))
+
+
+def test_a_subclass_need_not_be_hashable():
+    @dataclass(frozen=True, kw_only=True)
+    class Noted(sim.SumProduct):
+        notes: list
+
+    assert Noted(notes=[]).decode(bt.Code(HAMMING), np.ones(7)).converged

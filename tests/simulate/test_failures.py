@@ -195,7 +195,7 @@ def test_failures_stay_locked_until_their_counts_are_stored(tmp_path, monkeypatc
 
     def checking(self, saved, total):
         with pytest.raises(TimeoutError):
-            FileLock(tmp_path / ".f.npz.lock").acquire(timeout=0)
+            FileLock(tmp_path / ".f.npz.guard").acquire(timeout=0)
         checked.append(total)
         return record(self, saved, total)
 
@@ -226,3 +226,13 @@ def test_a_file_system_without_locks_gets_a_run_and_a_warning(tmp_path, monkeypa
     assert len(said) == 2  # one for each file
     assert sorted(path.name for path in (tmp_path / "none").iterdir()) == ["f.npz", "r.csv"]
     assert_same_files(tmp_path / "none" / "f.npz", tmp_path / "locks" / "f.npz")
+
+
+def test_long_names_that_begin_alike_do_not_share_a_lock(tmp_path):
+    results, failures = (tmp_path / f"{'x' * 104}.{suffix}" for suffix in ("csv", "npz"))
+    link, stop = (
+        sim.Link(bt.Code([[1, 1, 0], [0, 1, 1]]), sim.BSC(), sim.SumProduct()),
+        sim.Stop(max_frames=50),
+    )
+    sim.run(link, 0.3, stop, output=results, failures=failures)
+    assert sim.read_results(results)[0].frames == 50 and failures.exists()

@@ -12,7 +12,7 @@ from blocktri_gpu.decoding.cpu import backend
 from blocktri_gpu.simulate.fused import CpuLoop, cpu_loop
 from blocktri_gpu.simulate.link import curve_of, setup_of
 from blocktri_gpu.simulate.points import extended, same
-from blocktri_gpu.simulate.stages import Device, PlainLoop
+from blocktri_gpu.simulate.stages import PlainLoop
 from tests.support.links import regular_code
 
 FIXED = sim.MinSum(offset=0.5, bits=6, schedule="layered", iterations=6)
@@ -58,8 +58,12 @@ def test_the_fused_loop_counts_as_the_plain_one(code, channel, noise, decoder, m
     ids=str,
 )
 def test_the_plain_loop_runs_on_a_gpu(module_gpu, code, channel, decoder):
-    stages, frames = stages_of(code, channel, decoder), Frames(3, 1.0, 5, 12)
-    there = PlainLoop(stages, Device(module_gpu, "cuda:0")).run(frames)
+    from blocktri_gpu.simulate.cuda_loop import PlainGpuLoop, gpu_loop
+
+    stages, frames = (*stages_of(code, channel, decoder), ExtraIterations()), Frames(3, 1.0, 5, 12)
+    loop = gpu_loop(stages, 0)
+    assert isinstance(loop, PlainGpuLoop)
+    there = loop.run(frames)
     assert same(there, PlainLoop(stages).run(frames)) and there["bit_errors"].any()
 
 

@@ -2,7 +2,6 @@
 
 import math
 import os
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -29,12 +28,9 @@ def through_host(
     backend: Backend, llr: Array, syndrome: Array | None, soft: bool
 ) -> tuple[Decoded, Array | None]:
     """Give arrays on a GPU to a back end that takes them on the host."""
-    found, posterior = backend(cupy.asnumpy(llr), _moved(cupy.asnumpy, syndrome), soft)
-    return Decoded(*map(cupy.asarray, found)), _moved(cupy.asarray, posterior)
-
-
-def _moved(move: Callable[[Array], Array], array: Array | None) -> Array | None:
-    return None if array is None else move(array)
+    coset = None if syndrome is None else cupy.asnumpy(syndrome)
+    found, posterior = backend(cupy.asnumpy(llr), coset, soft)
+    return Decoded(*map(cupy.asarray, found)), cupy.asarray(posterior) if soft else None
 
 
 class GpuDecoder:
@@ -95,8 +91,9 @@ class GpuDecoder:
     ) -> tuple[Decoded, Array | None]:
         """Do as `run` does, for arrays on the host."""
         given = cupy.asarray(np.ascontiguousarray(llr) if llr.dtype == np.float32 else bounded(llr))
-        found, posterior, _ = self.run(given, _moved(cupy.asarray, syndrome), soft, launcher)
-        posterior = _moved(cupy.asnumpy, posterior)
+        coset = None if syndrome is None else cupy.asarray(np.ascontiguousarray(syndrome))
+        found, posterior, _ = self.run(given, coset, soft, launcher)
+        posterior = cupy.asnumpy(posterior) if soft else None
         if posterior is not None and self.job.field.q > 2:
             posterior = np.log(posterior / posterior.sum(axis=2, keepdims=True))
         return Decoded(*map(cupy.asnumpy, found)), posterior
