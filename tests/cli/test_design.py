@@ -6,6 +6,7 @@ import pytest
 
 import blocktri_gpu as bt
 from tests.cli.codes import HAMMING, listing, matrix_file
+from tests.cli.running import run
 
 TABLE = [[1, 2, 1], [2, 1, 1]]
 AR4JA = "'1,2,0,0,0;0,3,1,1,1;0,1,2,2,1' --n 80 --lift 4 --seed 1"
@@ -126,3 +127,11 @@ def test_a_file_of_column_weights_is_refused_with_a_command_that_works(blocktri,
     assert "design 2:0.307692,3:0.692308/6 --n N" in blocktri(command).refusal
     blocktri("design 2:0.307692,3:0.692308/6 --n 300 -o H.mtx", status=0)
     assert (bt.read_code("H.mtx").matrix.sum(axis=0) == 2).mean() == pytest.approx(0.4, abs=0.02)
+
+
+def test_the_designed_code_keeps_its_polynomial(tmp_path, monkeypatch):
+    code = bt.Code([[1, 2, 3, 0], [0, 5, 7, 1]], q=8, poly=0b1101)
+    monkeypatch.setattr("blocktri_gpu.cli.design.design_code", lambda *_, **__: code)
+    monkeypatch.chdir(tmp_path)
+    assert run("design 2,4 --n 4 --q 8 -o H.mtx").status == 0
+    assert bt.read_code("H.mtx").poly == 0b1101

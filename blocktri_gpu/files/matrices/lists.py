@@ -220,11 +220,8 @@ def is_peg(text: Text) -> bool:
     body = table.below(header)
     if header == 3:
         return bool(max_row <= n and (body.widths[0] == max_row > 1 or len(body) == m > 1))
-    if (len(body), body.widths.max(), body.values.max()) != (
-        m,
-        max_row,
-        n,
-    ) or body.values.min() < 0:
+    found = len(body), body.widths.max(), body.values.max()
+    if found != (m, max_row, n) or body.values.min() < 0:
         return False
     # With three entries a row, the header may be just one more list.
     return 3 < max_row <= n and len(np.unique(body.values[body.values > 0])) == n

@@ -60,16 +60,12 @@ def read_market(text: Text, options: Options) -> Entries:
         text.table.refuse(0, f"a symmetric matrix cannot be {m} x {n}. Correct the banner.")
     if layout == "array":
         return _array(text, options, (m, n), symmetric)
-    return _coordinates(text, (m, n), 2 if kind == "pattern" else 3, symmetric)
-
-
-def _coordinates(text: Text, shape: tuple[int, int], width: int, symmetric: bool) -> Entries:
-    table = text.table
+    table, width = text.table, 2 if kind == "pattern" else 3
     if table.widths[0] != 3:
         table.refuse(0, "expected three sizes: rows, columns and entries.")
     count = table.row(0)[2]
-    limits.check_size(*shape, count, table.place(0))
-    entries = coordinate_entries(table.below(1), shape, width, symmetric)
+    limits.check_size(m, n, count, table.place(0))
+    entries = coordinate_entries(table.below(1), (m, n), width, symmetric)
     _check_count(text, len(table) - 1, count)
     return entries
 

@@ -96,13 +96,10 @@ def output_format(path: PathLike, format: str | None, q: int = 2, keyword: str =
     check_path(path)
     chosen = _SUFFIXES.get(suffix_of(path)) if format is None else format
     if not isinstance(chosen, str) or chosen not in WRITERS:
-        fault = (
-            f"the suffix names no format that can be written. Use {', '.join(_SUFFIXES)}, "
-            f"or pass {blank_option(keyword, 'NAME')}"
-            if format is None
-            else f"{format!r} cannot be written. Pass {blank_option(keyword, 'NAME')}"
-        )
-        raise InputError(about(path, f"{fault} with one of {', '.join(WRITERS)}."))
+        unnamed = f"the suffix names no format that can be written. Use {', '.join(_SUFFIXES)}, or"
+        fault = f"{unnamed} pass" if format is None else f"{format!r} cannot be written. Pass"
+        choice = f"{blank_option(keyword, 'NAME')} with one of {', '.join(WRITERS)}"
+        raise InputError(about(path, f"{fault} {choice}."))
     if chosen == "alist" and q > 2:
         if format is not None:
             fault = f"alist is binary, but the code is over GF({q})."

@@ -57,14 +57,10 @@ def _symbols(source: Source) -> Iterator[Array]:
     if parser.titles and not count:
         file.refuse(f"it has no line of numbers.{parser.advice}")
     yield np.zeros(source.padding(total, f"line {line}"), words.field.dtype)
-    if expected < words.length < count:
-        warn(
-            f"{file.name} is one column, so each {words.length} lines are taken as a {words.noun}."
-        )
-    elif width > words.length:
-        warn(
-            f"{file.name} is one line, so each {words.length} symbols are taken as a {words.noun}."
-        )
+    if expected < words.length < count or width > words.length:
+        shape, units = ("line", "symbols") if width > words.length else ("column", "lines")
+        taken = f"each {words.length} {units} are taken as a {words.noun}"
+        warn(f"{file.name} is one {shape}, so {taken}.")
 
 
 class _Parser:
