@@ -39,11 +39,9 @@ def run(words: list[str]) -> int:
     app.callback(context_settings={"help_option_names": ["-h", "--help"]})(_overview)
     chosen = next((word for word in words if not word.startswith("-")), None)
     for name, summary in COMMANDS.items():
-        if name == chosen:
-            function = _with_groups(import_module(f".{name}", __package__).command)
-            app.command(name, short_help=summary)(function)
-        else:
-            app.command(name, short_help=summary)(lambda: None)  # only ever listed
+        module = import_module(f".{name}", __package__) if name == chosen else None
+        function = _with_groups(module.command) if module else lambda: None  # only ever listed
+        app.command(name, short_help=summary)(function)
     group: Any = typer.main.get_command(app)
     options = group.commands[chosen].params if chosen in COMMANDS else []
     talk.speak_for(flag for option in options for flag in option.opts)

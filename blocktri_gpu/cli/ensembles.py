@@ -59,11 +59,10 @@ def parse_ensemble_or_protograph(text: str) -> Degrees | Protograph | list[list[
 
 def _is_one_distribution(text: str) -> bool:
     """Tell 2:0.4,3:0.6 from 3:1,6:1, whose fractions sum to 2 because it has both sides."""
-    try:
+    with suppress(ValueError):
         found = _distribution(text)
-    except ValueError:
-        return False
-    return isinstance(found, int) or sum(found.values()) < 1.5
+        return isinstance(found, int) or sum(found.values()) < 1.5
+    return False
 
 
 def _distribution(text: str) -> Distribution:

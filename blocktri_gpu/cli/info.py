@@ -49,20 +49,16 @@ def command(
             f"If rows and columns are swapped, {way_out}."
         ]
     if plot:
-        _draw(encoder, plot)
+        if encoder is None:
+            raise InputError("This code has k = 0, so it has no encoder to draw. Leave out --plot.")
+        from ..encoding.drawing import blocks_figure
+
+        with talk.progress("Drawing"):
+            save_figure(blocks_figure(encoder), plot)
+        talk.say(f"Drew H and its blocks in {plot}.")
     data |= {"punctured": code.punctured, "assumed": assumed, "notes": notes}
     remarks = [f"assumed: {text}" for text in assumed] + [f"note: {text}" for text in notes]
     report(data, "\n".join([facts(lines), *remarks]), as_json)
-
-
-def _draw(encoder: Encoder | None, plot: Path) -> None:
-    if encoder is None:
-        raise InputError("This code has k = 0, so it has no encoder to draw. Leave out --plot.")
-    from ..encoding.drawing import blocks_figure
-
-    with talk.progress("Drawing"):
-        save_figure(blocks_figure(encoder), plot)
-    talk.say(f"Drew H and its blocks in {plot}.")
 
 
 def _encoder(source: PreparedSource, code: Code) -> Encoder | None:

@@ -164,9 +164,7 @@ class CodeSource:
         """The standard code that CODE names, or that it is cut from."""
         if self._block:
             return self._block.mother
-        if self._is_file:
-            return None
-        entry = find(self.path.as_posix())
+        entry = None if self._is_file else find(self.path.as_posix())
         return entry.name if entry else None
 
     @cached_property

@@ -134,5 +134,4 @@ def _range_and_mean(weights: Array) -> str:
 
 
 def _cost(cost: Cost) -> str:
-    additions, products = cost.additions, cost.multiplications
-    return f"{counted(additions, 'addition')} and {counted(products, 'multiplication')}"
+    return " and ".join(map(counted, cost, ("addition", "multiplication")))

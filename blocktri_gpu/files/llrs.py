@@ -258,9 +258,8 @@ class LlrReader:
             if len(lines):
                 ends, first = done + np.cumsum(widths), first or (lines[0], widths[0])
                 count, done = count + len(lines), int(ends[-1])
-                wrong = (
-                    (ends - widths) % length + widths > length if is_wrapped else widths != width
-                )
+                overruns = (ends - widths) % length + widths > length
+                wrong = overruns if is_wrapped else widths != width
                 if not 0 < width <= length and count > 1:
                     self._refuse_line(*first)
                 if width and wrong.any():
@@ -349,9 +348,8 @@ def write_llrs(
             row = _SEPARATORS[format].join(["%.9g"] * frames[0].size) + "\n"
             write_all(stream, "".join(row % tuple(f.ravel().tolist()) for f in frames).encode())
         elif format == "hex":
-            write_all(
-                stream, frames.astype(dtype).tobytes().hex("\n", dtype.itemsize).encode() + b"\n"
-            )
+            digits = frames.astype(dtype).tobytes().hex("\n", dtype.itemsize)
+            write_all(stream, digits.encode() + b"\n")
         else:
             write_all(stream, np.ascontiguousarray(frames, dtype))
 

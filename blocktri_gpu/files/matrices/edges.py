@@ -20,7 +20,7 @@ from . import limits
 from .entries import Entries, Options
 from .literals import Literal
 from .market import coordinate_entries
-from .numbers import Table, quote, scan, strip_comments
+from .numbers import quote, scan, strip_comments
 from .text import Text
 
 _KEYED = re.compile(
@@ -63,7 +63,11 @@ def read_edges(text: Text, options: Options) -> Entries:
     entries.assumed.append(f"Each line is a row and then a column, counted from {base}.")
     if n is None and m is None:
         entries.assumed.append("H ends with the last row and column that are listed.")
-        entries.warnings += _doubt_of_sizes(table, places)
+        if len(places) > 2 and sorted(places[0]) >= sorted(places[1:].max(axis=0)):
+            entries.warnings.append(
+                f"{table.place(0)}this was read as an edge, but may be H's size. If so, write the "
+                "size as the two lines 'nc: COLUMNS' and 'mc: ROWS'."
+            )
     _add_columns(entries, stated, base)
     return entries
 
@@ -73,15 +77,6 @@ def _base(places: Array, m: int | None, n: int | None) -> int:
     if places.min() < 1:
         return 0
     return int(m is None or n is None or bool((places.max(axis=0) >= (m, n)).any()))
-
-
-def _doubt_of_sizes(table: Table, places: Array) -> list[str]:
-    if len(places) < 3 or np.sort(places[0]).tolist() < np.sort(places[1:].max(axis=0)).tolist():
-        return []
-    return [
-        f"{table.place(0)}this was read as an edge, but may be H's size. If so, write the size as "
-        "the two lines 'nc: COLUMNS' and 'mc: ROWS'."
-    ]
 
 
 def _stated(plain: bytes) -> dict[str, Array]:

@@ -248,9 +248,8 @@ def read_peg(text: Text, options: Options) -> Entries:
             f"{n} columns, counted from 1. Correct the list or the header.",
         )
     is_padded = bool((body.widths[:-1] == max_row).all() and (body.values < 1).any())
-    wrong = (
-        body.widths != max_row if is_padded else np.bincount(lists.owners, minlength=m) > max_row
-    )
+    weights = np.bincount(lists.owners, minlength=m)
+    wrong = body.widths != max_row if is_padded else weights > max_row
     if wrong.any():
         body.refuse(
             body.starts[wrong.argmax()],

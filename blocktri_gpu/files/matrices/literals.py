@@ -104,9 +104,8 @@ class Literal(Text):
         numbers, words = scan(plain, self.first_line, self.convert), token_starts(plain)
         if is_single:
             ends = np.flatnonzero((chars == ord(";")) | (chars == ord("\n")))
-            ends = np.setdiff1d(
-                ends, [body.index(b"\n", on.end()) for on in _CONTINUED.finditer(body)]
-            )
+            continued = [body.index(b"\n", on.end()) for on in _CONTINUED.finditer(body)]
+            ends = np.setdiff1d(ends, continued)
         else:
             ends = brackets
             inner = np.concatenate([words, np.flatnonzero(chars == ord(";"))])

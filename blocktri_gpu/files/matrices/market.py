@@ -6,7 +6,6 @@ each entry's line, which the later checks for repeats and for the field name in 
 """
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
@@ -106,9 +105,8 @@ def _array(text: Text, options: Options, shape: tuple[int, int], symmetric: bool
         matrix[upper] = matrix.T[upper] = numbers
         return dense_entries(matrix, options)
     entries = dense_entries(numbers.reshape(n, m).T, options)
-    return replace(
-        entries, place=lambda i: table.place(2 + m * entries.columns[i] + entries.rows[i])
-    )
+    entries.place = lambda i: table.place(2 + m * entries.columns[i] + entries.rows[i])
+    return entries
 
 
 def _check_count(text: Text, found: int, declared: int) -> None:

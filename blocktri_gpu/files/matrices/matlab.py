@@ -76,9 +76,8 @@ def read_mat(data: bytes, options: Options) -> Entries:
         stored.refuse_real_zero(options)
         entries = _sparse(H)
     entries.assumed.append(f"H is the variable {name!r}.")
-    return stored.add_extras(
-        entries, {a: _full(variables[a]) for a in EXTRAS if a in variables and a not in stacks}
-    )
+    extras = {a: _full(variables[a]) for a in EXTRAS if a in variables and a not in stacks}
+    return stored.add_extras(entries, extras)
 
 
 def _elements(data: memoryview, order: str) -> Iterator[Element]:

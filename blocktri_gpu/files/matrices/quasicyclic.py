@@ -175,10 +175,8 @@ def read_nr_csv(text: Text, options: Options) -> Entries:
             "expected a row (or nothing, to repeat it), a column and 8 shifts. Fill every cell.",
         )
     rows = table.values[ends[opens] - 10].astype(np.int64)[np.cumsum(opens) - 1]
-    columns, shifts = (
-        table.values[ends - 9].astype(np.int64),
-        table.values[ends - 8 + nr.SETS[size]],
-    )
+    columns = table.values[ends - 9].astype(np.int64)
+    shifts = table.values[ends - 8 + nr.SETS[size]]
     # A line that has lost or gained a cell would pass for one of the other kind, but for the order.
     step = np.diff(rows, prepend=-1)
     in_order = (step == 1) | ((step == 0) & (np.diff(columns, prepend=1 << 31) > 0))

@@ -43,9 +43,8 @@ def write_shift_table(code: Code, stream: BinaryIO) -> None:
     for first, last in pairwise(starts):
         cells = [b"-1"] * width
         for column, shift in zip(columns[first:last], shifts[first:last], strict=True):
-            cells[column] = (
-                b"" if cells[column] == b"-1" else cells[column] + b"+"
-            ) + b"%d" % shift
+            before = b"" if cells[column] == b"-1" else cells[column] + b"+"
+            cells[column] = before + b"%d" % shift
         stream.write(b" ".join(cell.rjust(digits) for cell in cells) + b"\n")
     punctured = np.bincount(np.array(code.punctured, np.int64) // size, minlength=width)
     if (punctured % size).any():  # the format's own line has only whole blocks

@@ -130,11 +130,9 @@ def _guess(entries: Entries, numbers: Array, field: Field) -> str:
                 f"{shifts}.",
             )
         fitting = [c for c in fitting if _LOWEST[c] == 1]
-    chosen, distinct = _convert(numbers, field, fitting[0]), []
-    for other in fitting[1:]:
-        usable = _has_alpha(field) or other.startswith("integer")
-        if usable and not np.array_equal(_convert(numbers, field, other), chosen):
-            distinct.append(other)
+    chosen = _convert(numbers, field, fitting[0])
+    usable = [c for c in fitting[1:] if _has_alpha(field) or c.startswith("integer")]
+    distinct = [c for c in usable if not np.array_equal(_convert(numbers, field, c), chosen)]
     note = (
         f"The numbers were read as {option('values', fitting[0])} over {field} with "
         f"{option('poly', field.poly)}"

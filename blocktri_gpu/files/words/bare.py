@@ -12,7 +12,7 @@ from ...core.arrays import Array, ceil_div
 from ...core.batch import all_symbols
 from ...errors import option
 from ..faults import warn
-from .form import Source, WordFormat
+from .form import Source, WordFormat, in_rows
 
 _REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
@@ -92,20 +92,14 @@ def _shifted(values: Array, shift: int) -> Array:
     return values << shift if shift >= 0 else values >> -shift
 
 
-def _groups(values: Array, size: int) -> Array:
-    """Return the values in rows of `size`, with zeros after the end."""
-    missing = -len(values) % size
-    return (np.pad(values, (0, missing)) if missing else values).reshape(-1, size)
-
-
 def split_bits(octets: Array, bits: int, bit_order: str) -> Array:
     """Return the symbols in some bytes, with one that is cut short filled with zeros."""
     if bits == 8:
         return octets
     if bits == 16:
-        pairs = _groups(octets, 2).view(">u2" if bit_order == "msb" else "<u2")
+        pairs = in_rows(octets, 2).view(">u2" if bit_order == "msb" else "<u2")
         return pairs.ravel().astype(np.uint16, copy=False)
-    groups = _groups(octets, bits).astype(np.uint8 if bits < 8 else np.uint16, copy=False)
+    groups = in_rows(octets, bits).astype(np.uint8 if bits < 8 else np.uint16, copy=False)
     symbols = np.zeros((len(groups), 8), groups.dtype)
     for i, j, shift in _overlaps(bits, bit_order):
         symbols[:, i] |= _shifted(groups[:, j], shift)
@@ -119,7 +113,7 @@ def join_bits(symbols: Array, bits: int, bit_order: str) -> Array:
         return symbols
     if bits == 16:
         return symbols.astype(">u2" if bit_order == "msb" else "<u2", copy=False)
-    groups = _groups(symbols, 8)
+    groups = in_rows(symbols, 8)
     octets = np.zeros((len(groups), bits), np.uint8)
     for i, j, shift in _overlaps(bits, bit_order):
         octets[:, j] |= _shifted(groups[:, i], -shift).astype(np.uint8, copy=False)

@@ -122,7 +122,11 @@ class Source:
 
     def whole_words(self, symbols: Array, place: str = "") -> Array:
         """Cut a run of symbols into words. Only the run that ends the file may be short."""
-        missing = self.padding(len(symbols), place)
-        return (np.pad(symbols, (0, missing)) if missing else symbols).reshape(
-            -1, self.words.length
-        )
+        self.padding(len(symbols), place)
+        return in_rows(symbols, self.words.length)
+
+
+def in_rows(values: Array, size: int) -> Array:
+    """Return the values in rows of `size`, with zeros after the end."""
+    missing = -len(values) % size
+    return (np.pad(values, (0, missing)) if missing else values).reshape(-1, size)

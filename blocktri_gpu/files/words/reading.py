@@ -113,9 +113,7 @@ def _detect(file: Input, path: Path) -> str:
     head = file.peek(_HEAD)
     if head.startswith(npy.MAGIC):
         return "npy"
-    if (named := format_by_name(path)) not in (None, "hex"):
-        return str(named)
-    if not encoding_of(head):
+    if (named := format_by_name(path)) in (None, "hex") and not encoding_of(head):
         file.refuse(
             "it is neither text nor a .npy array. If it holds bare bits, say how with "
             f"{option('input_format', 'raw')}, packed or bytes. If it is compressed or an archive, "
