@@ -89,8 +89,13 @@ def simulate(
     batches: int = 16,
     threads: int = 1,
 ) -> Call:
-    """`channel` holds the keywords of AWGN, or of Rayleigh if it has "fading"."""
+    """`channel` holds the keywords of AWGN, or of Rayleigh if it has "fading".
+
+    A release that has no `fast_noise` draws its usual noise.
+    """
     keywords = dict(channel or {})
+    if not hasattr(sim.AWGN, "fast_noise"):
+        keywords.pop("fast_noise", None)
     kind = sim.Rayleigh if keywords.pop("fading", False) else sim.AWGN
     sender = _sender(name, keywords.get("qam", 2).bit_length() - 1)
     link = sim.Link(sender, kind(**keywords), decoder_of(decoder))

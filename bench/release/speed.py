@@ -63,7 +63,13 @@ def library_cases(size: int) -> Iterator[tuple[str, Job]]:
         yield f"decode {code} {name} batch", partial(jobs.decode, code, unstopped, levels[0])
         yield f"decode {code} {name} one frame", partial(jobs.decode, code, decoder, levels[0], 1)
         for ebn0 in levels:
-            yield f"simulate {code} {name} {ebn0:g} dB", partial(jobs.simulate, code, decoder, ebn0)
+            simulate = partial(jobs.simulate, code, decoder, ebn0)
+            yield f"simulate {code} {name} {ebn0:g} dB", simulate
+            if decoder.get("bits"):
+                yield (
+                    f"fast noise {code} {name} {ebn0:g} dB",
+                    partial(simulate, {"fast_noise": True}),
+                )
     fading = "regular-1008", DECODERS["float"], 11.0, {"fading": True, "qam": 64}
     yield "simulate regular-1008 float 64-QAM in fading", partial(jobs.simulate, *fading)
 

@@ -192,7 +192,7 @@ class RateMatcher:
             [[1, 0, 1, 0, 1], [0, 1, 1, 1, 0]]
         """
         sent = self._sender.encode(u, out, layout)
-        return like(u, sent) if out is None else sent
+        return sent if type(u) is np.ndarray or out is not None else like(u, sent)
 
     def recover(self, received: ForeignArray) -> ForeignArray:
         """Undo rate matching on LLRs, which gives a decoder's input (rate recovery).

@@ -3,8 +3,6 @@
 The schedule's word is x[sent], and then a tail of the punctured message symbols; see pruning.py.
 """
 
-from contextlib import suppress
-
 import numpy as np
 
 from ..core import batch
@@ -24,17 +22,21 @@ class Sender:
 
     def __init__(self, runner: Runner, messages: Words, n: int) -> None:
         self.runner, self.schedule, self.messages, self.n = runner, runner.schedule, messages, n
-        self._small = CHUNK_BYTES * messages.length
+        self._small = (
+            0 if runner.kind == "cuda" else CHUNK_BYTES * messages.length // self.schedule.n
+        )
+        self._on_cpu, symbols, packed = runner.on_cpu, np.s_[..., :n], np.s_[..., : ceil_div(n, 8)]
+        self._cuts = {"symbols": symbols, "packed": packed, "sliced": np.s_[..., :n, :]}
 
     def encode(self, u: ForeignArray, out: ForeignArray, layout: str) -> ForeignArray:
-        if type(u) is np.ndarray and out is None and u.size * self.schedule.n < self._small:
+        if type(u) is np.ndarray and out is None and u.size < self._small:
             # For a few frames the checks below take longer than to encode, so they only explain.
-            with suppress(InputError):
-                words = self.runner.encode(u, None, layout)
-                if layout == "sliced":
-                    return np.ascontiguousarray(words[..., : self.n, :])
-                length = ceil_div(self.n, 8) if layout == "packed" else self.n
-                return np.ascontiguousarray(words[..., :length])
+            try:
+                words = self._on_cpu(u, None, layout)
+            except InputError:
+                pass
+            else:
+                return np.ascontiguousarray(words[self._cuts[layout]])
         if batch.on_device(u):
             require_gpus()
             from ..cuda.resident import encode_with

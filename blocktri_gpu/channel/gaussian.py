@@ -14,7 +14,7 @@ code of the given rate works beyond it.
 import hashlib
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
@@ -33,7 +33,7 @@ QAM_ORDERS = (4, 16, 64, 256, 1024, 4096)
 PSK_ORDERS = (2, 4, 8, 16, 32, 64, 128, 256)
 _NAME = re.compile(
     r"(?P<kind>awgn|rayleigh) (bpsk|(?P<order>[0-9]{1,4})-(?P<shape>qam|psk)|[0-9]+ points \w+)"
-    r"(?P<per_symbol> es/n0)?(: (?P<points>.+))?"
+    r"(?P<per_symbol> es/n0)?(?P<fast> fast-noise)?(: (?P<points>.+))?"
 )
 
 
@@ -112,17 +112,20 @@ class Modulated(Channel):
                 constellation=found["points"] and list(map(complex, found["points"].split())),
                 snr="esn0" if found["per_symbol"] else "ebn0",
             )
+            if found["fast"] and isinstance(channel, AWGN):
+                channel = replace(channel, fast_noise=True)
         except ValueError:
             return None
         return channel if channel._stored_name() == name else None
 
 
 @portable()
+@dataclass(frozen=True, kw_only=True)
 class AWGN(Modulated):
     """Additive white Gaussian noise, for a `Link`. The receiver computes exact LLRs.
 
-    The modulation is BPSK, unless one of the first three arguments is given. No sample of the noise
-    exceeds 6.66 standard deviations.
+    The modulation is BPSK, unless one of the first three arguments is given. Without `fast_noise`,
+    no sample of the noise exceeds 6.66 standard deviations.
 
     Args:
         qam: The order of square Gray QAM: 4, 16, 64, 256, 1024 or 4096.
@@ -130,12 +133,35 @@ class AWGN(Modulated):
         constellation: 2^b complex points at any scale. A point's index is its label, whose highest
             bit is sent first.
         snr: "ebn0" if levels of noise are Eb/N0 in dB, or "esn0" for Es/N0.
+        fast_noise: Draw each quantised LLR directly, with its exact probability and the whole tail.
+            It needs BPSK or QPSK, `MinSum` with `bits`, and no repeated bit. The error rates are
+            the same, but the frames are others, so the results have a key of their own.
 
     Example:
         >>> from blocktri_gpu import simulate as sim
         >>> print(sim.AWGN(qam=16, snr="esn0"))
         awgn 16-qam es/n0
     """
+
+    fast_noise: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.fast_noise, bool | np.bool_):
+            raise InputError(f"fast_noise must be True or False, not {self.fast_noise!r}.")
+        if self.fast_noise and ((self.qam or self.psk or 2) > 4 or self._points):
+            raise InputError(
+                f"{option('fast_noise', True)} serves BPSK and QPSK, whose bits have independent "
+                f"LLRs. Leave out {option('fast_noise')} for this constellation."
+            )
+
+    def __str__(self) -> str:
+        return super().__str__() + " fast-noise" * bool(self.fast_noise)
+
+    def _model(self) -> Model:
+        if self.fast_noise and self.psk:  # which is BPSK, or 4-QAM turned by 45 degrees
+            return AWGN(qam=4 if self.psk == 4 else None, snr=self.snr)._model()
+        return super()._model()
 
 
 @portable()
@@ -167,6 +193,18 @@ class AmplitudeParameters(NamedTuple):
         return "amplitudes"
 
 
+class AntipodalParameters(NamedTuple):
+    gain: float
+
+    @property
+    def kernel(self) -> str:
+        return "antipodal"
+
+    @property
+    def label_bits(self) -> int:
+        return 1
+
+
 def levels_of(depth: int) -> Array:
     """Return the level of each label. Neighbours differ in one bit, and 0 is the highest."""
     rank = np.arange(1 << depth)
@@ -185,9 +223,11 @@ class Amplitudes(NamedTuple):
     def symbol_bits(self) -> int:
         return self.depth * self.dimensions
 
-    def parameters(self, noise: float, rate: float) -> AmplitudeParameters:
+    def parameters(self, noise: float, rate: float) -> AmplitudeParameters | AntipodalParameters:
         energy = (4**self.depth - 1) / 3  # in one dimension
         gain = math.sqrt(2 * rate * self.depth * math.pow(10, noise / 10) / energy)
+        if self.depth == 1 and not self.fading:
+            return AntipodalParameters(gain)
         return AmplitudeParameters(self.depth, self.dimensions, self.fading, gain)
 
     def uncoded_ber(self, noise: float) -> float:

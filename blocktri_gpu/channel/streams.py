@@ -14,16 +14,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array, ceil_div, round_up
-from ..jit import lean_kernel, subroutine
+from ..jit import int64, lean_kernel, subroutine
 from ..jit.elementary import flip, log_ratio
-from ..jit.philox import philox
+from ..jit.philox import philox, philox_once
 from ..jit.vectors import (
     LANES,
     Pointer,
     Vector,
     aligned,
     bits_of,
-    floats,
+    halves,
+    joined,
+    like,
     square_root,
     to_float,
     vectors,
@@ -31,7 +33,7 @@ from ..jit.vectors import (
 )
 
 STREAM_VERSION = 1
-MESSAGE, FLIPS, NOISE, FADING = range(4)  # the purposes
+MESSAGE, FLIPS, NOISE, FADING, QUANTISED, TIES = range(6)  # the purposes
 GROUP = 4 * LANES
 
 
@@ -91,12 +93,22 @@ def draw_symbols(frames: Frames, bits: int, width: int) -> Array:
 
 
 @subroutine
-def _exponential(word: Vector) -> Vector:
-    return log_ratio(floats(2147483648.0), to_float(word & 0x7FFFFFFF) + 0.5)
+def message_bit(stream: RandomStream, place: int) -> int:
+    """Return one bit of a binary message."""
+    at = place >> 5
+    words = philox_once(
+        at // GROUP * LANES + at % LANES, MESSAGE, stream.frame, stream.key0, stream.key1
+    )
+    return int64(words[at // LANES % 4] >> (place & 31) & 1)
 
 
 @subroutine
-def _normal_pair(first: Vector, second: Vector) -> tuple[Vector, Vector]:
+def _exponential(word: Vector) -> Vector:
+    return log_ratio(like(to_float(word), 2147483648.0), to_float(word & 0x7FFFFFFF) + 0.5)
+
+
+@subroutine
+def normal_pair(first: Vector, second: Vector) -> tuple[Vector, Vector]:
     radius = square_root(_exponential(first) * 2.0)
     # The top 24 bits give an angle within pi/4 of an axis, and the low two choose the axis.
     angle = (to_float(second >> 8) + 0.5) * 9.362675707e-8
@@ -112,9 +124,7 @@ def _normal_pair(first: Vector, second: Vector) -> tuple[Vector, Vector]:
 def fill_words(stream: RandomStream, purpose: int, target: Pointer, count: int) -> int:
     """Write `count` random words, and up to GROUP - 1 more. Return the number of vectors."""
     end = (count + GROUP - 1) // GROUP * 4
-    for at in range(0, end, 4):
-        a, b, c, d = philox(at * (LANES // 4), purpose, stream.frame, stream.key0, stream.key1)
-        target[at], target[at + 1], target[at + 2], target[at + 3] = a, b, c, d
+    philox(target, end // 4, 0, purpose, stream.frame, stream.key0, stream.key1)
     return end
 
 
@@ -124,8 +134,13 @@ def fill(stream: RandomStream, purpose: int, target: Pointer, count: int) -> Non
     # Short loops, since the processor overlaps their independent steps better than a long one.
     end = fill_words(stream, purpose, target, count)
     if purpose == NOISE:
-        for at in range(0, end, 2):
-            target[at], target[at + 1] = _normal_pair(target[at], target[at + 1])
+        for at in range(0, end, 4):
+            firsts, seconds = (
+                joined(target[at], target[at + 2]),
+                joined(target[at + 1], target[at + 3]),
+            )
+            x, y = normal_pair(firsts, seconds)
+            (target[at], target[at + 2]), (target[at + 1], target[at + 3]) = halves(x), halves(y)
     elif purpose == FADING:
         for at in range(end):
             target[at] = bits_of(square_root(_exponential(target[at])))

@@ -3,9 +3,10 @@
 import logging
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
 from decimal import Decimal, DecimalException
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -17,10 +18,11 @@ from ..channel.constellations import normalised
 from ..core.arguments import one_line
 from ..cuda.devices import parse_device
 from ..decoding.decoders import Decoder, decoding_of
+from ..decoding.prepared import PreparedDecoder
 from ..errors import InputError
 from ..files.constellations import read_points
 from ..simulate.failures import MOST_FAILURES, check_failures_path
-from ..simulate.link import curve_of, with_interleaver
+from ..simulate.link import curve_of, setup_of, with_interleaver
 from ..simulate.points import DEFAULT_STOP, seconds_left
 from ..simulate.results import check_destination
 from ..simulate.running import Workers, noise_levels
@@ -56,6 +58,9 @@ class ChannelFlags:
         Path | None, option("FILE", "Any 2^b points, one a line, in the order of their labels.")
     ] = None
     rayleigh: Annotated[bool, typer.Option("--rayleigh", help="Add Rayleigh fading.")] = False
+    fast_noise: Annotated[
+        bool, typer.Option("--fast-noise", help="With --bits: draw the quantised LLRs directly.")
+    ] = False
     bsc: Annotated[str | None, option("P", "The BSC, at these crossover probabilities.")] = None
     bec: Annotated[str | None, option("P", "The BEC, at these erasure probabilities.")] = None
 
@@ -66,10 +71,12 @@ class ChannelFlags:
             raise InputError(
                 "Give exactly one of --ebn0, --esn0, --bsc and --bec, such as --ebn0 1:0.5:3."
             )
+        if self.fast_noise and (self.rayleigh or not self.bsc is self.bec is None):
+            raise InputError("--fast-noise draws Gaussian noise without fading. Leave it out.")
         if self.bsc is self.bec is None:
             path, snr = self.constellation, "ebn0" if self.esn0 is None else "esn0"
             points = normalised(read_points(path), str(path)) if path else None
-            kind = sim.Rayleigh if self.rayleigh else sim.AWGN
+            kind = sim.Rayleigh if self.rayleigh else partial(sim.AWGN, fast_noise=self.fast_noise)
             return kind(qam=self.qam, psk=self.psk, constellation=points, snr=snr), levels[0]
         if self.rayleigh or (self.qam, self.psk, self.constellation) != (None, None, None):
             raise InputError(
@@ -103,7 +110,12 @@ class LinkFlags:
     label: Annotated[str | None, option("TEXT", "The code's name in results and plots.")] = None
 
     def link(
-        self, source: PreparedSource, channel: Channel, decoder: Decoder, qam: int | None
+        self,
+        source: PreparedSource,
+        channel: Channel,
+        decoder: Decoder,
+        qam: int | None,
+        stack: ExitStack,
     ) -> sim.Link:
         label = with_interleaver(source.label, self.interleave)
         label = one_line(label if self.label is None else self.label, "--label")
@@ -111,7 +123,7 @@ class LinkFlags:
             source = replace(source, bits_per_symbol=qam.bit_length() - 1)
         match = source.matcher()
         code = match.code if match else source.code()
-        decoding_of(decoder, code)
+        stack.enter_context(PreparedDecoder(decoding_of(decoder, code)).compiling_ahead())
         puncture, shorten = (
             [] if text is None else columns(text, code.n, flag)
             for flag, text in (("--puncture", self.puncture), ("--shorten", self.shorten))
@@ -167,10 +179,10 @@ def command(
         check_failures_path(failures, output)
     elif max_failures:
         raise InputError("--max-failures goes with --failures FILE.npz. Add that, or leave it out.")
-    link = link_flags.link(source, channel, decoder, channel_flags.qam)
-    curve, shown = curve_of(link, seed), dict[float, sim.Point]()
-    noise_name = model_of(channel).scale.heading
-    with _workers(scheduler, threads) as workers:
+    noise_name, shown = model_of(channel).scale.heading, dict[float, sim.Point]()
+    with ExitStack() as stack:
+        link = link_flags.link(source, channel, decoder, channel_flags.qam, stack)
+        curve, workers = curve_of(link, seed), stack.enter_context(_workers(scheduler, threads))
         talk.say(
             f"{curve.label}: {curve.k} message symbols in {curve.n} sent, rate {curve.rate:.4g}; "
             f"{channel}; {decoder}; seed {seed}."
@@ -185,7 +197,7 @@ def command(
                     output=output,
                     workers=workers,
                     device=device,
-                    progress=_with_fixed_point_hint(show, decoder, stop),
+                    progress=_with_hint(show, _long_run_hint(link), stop),
                     failures=failures,
                     max_failures=max_failures or MOST_FAILURES,
                 )
@@ -198,19 +210,40 @@ def command(
     report(list(map(as_data, points)), as_table(points, noise_name, width_of(sys.stdout)), as_json)
 
 
-def _with_fixed_point_hint(
-    show: Callable[[sim.Point], None], decoder: Decoder, stop: sim.Stop
+def _long_run_hint(link: sim.Link) -> str | None:
+    """Name the flags that would make a run of min-sum faster, if the link can take them."""
+    setup, hint = setup_of(link), ""
+    channel, decoder = setup.channel, setup.decoder
+    if not isinstance(decoder, sim.MinSum) or getattr(channel, "fast_noise", False):
+        return None
+    if not decoder.bits:
+        try:
+            decoder = replace(decoder, bits=6)
+        except InputError:  # its scale or offset has no counterpart in fixed point
+            return None
+        hint = (
+            " On a CPU, --bits 6 would be several times as fast, and starts a curve of its own. At "
+            "a frame error rate of 1e-2 it lost at most 0.05 dB against floating-point min-sum on "
+            "the codes tried, but it raised one error floor 50 times. With --offset 0.5 --schedule "
+            "layered it loses 0.44 dB against sum-product on low-rate 5G."
+        )
+    with suppress(InputError):
+        if isinstance(channel, sim.AWGN):
+            _ = replace(setup, channel=replace(channel, fast_noise=True), decoder=decoder).stages
+            hint += (
+                " With --bits, --fast-noise gives the same error rates sooner. It draws other "
+                "noise, and so starts a curve of its own."
+            )
+    return hint and f"This is a long run.{hint}"
+
+
+def _with_hint(
+    show: Callable[[sim.Point], None], hint: str | None, stop: sim.Stop
 ) -> Callable[[sim.Point], None]:
-    """Add to `show` one note, if a run in floating-point min-sum turns out to be long."""
-    if not isinstance(decoder, sim.MinSum) or decoder.bits:
-        return show
-    try:
-        replace(decoder, bits=6)
-    except InputError:  # its scale or offset has no counterpart in fixed point
-        return show
+    """Add to `show` one note, if the run turns out to be long."""
     stored: dict[float, float] = {}  # the seconds of earlier runs
     spent: dict[float, float] = {}
-    hinted = False
+    hinted = not hint
 
     def watch(point: sim.Point) -> None:
         nonlocal hinted
@@ -219,13 +252,7 @@ def _with_fixed_point_hint(
         total, left = sum(spent.values()), seconds_left(stop, point) or 0
         if not hinted and total > _LONG_SECONDS / 10 and total + left > _LONG_SECONDS:
             hinted = True
-            talk.say(
-                "This is a long run. On a CPU, --bits 6 would be several times as fast, and starts "
-                "a curve of its own. At a frame error rate of 1e-2 it lost at most 0.05 dB against "
-                "floating-point min-sum on the codes tried, but it raised one error floor 50 "
-                "times. With --offset 0.5 --schedule layered it loses 0.44 dB against sum-product "
-                "on low-rate 5G."
-            )
+            talk.say(str(hint))
 
     return watch
 

@@ -40,6 +40,10 @@ class TannerGraph:
     def n(self) -> int:
         return len(self.edges.column_start) - 1
 
+    @property
+    def lift(self) -> int:
+        return self.circulants.size if self.circulants else 1
+
     @cached_property
     def heaviest_row(self) -> int:
         return int(np.diff(self.edges.row_start).max(initial=1))

@@ -12,8 +12,10 @@ from types import ModuleType
 import numpy as np
 
 from ..core.arrays import Array, order_by
+from ..core.llr import LlrFormat
 
 PUNCTURED, SHORTENED = -1, -2  # kernels/channel/receiver.cuh reads both
+_FEW_RUNS = 16  # so many slices are copied faster than their columns are gathered
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,16 +54,39 @@ class Selection:
             places = self.following[places]
         return rounds
 
+    def unsent_llrs(self, llr_format: LlrFormat) -> Array:
+        """Return a binary frame that holds the LLRs of the columns that are not sent."""
+        return np.where(self.first == SHORTENED, llr_format.certain, 0).astype(llr_format.dtype)
+
+    @cached_property
+    def _runs(self) -> list[list[int]]:
+        """Rows of start, end and first place, for columns with neighbouring places or none."""
+        first, before = self.first, np.roll(self.first, 1)
+        follows = (first == before + (first >= 0)) & ((first >= 0) == (before >= 0))
+        starts = np.flatnonzero(~follows | (np.arange(self.n) == 0))[: _FEW_RUNS + 1]
+        return list(
+            np.column_stack([starts, np.append(starts[1:], self.n), first[starts]]).tolist()
+        )
+
     @cached_property
     def _gathering(self) -> tuple[Array, Array]:
         return np.maximum(self.first, 0), self.first == PUNCTURED
 
     def recover(self, values: Array, known_zero: Array, xp: ModuleType) -> Array:
         """Take (frames, sent, ...) LLRs to (frames, n, ...). `xp` is numpy or cupy."""
-        places, punctured = map(xp.asarray, self._gathering)
-        llr: Array = values.take(places, axis=1)
-        xp.copyto(llr, 0, where=punctured.reshape(self.n, *[1] * (values.ndim - 2)))
-        llr[:, xp.asarray(self.shortened)] = xp.asarray(known_zero)
+        llr: Array
+        if xp is np and len(self._runs) <= _FEW_RUNS:
+            llr = np.empty((len(values), self.n, *values.shape[2:]), values.dtype)
+            for start, end, place in self._runs:
+                if place >= 0:
+                    llr[:, start:end] = values[:, place : place + end - start]
+                else:
+                    llr[:, start:end] = known_zero if place == SHORTENED else 0
+        else:
+            places, punctured = map(xp.asarray, self._gathering)
+            llr = values.take(places, axis=1)
+            xp.copyto(llr, 0, where=punctured.reshape(self.n, *[1] * (values.ndim - 2)))
+            llr[:, xp.asarray(self.shortened)] = xp.asarray(known_zero)
         for places in self.repeats:  # no column comes twice in a round
             at = xp.asarray(self.sent[places])
             llr[:, at] = llr.take(at, axis=1) + values.take(xp.asarray(places), axis=1)

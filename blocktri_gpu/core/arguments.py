@@ -13,6 +13,8 @@ from ..errors import InputError, option
 
 def as_int(value: object, name: str) -> int:
     """Return an argument as an int, or refuse it by name."""
+    if type(value) is int:  # which spares the slow test of a protocol
+        return value
     if isinstance(value, SupportsIndex) and not isinstance(value, bool):
         with suppress(TypeError):  # every array has the method, but only a lone integer passes
             return operator.index(value)

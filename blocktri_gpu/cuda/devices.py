@@ -7,6 +7,8 @@ from ..errors import InputError, option
 
 def parse_device(device: object) -> tuple[str, tuple[int, ...]]:
     """Split a device name into "auto", "cpu" or "cuda", and the GPUs that it lists."""
+    if type(device) is str and device in ("auto", "cpu"):
+        return device, ()
     name = device if isinstance(device, str) else ""
     if not re.fullmatch(r"auto|cpu|cuda(:[0-9]{1,6}(, ?[0-9]{1,6})*)?", name):
         raise InputError(

@@ -14,6 +14,7 @@ from ..core.arrays import Array
 from ..core.llr import bit_llrs_of, bounded, frame_shape, likelihoods_of_bits, refuse_nan
 from ..cuda.arrays import ForeignArray
 from ..errors import InputError
+from .cpu import likelihoods
 from .rules import Decoded, Decoding, NotANumber
 
 # From flat LLRs, their syndromes and whether posteriors are wanted, to the results.
@@ -36,7 +37,12 @@ def decode(
         if p > 1 and xp.isnan(llr).any():
             raise NotANumber
         if as_bits:
-            llr = likelihoods_of_bits(bounded(llr, xp), p, xp)
+            llr = bounded(llr, xp)
+            llr = (
+                likelihoods.likelihoods_of_bits(llr, p)
+                if xp is np
+                else likelihoods_of_bits(llr, p, xp)
+            )
         elif p > 1:  # a large constant would swamp the differences in float32
             llr = llr.astype(np.float64)
             xp.clip(llr, -1e300, 1e300, out=llr)
@@ -49,12 +55,20 @@ def decode(
         found.converged[...] &= (code.syndrome(found.words) == coset).all(axis=1)
     if posterior is not None:
         posterior = (bit_llrs_of(posterior, xp) if as_bits else posterior).reshape(values.shape)
-    return Decoded(*(part.reshape(leading + part.shape[1:]) for part in found)), posterior
+    if len(leading) != 1:
+        words, iterations, converged = found
+        found = Decoded(
+            words.reshape(*leading, job.graph.n),
+            iterations.reshape(leading),
+            converged.reshape(leading),
+        )
+    return found, posterior
 
 
 def frames_of(code: Code, values: Array) -> tuple[tuple[int, ...], bool]:
     """Return the leading shape of a user's LLRs, and whether they spell symbols as bits."""
-    n, p, frame = code.n, code.q.bit_length() - 1, frame_shape(code.n, code.q)
+    n, q = code.n, code.q
+    p, frame = q.bit_length() - 1, frame_shape(n, q)
     shape, dtype = values.shape, values.dtype
     as_bits = p > 1 and shape[-2:] != frame and shape[-1:] == (n * p,)
     if as_bits:

@@ -315,11 +315,13 @@ _prepared: WeakKeyDictionary[Code, Callable[[Decoder], PreparedDecoder]] = WeakK
 
 def prepared(decoder: Decoder, code: Code) -> PreparedDecoder:
     """Return a prepared decoder. The last few are kept as long as their code lives."""
-    require_decodable(code)
-    if code not in _prepared:
+    if not isinstance(code, Code) or (kept := _prepared.get(code)) is None:
+        require_decodable(code)
         alive: Callable[[], Any] = weakref.ref(code)
-        _prepared[code] = lru_cache(_KEPT_DECODERS)(lambda decoder: prepare(decoder, alive()))
+        kept = _prepared[code] = lru_cache(_KEPT_DECODERS)(
+            lambda decoder: prepare(decoder, alive())
+        )
     try:
-        return _prepared[code](decoder)
+        return kept(decoder)
     except TypeError:  # a user's subclass need not be hashable
         return prepare(decoder, code)

@@ -5,6 +5,7 @@ kernels/decode/, that apply it.
 """
 
 import math
+from bisect import bisect_left
 from types import ModuleType
 from typing import NamedTuple, Protocol
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from ..algebra.field import Field
 from ..codes.graph import TannerGraph
-from ..core.arrays import Array
+from ..core.arrays import Array, ceil_div
 from ..core.llr import FLOAT, LlrFormat
 from ..core.pickling import portable
 
@@ -38,9 +39,27 @@ class CheckRule(Protocol):
     def saturation(self) -> float:
         """The LLR at which variable-to-check messages saturate, though the channel's do not."""
 
+    @property
+    def safe_degree(self) -> int:
+        """The largest degree of an unknown variable that needs no test for saturation, or -1."""
+
+    def least_heard(self, weight: int) -> tuple[float, bool]:
+        """Return a magnitude from which on a check's inputs give a message that is not 0.
+
+        Also tell whether any smaller input gives 0. The check has at most this weight.
+        """
+
 
 class SumProductRule(NamedTuple):
     saturation: float = SUM_PRODUCT_LIMIT
+
+    @property
+    def safe_degree(self) -> int:
+        return -1
+
+    def least_heard(self, weight: int) -> tuple[float, bool]:
+        # The product of the tanh(x / 2) then stays a hundred times above its rounding errors.
+        return 2 * math.atanh(min(0.5, 1e-5 * weight) ** (1 / weight)), False
 
     @property
     def kernel(self) -> str:
@@ -55,6 +74,13 @@ class FieldSumProductRule(NamedTuple):
     saturation: float = -2 * math.log(FLOOR)  # what two checks can overrule
 
     @property
+    def safe_degree(self) -> int:
+        return -1
+
+    def least_heard(self, weight: int) -> tuple[float, bool]:
+        return math.inf, False
+
+    @property
     def kernel(self) -> str:
         return "field_sum_product"
 
@@ -67,6 +93,23 @@ class MinSumRule(NamedTuple):
     scale: float
     offset: float
     saturation: float = MIN_SUM_LIMIT
+
+    @property
+    def safe_degree(self) -> int:
+        return -1
+
+    def least_heard(self, weight: int) -> tuple[float, bool]:
+        scale, offset, saturation, negligible = np.array([*self, NEGLIGIBLE], np.float32)
+
+        def is_heard(bits: int) -> bool:  # positive floats are ordered as their bits are
+            return bool(
+                min(np.int32(bits).view(np.float32), saturation) * scale - offset >= negligible
+            )
+
+        infinity = int(np.float32(np.inf).view(np.int32))
+        return float(
+            np.int32(bisect_left(range(infinity), True, key=is_heard)).view(np.float32)
+        ), True
 
     @property
     def kernel(self) -> str:
@@ -86,6 +129,13 @@ class FixedMinSumRule(NamedTuple):
     input_limit: int  # 2^bits - 1, on the magnitudes that a check compares
     posterior_limit: int  # 2^(bits + 1) - 1; a posterior that reaches it stays
     step: float
+
+    @property
+    def safe_degree(self) -> int:
+        return (self.posterior_limit - 1 - int(self.llr_format.limit)) // self.message_limit
+
+    def least_heard(self, weight: int) -> tuple[float, bool]:
+        return float(ceil_div(16 * (self.offset + 1) - 8, self.sixteenths)), True
 
     @property
     def kernel(self) -> str:

@@ -50,7 +50,7 @@ class Runner:
         self._messages = messages = messages_of(schedule)
         self._codewords = codewords_of(schedule)
         self._cpu = cpu.Backend(schedule, threads, circulant)
-        self._on_cpu = self._cpu.encode
+        self.on_cpu = self._cpu.encode
         self._backend: Backend | None = None
         self._gpu_wins: dict[str, bool] = {}
         large = LARGE_OUTPUT_BYTES // messages.field.dtype.itemsize * messages.length // schedule.n
@@ -68,7 +68,7 @@ class Runner:
 
     def encode(self, u: ForeignArray, out: ForeignArray, layout: str) -> ForeignArray:
         if type(u) is np.ndarray and u.size < self._small and (out is None or type(out) is type(u)):
-            return self._on_cpu(u, out, layout)
+            return self.on_cpu(u, out, layout)
         if batch.on_device(u):
             return self._gpu_for(self._messages).encode_resident(u, out, layout)
         if batch.on_device(out):
@@ -83,7 +83,7 @@ class Runner:
     def _encode_host(self, u: Array, out: ForeignArray, layout: str) -> ForeignArray:
         if self.kind == "cuda":
             return self._gpu().encode_host(u, out, layout)
-        on_cpu = partial(self._on_cpu, u, out, layout)
+        on_cpu = partial(self.on_cpu, u, out, layout)
 
         def on_faster() -> Array:
             try:
@@ -160,4 +160,4 @@ class Runner:
             encode(sample, out, layout)
             return perf_counter() - start
 
-        return seconds(self._gpu().encode_host) < seconds(self._on_cpu)
+        return seconds(self._gpu().encode_host) < seconds(self.on_cpu)

@@ -88,30 +88,39 @@ class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
     lean = False
 
     def _path(self, signature: Any, codegen: Any) -> Path:
-        function, config = self._py_func, numba.config
+        config = numba.config
         compiler = numba.__version__, sys.implementation.cache_tag, config.BOUNDSCHECK, config.OPT
         key = hashlib.sha256(repr((signature, codegen.magic_tuple(), compiler)).encode())
-        module = function.__module__.rpartition(".")[2]
-        return Path(self.cache_path, f"{module}.{function.__name__}.{key.hexdigest()[:16]}.nbc")
+        return Path(self.cache_path, self._file_name(key.hexdigest()[:16]))
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def _file_name(self, key: str) -> str:
+        return f"{self._py_func.__module__.rpartition('.')[2]}.{self._py_func.__name__}.{key}.nbc"
+
+    def files(self) -> Iterator[Path]:
+        return Path(self.cache_path).glob(self._file_name("*"))
+
+    def holds(self, kernel: Any, signature: Any) -> bool:
+        return signature in kernel.overloads or bool(self._read(signature, kernel.targetctx))
+
+    def _read(self, sig: Any, target_context: Any) -> Any:
         with suppress(Exception):  # another release's pickle can raise anything
             data = self._path(sig, target_context.codegen()).read_bytes()
             checksum, body = data[:_CHECKSUM_BYTES], data[_CHECKSUM_BYTES:]
-            if checksum != hashlib.sha256(body).digest():
-                return None
-            digests, compiled = pickle.loads(body)
-            if any(_digest(module) != digest for module, digest in digests.items()):
-                return None
-            signature, payload = pickle.loads(compiled)
-            if signature != sig:
-                return None
-            if self.lean:  # a refresh imports numba's whole compiler: a quarter of a short run
-                rtsys.initialize(target_context)
-            else:
-                target_context.refresh()
-            return self._impl.rebuild(target_context, payload)
+            if checksum == hashlib.sha256(body).digest():
+                digests, compiled = pickle.loads(body)
+                if all(_digest(module) == digest for module, digest in digests.items()):
+                    signature, payload = pickle.loads(compiled)
+                    return payload if signature == sig else None
         return None
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        if not (payload := self._read(sig, target_context)):
+            return None
+        if self.lean:  # a refresh imports numba's whole compiler: a quarter of a short run
+            rtsys.initialize(target_context)
+        else:
+            target_context.refresh()
+        return self._impl.rebuild(target_context, payload)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         modules = _reachable({self._py_func.__module__, __name__, *_homes(sig)})

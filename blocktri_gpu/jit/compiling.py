@@ -20,8 +20,10 @@ INLINED = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": 
 int64 = cast(Callable[[Any], int], np.int64)
 
 
-def _compile(function: Function, lean: bool) -> Function:
-    decorate = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=not lean)
+def _compile(function: Function, lean: bool, **options: bool) -> Function:
+    decorate = numba.njit(
+        nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=not lean, **options
+    )
     dispatcher = decorate(function)
     if not numba.config.DISABLE_JIT:
         dispatcher._cache = cache_for(function)
@@ -39,6 +41,16 @@ def lean_kernel(function: Function) -> Function:
     return _compile(function, lean=True)
 
 
+def linked_kernel(function: Function) -> Function:
+    """Compile a lean kernel that only other kernels call, by its address: see linking.py."""
+    return _compile(function, lean=True, no_cpython_wrapper=True)
+
+
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call. It is cached as part of them."""
     return cast(Function, numba.njit(error_model="numpy", **INLINED)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Make a long subroutine with one caller part of it, so that it is compiled only once."""
+    return cast(Function, numba.njit(error_model="numpy", inline="always")(function))

@@ -147,24 +147,29 @@ ISAS: dict[Any, Isa] = {  # the best first
 
 
 @cache
-def _features() -> frozenset[str]:
+def cpu_features() -> frozenset[str]:
     """Return what numba compiles for, which its own settings can make less than the CPU has."""
     listed = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-    features = {feature[1:] for feature in listed.split(",") if feature.startswith("+")}
+    found = {feature[1:] for feature in listed.split(",") if feature.startswith("+")}
     if binding.get_process_triple().startswith(("aarch64", "arm64")):
-        features.add("neon")  # always there, but not always listed
-    return frozenset(features)
+        found.add("neon")  # always there, but not always listed
+    return frozenset(found)
+
+
+@cache
+def _available(features: frozenset[str]) -> dict[str, Any]:
+    return {isa.name: kind for kind, isa in ISAS.items() if features >= set(isa.features)}
 
 
 def available() -> dict[str, Any]:
     """Return the argument type of each instruction set that this CPU runs, the best first."""
-    return {isa.name: kind for kind, isa in ISAS.items() if _features() >= set(isa.features)}
+    return _available(cpu_features())
 
 
 def instruction_set() -> str:
     """Return the name of the best instruction set, or of the one that BLOCKTRI_CPU forces."""
-    names = list(available())
-    name = os.environ.get("BLOCKTRI_CPU") or names[0]
+    names = available()
+    name = os.environ.get("BLOCKTRI_CPU") or next(iter(names))
     if name not in names:
         raise InputError(
             f"BLOCKTRI_CPU is {name!r}, but this CPU runs {', '.join(names)}. "

@@ -14,7 +14,7 @@ from numba.core import cgutils
 from . import llvm
 from .isa import ISAS, Isa
 from .llvm import Builder, Value
-from .vectors import NumbaType, Primitive, VectorType
+from .vectors import NumbaType, VectorType
 from .vectors import primitive as primitive
 
 LINE = 64
@@ -71,16 +71,10 @@ def fence(builder: Builder) -> None:
     builder.fence("seq_cst")
 
 
-def _prefetcher(locality: int) -> Primitive:
-    def prefetch(builder: Builder, address: Value) -> None:
-        arguments = [llvm.pointer(builder, address, llvm.BYTE), *map(llvm.INT32, (0, locality, 1))]
-        _intrinsic(builder, "llvm.prefetch.p0", ir.VoidType(), *arguments)
-
-    return primitive(types.void)(prefetch)
-
-
-# Prefetch a line into the L2 cache, or into L1. Any address is harmless.
-prefetch, prefetch_l1 = _prefetcher(2), _prefetcher(3)
+@primitive(types.void)
+def prefetch(builder: Builder, address: Value) -> None:
+    """Fetch a line into the second-level cache."""
+    llvm.prefetch(builder, llvm.pointer(builder, address, llvm.BYTE), locality=2)
 
 
 @primitive(types.void)

@@ -24,6 +24,22 @@ def lanewise(builder: Builder, name: str, *arguments: Value) -> Value:
     return call(builder, f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}", *arguments)
 
 
+def prefetch(builder: Builder, pointer: Value, locality: int = 3) -> None:
+    """Fetch a line for reading: with locality 3 into the nearest cache, and with 2 the next."""
+    arguments = builder.bitcast(pointer, BYTE.as_pointer()), *map(INT32, (0, locality, 1))
+    kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+    builder.call(
+        cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), arguments
+    )
+
+
+def opaque(builder: Builder, value: Value, registers: str) -> Value:
+    """Return a value that LLVM may neither look into nor move. `registers` is an asm constraint."""
+    return builder.asm(
+        ir.FunctionType(value.type, [value.type]), "", f"={registers},0", [value], True
+    )
+
+
 def element_of(value: Value) -> ir.Type:
     """Return the type that a vector holds, or that a pointer points to."""
     return value.type.element if isinstance(value.type, ir.VectorType) else value.type.pointee

@@ -95,6 +95,8 @@ def rows_to_columns(
     builder: Builder, isa: Isa, rows: Value, stride: Value, count: Value, columns: Value
 ) -> None:
     """Move a register's width of each of `count` rows, at most 16, to 16 bytes for each column."""
+    if llvm.element_of(rows) != llvm.BYTE:  # as in `look_up`
+        return
     last, address = builder.sub(count, llvm.INT64(1)), builder.ptrtoint(rows, llvm.INT64)
     registers = []
     for row in map(llvm.INT64, range(BLOCK)):

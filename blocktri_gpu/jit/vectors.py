@@ -157,6 +157,7 @@ _define(operator.sub, _B.fsub, _B.sub)
 _define(operator.mul, _B.fmul, _B.mul)
 _define(operator.truediv, _B.fdiv, None)
 _define(operator.and_, None, _B.and_)
+_define(operator.or_, None, _B.or_)
 _define(operator.xor, None, _B.xor)
 _define(operator.lshift, None, _B.shl)
 _define(operator.rshift, None, _B.ashr)
@@ -192,18 +193,12 @@ def _second(builder: Builder, a: Value, b: Value) -> Value:
 magnitude = _lanewise("magnitude", "fabs", lambda b, x: llvm.lanewise(b, "abs", x, llvm.FALSE))
 smaller = _lanewise("smaller", _choose("<"), "umin")
 larger = _lanewise("larger", _choose(">"), "umax")
-add_saturating = _lanewise("add_saturating", None, "sadd.sat")
-subtract_saturating = _lanewise("subtract_saturating", None, "ssub.sat")
-reduce_to_zero = _lanewise("reduce_to_zero", None, "usub.sat")  # max(a - b, 0) for magnitudes
 square_root = _lanewise("square_root", "sqrt")
-nearest_whole = _lanewise("nearest_whole", "rint")  # a half goes to the even neighbour
 where = _lanewise("where", _B.select, _B.select)
 like = _lanewise("like", _second, _second)  # like(vector, x) has x in every lane
 
 floats = primitive(FLOATS, broadcast=True)(lambda builder, x: x)
 integers = primitive(INTEGERS, broadcast=True)(lambda builder, x: x)
-bits_of = primitive(INTEGERS)(lambda builder, x: builder.bitcast(x, INTEGERS.in_llvm()))
-from_bits = primitive(FLOATS)(lambda builder, x: builder.bitcast(x, FLOATS.in_llvm()))
 lane_numbers = primitive(INTEGERS)(lambda builder: INTEGERS.in_llvm()(list(range(LANES))))
 width_of = primitive(types.int64)(lambda builder, x: llvm.INT64(x.type.count))
 
@@ -215,26 +210,56 @@ def under(builder: Builder, x: Value, limit: Value) -> Value:
     return builder.icmp_unsigned("<", x, limits)
 
 
-@primitive(lambda x, factor: x)
-def times_sixteenths(builder: Builder, x: Value, factor: Value) -> Value:
-    """Return (x * factor + 8) >> 4 for magnitudes. Bytes are taken in pairs, as CPUs multiply."""
-    pairs = ir.VectorType(ir.IntType(16), x.type.count * x.type.element.width // 16)
-    factors = llvm.splat(builder, builder.trunc(factor, pairs.element), pairs.count)
+@primitive(lambda x: VectorType(types.float32, x.count))
+def from_bits(builder: Builder, x: Value) -> Value:
+    return builder.bitcast(x, ir.VectorType(ir.FloatType(), x.type.count))
 
-    def product(part: Value) -> Value:
-        return builder.lshr(builder.add(builder.mul(part, factors), pairs(8)), pairs(4))
 
-    if x.type == pairs:
-        return product(x)
-    both = builder.bitcast(x, pairs)
-    low, high = product(builder.and_(both, pairs(255))), product(builder.lshr(both, pairs(8)))
-    return builder.bitcast(builder.or_(low, builder.shl(high, pairs(8))), x.type)
+@primitive(types.void)
+def align_stack(builder: Builder) -> None:
+    """Call this first in a kernel. LLVM would spill vectors across the lines of the cache."""
+    cell = cgutils.alloca_once(builder, llvm.INT64)
+    cell.align = _ALIGNMENT
+    llvm.opaque(builder, builder.ptrtoint(cell, llvm.INT64), "r")
+
+
+@primitive(lambda a, b: VectorType(a.dtype, 2 * a.count))
+def joined(builder: Builder, a: Value, b: Value) -> Value:
+    """Return one vector of two. Its independent halves fill the gaps in a long chain of steps."""
+    return llvm.concatenate(builder, [a, b])
+
+
+@primitive(lambda x: types.UniTuple(VectorType(x.dtype, x.count // 2), 2))
+def halves(builder: Builder, x: Value) -> list[Value]:
+    half = x.type.count // 2
+    return [llvm.shuffle(builder, x, x, range(start, start + half)) for start in (0, half)]
+
+
+@primitive(lambda x: VectorType(types.int32, x.count) if x.dtype == types.float32 else x)
+def bits_of(builder: Builder, x: Value) -> Value:
+    """Return the same bits, and so the same signs, as a vector of integers."""
+    return builder.bitcast(x, ir.VectorType(llvm.INT32, x.type.count)) if _is_float(x) else x
 
 
 @primitive(types.int64)
 def pack(builder: Builder, mask: Value) -> Value:
     """Return a mask as a number: lane i gives bit i."""
     return builder.zext(builder.bitcast(mask, ir.IntType(mask.type.count)), llvm.INT64)
+
+
+@primitive(types.boolean)
+def is_rare(builder: Builder, mask: Value) -> Value:
+    """Tell whether any lane is set, and that this is too seldom to be worth computing ahead."""
+    bits = builder.bitcast(mask, ir.IntType(mask.type.count))
+    return llvm.call(
+        builder, "llvm.expect.i1", builder.icmp_unsigned("!=", bits, bits.type(0)), llvm.FALSE
+    )
+
+
+@primitive(types.int64)
+def trailing_zeros(builder: Builder, bits: Value) -> Value:
+    """Return the first lane of a packed mask that is not empty."""
+    return builder.cttz(bits, llvm.BIT(1))
 
 
 @primitive(lambda like, bits: VectorType(types.boolean, like.count))
@@ -244,8 +269,18 @@ def unpack(builder: Builder, like: Value, bits: Value) -> Value:
     return builder.bitcast(builder.trunc(bits, ir.IntType(count)), ir.VectorType(llvm.BIT, count))
 
 
+@primitive(VectorType(types.uint8, 32))
+def bytes_of_bits(builder: Builder, word: Value) -> Value:
+    """Return the low 32 bits of a number as bytes of 0 and 1, the lowest first."""
+    bits = builder.bitcast(builder.trunc(word, llvm.INT32), ir.VectorType(llvm.BIT, 32))
+    return builder.zext(bits, ir.VectorType(llvm.BYTE, 32))
+
+
 def _converter(dtype: NumbaType | None) -> Primitive:
-    """Make a conversion to `dtype`, or else to the elements of a second argument."""
+    """Make a conversion to `dtype`, or else to the elements of a second argument.
+
+    A small float becomes the nearest integer, and a half goes to the even neighbour.
+    """
 
     def result(x: VectorType, *target: NumbaType) -> VectorType:
         return VectorType(dtype or target[0].dtype, x.count)
@@ -255,8 +290,10 @@ def _converter(dtype: NumbaType | None) -> Primitive:
         kind = ir.VectorType(element, x.type.count)
         if kind == x.type:
             return x
-        if _is_float(x):
-            x = builder.fptosi(x, ir.VectorType(llvm.INT32, kind.count))
+        if _is_float(x):  # adding 1.5 * 2^23 leaves the nearest whole number in the low bits
+            whole = ir.VectorType(llvm.INT32, kind.count)
+            x = builder.bitcast(builder.fadd(x, x.type(12582912.0)), whole)
+            assert element.width <= 16
         if isinstance(element, ir.FloatType):
             return builder.sitofp(x, kind)
         return (builder.sext if x.type.element.width < element.width else builder.trunc)(x, kind)
@@ -282,6 +319,12 @@ def zeros(builder: Builder, isa: Any, pointer: Value) -> Value:
     """Return the zero vector of an array's elements, as this instruction set holds them."""
     element = llvm.element_of(pointer)
     return ir.VectorType(element, lanes_of(isa.width, _bytes_of(element)))(None)
+
+
+@primitive(lambda isa: VectorType(types.float32, ISAS[isa.instance_class].width // 4))
+def register_of_floats(builder: Builder, isa: Any) -> Value:
+    """Return zeros in one register, where LANES floats would take too much of the cache."""
+    return ir.VectorType(ir.FloatType(), isa.width // 4)(None)
 
 
 @primitive(lambda like, pointer, at: VectorType(pointer.dtype, like.count))
@@ -313,10 +356,9 @@ def vectors(builder: Builder, data: Value) -> Value:
     return builder.bitcast(data, ir.VectorType(llvm.element_of(data), LANES).as_pointer())
 
 
-@primitive(lambda like: types.CPointer(like))
-def local_vectors(builder: Builder, like: Value) -> Value:
-    """Point to room for 16 vectors. Those with constant indices become registers."""
-    return cgutils.alloca_once(builder, like.type, 16)
+@primitive(types.void)
+def prefetch_at(builder: Builder, pointer: Value, at: Value) -> None:
+    llvm.prefetch(builder, builder.gep(pointer, [at]))
 
 
 @primitive(lambda like, address: types.CPointer(like.dtype))

@@ -18,7 +18,7 @@ from ..cuda.limits import Limits
 from ..decoding.cuda.launcher import Launcher
 from .fused import Fusable, cpu_loop, fusable
 from .points import Outcome, same
-from .stages import Device, PlainLoop, Stage, Transmit
+from .stages import Device, DrawLlrs, PlainLoop, Stage, Transmit
 
 _TRIAL_FRAMES = 2
 _MOST_BYTES = 1 << 31  # of messages, codewords and counts, so that 32 bits number their threads
@@ -29,7 +29,7 @@ class GpuLoop:
 
     def __init__(self, stages: Fusable, device: int, limits: Limits | None = None) -> None:
         self._stages, self._device, (job, selection, _) = stages, device, stages.decode
-        self._model, _, field, _ = stages.transmit
+        self._model, field = stages.transmit.model, stages.source.field
         self._runner = stages.encode.runner(Device(cupy, f"cuda:{device}"))
         self._streams: SimpleQueue[Stream] = SimpleQueue()
         counted = bit_mask(np.isin(np.arange(selection.n), stages.count.columns), field)
@@ -96,12 +96,14 @@ class PlainGpuLoop(PlainLoop):
 
 
 def gpu_loop(stages: Sequence[Stage], device: int) -> GpuLoop | PlainGpuLoop:
-    return GpuLoop(fused, device) if (fused := fusable(stages)) else PlainGpuLoop(stages, device)
+    if (fused := fusable(stages)) and isinstance(fused.transmit, Transmit):
+        return GpuLoop(fused, device)
+    return PlainGpuLoop(stages, device)
 
 
 def agrees(loop: GpuLoop | PlainGpuLoop, stages: Sequence[Stage]) -> bool:
     """Compare a few frames with the CPU's."""
-    model, rate, *_ = next(stage for stage in stages if isinstance(stage, Transmit))
+    model, rate, *_ = next(stage for stage in stages if isinstance(stage, Transmit | DrawLlrs))
     # Where frames tend to converge, and past the capacity, where the number of errors betrays
     # any wrong value. Frames without errors would look alike however they were decoded.
     noises = (

@@ -1,38 +1,77 @@
-"""The list of stages for which there are fused kernels, and the binary one's loop on the CPU.
+"""The lists of stages for which there are fused kernels, and their loops on the CPU.
 
-Frames pass in chunks that stay in the cache. The decoder asks for the next chunk whenever it has an
-idle lane, so memory does not grow with the frames of a task.
+For a binary code, one compiled loop calls three kernels on each chunk of frames: the encoder, the
+channel and the decoder. Each LLR is multiplied by the sign of the bit sent. The decoders are
+symmetric, so they make the same errors on the zero word, and count them without a comparison.
+A task allocates only its counters.
 """
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple, get_type_hints
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..channel.cpu import Receiver
+from ..channel.cpu import quantised, receiver
 from ..channel.streams import Frames
-from ..core.arrays import ceil_div, round_up
-from ..decoding.cpu.chunks import Chunk, Results, error_count
+from ..decoding.cpu import kernels
+from ..decoding.cpu.chunks import Results, error_count
+from ..decoding.cpu.kernels import is_small
 from ..decoding.prepared import PreparedDecoder
+from ..jit import lean_kernel
+from ..jit.linking import Call, call_at, compile_together
+from . import codewords
 from .points import Outcome
-from .stages import CPU, Count, Decode, Encode, PlainLoop, Recover, Select, Source, Stage, Transmit
+from .stages import (
+    BitLlrs,
+    Count,
+    Decode,
+    DrawLlrs,
+    Encode,
+    PlainLoop,
+    Recover,
+    Select,
+    Source,
+    Stage,
+    Transmit,
+)
 
-_ENCODED_FRAMES, _ENCODED_BYTES = 512, 1 << 23  # the encoder fills its lanes with so many words
+_KINDS: tuple[Any, ...] = Source, Encode, Select, (Transmit, DrawLlrs), Recover, Decode, Count
+_Linked = tuple[int, tuple[Any, ...]]  # a kernel's address, and its arguments before the frames
 
 
 class Fusable(NamedTuple):
     source: Source
     encode: Encode
     select: Select
-    transmit: Transmit
+    transmit: Transmit | DrawLlrs
     recover: Recover
     decode: Decode
     count: Count  # type: ignore[assignment]
 
 
 def fusable(stages: Sequence[Stage]) -> Fusable | None:
-    fits = [type(stage) for stage in stages] == list(get_type_hints(Fusable).values())
+    fits = len(stages) == len(_KINDS) and all(map(isinstance, stages, _KINDS))
     return Fusable._make(stages) if fits else None
+
+
+@lean_kernel
+def _loop(encoder: _Linked, channel: _Linked, decoder: _Linked, frames: int, step: int) -> None:
+    for first in range(0, frames, step):
+        chunk = first, min(step, frames - first), first + step >= frames
+        if encoder[0]:
+            call_at(encoder[0], encoder[1], chunk)
+        call_at(channel[0], channel[1], chunk)
+        call_at(decoder[0], decoder[1], chunk)
+
+
+def _linked(calls: list[Call | None], addresses: list[int]) -> list[_Linked]:
+    return [(a, call.arguments if call else ()) for a, call in zip(addresses, calls, strict=True)]
+
+
+class _Scratch(NamedTuple):
+    encoder: Any
+    channel: Any
+    decoder: kernels.Scratch
 
 
 class CpuLoop:
@@ -42,35 +81,78 @@ class CpuLoop:
 
     def __init__(self, stages: Fusable) -> None:
         self._stages, (job, selection, _) = stages, stages.decode
-        self._encoder = PlainLoop(stages[:2], CPU)
-        self._decoder = PreparedDecoder(job, selection).cpu
-        bits = stages.transmit.model.parameters(0.1, 1.0).label_bits
-        self._receiver = Receiver(selection, bits, job.rule.llr_format, relative=True)
-        self._places = np.flatnonzero(stages.source.is_free)
-        self.filling_frames = self._decoder.lanes
+        self._format, self._places = job.rule.llr_format, np.flatnonzero(stages.source.is_free)
+        self._decoder = PreparedDecoder(job, selection).for_counting(stages.count.columns)
+        self.filling_frames, self._idle = self._decoder.lanes, list[_Scratch]()
+        self._plans: tuple[Any, Any]
+        if isinstance(stages.transmit, DrawLlrs):
+            self._plans = None, quantised.plan_of(selection, self._format)
+        else:
+            self._plans = (
+                codewords.plan_of(stages.encode.schedule, stages.source.is_free, selection.sent),
+                receiver.plan_of(selection, stages.transmit.parameters(0.1).label_bits),
+            )
+        self._idle.append(scratch := self._new_scratch())
+        calls = self._calls(Frames(0, 0.1, 0, 1), scratch, self._decoder.unlinked)[0]
+        loop = Call(_loop, (*_linked(calls, [0, 0, 0]), 0, 0))
+        *encoder, channel = (Call(c.kernel, (*c.arguments, 0, 0, 0)) for c in calls[:2] if c)
+        decoder, *inner = decoding = self._decoder.calls(scratch.decoder)
+        compile_together([decoder, channel, *inner, loop, *encoder])
+        self._addresses = [sum(map(Call.address, encoder)), channel.address(), decoder.address()]
+        self._entry, self._constants = (
+            loop.kernel.compile(loop.signature),
+            self._decoder.linked(decoding),
+        )
+
+    def _new_scratch(self) -> _Scratch:
+        decoder, selection = self._decoder.take_scratch(), self._stages.decode.selection
+        decoder.chunk.llr[:] = selection.unsent_llrs(self._format)
+        decoder.state.has_known[0] = len(selection.shortened) > 0
+        if self._plans[0] is None:
+            return _Scratch(None, quantised.new_scratch(), decoder)
+        encoder = codewords.new_scratch(self._stages.encode.schedule)
+        return _Scratch(encoder, receiver.new_scratch(self._plans[1], self._format), decoder)
+
+    def _calls(
+        self, frames: Frames, scratch: _Scratch, constants: tuple[object, ...]
+    ) -> tuple[list[Call | None], Results]:
+        """Return a task's encoder, channel and decoder, with their first arguments."""
+        transmit, stream, (state, chunk) = self._stages.transmit, frames.stream, scratch.decoder
+        errors = error_count(frames.size, self._stages.count.columns, self._places, stream)
+        unwanted = np.empty((0, 0), np.uint8), np.empty((0, 0), np.float32)
+        counters = np.empty(frames.size, np.int32), np.empty(frames.size, bool)
+        results = Results(*counters, *unwanted, errors)
+        decoder = Call(self._decoder.kernel, (*constants, state, chunk, results))
+        shared = stream, self._plans[1], scratch.channel, chunk.llr
+        if isinstance(transmit, DrawLlrs):
+            table = quantised.table_of(transmit.table(frames.noise))
+            return [None, Call(quantised.draw, (constants[0], table, *shared)), decoder], results
+        given = receiver.Given(scratch.encoder.words, self._format, True, state.has_known)
+        channel = Call(receiver.receive, (transmit.parameters(frames.noise), given, *shared))
+        encoder = Call(codewords.encode, (self._plans[0], stream, scratch.encoder))
+        return [encoder, channel, decoder], results
 
     def run(self, frames: Frames) -> Outcome:
-        (model, rate, *_), n = self._stages.transmit, self._stages.encode.code.n
-        channel, step = model.parameters(frames.noise, rate), self._decoder.chunk_frames
-        block = round_up(min(_ENCODED_FRAMES, ceil_div(_ENCODED_BYTES, n)), step)
-
-        def chunks() -> Iterator[Chunk]:
-            for start in range(0, frames.size, step):
-                if start % block == 0:
-                    words = self._encoder.batch(frames.part(start, block)).words
-                own = frames.part(start, step)
-                llr = self._receiver.receive(channel, own, words[start % block :][:step])
-                none = np.empty((own.size, 0), llr.dtype)
-                yield Chunk(llr, none, start, start + step >= frames.size)
-
-        count = error_count(frames.size, self._stages.count.columns, self._places, frames.stream)
-        iterations, converged = np.empty(frames.size, np.int32), np.empty(frames.size, bool)
-        unwanted = np.empty((0, n), np.uint8), np.empty((0, n), np.float32)
-        self._decoder.run(chunks(), Results(iterations, converged, *unwanted, count), frames.size)
-        return {"iterations": iterations, "converged": converged, "bit_errors": count.bit_errors}
+        try:
+            scratch = self._idle.pop()
+        except IndexError:
+            scratch = self._new_scratch()
+        calls, results = self._calls(frames, scratch, self._constants)
+        self._entry(*_linked(calls, self._addresses), frames.size, self._decoder.chunk_frames)
+        if is_small(scratch.decoder):
+            self._idle.append(scratch)
+        counters = results.errors.bit_errors, results.iterations, results.converged
+        return dict(zip(("bit_errors", "iterations", "converged"), counters, strict=True))
 
 
 def cpu_loop(stages: Sequence[Stage]) -> CpuLoop | PlainLoop:
     """Return the fastest loop that runs these stages on the CPU."""
-    fused = fusable(stages)
-    return CpuLoop(fused) if fused and fused.source.field.q == 2 else PlainLoop(stages)
+    if not (fused := fusable(stages)):
+        return PlainLoop(stages)
+    if fused.source.field.q == 2:
+        return CpuLoop(fused)
+    source, encode, _, transmit, (selection, _), decode, count = fused
+    assert isinstance(transmit, Transmit)
+    if selection.repeats or transmit.parameters(0.1).label_bits > 1:
+        return PlainLoop(stages)
+    return PlainLoop([source, encode, BitLlrs(transmit, selection), decode, count])

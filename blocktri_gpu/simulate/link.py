@@ -3,8 +3,9 @@
 import hashlib
 import inspect
 import json
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, fields
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -30,10 +31,11 @@ from ..encoding.encoder import Encoder
 from ..encoding.schedule import Schedule
 from ..errors import InputError, option
 from . import stages
+from .fused import CpuLoop, cpu_loop
 from .own_stages import OwnChannel, OwnDecoder, OwnPart
 from .points import Curve
 from .sending import matcher_of, sending_order
-from .stages import Stage
+from .stages import PlainLoop, Stage
 
 MOST_SEED = (1 << 64) - 1
 
@@ -136,15 +138,39 @@ class Setup:
             stages.Source(field, self.is_free),
             stages.Encode(code, self.schedule),
             stages.Select(selection),
-            OwnChannel(channel, self.rate, field.degree)
-            if callable(channel)
-            else stages.Transmit(model_of(channel), self.rate, field, len(self.sent)),
+            self._channel_stage(selection),
             stages.Recover(selection, field),
             OwnDecoder(decoder, code)
             if callable(decoder)
             else stages.Decode(decoding_of(decoder, code), selection, callable(channel)),
             stages.Count(code, self.counted),
         )
+
+    @cached_property
+    def cpu_loop(self) -> Callable[[str], CpuLoop | PlainLoop]:
+        """From the name of an instruction set to the loop, which later runs use again."""
+        stages = self.stages
+        return cache(lambda instruction_set: cpu_loop(stages))
+
+    def _channel_stage(self, selection: Selection) -> Stage:
+        if callable(self.channel):
+            return OwnChannel(self.channel, self.rate, self.field.degree)
+        model, decoder = model_of(self.channel), self.decoder
+        if not (isinstance(self.channel, AWGN) and self.channel.fast_noise):
+            return stages.Transmit(model, self.rate, self.field, len(self.sent))
+        fast = option("fast_noise", True)
+        if not (isinstance(decoder, MinSum) and decoder.bits):
+            raise InputError(
+                f"{fast} draws LLRs that are already quantised, so it needs min-sum in fixed "
+                f"point. Use min-sum with {option('bits', 6)}, or leave out {option('fast_noise')}."
+            )
+        if selection.repeats:
+            raise InputError(
+                f"{fast} draws one LLR for each bit, but this link repeats bits, whose LLRs are "
+                f"added before they are quantised. Leave out {option('fast_noise')}."
+            )
+        llr_format = decoding_of(decoder, self.code).rule.llr_format
+        return stages.DrawLlrs(model, self.rate, selection, llr_format)
 
     @property
     def own_parts(self) -> list[OwnPart]:
@@ -212,6 +238,7 @@ class Link:
         label = label or with_interleaver(size, interleave)
         schedule = encoder_of(match).schedule
         self._setup = Setup(bare, schedule, channel, decoder, sent, shortened, label)
+        _ = self._setup.stages  # which refuses parts that do not fit each other
 
     @property
     def rate(self) -> float:
@@ -231,7 +258,7 @@ class Link:
             raise InputError("numbers must list frames as whole numbers from 0, such as [17, 90].")
         words = np.empty((*listed.shape, setup.code.n), setup.field.dtype)
         llr = np.empty(listed.shape + frame_shape(setup.code.n, setup.code.q), np.float32)
-        loop = stages.PlainLoop(stages.until_decoding(setup.stages))
+        loop = PlainLoop(stages.until_decoding(setup.stages))
         for place, number in np.ndenumerate(listed):
             made = loop.batch(first._replace(first=int(number)))
             (words[place],), (llr[place],) = made.words, made.llr

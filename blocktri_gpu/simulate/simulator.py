@@ -11,7 +11,7 @@ from ..channel.streams import Frames
 from ..cuda.devices import parse_device
 from ..cuda.selftest import SelfTest, gpu_or_cpu
 from ..errors import DeviceError
-from .fused import cpu_loop
+from ..jit.isa import instruction_set
 from .link import Link, setup_of
 from .points import Outcome
 
@@ -81,7 +81,7 @@ class Simulator:
             self._self_test.require(gpu, None, "frames", lambda: agrees(loop, stages))
             self._loops[gpu] = loop
         elif gpu not in self._loops:
-            self._loops[gpu] = cpu_loop(stages)
+            self._loops[gpu] = setup_of(self._link).cpu_loop(instruction_set())
         return self._loops[gpu]
 
     def run(self, frames: Frames) -> Report:
@@ -98,5 +98,7 @@ class Simulator:
         finally:
             if gpu is not None:
                 self._idle_gpus.put(gpu)
-        outcome = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        outcome = parts[0]
+        if parts[1:]:
+            outcome = {name: np.concatenate([part[name] for part in parts]) for name in outcome}
         return Report(outcome, time.perf_counter() - start, loop.filling_frames)

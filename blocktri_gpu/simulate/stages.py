@@ -8,21 +8,23 @@ stages, and must give the counters of this one.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from types import ModuleType
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias, cast
 
 import numpy as np
 
 from ..algebra.field import Field, field_of
 from ..channel import streams
-from ..channel.channels import Model
-from ..channel.cpu import transmitter
+from ..channel.channels import ChannelParameters, Model
+from ..channel.cpu import Receiver, transmitter
+from ..channel.gaussian import AntipodalParameters
+from ..channel.quantised import AliasTable, alias_table, draw_units
 from ..channel.streams import Frames
 from ..codes.code import Code
 from ..codes.selection import Selection
 from ..core.arrays import Array, round_up
-from ..core.llr import known_zero
+from ..core.llr import LlrFormat, bits_of_symbols, known_zero
 from ..decoding.overconfidence import with_second_try
 from ..decoding.prepared import PreparedDecoder
 from ..decoding.rules import Decoding
@@ -121,15 +123,59 @@ class Transmit(NamedTuple):
     field: Field
     symbols: int
 
+    def parameters(self, noise: float) -> ChannelParameters:
+        return self.model.parameters(noise, self.rate)
+
     def prepare(self, device: Device) -> Step:
         make = transmitter
         if device != CPU:
             from ..channel.cuda.receiver import transmitter as make
-        send = make(self.model.parameters(0.1, self.rate), self.symbols, self.field)
+        send = make(self.parameters(0.1), self.symbols, self.field)
 
         def transmit(batch: Batch) -> None:
-            channel = self.model.parameters(batch.frames.noise, self.rate)
-            batch.llr = send(channel, batch.frames, batch.sent)
+            batch.llr = send(self.parameters(batch.frames.noise), batch.frames, batch.sent)
+
+        return transmit
+
+
+class DrawLlrs(NamedTuple):
+    """BPSK or QPSK in Gaussian noise, of which only the quantised LLRs are drawn."""
+
+    model: Model
+    rate: float
+    selection: Selection
+    llr_format: LlrFormat
+
+    def table(self, noise: float) -> AliasTable:
+        channel = cast(AntipodalParameters, self.model.parameters(noise, self.rate))
+        return alias_table(channel.gain, self.llr_format)
+
+    def prepare(self, device: Device) -> Step:
+        sent, step = self.selection.sent, np.float32(self.llr_format.step)
+
+        def draw(batch: Batch) -> None:
+            units = draw_units(self.table(batch.frames.noise), batch.frames, int(sent.max()) + 1)
+            llr = device.xp.asarray(units.take(sent, axis=1).astype(np.float32) * step)
+            batch.llr = device.xp.where(batch.sent, -llr, llr)
+
+        return draw
+
+
+class BitLlrs(NamedTuple):
+    """A shortcut on the CPU for Select, Transmit and Recover over GF(2^p), if no symbol repeats
+    and each bit is received on its own. It leaves the LLRs of bits, which Decode takes too."""
+
+    transmit: Transmit
+    selection: Selection
+
+    def prepare(self, device: Device) -> Step:
+        p, (n, *lists) = self.transmit.field.degree, astuple(self.selection)
+        sent, shortened = ((columns[:, None] * p + np.arange(p)).ravel() for columns in lists)
+        receiver = Receiver(Selection(n * p, sent, shortened), label_bits=1)
+
+        def transmit(batch: Batch) -> None:
+            channel = self.transmit.parameters(batch.frames.noise)
+            batch.llr = receiver.receive(channel, batch.frames, bits_of_symbols(batch.words, p))
 
         return transmit
 
@@ -199,7 +245,9 @@ class PlainLoop:
         self._steps, self._xp = [stage.prepare(device) for stage in stages], device.xp
         self._block = math.lcm(*(getattr(stage, "block", 1) for stage in stages))
         code = next(stage.code for stage in stages if isinstance(stage, Encode))
-        self.most_frames = max(32, _BATCH_VALUES // (code.n * (code.q if code.q > 2 else 1)))
+        as_bits = code.q == 2 or any(isinstance(stage, BitLlrs) for stage in stages)
+        values = code.n * (field_of(code).degree if as_bits else code.q)
+        self.most_frames = max(32, (_BATCH_VALUES >> 3 * (as_bits and code.q > 2)) // values)
 
     def batch(self, frames: Frames) -> Batch:
         """Return all that the stages make of these frames."""

@@ -78,7 +78,9 @@ def test_words_and_posteriors_are_the_decoders(blocktri, sent):
 
 def test_soft_output_takes_one_pass_and_reports_the_same(blocktri, sent):
     hard = blocktri("decode H.alist llr.npy -o u.npy --json").json
-    with mock.patch.object(CpuDecoder, "run", autospec=True, side_effect=CpuDecoder.run) as passes:
+    with mock.patch.object(
+        CpuDecoder, "decode", autospec=True, side_effect=CpuDecoder.decode
+    ) as passes:
         assert blocktri("decode H.alist llr.npy --soft -o soft.npy --json").json == hard
     assert passes.call_count == 1
 

@@ -39,8 +39,10 @@ def test_the_caller_decodes_alone_when_no_thread_can_start(monkeypatch):
 
 @pytest.mark.parametrize(("frames", "state", "engines"), [(20, 1, 2), (300, 1 << 31, 2)])
 def test_idle_or_unaffordable_threads_take_no_memory(frames, state, engines, monkeypatch):
-    started, engine = [], backend.CpuDecoder.run
-    monkeypatch.setattr(backend.CpuDecoder, "run", lambda *all: started.append(1) or engine(*all))
+    started, engine = [], backend.CpuDecoder._work_off
+    monkeypatch.setattr(
+        backend.CpuDecoder, "_work_off", lambda *all: started.append(1) or engine(*all)
+    )
     monkeypatch.setattr(backend, "state_bytes", lambda job: state)
     monkeypatch.setattr(backend, "cores", lambda: 8)
     monkeypatch.setattr(backend, "_THREAD_WORK", 1)

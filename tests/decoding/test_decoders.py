@@ -5,9 +5,12 @@ import pytest
 
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
+from blocktri_gpu.algebra.tables import arithmetic
 from blocktri_gpu.decoding.cpu import field_sum_product
 from blocktri_gpu.decoding.cpu.chunks import NO_COUNT, Chunk, Results, Settings
 from blocktri_gpu.decoding.decoders import decoding_of
+from blocktri_gpu.decoding.rules import FieldSumProductRule
+from blocktri_gpu.jit import isa
 from tests.support.arithmetic import Reference
 from tests.support.links import EMPTY_ROW_AND_COLUMN, regular_code
 from tests.support.matrices import HAMMING, digits
@@ -73,9 +76,15 @@ def test_the_transform_decoder_at_q_2_is_the_binary_decoder(schedule):
     likelihood = np.stack([0 * llr, -llr], axis=2).astype(np.float32)
     job = decoding_of(decoder, code)
     found, kernel = job.empty_result(100), field_sum_product
-    results = Results(*found[1:], found.words, likelihood[:0], NO_COUNT)
-    settings, chunk = Settings(job.layered, 8, True, 1, 1), Chunk(likelihood, llr[:, :0], 0, True)
-    kernel.run(0, job.graph.edges, job.rule, settings, kernel.new_state(job), chunk, results)
+    given, lanes = (
+        arithmetic(job.field),
+        isa.ISAS[isa.available()[isa.instruction_set()]].width // 4,
+    )
+    results = Results(*found[1:], found.words, llr[:0].astype(np.float32), NO_COUNT)
+    settings = Settings(job.layered, 8, True, 1.0, 1.0, 0.0, False, 0, 0)
+    chunk = Chunk(likelihood.reshape(100, -1), np.empty((0, 0), np.float32))
+    plan, state = kernel.plan_of(job, lanes), kernel.new_state(job, lanes)
+    kernel.run(given, plan, FieldSumProductRule(), settings, state, chunk, results, 0, 100, 1)
     assert all(map(np.array_equal, found, decoder.decode(code, llr)))
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
-from blocktri_gpu.decoding.cpu import backend
+from blocktri_gpu.decoding.cpu import backend, kernels
 from blocktri_gpu.jit import isa
 from tests.support.decoding import (
     assert_exact,
@@ -46,7 +46,7 @@ def quick(examples):
 @pytest.mark.parametrize("name", SETS)
 def test_fixed_point_is_exact_with_a_frame_in_each_lane(name, bits, monkeypatch):
     monkeypatch.setenv("BLOCKTRI_CPU", name)
-    monkeypatch.setattr(backend, "_CHUNK_BYTES", 1)  # so that frames in flight span chunks
+    monkeypatch.setattr(kernels, "_CHUNK_BYTES", 1)  # so that frames in flight span chunks
 
     @quick(12)
     @given(fixed(bits), st.sampled_from(BATCHES), st.booleans(), st.integers(0, 999))

@@ -125,7 +125,7 @@ def test_long_sums_over_primes_and_large_fields_are_right(name, monkeypatch):
 )
 def test_a_cpu_gets_the_best_set_that_it_has(features, best, monkeypatch):
     monkeypatch.delenv("BLOCKTRI_CPU", raising=False)
-    monkeypatch.setattr(isa, "_features", lambda: frozenset(features.split()))
+    monkeypatch.setattr(isa, "cpu_features", lambda: frozenset(features.split()))
     assert isa.instruction_set() == best
 
 

@@ -29,7 +29,7 @@ def test_counts_do_not_depend_on_threads_or_grouping(q, channel, noise, stop, mo
     assert counts(sim.run(link, noise, stop, seed=4))[0].bit_errors != one[0].bit_errors
     monkeypatch.setattr(running, "_MOST_FRAMES", 37)
     monkeypatch.setattr(stages, "_BATCH_VALUES", 1)
-    monkeypatch.setattr("blocktri_gpu.decoding.cpu.backend._CHUNK_BYTES", 1)
+    monkeypatch.setattr("blocktri_gpu.decoding.cpu.kernels._CHUNK_BYTES", 1)
     assert counts(sim.run(link, noise, stop, seed=3, workers=3)) == one
 
 

@@ -1,5 +1,6 @@
 """The plain loop over a link's stages, on either device, and the fused loops against it."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +9,13 @@ import pytest
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.channel.streams import Frames
-from blocktri_gpu.decoding.cpu import backend
+from blocktri_gpu.decoding.cpu import kernels
 from blocktri_gpu.simulate.fused import CpuLoop, cpu_loop
 from blocktri_gpu.simulate.link import curve_of, setup_of
+from blocktri_gpu.simulate.own_stages import OwnDecoder
 from blocktri_gpu.simulate.points import extended, same
 from blocktri_gpu.simulate.stages import PlainLoop
+from tests.support.decoding import code_with_leaves
 from tests.support.links import regular_code
 
 FIXED = sim.MinSum(offset=0.5, bits=6, schedule="layered", iterations=6)
@@ -45,11 +48,49 @@ def stages_of(code, channel, decoder):
     ids=str,
 )
 def test_the_fused_loop_counts_as_the_plain_one(code, channel, noise, decoder, monkeypatch):
-    monkeypatch.setattr(backend, "_CHUNK_BYTES", 1)  # so that frames in flight span chunks
+    monkeypatch.setattr(kernels, "_CHUNK_BYTES", 1)  # so that frames in flight span chunks
     stages, frames = stages_of(code, channel, decoder), Frames(3, noise, 2**32 - 9, 150)
     fused, plain = cpu_loop(stages), PlainLoop(stages).run(frames)
     assert isinstance(fused, CpuLoop) and same(fused.run(frames), plain)
     assert len(set(plain["bit_errors"])) > 2
+
+
+@pytest.mark.parametrize("schedule", ["flooding", "layered"])
+@pytest.mark.parametrize("size", [1, 5, 64])
+@pytest.mark.parametrize("kind", ["float", "fixed", "fast"])
+def test_the_fused_loop_leaves_out_silent_checks_anywhere(kind, size, schedule):
+    """The plain loop is given a decoder that has to update every check."""
+    channel, iterations = sim.AWGN(fast_noise=kind == "fast"), set()
+    rule = sim.SumProduct if kind == "float" else partial(sim.MinSum, bits=6, offset=0.5)
+    decoder = rule(schedule=schedule, iterations=6)
+    for seed in range(6):
+        code = code_with_leaves(seed, size)
+
+        def whole(llr, code=code):
+            found = decoder.decode(code, np.vstack([llr, np.ones(code.n, np.float32)]))
+            return tuple(part[:-1] for part in found)
+
+        leaves = np.flatnonzero(np.bincount(code.matrix.indices, minlength=code.n) == 1)
+        link = sim.Link(code, channel, decoder, puncture=leaves[-3 * size :])
+        stages, frames = list(setup_of(link).stages), Frames(seed, 4.0 + size / 30, 0, 80)
+        fused = cpu_loop(stages).run(frames)
+        stages[5] = OwnDecoder(whole, code)
+        assert same(fused, PlainLoop(stages).run(frames))
+        iterations |= set(fused["iterations"])
+    assert len(iterations) > 2
+
+
+def test_a_long_task_crosses_the_encoders_blocks():
+    stages, frames = stages_of("regular", sim.AWGN(), FIXED), Frames(3, 2.0, 2**32 - 700, 1300)
+    assert same(cpu_loop(stages).run(frames), PlainLoop(stages).run(frames))
+
+
+@pytest.mark.parametrize("channel", [sim.AWGN(), sim.BEC()], ids=str)
+def test_over_a_field_the_llrs_of_bits_count_as_their_likelihoods(channel):
+    link = sim.Link(regular_code(24, 32), channel, FLOAT, puncture=[20], shorten=[1])
+    stages, frames = setup_of(link).stages, Frames(3, 0.4, 0, 70)
+    plain = PlainLoop(stages).run(frames)
+    assert same(cpu_loop(stages).run(frames), plain) and len(set(plain["bit_errors"])) > 2
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,7 @@ def test_the_names_and_their_positional_arguments():
 @pytest.mark.parametrize(
     ("make", "names"),
     [
-        (sim.AWGN, "qam psk constellation snr"),
+        (sim.AWGN, "qam psk constellation snr fast_noise"),
         (sim.Rayleigh, "qam psk constellation snr"),
         (sim.BSC, ""),
         (sim.BEC, ""),

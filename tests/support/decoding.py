@@ -53,3 +53,30 @@ def assert_exact(decoder, code, llr, syndrome=None, **options):
     posteriors = decoder.posteriors(code, llr, syndrome=syndrome, **options)
     assert np.array_equal(posteriors, soft.astype(np.float32))
     return found
+
+
+def code_with_leaves(seed, size):
+    """Columns of weight 1 anywhere in H, in checks anywhere, and sometimes two in one check."""
+    rng = np.random.default_rng(seed)
+    m, core = (24, 30) if size == 1 else (7, 8)
+    base = np.zeros((m, core), bool)
+    for row in base:
+        row[rng.choice(core, rng.integers(2, 6), replace=False)] = True
+    rows = rng.choice(m, m // 2, replace=False)
+    base = np.hstack([base, np.eye(m, dtype=bool)[:, np.append(rows, rows[: seed % 5 == 0])]])
+    base = base[:, rng.permutation(base.shape[1])] if seed % 2 else base
+    shifts = np.where(base, rng.integers(0, size, base.shape), -1)
+    return bt.lift_code(shifts, size) if size > 1 else bt.Code(base.astype(int))
+
+
+def llr_with_erased_leaves(seed, code, frames):
+    """Most leaves are erased in all frames, and some in only a few. Some bits are known."""
+    rng, size = np.random.default_rng(seed), code.lift
+    mean = rng.uniform(3, 25 if size > 1 else 9, (frames, 1))
+    llr = rng.normal(mean, np.sqrt(2 * mean), (frames, code.n)).astype(np.float32)
+    llr[rng.random(llr.shape) < 0.02 * (seed % 3 == 0)] = np.inf
+    is_leaf = np.bincount(code.matrix.indices, minlength=code.n) == 1
+    kind = rng.random(code.n // size).repeat(size)
+    llr[:, is_leaf & (kind < 0.6)] = rng.choice([0.0, -0.0])
+    llr[::2, is_leaf & (kind > 0.9)] = 0
+    return llr

@@ -2,44 +2,30 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...algebra.tables import arithmetic
 from ...core.arrays import Array, ceil_div, round_up
-from ...core.llr import LlrFormat, bounded, frame_shape
-from ...jit import isa, lean_kernel
-from ...jit.quantising import quantise
-from ...jit.transposes import BLOCK
-from ...jit.vectors import LANES, aligned, lanes_of, scalars
+from ...core.llr import bounded, frame_shape
+from ...jit import isa
+from ...jit.quantising import NOT_A_NUMBER
+from ...jit.vectors import LANES
 from ...jit.workers import cores
 from ..rules import Decoded, Decoding, NotANumber
-from . import field_sum_product, frame_lanes, row_lanes
-from .chunks import NO_COUNT, Chunk, Results, Settings
-from .iteration import State
-from .nodes import SCRATCH_VECTORS
-from .plan import plan_of, rows_fit_lanes
+from ..silence import find_erased, leaves_of
+from .chunks import NO_COUNT, Chunk, Results
+from .kernels import Kernel, lanes_of_job
+from .plan import rows_fit_lanes
 
-_CHUNK_BYTES = 1 << 19  # of LLRs, so that they go from one step to the next in the cache
-_FIELD_CHUNK_BYTES = 1 << 25  # over GF(2^p), where lanes run dry at the end of each chunk
 _THREAD_WORK = 1 << 22  # edges and frames that repay a thread
 _THREADS_BYTES = 4 << 30  # for the states of all threads, unless the user says how many
-_KEPT_BYTES = 1 << 26  # a larger state is freed after each call
-_ROW_COST = 1.5  # of a vector of rows, over that of a vector of frames
-_CACHED_EDGES = 1 << 14  # beyond this, vectors of frames leave the second-level cache
-
-
-class _Kernel(NamedTuple):
-    """One way to decode a code, with the states that no thread is using."""
-
-    run: Callable[..., None]
-    constants: tuple[object, ...]  # its arguments before the state
-    new_state: Callable[[], Any]
-    idle: list[Any]
+_ROW_COST = 1.2  # of a vector of rows, over that of a vector of frames
+_CACHED_BYTES, _UNCACHED_COST = 1 << 20, 1.5  # of vectors of frames that leave the second level
+_KEPT_KERNELS = 4  # for different silent checks
+_PLANNING_FRAMES = 16  # so many repay a plan. Fewer get one when their pattern comes again.
+_LEAST_SILENCE = 0.02  # of the checks, to be worth a plan
 
 
 def state_bytes(job: Decoding) -> int:
@@ -54,125 +40,119 @@ class CpuDecoder:
 
     def __init__(self, job: Decoding) -> None:
         self._job, self._format = job, job.rule.llr_format
-        self._kernels: dict[tuple[str, bool], _Kernel] = {}
+        self._kernels: dict[tuple[str, bool, bytes], Kernel | None] = {}
         self._rows_fit = job.field.q == 2 and rows_fit_lanes(job.graph)
-        size = self._format.itemsize * math.prod(frame_shape(job.graph.n, job.field.q))
-        room = _CHUNK_BYTES if job.field.q == 2 else _FIELD_CHUNK_BYTES
-        self.chunk_frames = max(LANES if job.field.q == 2 else 2 * LANES, room // size)
+        self._size, self._shape = job.graph.lift, frame_shape(job.graph.n, job.field.q)
+        is_leaf, self._least_silence = leaves_of(job.graph), _LEAST_SILENCE * job.graph.m
+        self._is_leaf = (
+            is_leaf if job.field.q == 2 and is_leaf.sum() > self._least_silence else None
+        )
 
-    @property
-    def lanes(self) -> int:
-        width = isa.ISAS[isa.available()[isa.instruction_set()]].width
-        return lanes_of(width, self._format.itemsize)
+    def kernel(self, frames: int, llr: Array) -> Kernel:
+        """Return the kernel for about so many frames, which are 0 wherever all of `llr` is."""
+        name = isa.instruction_set()
+        by_rows = self._rows_fit and self._rows_are_faster(frames, name)
+        pattern = self._erased_leaves(llr, self._size if by_rows else 1)
+        if kernel := self._kernels.get(key := (name, by_rows, pattern)):
+            return kernel
+        if len(self._kernels) > 2 * _KEPT_KERNELS:
+            self._kernels = {k: v for k, v in list(self._kernels.items()) if not k[2]}
+        if pattern and frames < _PLANNING_FRAMES and key not in self._kernels:
+            self._kernels[key] = None
+            return self.kernel(frames, llr[:0])
+        leaves = pattern.rjust(self._job.graph.n // (self._size if by_rows else 1), b"\0")
+        self._kernels[key] = kernel = Kernel(self._job, name, by_rows, np.frombuffer(leaves, bool))
+        return kernel
 
-    def run(self, chunks: Iterable[Chunk], results: Results, frames: int) -> None:
-        """Decode about so many frames on this thread. They are done once the last chunk is."""
-        key = isa.instruction_set(), self._rows_fit and self._rows_are_faster(frames)
-        kernel = self._kernels.get(key) or self._kernels.setdefault(key, self._kernel(key[1]))
-        try:
-            state = kernel.idle.pop()
-        except IndexError:
-            state = kernel.new_state()
-        for chunk in chunks:
-            kernel.run(*kernel.constants, state, chunk, results)
-        if sum(part.nbytes for part in state) <= _KEPT_BYTES:
-            kernel.idle.append(state)
+    def _rows_are_faster(self, frames: int, instruction_set: str) -> bool:
+        if frames == 1:
+            return True
+        graph, lanes = self._job.graph, lanes_of_job(self._job, instruction_set)
+        state = (len(graph.edges.column) + graph.n) * lanes * self._format.itemsize
+        cost = _ROW_COST / (_UNCACHED_COST if state > _CACHED_BYTES else 1)
+        return cost * frames * round_up(graph.lift, lanes) <= round_up(frames, lanes) * graph.lift
 
-    def _rows_are_faster(self, frames: int) -> bool:
-        graph, lanes = self._job.graph, self.lanes
-        size = graph.circulants.size if graph.circulants else 1
-        cost = _ROW_COST if len(graph.edges.column) <= _CACHED_EDGES else 1
-        return cost * frames * round_up(size, lanes) <= round_up(frames, lanes) * size
-
-    def _kernel(self, by_rows: bool) -> _Kernel:
-        job, lanes, (_, step, _, certain) = self._job, self.lanes, self._format
-        graph, dtype = job.graph, self._format.dtype
-        limit = certain if dtype.kind == "i" else math.inf
-        settings = Settings(job.layered, job.iterations, job.early_stop, step, limit)
-        if job.field.q > 2:
-            own = field_sum_product
-            constants = 0, graph.edges, job.rule, settings
-            return _Kernel(own.run, constants, lambda: own.new_state(job), [])
-        plan = plan_of(graph, job.layered, lanes, by_rows)
-        scratch = max(max(BLOCK, SCRATCH_VECTORS * graph.heaviest_row) * lanes, graph.n * by_rows)
-
-        def new_state() -> State:
-            return State(
-                *(
-                    aligned((size,), dtype)
-                    for size in (plan.end, plan.runs[:, 1].sum() * lanes, scratch)
-                ),
-                aligned((0 if by_rows else graph.n,), np.int64),
-                np.full(lanes, -1, np.int64),
-                np.zeros(lanes, np.int64),
-                aligned((lanes,), np.uint8),
-            )  # type: ignore[call-arg]
-
-        run = row_lanes.run if by_rows else frame_lanes.run
-        return _Kernel(run, (arithmetic(job.field), plan, job.rule, settings), new_state, [])
+    def _erased_leaves(self, llr: Array, size: int) -> bytes:
+        """Mark the blocks of so many leaves that are 0 in every frame, or none if they are few."""
+        if self._is_leaf is None or not len(llr):
+            return b""
+        if llr.dtype != np.float32 or not llr.flags.c_contiguous:
+            llr = (llr if (llr[0, self._is_leaf] == 0).any() else llr[:1]) != 0
+        erased = np.empty(len(self._is_leaf) // size, np.uint8)
+        count = find_erased(
+            llr.view(np.uint8 if llr.itemsize == 1 else np.uint32), self._is_leaf, erased
+        )
+        return erased.tobytes() if count * size > self._least_silence else b""
 
     def decode(
         self, llr: Array, syndrome: Array | None, soft: bool, threads: int | None = 1
     ) -> tuple[Decoded, Array | None]:
-        """Decode (frames, n) LLRs of any real type, or (frames, n, q) of float32 with no NaN."""
-        job, frames = self._job, len(llr)
-        found = job.empty_result(frames)
-        posterior = np.empty((frames * soft, *llr.shape[1:]), np.float32)
+        """Decode (frames, n) LLRs of any real type.
+
+        Over GF(2^p) they are float32 with no NaN, in the shape (frames, n, q) or (frames, n p).
+        """
+        job, frames, q = self._job, len(llr), self._job.field.q
+        found, shape = job.empty_result(frames), self._shape
+        posterior = np.empty((frames * soft, math.prod(shape)), np.float32)
         results = Results(found.iterations, found.converged, found.words, posterior, NO_COUNT)
-        work = frames * len(job.graph.edges.column) * (job.field.q - 1)
-        useful = min(work // _THREAD_WORK, ceil_div(frames, LANES))
-        if threads is None and useful > 1:
-            threads = min(cores(), _THREADS_BYTES // state_bytes(job))
-        threads = max(1, min(threads or 1, useful))
-        step = min(self.chunk_frames, max(LANES, ceil_div(frames, 2 * threads)))
-        starts = deque(range(0, frames, step))
-
-        def work_off() -> None:
-            try:
-                chunks = self._chunks(llr, syndrome, starts, step)
-                self.run(chunks, results, ceil_div(frames, threads))
-            finally:
-                starts.clear()  # after an error or Ctrl-C, the other threads stop too
-
+        threads = self._threads(frames, threads) if frames > LANES else 1
+        kernel = self.kernel(ceil_div(frames, threads), llr)
+        step = min(kernel.chunk_frames, max(LANES, ceil_div(frames, 2 * threads)))
+        arguments = kernel, llr, syndrome, results, deque(range(0, frames, step)), step
         if threads == 1:
-            work_off()
+            self._work_off(*arguments)
         else:
             with ThreadPoolExecutor(threads - 1, "blocktri-decode") as pool:
                 others = []
                 with suppress(RuntimeError):  # no thread can start, as once the main one has ended
                     for _ in range(threads - 1):
-                        others.append(pool.submit(work_off))
-                work_off()
+                        others.append(pool.submit(self._work_off, *arguments))
+                self._work_off(*arguments)
             for other in others:
                 other.result()
-        if job.field.q > 2:
+        if not soft:
+            return found, None
+        posterior = posterior.reshape(frames, *shape)
+        if q > 2:
             np.log(posterior / posterior.sum(axis=2, keepdims=True), out=posterior)
-        return found, posterior if soft else None
+        return found, posterior
 
-    def _chunks(
-        self, llr: Array, syndrome: Array | None, starts: deque[int], step: int
-    ) -> Iterator[Chunk]:
-        """Yield the chunks that this thread can claim, in the format of the kernel."""
-        dtype, is_binary = self._format.dtype, llr.ndim == 2
-        buffer = np.empty((min(step, len(llr)) * is_binary, *llr.shape[1:]), dtype)
-        is_last = False
-        while not is_last:
-            try:
-                start = starts.popleft()
-            except IndexError:
-                start = len(llr)  # no frame is left, but some may still be in the lanes
-            given, is_last = llr[start : start + step], not starts
-            given = np.ascontiguousarray(given) if llr.dtype == np.float32 else bounded(given)
-            ready = buffer[: len(given)] if is_binary else given
-            if is_binary and not _quantise(self._format, given.reshape(-1), ready.reshape(-1)):
-                raise NotANumber
-            coset = np.empty((len(given), 0), dtype)
-            if syndrome is not None:
-                coset = syndrome[start : start + step].take(self._job.graph.rows, axis=1)
-                coset = (-coset.view(np.int8) if is_binary else coset).astype(dtype, order="C")
-            yield Chunk(ready, coset, start, is_last)
+    def _threads(self, frames: int, asked: int | None) -> int:
+        work = frames * len(self._job.graph.edges.column) * (self._job.field.q - 1)
+        useful = min(work // _THREAD_WORK, ceil_div(frames, LANES))
+        if asked is None and useful > 1:
+            asked = min(cores(), _THREADS_BYTES // state_bytes(self._job))
+        return max(1, min(asked or 1, useful))
 
-
-@lean_kernel
-def _quantise(llr_format: LlrFormat, source: Array, target: Array) -> bool:
-    return quantise(llr_format, scalars(source), scalars(target), len(source))
+    def _work_off(
+        self,
+        kernel: Kernel,
+        llr: Array,
+        syndrome: Array | None,
+        results: Results,
+        starts: deque[int],
+        step: int,
+    ) -> None:
+        """Decode the chunks that this thread can claim."""
+        state, buffers = scratch = kernel.take_scratch()
+        is_binary, is_last, chunk = self._job.field.q == 2, False, buffers
+        try:
+            while not is_last:
+                try:
+                    start = starts.popleft()
+                except IndexError:
+                    start = len(llr)  # no frame is left, but some may still be in the lanes
+                given, is_last = llr[start : start + step], not starts
+                given = np.ascontiguousarray(given) if llr.dtype == np.float32 else bounded(given)
+                if not is_binary:
+                    chunk = Chunk(given.reshape(len(given), math.prod(given.shape[1:])), chunk[1])
+                elif found := kernel.quantise(given, chunk.llr, kernel.extent):
+                    if found & NOT_A_NUMBER:
+                        raise NotANumber
+                    state.has_known[0] = True
+                if syndrome is not None:
+                    chunk = chunk._replace(syndrome=kernel.coset(syndrome[start : start + step]))
+                kernel.run(state, chunk, results, start, len(given), int(is_last))
+        finally:
+            starts.clear()  # after an error or Ctrl-C, the other threads stop too
+        kernel.give_back(scratch)

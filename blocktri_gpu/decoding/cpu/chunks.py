@@ -1,17 +1,18 @@
 """The LLRs that a decoding kernel takes, and the results that it leaves.
 
-Every kernel is `run(isa, plan, rule, settings, state, chunk, results)`. It may keep frames in its
-lanes until the next call, and has finished them all after the last chunk.
+Every kernel is `run(isa, plan, rule, settings, state, chunk, results, first, count, is_last)`. It
+takes `count` frames from the chunk, which have the rows from `first` on in the results. It may keep
+frames in its lanes until the next call, and has finished them all after the last one.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...channel.streams import GROUP, MESSAGE, RandomStream, fill_words
-from ...core.arrays import Array, ceil_div, round_up
-from ...jit import int64, subroutine
-from ...jit.vectors import Pointer, aligned, scalars, vectors
+from ...channel.streams import RandomStream, message_bit
+from ...core.arrays import Array
+from ...jit import subroutine
+from ...jit.vectors import Pointer, scalars
 
 
 class Settings(NamedTuple):
@@ -20,29 +21,30 @@ class Settings(NamedTuple):
     early_stop: bool
     step: float  # these two turn a posterior into an LLR
     limit: float
+    least_heard: float  # these two are the rule's, for its silent checks
+    is_sharp: bool
+    iterate: int  # the addresses of these kernels, where they are needed
+    settle: int
 
 
 class Chunk(NamedTuple):
     """Some frames. Their arrays are contiguous, and may be overwritten after the call."""
 
     llr: Array  # in the rule's format
-    syndrome: Array  # in the order of the checks; it has no column if there is none
-    first: int  # the number of the first frame in the Results
-    is_last: bool
+    syndrome: Array  # in the order of the plan; it has no column if there is none
 
 
 class ErrorCount(NamedTuple):
     """For a binary simulation whose LLRs are multiplied by the signs of the bits sent.
 
     A negative posterior is then an error. A posterior of 0 is decided as the bit 0, so only such a
-    tie needs the bit sent, and the frame's message is drawn again for it.
+    tie needs the bit sent, and that bit of the message is drawn again.
     """
 
     bit_errors: Array  # of each frame; empty if errors are not counted
     columns: Array  # in which errors count
     places: Array  # of those columns in the message
     stream: RandomStream  # of frame 0
-    message: Array  # scratch
 
 
 class Results(NamedTuple):
@@ -56,9 +58,8 @@ class Results(NamedTuple):
 
 
 def error_count(frames: int, columns: Array, places: Array, stream: RandomStream) -> ErrorCount:
-    words = round_up(ceil_div(int(places.max(initial=0)) + 1, 32), GROUP)
-    lists = (np.asarray(array, np.int32) for array in (columns, places))
-    return ErrorCount(np.zeros(frames, np.int32), *lists, stream, aligned((words,), np.int32))  # type: ignore[arg-type, call-arg]
+    counts = np.zeros(frames, np.int32)
+    return ErrorCount(counts, np.asarray(columns, np.int32), np.asarray(places, np.int32), stream)
 
 
 NO_COUNT = error_count(0, np.arange(0), np.arange(0), RandomStream(0, 0, 0))
@@ -66,17 +67,12 @@ NO_COUNT = error_count(0, np.arange(0), np.arange(0), RandomStream(0, 0, 0))
 
 @subroutine
 def count_errors(count: ErrorCount, frame: int, posterior: Pointer, stride: int) -> None:
-    columns, places, message = scalars(count.columns), scalars(count.places), count.message
-    errors, is_drawn = 0, False
+    columns, (key0, key1, first), errors = scalars(count.columns), count.stream, 0
     for i in range(len(count.columns)):
         total = posterior[columns[i] * stride]
         errors += total < 0
         if total == 0:
-            if not is_drawn:
-                key0, key1, first = count.stream
-                stream, is_drawn = RandomStream(key0, key1, first + frame), True
-                fill_words(stream, int64(MESSAGE), vectors(message), len(message))
-            errors += scalars(message)[places[i] >> 5] >> (places[i] & 31) & 1
+            errors += message_bit(RandomStream(key0, key1, first + frame), scalars(count.places)[i])
     scalars(count.bit_errors)[frame] = errors
 
 

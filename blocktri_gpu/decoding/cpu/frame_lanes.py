@@ -6,6 +6,7 @@ frame's result does not depend on its neighbours.
 
 from ...jit import int64, lean_kernel, subroutine
 from ...jit.isa import Arithmetic
+from ...jit.linking import call_at
 from ...jit.transposes import BLOCK, column_offset, look_up, rows_to_columns
 from ...jit.vectors import (
     Pointer,
@@ -25,7 +26,7 @@ from ...jit.vectors import (
 )
 from ..rules import CheckRule
 from .chunks import Chunk, Results, Settings, count_errors, write_soft
-from .iteration import State, iterate
+from .iteration import State
 from .plan import Plan
 
 
@@ -34,6 +35,7 @@ def _move_in(
     isa: Arithmetic,
     state: State,
     rows: Pointer,
+    stride: int,
     length: int,
     chosen: int,
     count: int,
@@ -45,7 +47,7 @@ def _move_in(
     if state.memory.itemsize > 1 or length < lanes:
         for lane in range(lanes):
             if chosen >> lane & 1:
-                row = advanced(rows, state.arrival[lane] * length)
+                row = advanced(rows, state.arrival[lane] * stride)
                 for j in range(length):
                     into[j * lanes + lane] = row[j]
         return
@@ -53,8 +55,8 @@ def _move_in(
     for start in range(0, length, lanes):
         first = min(start, length - lanes)
         for group in range(0, count, BLOCK):
-            source = advanced(rows, group * length + first)
-            rows_to_columns(isa, source, length, min(BLOCK, count - group), scratch)
+            source = advanced(rows, group * stride + first)
+            rows_to_columns(isa, source, stride, min(BLOCK, count - group), scratch)
             takes = unpack(zero, chosen & pack(((arrival ^ group) & -BLOCK) == 0))
             for j in range(lanes):
                 column = look_up(isa, scratch, column_offset(j, lanes), arrival & BLOCK - 1)
@@ -63,28 +65,29 @@ def _move_in(
 
 
 @subroutine
-def _decide(state: State, zero: Vector) -> tuple[int, int]:
+def _decide(plan: Plan, state: State, zero: Vector) -> tuple[int, int]:
     """Make the hard decisions. Return the lanes that hold a 1, and those that hold a tie."""
     memory, signs, weakest, ones = scalars(state.memory), scalars(state.signs), like(zero, 1), 0
-    for j in range(len(state.signs)):
-        total = load(zero, memory, j * width_of(zero))
-        signs[j] = pack(total < 0)
-        ones |= signs[j]
+    homes = scalars(plan.live)
+    for i in range(len(plan.live)):
+        total = load(zero, memory, homes[i])
+        signs[homes[i] // width_of(zero)] = sign = pack(total < 0)
+        ones |= sign
         weakest = smaller(weakest, magnitude(total))
     return int64(ones), int64(pack(weakest == 0))
 
 
 @subroutine
 def _satisfying(plan: Plan, state: State, zero: Vector, candidates: int, coset: bool) -> int:
-    """Return those of the candidate lanes that fail no check."""
+    """Return those of the candidate lanes that fail no active check."""
     signs, final, lanes = scalars(state.signs), scalars(plan.final), width_of(zero)
     edge = check = 0
-    for run in range(len(plan.runs)):
+    for run in range(plan.active):
         weight = plan.runs[run, 0]
         for _ in range(plan.runs[run, 1]):
             if not candidates:
                 return 0
-            parity = pack(load(zero, scalars(state.coset), check * lanes) < 0) if coset else 0
+            parity = pack(load(zero, scalars(state.coset), (1 + check) * lanes) < 0) if coset else 0
             for at in range(edge, edge + weight):
                 parity ^= signs[final[at] // lanes]
             candidates, edge, check = candidates & ~parity, edge + weight, check + 1
@@ -100,39 +103,49 @@ def run(
     state: State,
     chunk: Chunk,
     results: Results,
+    first: int,
+    count: int,
+    is_last: int,
 ) -> None:
     """Iterate until a lane is idle and the chunk has no frame for it."""
     zero, memory, signs = zeros(isa, state.memory), scalars(state.memory), scalars(state.signs)
     frame, done, lanes = scalars(state.frame), scalars(state.iterations), width_of(zero)
-    (frames, n), m, taken = chunk.llr.shape, chunk.syndrome.shape[1], 0
+    n, m, taken, arrival = chunk.llr.shape[1], chunk.syndrome.shape[1], 0, scalars(state.arrival)
+    llr, step = scalars(chunk.llr), lanes if m else 0
     while True:
-        first, arrived, busy, fresh, last = taken, int64(0), int64(0), int64(0), int64(0)
+        start, arrived, busy, fresh, last = taken, int64(0), int64(0), int64(0), int64(0)
         for lane in range(lanes):
-            if frame[lane] < 0 and taken < frames:
-                frame[lane], done[lane] = chunk.first + taken, 0
-                state.arrival[lane], arrived, taken = taken - first, arrived | 1 << lane, taken + 1
+            if frame[lane] < 0 and taken < count:
+                frame[lane], done[lane], arrival[lane] = first + taken, 0, taken - start
+                arrived, taken = arrived | 1 << lane, taken + 1
             if frame[lane] >= 0:
                 busy |= 1 << lane
                 fresh |= (done[lane] == 0) << lane
                 last |= (done[lane] == settings.iterations - 1) << lane
-        for rows, length, into in (
-            (scalars(chunk.llr), n, memory),
-            (scalars(chunk.llr), 0 if settings.layered else n, advanced(memory, plan.channel_at)),
-            (scalars(chunk.syndrome), m, scalars(state.coset)),
+        for rows, stride, length, into in (
+            (llr, n, plan.extent, memory),
+            (llr, n, 0 if settings.layered else plan.extent, advanced(memory, plan.channel_at)),
+            (scalars(chunk.syndrome), m, m, advanced(scalars(state.coset), lanes)),
         ):
             if arrived and length:
-                source = advanced(rows, first * length)
-                _move_in(isa, state, source, length, arrived, taken - first, into)
-        if not busy or (not chunk.is_last and busy != pack(zero == 0)):
+                source = advanced(rows, start * stride)
+                _move_in(isa, state, source, stride, length, arrived, taken - start, into)
+        if not busy or (not is_last and busy != pack(zero == 0)):
             return
 
-        iterate(plan, rule, settings.layered, state, zero, fresh, m > 0)
+        call_at(settings.iterate, (isa, plan, rule, state), (fresh, step, 0))
         converged = ones = ties = int64(0)
         if candidates := busy if settings.early_stop else last:
-            ones, ties = _decide(state, zero)
-            converged = candidates & ~ties
-            doubtful = converged & (-1 if m else ones)  # the zero word needs no test
+            ones, ties = _decide(plan, state, zero)
+            converged, nonzero = candidates & ~ties, -1 if m else ones
+            doubtful = converged & nonzero  # the zero word needs no test
             converged ^= doubtful ^ _satisfying(plan, state, zero, doubtful, m > 0)
+            if len(plan.own) and converged | last:
+                state.passing[0], given = converged, (isa, plan, rule, settings, state, results)
+                call_at(settings.settle, given, (step, last, nonzero))
+                converged = state.passing[0]
+                for i in range(len(plan.own) if len(results.words) else 0):
+                    signs[plan.own[i] // lanes] = pack(load(zero, memory, plan.own[i]) < 0)
         for lane in range(lanes):
             done[lane] += 1
             if (converged | last) >> lane & 1:

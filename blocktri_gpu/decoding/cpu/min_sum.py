@@ -4,8 +4,8 @@ A check node takes the extrinsic LLRs x_j = posterior_j - message_j. Its message
 has the product of the other signs, and the magnitude max(scale * min |x_j| - offset, 0) over them.
 """
 
-from ...jit import subroutine
 from ...jit.elementary import flip
+from ...jit.isa import Arithmetic
 from ...jit.vectors import (
     Vector,
     bits_of,
@@ -18,13 +18,12 @@ from ...jit.vectors import (
     where,
 )
 from ..rules import NEGLIGIBLE, MinSumRule
-from .nodes import Nodes, message_place, sum_in_float
-
-update_variable = sum_in_float
+from .nodes import Nodes, message_place, one_by_one, sum_in_float
 
 
-@subroutine
-def update_check(rule: MinSumRule, nodes: Nodes, first: int, end: int, parity: Vector) -> None:
+def _update_check(
+    rule: MinSumRule, isa: Arithmetic, nodes: Nodes, first: int, end: int, parity: Vector
+) -> None:
     memory, zero = nodes.memory, nodes.zero
     least = second = floats(rule.saturation)
     signs = bits_of(parity)
@@ -44,3 +43,6 @@ def update_check(rule: MinSumRule, nodes: Nodes, first: int, end: int, parity: V
         store(memory, message_place(nodes, edge), message)
         if nodes.layered:
             store(memory, nodes.write[edge], x + message)
+
+
+update_checks, update_variable = one_by_one(_update_check), sum_in_float

@@ -5,20 +5,11 @@ These rows share no column, so the result is that of taking them one by one. pla
 
 from ...jit import int64, lean_kernel, subroutine
 from ...jit.isa import Arithmetic
-from ...jit.vectors import (
-    Pointer,
-    Vector,
-    advanced,
-    copy_elements,
-    load,
-    pack,
-    scalars,
-    width_of,
-    zeros,
-)
+from ...jit.linking import call_at
+from ...jit.vectors import Pointer, advanced, copy_elements, pack, scalars, width_of, zeros
 from ..rules import CheckRule
 from .chunks import Chunk, Results, Settings, count_errors, write_soft
-from .iteration import State, iterate
+from .iteration import State, failing, scan
 from .plan import Plan
 
 
@@ -32,27 +23,6 @@ def _repeat(block: Pointer, size: int, start: int, target: Pointer, length: int)
         at, start = at + count, 0
 
 
-@subroutine
-def _is_codeword(plan: Plan, state: State, zero: Vector, coset: bool) -> bool:
-    """Tell whether the hard decisions fail no check, and hold no tie."""
-    memory, final, lanes = scalars(state.memory), scalars(plan.final), width_of(zero)
-    edge = check = 0
-    for run in range(len(plan.runs)):
-        weight = plan.runs[run, 0]
-        for _ in range(plan.runs[run, 1]):
-            parity = (load(zero, scalars(state.coset), check * lanes) if coset else zero) < 0
-            for at in range(edge, edge + weight):
-                parity = parity ^ (load(zero, memory, final[at]) < 0)
-            if pack(parity):
-                return False
-            edge, check = edge + weight, check + 1
-    for at in range(0, len(plan.rotation) * plan.pitch, plan.pitch):
-        for bit in range(0, plan.size, lanes):
-            if pack(load(zero, memory, at + bit) == 0):
-                return False
-    return True
-
-
 @lean_kernel
 def run(
     isa: Arithmetic,
@@ -62,41 +32,50 @@ def run(
     state: State,
     chunk: Chunk,
     results: Results,
+    first: int,
+    count: int,
+    is_last: int,
 ) -> None:
-    zero, memory, size, pitch = (
-        zeros(isa, state.memory),
-        scalars(state.memory),
-        plan.size,
-        plan.pitch,
-    )
-    (frames, n), m, rows = chunk.llr.shape, chunk.syndrome.shape[1], pitch - width_of(zero)
-    posterior, rotation = scalars(state.scratch), scalars(plan.rotation)
-    for frame in range(frames):
+    zero, memory = zeros(isa, state.memory), scalars(state.memory)
+    size, pitch, lanes, rotation = plan.size, plan.pitch, width_of(zero), scalars(plan.rotation)
+    n, m, posterior = chunk.llr.shape[1], chunk.syndrome.shape[1], scalars(state.scratch)
+    step, every = lanes if m else 0, pack(zero == 0)
+    for frame in range(count):
         for row in range(m // size):
             block = advanced(scalars(chunk.syndrome), frame * m + row * size)
-            _repeat(block, size, int64(0), advanced(scalars(state.coset), row * rows), rows)
-        for column in range(len(plan.rotation)):
-            block = advanced(scalars(chunk.llr), frame * n + column * size)
-            _repeat(block, size, int64(rotation[column]), advanced(memory, column * pitch), pitch)
+            signs = advanced(scalars(state.coset), lanes + row * (pitch - lanes))
+            _repeat(block, size, int64(0), signs, pitch - lanes)
+        for home in plan.live:
+            block = advanced(scalars(chunk.llr), frame * n + home // pitch * size)
+            _repeat(block, size, int64(rotation[home // pitch]), advanced(memory, home), pitch)
         if not settings.layered:
-            copy_elements(memory, advanced(memory, plan.channel_at), len(plan.rotation) * pitch)
-        done, converged, own = 0, False, chunk.first + frame
-        while done < settings.iterations and not (converged and settings.early_stop):
-            iterate(plan, rule, settings.layered, state, zero, 0 if done else -1, m > 0)
-            done += 1
-            if settings.early_stop or done == settings.iterations:
-                converged = _is_codeword(plan, state, zero, m > 0)
-        results.iterations[own], results.converged[own] = done, converged
+            copy_elements(memory, advanced(memory, plan.channel_at), plan.extent // size * pitch)
+        done, passing, ones, is_over = 0, int64(0), int64(-1), False
+        while not is_over and passing != every:
+            call_at(settings.iterate, (isa, plan, rule, state), (0 if done else -1, step, 0))
+            done, ones = done + 1, int64(-1)
+            is_over = done == settings.iterations
+            if not (settings.early_stop or is_over):
+                continue
+            passing = int64(0)
+            if not failing(plan, state, zero, step, int64(0), plan.active):
+                ones, least = scan(plan, state, zero, plan.live, size)
+                passing = 0 if pack(least == 0) else every
+            if len(plan.own) and (passing or is_over):
+                state.passing[0], given = passing, (isa, plan, rule, settings, state, results)
+                call_at(settings.settle, given, (step, every * is_over, -1 if m else ones))
+                passing = state.passing[0]
+        own = first + frame
+        results.iterations[own], results.converged[own] = done, passing == every
+        if not len(results.words) and passing == every and not ones:
+            continue  # the zero word has no error
         for column in range(len(plan.rotation)):
-            home, start = advanced(memory, column * pitch), (size - int64(rotation[column])) % size
+            start = (size - int64(rotation[column])) % size
+            home = advanced(memory, column * pitch)
             _repeat(home, size, start, advanced(posterior, column * size), size)
         word = advanced(scalars(results.words), own * n)
         for j in range(n if len(results.words) else 0):
             word[j] = posterior[j] < 0
         write_soft(settings, results.soft, own, posterior, int64(1))
         if len(results.errors.bit_errors):
-            suspect = False
-            for j in range(n):
-                suspect |= posterior[j] <= 0
-            if suspect:
-                count_errors(results.errors, own, posterior, int64(1))
+            count_errors(results.errors, own, posterior, int64(1))

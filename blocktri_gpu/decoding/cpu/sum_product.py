@@ -8,21 +8,24 @@ Nothing is subtracted, so float32 is accurate far beyond 17, where tanh(x / 2) r
 
 from ...jit import subroutine
 from ...jit.elementary import exp_minus, flip, log_ratio
+from ...jit.isa import Arithmetic
 from ...jit.vectors import (
+    LANES,
     Vector,
+    advanced,
     bits_of,
     floats,
     load,
     magnitude,
+    register_of_floats,
     smaller,
     store,
     vectors,
     where,
+    width_of,
 )
 from ..rules import SumProductRule
-from .nodes import Nodes, message_place, sum_in_float
-
-update_variable = sum_in_float
+from .nodes import Nodes, message_place, one_by_one, sum_in_float
 
 
 @subroutine
@@ -33,30 +36,45 @@ def _include(even: Vector, odd: Vector, e: Vector, place: int) -> tuple[Vector, 
     return even, odd
 
 
-@subroutine
-def update_check(rule: SumProductRule, nodes: Nodes, first: int, end: int, parity: Vector) -> None:
-    memory, zero = nodes.memory, nodes.zero
-    scratch, weight, signs = vectors(nodes.scratch), end - first, bits_of(parity)
-    # Short loops, since the processor overlaps their independent steps better than a long one.
+def _update_check(
+    rule: SumProductRule, isa: Arithmetic, nodes: Nodes, first: int, end: int, parity: Vector
+) -> None:
+    memory, zero, weight, signs = nodes.memory, nodes.zero, end - first, bits_of(parity)
+    x, e = vectors(nodes.scratch), advanced(vectors(nodes.scratch), weight)
+    evens, odds = advanced(e, weight), advanced(e, 2 * weight)
     for j in range(weight):
         old = where(nodes.fresh, zero, load(zero, memory, message_place(nodes, first + j)))
-        x = load(zero, memory, nodes.read[first + j]) - old
-        signs = signs ^ bits_of(x)
-        scratch[4 * j] = x
-        scratch[4 * j + 1] = exp_minus(smaller(magnitude(x), rule.saturation))
-    even, odd = floats(1.0), floats(0.0)
+        x[j] = total = load(zero, memory, nodes.read[first + j]) - old
+        signs = signs ^ bits_of(total)
+    # A register at a time, which leaves AVX2 the others for the constants.
+    one, size = register_of_floats(isa), weight * LANES
+    for at in range(0, size, width_of(one)):
+        value = smaller(magnitude(load(one, nodes.scratch, at)), rule.saturation)
+        store(nodes.scratch, size + at, exp_minus(value))
+    # The terms of the edges before each one, and then with those after it. The ends need less.
+    even, odd = floats(1.0), e[0] if weight > 1 else zero
+    for j in range(1, weight - 1):
+        evens[j], odds[j] = even, odd
+        even, odd = _include(even, odd, e[j], j)
+    if weight:
+        evens[weight - 1], odds[weight - 1] = even, odd
+        even, odd = _include(floats(1.0), zero, e[weight - 1], weight - 1)
+    for j in range(weight - 2, 0, -1):
+        evens[j], odds[j] = evens[j] * even + odds[j] * odd, evens[j] * odd + odds[j] * even
+        even, odd = _include(even, odd, e[j], j)
+    if weight > 1:
+        evens[0], odds[0] = even, odd
+    for at in range(2 * size, 3 * size, width_of(one)):
+        store(
+            nodes.scratch,
+            at,
+            log_ratio(load(one, nodes.scratch, at), load(one, nodes.scratch, at + size)),
+        )
     for j in range(weight):
-        scratch[4 * j + 2], scratch[4 * j + 3] = even, odd
-        even, odd = _include(even, odd, scratch[4 * j + 1], j)
-    even, odd = floats(1.0), floats(0.0)
-    for j in range(weight - 1, -1, -1):
-        even_before, odd_before = scratch[4 * j + 2], scratch[4 * j + 3]
-        scratch[4 * j + 2] = even_before * even + odd_before * odd
-        scratch[4 * j + 3] = even_before * odd + odd_before * even
-        even, odd = _include(even, odd, scratch[4 * j + 1], j)
-    for j in range(weight):
-        x = scratch[4 * j]
-        message = flip(log_ratio(scratch[4 * j + 2], scratch[4 * j + 3]), signs ^ bits_of(x))
+        message = flip(evens[j], signs ^ bits_of(x[j]))
         store(memory, message_place(nodes, first + j), message)
         if nodes.layered:
-            store(memory, nodes.write[first + j], x + message)
+            store(memory, nodes.write[first + j], x[j] + message)
+
+
+update_checks, update_variable = one_by_one(_update_check), sum_in_float

@@ -5,9 +5,8 @@ An executor takes contiguous arrays of the right type, with any leading axes.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
-import numba
 import numpy as np
 
 from ...algebra.field import field_of, get_field
@@ -16,6 +15,7 @@ from ...core.arrays import Array, ceil_div
 from ...core.batch import all_symbols
 from ...jit import workers
 from ...jit.lines import LINE
+from ...jit.linking import entry_point
 from ..circulant import CirculantPlan, RateMatching
 from ..schedule.schedule import Schedule
 from . import halves, rotations, rows, scalar, sliced
@@ -32,19 +32,6 @@ _ALONE = np.zeros(0, np.int64)
 
 Kernel = Callable[..., Any]
 Call = tuple[Kernel, tuple[object, ...], int]  # with its arguments up to the scratch, and its units
-
-
-def entry_point(kernel: Kernel, *arguments: object) -> Kernel:
-    """Return the kernel's machine code for arguments like these. It never checks their types.
-
-    numba would look at every array of every tuple on each call, which takes longer than to encode
-    a short word, and would compile again for a read-only batch.
-    """
-    if not numba.extending.is_jitted(kernel):  # as under NUMBA_DISABLE_JIT
-        return kernel
-    kinds = map(numba.typeof, arguments)
-    signature = (k.copy(readonly=False) if isinstance(k, numba.types.Array) else k for k in kinds)
-    return cast(Kernel, cast(numba.core.dispatcher.Dispatcher, kernel).compile(tuple(signature)))
 
 
 class Executor(ABC):
