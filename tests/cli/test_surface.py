@@ -30,7 +30,8 @@ FLAGS = {
     "design": f"--n --q --seed --girth --lift --puncture {OUTPUT} --json",
     "compare": f"{CODE} --methods --message --samples --seed --plot {RUNNING} --json",
     "bench": f"{PREPARED} {RUNNING} --route --layout --count --json",
-    "simulate": f"""{PREPARED} {RUNNING} --ebn0 --qam --rayleigh --fast-noise --bsc --bec --decoder --scale
+    "simulate": f"""{PREPARED} {RUNNING} --ebn0 --qam --rayleigh --fast-noise --bsc --bec
+        --decoder --scale
         --offset --bits --step --esn0 --psk --constellation --interleave
         --failures --max-failures
         --schedule --iterations --no-early-stop --frame-errors --max-frames --max-seconds
