@@ -23,6 +23,7 @@ from ..core.llr import LlrFormat
 from . import streams
 from .streams import QUANTISED, TIES, Frames
 
+MOST_UNITS = 127  # so that a bucket is a byte
 _BITS = 16 + 64  # of a probability
 _DIGITS, _FARTHEST = 40, 11  # a normal value is beyond 11 with a probability under 2^-90
 _ROOT_OF_2_PI = Decimal("2.506628274631000502415765284811045253007")

@@ -23,7 +23,10 @@ from .rules import CheckRule, Decoded, Decoding
 ScheduleName = Literal["flooding", "layered", "grouped"]
 Kind = TypeVar("Kind", bound="Decoder")
 
-_STEPS = {4: 0.75, 5: 0.5, 6: 0.25, 7: 0.25, 8: 0.125}  # by bits. Stored counts depend on them.
+# By bits. Stored counts depend on them.
+_STEPS = {3: 1.0, 4: 0.75, 5: 0.5, 6: 0.25, 7: 0.25} | dict.fromkeys(range(8, 13), 0.125)
+_FIXED_POINT = ("bits", "step", "channel_bits", "posterior_bits", "freeze")
+_MOST_SATURATION = 65536  # so that 15 checks together cannot overrule a known bit
 _KEPT_DECODERS = 8  # for each code
 
 
@@ -38,6 +41,7 @@ class Decoder:
     schedule: ScheduleName = "flooding"
     iterations: int = 50
     early_stop: bool = True
+    saturation: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.schedule, str) or self.schedule not in get_args(ScheduleName):
@@ -45,11 +49,21 @@ class Decoder:
                 f"{option('schedule', self.schedule)} is unknown. "
                 'Use "flooding", "layered" or "grouped".'
             )
+        if self.saturation is not None:
+            object.__setattr__(self, "saturation", limit := real(self.saturation, "saturation"))
+            if not 1 <= limit <= _MOST_SATURATION:
+                raise InputError(
+                    f"{option('saturation', limit)} is out of range. Give an LLR from 1 to "
+                    f"{_MOST_SATURATION}, such as 1000."
+                )
         if not isinstance(self.early_stop, bool | np.bool_):
             raise InputError(f"early_stop must be True or False, not {self.early_stop!r}.")
         object.__setattr__(
             self, "iterations", checked_int(self.iterations, "iterations", 1, 1_000_000)
         )
+
+    def _saturation_words(self, default: float) -> list[str]:
+        return [f"saturation={self.saturation!r}"] * (self.saturation not in (None, default))
 
     def _name(self) -> str:
         """Name the rule and each of its settings."""
@@ -115,15 +129,16 @@ class Decoder:
 
 
 def _without_fixed_point(kind: type[Kind]) -> type[Kind]:
-    """Refuse `bits` and `step` with the way out, which Python's own error would not give."""
+    """Refuse the settings of fixed point with the way out, which Python's error would not give."""
     initialise = kind.__init__
 
     @wraps(initialise)
     def refusing(self: Kind, *arguments: Any, **settings: Any) -> None:
-        if settings.keys() & {"bits", "step"}:
+        if settings.keys() & _FIXED_POINT:
+            given = " or ".join(option(name) for name in _FIXED_POINT if name in settings)
             raise InputError(
-                f"{kind.__name__} works in floating point, and takes no {option('bits')} or "
-                f"{option('step')}. Use MinSum for fixed point."
+                f"{kind.__name__} works in floating point, and takes no {given}. "
+                "Use MinSum for fixed point."
             )
         initialise(self, *arguments, **settings)
 
@@ -146,6 +161,8 @@ class SumProduct(Decoder):
             the rows reordered so that a GPU can update many at once.
         iterations: The most that a frame is given.
         early_stop: End a frame as soon as its hard decisions satisfy every check.
+        saturation: For a binary code, the largest magnitude of a variable-to-check message. The
+            default of 40 can make an error floor of its own. A larger one is slower.
 
     Example:
         >>> import blocktri_gpu as bt
@@ -157,10 +174,19 @@ class SumProduct(Decoder):
     """
 
     def _name(self) -> str:
-        return "sum-product"
+        return " ".join(["sum-product", *self._saturation_words(rules.SUM_PRODUCT_LIMIT)])
 
     def _check_rule(self, code: Code) -> CheckRule:
-        return rules.SumProductRule() if code.q == 2 else rules.FieldSumProductRule()
+        if code.q == 2:
+            limit = self.saturation or rules.SUM_PRODUCT_LIMIT
+            is_wide = limit > rules.SUM_PRODUCT_LIMIT
+            return (rules.WideSumProductRule if is_wide else rules.SumProductRule)(limit)
+        if self.saturation is not None:
+            raise InputError(
+                f"{option('saturation')} limits the LLRs of a binary decoder, but this code is "
+                f"over GF({code.q}), whose messages are probabilities. Leave it out."
+            )
+        return rules.FieldSumProductRule()
 
 
 @portable()
@@ -174,12 +200,18 @@ class MinSum(Decoder):
 
     Args:
         schedule, iterations, early_stop: As for `SumProduct`.
+        saturation: In floating point, the largest magnitude of a variable-to-check message. The
+            default is 4096.
         scale: Over 0 and at most 1. About 0.8 suits most codes.
         offset: An LLR, 0 or more. About 0.5 suits most codes, in place of a scale.
-        bits: Work in fixed point, with messages of 4 to 8 bits. It is several times as fast, but
+        bits: Work in fixed point, with messages of 3 to 12 bits. It is several times as fast, but
             saturation can raise an error floor. The scale is rounded to sixteenths, and the offset
             to a multiple of `step`, with a warning if that changes them.
         step: The LLR of one unit in fixed point. The default follows from `bits` and the rate.
+        channel_bits: The word length of the channel's LLRs. By default they have almost the range
+            of a message.
+        posterior_bits: The word length of the posteriors, up to 16. The default is `bits` + 2.
+        freeze: Whether a posterior that has saturated stays so until the frame ends.
 
     Example:
         >>> import blocktri_gpu as bt
@@ -194,6 +226,9 @@ class MinSum(Decoder):
     offset: float = 0.0
     bits: int | None = None
     step: float | None = None
+    channel_bits: int | None = None
+    posterior_bits: int | None = None
+    freeze: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -203,28 +238,48 @@ class MinSum(Decoder):
             raise InputError(
                 f"{option('scale', self.scale)} is out of range. Give over 0 and at most 1."
             )
-        if not 0 <= self.offset < rules.MIN_SUM_LIMIT:
+        if not 0 <= self.offset < (self.saturation or rules.MIN_SUM_LIMIT):
             raise InputError(
                 f"{option('offset', self.offset)} is out of range. Give 0 or more, such as 0.5: it "
-                "is taken from the magnitude of a log-likelihood ratio."
+                "is taken from the magnitude of a log-likelihood ratio, which saturates at "
+                f"{self.saturation or rules.MIN_SUM_LIMIT:g}."
             )
         if self.step is not None:
             object.__setattr__(self, "step", real(self.step, "step"))
+        if not isinstance(self.freeze, bool | np.bool_):
+            raise InputError(f"freeze must be True or False, not {self.freeze!r}.")
         if self.bits is not None:
-            object.__setattr__(self, "bits", checked_int(self.bits, "bits", 4, 8))
-            self._fixed_rule(self.bits, _STEPS[self.bits])
-        elif self.step is not None:
+            self._check_word_lengths(checked_int(self.bits, "bits", 3, 12))
+        elif given := [name for name in _FIXED_POINT if vars(self)[name] != getattr(MinSum, name)]:
+            what = "is the LLR of one unit in" if given[0] == "step" else "belongs to"
+            named = option("freeze", False) if given[0] == "freeze" else option(given[0])
             raise InputError(
-                f"{option('step')} is the LLR of one unit in fixed point. "
-                f"Add {option('bits', 6)}, or leave out {option('step')}."
+                f"{named} {what} fixed point. Add {option('bits', 6)}, or leave out {named}."
             )
+
+    def _check_word_lengths(self, bits: int) -> None:
+        if self.saturation is not None:
+            raise InputError(
+                f"In fixed point, {option('bits')} and {option('step')} say where messages "
+                f"saturate. Leave out {option('saturation')}."
+            )
+        object.__setattr__(self, "bits", bits)
+        for name, least in ("posterior_bits", bits), ("channel_bits", 2):
+            most = 16 if name == "posterior_bits" else self.posterior_bits or bits + 2
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, checked_int(value, name, least, most))
+        self._fixed_rule(bits, _STEPS[bits])
 
     def _name(self) -> str:
         words = ["min-sum"]
         words += [f"scale={self.scale!r}"] * (self.scale != 1)
         words += [f"offset={self.offset!r}"] * (self.offset != 0)
         words += [f"bits={self.bits}"] * bool(self.bits) + [f"step={self.step!r}"] * bool(self.step)
-        return " ".join(words)
+        words += [f"channel-bits={self.channel_bits}"] * bool(self.channel_bits)
+        if self.bits and self.posterior_bits not in (None, self.bits + 2):
+            words += [f"posterior-bits={self.posterior_bits}"]
+        words += ["no-freeze"] * (not self.freeze)
+        return " ".join(words + self._saturation_words(rules.MIN_SUM_LIMIT))
 
     def _check_rule(self, code: Code) -> CheckRule:
         if code.q > 2:
@@ -234,7 +289,7 @@ class MinSum(Decoder):
                 f"Use sum-product{fixed}."
             )
         if not self.bits:
-            return rules.MinSumRule(self.scale, self.offset)
+            return rules.MinSumRule(self.scale, self.offset, self.saturation or rules.MIN_SUM_LIMIT)
         # Six bits cannot span both the weak LLRs at which a code of low rate works, and the strong
         # messages that one of high rate needs to escape its trapping sets.
         coarse = self.bits == 6 and 5 * code.m <= 3 * code.n and self.offset % 0.5 == 0
@@ -279,7 +334,14 @@ class MinSum(Decoder):
                 f"With {option('bits', bits)} and {option('step', step)}, every message is 0. "
                 "Give a larger scale or step, or a smaller offset."
             )
-        return rules.FixedMinSumRule(sixteenths, offset, most, 2 * most + 1, 4 * most + 3, step)
+        posterior = (1 << (self.posterior_bits or bits + 2) - 1) - 1
+        # One message must be able to overrule the channel, or a wrong bit with a single check ends
+        # in a tie. With four bits, giving up that unit would cost more frames than it saves.
+        channel = (1 << self.channel_bits - 1) - 1 if self.channel_bits else most - (most > 7)
+        is_usual = bits <= 8 and self.freeze and posterior == 4 * most + 3
+        kind = rules.FixedMinSumRule if is_usual else rules.ClampedMinSumRule
+        limits = most, 2 * most + 1, posterior
+        return kind(sixteenths, offset, *limits, step, channel, posterior + (not self.freeze))
 
 
 def require_decodable(code: object) -> None:

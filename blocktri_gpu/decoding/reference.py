@@ -30,12 +30,18 @@ from .rules import (
 # A check's rule gives the magnitude of a message from the other edges': (others, frames).
 
 
-def sum_product(rule: SumProductRule, others: Array) -> Array:
-    def box_plus(a: Array, b: Array) -> Array:
-        return np.asarray(np.logaddexp(0, a + b) - np.logaddexp(a, b))
+def _box_plus(a: Array, b: Array) -> Array:
+    return np.asarray(np.logaddexp(0, a + b) - np.logaddexp(a, b))
 
+
+def sum_product(rule: SumProductRule, others: Array) -> Array:
     surest = np.full(others.shape[1], 127 * np.log(2))  # the message of a check on one bit
-    return reduce(box_plus, np.minimum(others, rule.saturation), surest)
+    return reduce(_box_plus, np.minimum(others, rule.saturation), surest)
+
+
+def wide_sum_product(rule: SumProductRule, others: Array) -> Array:
+    sizes = np.minimum(others, rule.saturation)
+    return reduce(_box_plus, sizes) if len(sizes) else np.full(sizes.shape[1], rule.saturation)
 
 
 def min_sum(rule: MinSumRule, others: Array) -> Array:
@@ -51,8 +57,8 @@ def fixed_min_sum(rule: FixedMinSumRule, others: Array) -> Array:
 
 
 _MAGNITUDES: dict[str, Callable[[Any, Array], Array]] = {
-    rule.__name__: rule for rule in (sum_product, min_sum, fixed_min_sum)
-}
+    rule.__name__: rule for rule in (sum_product, wide_sum_product, min_sum, fixed_min_sum)
+} | {"clamped_min_sum": fixed_min_sum}
 
 
 class _Bits:
@@ -79,9 +85,9 @@ class _Bits:
         return messages
 
     def updated(self, posterior: Array, total: Array) -> Array:
-        """A posterior saturates, and then stays as it is."""
-        saturated = abs(posterior) >= self.limit
-        return np.where(saturated, posterior, np.clip(total, -self.limit, self.limit))
+        """A posterior saturates, and if the rule says so, then stays as it is."""
+        frozen = abs(posterior) >= getattr(self.rule, "frozen_from", np.inf)
+        return np.where(frozen, posterior, np.clip(total, -self.limit, self.limit))
 
     def decide(self, posterior: Array) -> tuple[Array, Array]:
         return (posterior < 0).astype(int), posterior == 0

@@ -18,6 +18,7 @@ from ..core.llr import FLOAT, LlrFormat
 from ..core.pickling import portable
 
 SUM_PRODUCT_LIMIT = 40.0  # the product of two exp(-40) is still a normal float32
+LARGE = 20.0  # beside exp(-20), its square is nothing in float32
 MIN_SUM_LIMIT = 4096.0  # far under CERTAIN, so that no check overrules a known bit
 NEGLIGIBLE = 1e-20  # smaller messages become 0, before they can become slow subnormal numbers
 
@@ -68,6 +69,14 @@ class SumProductRule(NamedTuple):
     @property
     def llr_format(self) -> LlrFormat:
         return FLOAT
+
+
+class WideSumProductRule(SumProductRule):
+    """The same with a saturation over SUM_PRODUCT_LIMIT."""
+
+    @property
+    def kernel(self) -> str:
+        return "wide_sum_product"
 
 
 class FieldSumProductRule(NamedTuple):
@@ -127,12 +136,14 @@ class FixedMinSumRule(NamedTuple):
     offset: int
     message_limit: int  # 2^(bits - 1) - 1
     input_limit: int  # 2^bits - 1, on the magnitudes that a check compares
-    posterior_limit: int  # 2^(bits + 1) - 1; a posterior that reaches it stays
+    posterior_limit: int  # 2^(bits + 1) - 1
     step: float
+    channel_limit: int
+    frozen_from: int  # a posterior of this magnitude stays: its limit, or one more if none does
 
     @property
     def safe_degree(self) -> int:
-        return (self.posterior_limit - 1 - int(self.llr_format.limit)) // self.message_limit
+        return (self.posterior_limit - 1 - self.channel_limit) // self.message_limit
 
     def least_heard(self, weight: int) -> tuple[float, bool]:
         return float(ceil_div(16 * (self.offset + 1) - 8, self.sixteenths)), True
@@ -143,15 +154,22 @@ class FixedMinSumRule(NamedTuple):
 
     @property
     def llr_format(self) -> LlrFormat:
-        itemsize = 1 if self.posterior_limit < 128 else 2
-        # One message must be able to overrule the channel, or a wrong bit with a single check ends
-        # in a tie. With four bits, giving up that unit would cost more frames than it saves.
-        channel_limit = self.message_limit - (self.message_limit > 7)
-        return LlrFormat(itemsize, self.step, float(channel_limit), float(self.posterior_limit))
+        itemsize = 1 if max(self.posterior_limit, self.input_limit) < 128 else 2
+        return LlrFormat(
+            itemsize, self.step, float(self.channel_limit), float(self.posterior_limit)
+        )
 
     @property
     def saturation(self) -> float:
         return math.inf  # the channel's LLRs saturate with the messages
+
+
+class ClampedMinSumRule(FixedMinSumRule):
+    """The same with over 8 bits, another `posterior_limit`, or posteriors that do not freeze."""
+
+    @property
+    def kernel(self) -> str:
+        return "clamped_min_sum"
 
 
 class Decoding(NamedTuple):

@@ -17,6 +17,7 @@ from ..channel.channels import Channel, Model, NoiseScale, model_of, noise_level
 from ..channel.decibels import SCALES, scale_of
 from ..channel.discrete import BEC, BSC
 from ..channel.gaussian import AWGN, Rayleigh
+from ..channel.quantised import MOST_UNITS
 from ..channel.streams import STREAM_VERSION, Frames
 from ..codes.code import Code, outer_checks
 from ..codes.selection import Selection
@@ -170,6 +171,11 @@ class Setup:
                 f"added before they are quantised. Leave out {option('fast_noise')}."
             )
         llr_format = decoding_of(decoder, self.code).rule.llr_format
+        if llr_format.limit > MOST_UNITS:
+            raise InputError(
+                f"{fast} draws LLRs of at most 8 bits. Give {option('channel_bits', 8)} or fewer, "
+                f"or leave out {option('fast_noise')}."
+            )
         return stages.DrawLlrs(model, self.rate, selection, llr_format)
 
     @property

@@ -132,6 +132,7 @@ def test_failed_frames_can_be_built_and_decoded_again(tmp_path):
             "needs min-sum in fixed point",
         ),
         (lambda: sim.Link(bt.RateMatcher.nr(40, 400), FAST, FIXED), "repeats bits"),
+        (lambda: sim.Link(regular_code(), FAST, sim.MinSum(bits=9)), "channel_bits=8"),
         (lambda: sim.AWGN(qam=16, fast_noise=True), "serves BPSK and QPSK"),
         (lambda: sim.AWGN(constellation=[1, -1], fast_noise=True), "serves BPSK and QPSK"),
         (lambda: sim.AWGN(fast_noise="no"), "True or False"),

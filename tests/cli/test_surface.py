@@ -22,6 +22,7 @@ FLAGS = {
     "encode": f"{PREPARED} {RUNNING} --route {INPUT} {OUTPUT} --random --seed --pad --json",
     "decode": f"""{PREPARED} {INPUT} {OUTPUT} {RUNNING} --length --flip --unit --words --soft
         --twos-complement --offset-binary
+        --channel-bits --posterior-bits --no-freeze --saturation
         --decoder --scale --offset --bits --step --schedule --iterations --no-early-stop --json""",
     "extract": f"{PREPARED} {INPUT} {OUTPUT} --json",
     "check": f"{CODE} {INPUT} --json",
@@ -32,6 +33,7 @@ FLAGS = {
     "bench": f"{PREPARED} {RUNNING} --route --layout --count --json",
     "simulate": f"""{PREPARED} {RUNNING} --ebn0 --qam --rayleigh --fast-noise --bsc --bec
         --decoder --scale
+        --channel-bits --posterior-bits --no-freeze --saturation
         --offset --bits --step --esn0 --psk --constellation --interleave
         --failures --max-failures
         --schedule --iterations --no-early-stop --frame-errors --max-frames --max-seconds

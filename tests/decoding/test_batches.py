@@ -196,7 +196,14 @@ def test_a_decoder_names_its_fixed_point_settings_only_if_it_has_them():
 @pytest.mark.parametrize(
     ("attempt", "fault"),
     [
-        (lambda: sim.MinSum(bits=3), "bits=3 is out of range. Give 4 to 8"),
+        (lambda: sim.MinSum(bits=13), "bits=13 is out of range. Give 3 to 12"),
+        (lambda: sim.MinSum(bits=6, posterior_bits=5), "posterior_bits=5 .* Give 6 to 16"),
+        (lambda: sim.MinSum(bits=6, channel_bits=9), "channel_bits=9 .* Give 2 to 8"),
+        (lambda: sim.MinSum(freeze=False), "freeze=False belongs to fixed point. Add bits=6"),
+        (lambda: sim.MinSum(bits=6, saturation=20), "Leave out saturation"),
+        (lambda: sim.MinSum(offset=3, saturation=2), "saturates at 2"),
+        (lambda: sim.SumProduct(saturation=0), "saturation=0.0 is out of range"),
+        (lambda: sim.SumProduct(freeze=False), "takes no freeze"),
         (lambda: sim.MinSum(bits=True), "bits must be an integer"),
         (lambda: sim.MinSum(step=0.5), "Add bits=6"),
         (lambda: sim.MinSum(bits=6, step=0), "step=0.0 is out of range"),

@@ -8,7 +8,7 @@ import pytest
 from blocktri_gpu import simulate as sim
 from tests.support.links import MIN_SUM, regular_code, small_link
 
-DECODER = "decode posteriors schedule iterations early_stop"
+DECODER = "saturation decode posteriors schedule iterations early_stop"
 POSITIONAL = {
     "AWGN": "",
     "Rayleigh": "",
@@ -45,7 +45,7 @@ def test_the_names_and_their_positional_arguments():
         (sim.BSC, ""),
         (sim.BEC, ""),
         (sim.SumProduct, DECODER),
-        (sim.MinSum, f"{DECODER} scale offset bits step"),
+        (sim.MinSum, f"{DECODER} scale offset bits step channel_bits posterior_bits freeze"),
         (lambda: sim.Stop(max_frames=1), "frame_errors max_frames max_seconds"),
         (lambda: sim.Named("mine", abs), "name function snr"),
         (small_link, "rate frames"),

@@ -1,7 +1,8 @@
 """Min-sum in 8- or 16-bit integers, exactly as ../reference.py defines it.
 
-A posterior here may overshoot its limit, which changes nothing: it stays as it is from then on, a
-check compares no magnitude above half the limit, and soft output is clamped.
+With the usual word lengths, a posterior may overshoot its limit, which changes nothing: it stays
+as it is from then on, a check compares no magnitude above half the limit, and soft output is
+clamped. A ClampedMinSumRule has no such slack.
 
 The check-node update is written as LLVM instructions, once for each light weight, so that its
 edges stay in registers. Without a scale, each edge's minimum over the others comes from prefix and
@@ -34,11 +35,10 @@ from ...jit.vectors import (
     under,
     where,
 )
-from ..rules import FixedMinSumRule
+from ..rules import ClampedMinSumRule, FixedMinSumRule
 from .nodes import Nodes
 from .plan import AHEAD, Run
 
-_LIGHT = 250  # 16 bits hold the sum of this many messages
 _UNROLLED = range(3, 11)  # weights
 
 
@@ -61,10 +61,16 @@ class _CheckWriter:
         )
         self.sixteenths = rule.sixteenths
         self.offset, self.cap, self.most = map(self.splat, rule[1:4])
-        # A posterior p moves while |p| < limit, which this bias makes one signed comparison.
-        top, below = INT64(1 << self.kind.element.width - 1), builder.sub(rule[4], INT64(1))
+        # A posterior p moves while |p| < frozen_from, which this bias makes one signed comparison.
+        top, below = (
+            INT64(1 << self.kind.element.width - 1),
+            builder.sub(rule.frozen_from, INT64(1)),
+        )
         self.bias = self.splat(builder.add(below, top))
-        self.bound = self.splat(builder.add(builder.add(below, rule[4]), top))
+        self.bound = self.splat(builder.add(builder.add(below, rule.frozen_from), top))
+        self.limit = (
+            self.splat(rule.posterior_limit) if isinstance(rule, ClampedMinSumRule) else None
+        )
         self.min, self.max = partial(self.op, "umin"), partial(self.op, "umax")
         if not self.sixteenths:  # one limit then serves for both
             self.cap = self.min(self.cap, builder.sub(self.most, self.offset))
@@ -115,6 +121,10 @@ class _CheckWriter:
             moves = b.icmp_signed("<", b.add(edge.posterior, self.bias), self.bound)
             change = b.select(moves, b.sub(message, edge.old), self.kind(0))
             posterior = self.op("sadd.sat", edge.posterior, change)
+            if self.limit:
+                posterior = self.op(
+                    "smax", self.op("smin", posterior, self.limit), b.neg(self.limit)
+                )
         if self.layered:
             b.store(posterior, self.place(self.nodes.write, j))
 
@@ -287,9 +297,9 @@ def _sum(nodes: Nodes, total: Vector, first: int, end: int, limit: int) -> Vecto
 @subroutine
 def update_variable(rule: FixedMinSumRule, nodes: Nodes, at: int, first: int, end: int) -> None:
     channel, limit = load(nodes.zero, nodes.memory, nodes.channel_at + at), rule.posterior_limit
-    if end - first < _LIGHT:
+    if (end - first) * rule.message_limit + limit < 1 << 15:
         total = _sum(nodes, to_int16(channel), first, end, limit)
     else:
         total = _sum(nodes, to_int32(channel), first, end, limit)
     old = load(nodes.zero, nodes.memory, at)
-    store(nodes.memory, at, where(under(magnitude(old), limit), total, old))
+    store(nodes.memory, at, where(under(magnitude(old), rule.frozen_from), total, old))

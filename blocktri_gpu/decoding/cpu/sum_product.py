@@ -6,11 +6,12 @@ terms of even and of odd degree in prod (1 + e_j) over the others: the magnitude
 Nothing is subtracted, so float32 is accurate far beyond 17, where tanh(x / 2) rounds to 1.
 """
 
-from ...jit import subroutine
+from ...jit import inlined, subroutine
 from ...jit.elementary import exp_minus, flip, log_ratio
 from ...jit.isa import Arithmetic
 from ...jit.vectors import (
     LANES,
+    Pointer,
     Vector,
     advanced,
     bits_of,
@@ -36,21 +37,30 @@ def _include(even: Vector, odd: Vector, e: Vector, place: int) -> tuple[Vector, 
     return even, odd
 
 
-def _update_check(
-    rule: SumProductRule, isa: Arithmetic, nodes: Nodes, first: int, end: int, parity: Vector
-) -> None:
-    memory, zero, weight, signs = nodes.memory, nodes.zero, end - first, bits_of(parity)
-    x, e = vectors(nodes.scratch), advanced(vectors(nodes.scratch), weight)
-    evens, odds = advanced(e, weight), advanced(e, 2 * weight)
-    for j in range(weight):
+@inlined
+def read_extrinsic(nodes: Nodes, first: int, end: int, parity: Vector) -> Vector:
+    """Put the extrinsic LLRs in the first part of the scratch. Return the sum of all signs."""
+    memory, zero, x, signs = nodes.memory, nodes.zero, vectors(nodes.scratch), bits_of(parity)
+    for j in range(end - first):
         old = where(nodes.fresh, zero, load(zero, memory, message_place(nodes, first + j)))
         x[j] = total = load(zero, memory, nodes.read[first + j]) - old
         signs = signs ^ bits_of(total)
+    return signs
+
+
+@inlined
+def find_magnitudes(
+    isa: Arithmetic, scratch: Pointer, weight: int, start: int, limit: float
+) -> None:
+    """From the LLRs at `start`, put the magnitudes of the messages in the scratch's third part."""
+    e, zero = advanced(vectors(scratch), weight), floats(0.0)
+    evens, odds = advanced(e, weight), advanced(e, 2 * weight)
     # A register at a time, which leaves AVX2 the others for the constants.
     one, size = register_of_floats(isa), weight * LANES
     for at in range(0, size, width_of(one)):
-        value = smaller(magnitude(load(one, nodes.scratch, at)), rule.saturation)
-        store(nodes.scratch, size + at, exp_minus(value))
+        store(
+            scratch, size + at, exp_minus(smaller(magnitude(load(one, scratch, start + at)), limit))
+        )
     # The terms of the edges before each one, and then with those after it. The ends need less.
     even, odd = floats(1.0), e[0] if weight > 1 else zero
     for j in range(1, weight - 1):
@@ -65,16 +75,25 @@ def _update_check(
     if weight > 1:
         evens[0], odds[0] = even, odd
     for at in range(2 * size, 3 * size, width_of(one)):
-        store(
-            nodes.scratch,
-            at,
-            log_ratio(load(one, nodes.scratch, at), load(one, nodes.scratch, at + size)),
-        )
+        store(scratch, at, log_ratio(load(one, scratch, at), load(one, scratch, at + size)))
+
+
+@inlined
+def write_messages(nodes: Nodes, first: int, end: int, signs: Vector) -> None:
+    x, weight = vectors(nodes.scratch), end - first
     for j in range(weight):
-        message = flip(evens[j], signs ^ bits_of(x[j]))
-        store(memory, message_place(nodes, first + j), message)
+        message = flip(x[2 * weight + j], signs ^ bits_of(x[j]))
+        store(nodes.memory, message_place(nodes, first + j), message)
         if nodes.layered:
-            store(memory, nodes.write[first + j], x[j] + message)
+            store(nodes.memory, nodes.write[first + j], x[j] + message)
+
+
+def _update_check(
+    rule: SumProductRule, isa: Arithmetic, nodes: Nodes, first: int, end: int, parity: Vector
+) -> None:
+    signs = read_extrinsic(nodes, first, end, parity)
+    find_magnitudes(isa, nodes.scratch, end - first, 0, rule.saturation)
+    write_messages(nodes, first, end, signs)
 
 
 update_checks, update_variable = one_by_one(_update_check), sum_in_float
