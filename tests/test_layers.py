@@ -24,6 +24,7 @@ LAYERS = [
     "encoding channel",
     "decoding",
     "chains",
+    "analysis",
     "simulate",
     "_pickles",
     "__init__",
