@@ -8,7 +8,7 @@ import numpy as np
 from ..core import batch
 from ..core.arrays import Array, ceil_div
 from ..core.batch import Batch, Words
-from ..cuda.arrays import DeviceArray, ForeignArray
+from ..cuda.arrays import ForeignArray
 from ..cuda.probe import require_gpus
 from ..encoding.cpu.chunks import CHUNK_BYTES, Rows, Staging, chunks
 from ..encoding.dispatch import LARGE_OUTPUT_BYTES, Runner
@@ -39,9 +39,7 @@ class Sender:
                 return np.ascontiguousarray(words[self._cuts[layout]])
         if batch.on_device(u):
             require_gpus()
-            from ..cuda.resident import encode_with
-
-            return encode_with(self._fill_on_gpu, u, out, self.messages, self.n, layout)
+            return self.runner.encode_first(self.n, self.messages, u, out, layout)
         u = batch.host_array(u, self.messages.noun, self.messages.field)
         geometry = batch.describe(u.shape, u.dtype, self.messages, layout)
         if self.schedule.n == self.n or batch.on_device(out):  # the runner refuses such an out
@@ -60,14 +58,8 @@ class Sender:
         return out
 
     def _cut(self, words: ForeignArray, geometry: Batch) -> ForeignArray:
-        """Return a view, on any device, without the tails."""
+        """Return a view without the tails."""
         return words[(..., *map(slice, geometry.word_shape(self.n)))]
-
-    def _fill_on_gpu(self, u: DeviceArray, out: DeviceArray, geometry: Batch) -> None:
-        if self.schedule.n == self.n:
-            self.runner.encode(u, out, geometry.layout)
-        else:
-            out[...] = self._cut(self.runner.encode(u, None, geometry.layout), geometry)
 
     def _may_use_gpu(self, size: int) -> bool:
         large = self.runner.kind == "cuda" or size >= LARGE_OUTPUT_BYTES

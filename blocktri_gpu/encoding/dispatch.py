@@ -80,6 +80,12 @@ class Runner:
         words = self._encode_host(messages, out, layout)
         return like(u, words) if out is None else out
 
+    def encode_first(
+        self, n: int, words: batch.Words, u: ForeignArray, out: ForeignArray, layout: str
+    ) -> ForeignArray:
+        """Give the first n symbols of each word, for messages on a GPU that `words` describes."""
+        return self._gpu_for(self._messages).encode_resident(u, out, layout, n, words)
+
     def _encode_host(self, u: Array, out: ForeignArray, layout: str) -> ForeignArray:
         if self.kind == "cuda":
             return self._gpu().encode_host(u, out, layout)

@@ -184,12 +184,11 @@ struct Warp {
         });
     }
 
-    INLINE void write(u8* codeword, u32 contiguous, u32 interleaved) const {
+    INLINE void write(u8* codeword, u32 contiguous, int start, int n) const {
         constexpr int CHUNK_BITS = 16 * BYTE_BITS, WORDS = (CHUNK_BITS + 31) / 32;
-        const int n = in_register((contiguous + interleaved) * z);
         for_each_chunk_of(codeword, Staging<LAYOUT>::bytes(n), lane, 32, [&](const Chunk& chunk) {
             const int c = chunk.column * BYTE_BITS;
-            Bits<WORDS> bits = columns<WORDS>(c, min(CHUNK_BITS, n - c), contiguous);
+            Bits<WORDS> bits = columns<WORDS>(start + c, min(CHUNK_BITS, n - c), contiguous);
             if constexpr (LAYOUT == PACKED) {
                 if (n % 8) bits.merge(n - c, {});
                 const u32* w = bits.words;
@@ -206,11 +205,12 @@ struct Warp {
 
 // `program` is `rows` rows of steps, and then the word of each message block's slot. After
 // `prefix_row` rows, unless that is all of them, the slot at word `prefix_slot` is accumulated.
+// Of each word, `n` bits are written, from column `start` on.
 extern "C" __global__ void __launch_bounds__(1024, 1)
 encode_circulant(DeviceBatch messages, DeviceBatch codewords, u32 z, u32 inputs, u32 contiguous,
-                 u32 interleaved, u32 parts, u32 stride, u32 first_slot, u32 warp_words,
-                 const uint4* __restrict__ program, u32 program_words, u32 rows, u32 prefix_row,
-                 u32 prefix_slot, u32* invalid) {
+                 u32 interleaved, u32 start, u32 n, u32 parts, u32 stride, u32 first_slot,
+                 u32 warp_words, const uint4* __restrict__ program, u32 program_words, u32 rows,
+                 u32 prefix_row, u32 prefix_slot, u32* invalid) {
     extern __shared__ uint4 shared[];
     const u32 lane = threadIdx.x % 32, warps = blockDim.x / 32;
     for (u32 i = threadIdx.x; i < program_words / 4; i += blockDim.x) shared[i] = program[i];
@@ -249,7 +249,7 @@ encode_circulant(DeviceBatch messages, DeviceBatch codewords, u32 z, u32 inputs,
             warp.interleave(contiguous, interleaved);
             __syncwarp();  // a chunk takes rows that other lanes have just interleaved
         }
-        warp.write(codewords.data + w * codewords.outer, contiguous, interleaved);
+        warp.write(codewords.data + w * codewords.outer, contiguous, start, in_register(n));
         __syncwarp();  // the next message overwrites bits that other lanes still write out
     }
 }

@@ -1,6 +1,7 @@
 """What an Encoder asks of the GPUs: encode a host or a device batch, and extract messages."""
 
 import os
+from functools import partial
 
 import cupy
 import numpy as np
@@ -67,13 +68,22 @@ class Backend:
                 )
         return out
 
-    def encode_resident(self, u: ForeignArray, out: ForeignArray, layout: str) -> ForeignArray:
+    def encode_resident(
+        self,
+        u: ForeignArray,
+        out: ForeignArray,
+        layout: str,
+        n: int | None = None,
+        words: batch.Words | None = None,
+    ) -> ForeignArray:
+        """Give whole words, or their first n symbols. Zeros must follow those in a packed byte."""
         self._admit(u, self._messages)
-        n = self._schedule.n
-        return resident.encode_with(self._encode_arrays, u, out, self._messages, n, layout)
+        n = self._schedule.n if n is None else n
+        fill = partial(self._encode_arrays, n)
+        return resident.encode_with(fill, u, out, words or self._messages, n, layout)
 
     def _encode_arrays(
-        self, messages: DeviceArray, result: DeviceArray, geometry: batch.Batch
+        self, n: int, messages: DeviceArray, result: DeviceArray, geometry: batch.Batch
     ) -> None:
         words, q = self._messages, self._schedule.q
         flat = geometry.flat_shape(words.length)
@@ -84,7 +94,7 @@ class Backend:
             unchecked = False
         if source is None:
             source = resident.compact(messages, geometry.dtype).reshape(flat)
-        flat = geometry.flat_shape(self._schedule.n)
+        flat = geometry.flat_shape(n)
         direct = None if resident.overlap(messages, result) else resident.rows_of(result, flat)
         target = cupy.empty(flat, geometry.dtype) if direct is None else direct
         invalid = cupy.zeros(1, np.uint32) if unchecked else None
@@ -94,7 +104,8 @@ class Backend:
 
         def on_cpu() -> None:
             on_host = self._cpu.encode(messages.get(), None, geometry.layout)
-            cupy.copyto(target, cupy.asarray(on_host.reshape(flat)))
+            whole = on_host.reshape(geometry.flat_shape(self._schedule.n))
+            cupy.copyto(target, cupy.asarray(whole[:, : flat[1]]))
 
         selftest.gpu_or_cpu("Encoding", on_gpu, on_cpu, insist=not self._fall_back)
         if invalid is not None and invalid.get()[0]:

@@ -9,13 +9,14 @@ memory holds, in words:
     first_slot   the slots, an odd `stride` apart, so that a column of them lies in all the banks
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, ceil_div, owners_of, round_up
+from ...core.arrays import Array, ceil_div, owners_of, round_up, starts_of
 from ...cuda.limits import WARP, Limits
-from ..circulant import CirculantPlan
+from ..circulant import ZERO, CirculantPlan, RateMatching
 from . import allocation, scheduling
 from .allocation import NONE, LaneProgram
 from .scheduling import Dataflow
@@ -51,6 +52,34 @@ class WarpPlan(NamedTuple):
         joins = fills * ((_PART_BITS - 1) // blocks.z) + writes * ((chunk - 1) // blocks.z)
         moving = 30 * reads + 60 * writes + 50 * fills + 35 * joins
         return 300 + moving + 50 * self.rows + blocks.interleaved * blocks.z / 30
+
+
+def without_unsent(
+    plan: CirculantPlan, matching: RateMatching
+) -> tuple[CirculantPlan, RateMatching]:
+    """Take the parity blocks that are not sent out of a rate matcher's word, and renumber the rest.
+
+    Those that another sum reads become temporaries. The others have lost their terms already.
+    """
+    block, bit = np.divmod(matching.word, plan.z)
+    in_word, is_read = np.zeros((2, plan.slots), bool)
+    in_word[plan.inputs] = in_word[block[matching.word != ZERO]] = is_read[plan.source] = True
+    kept = (in_word | is_read)[plan.target]
+    if plan.interleaved or not kept.any():  # any run of interleaved columns meets all the blocks
+        return plan, matching
+    slot = np.argsort(np.lexsort((~is_read & ~in_word, ~in_word))).astype(np.int32)
+    shorter = replace(
+        plan,
+        contiguous=int(in_word.sum()),
+        inputs=slot[plan.inputs],
+        level_start=np.unique(starts_of(kept.astype(np.int32))[plan.level_start]),
+        target=slot[plan.target[kept]],
+        prefix=plan.prefix[kept],
+        op_start=plan.op_start[np.append(kept, True)],
+        source=slot[plan.source],
+    )
+    word = np.where(matching.word == ZERO, ZERO, slot[block] * plan.z + bit)
+    return shorter, matching._replace(word=word)
 
 
 def _shape(plan: CirculantPlan, lanes: int) -> Dataflow:

@@ -25,7 +25,7 @@ from .. import cpu
 from ..circulant import LazyPlan
 from ..schedule.schedule import Schedule, codewords_of, messages_of
 from . import circulant_plan, plan, scheduling, tables
-from .binary import Circulant, Packed, RateMatched, gather_bits
+from .binary import Circulant, Gather, Packed, RateMatched
 from .general import General, least_instructions
 from .job import Variant, describe, job_of
 
@@ -69,6 +69,8 @@ class DeviceEncoder:
         lazy = self._circulant
         matching = lazy.matching if lazy else None
         blocks = lazy.plan if lazy and (layout == "packed" or not matching) else None
+        if blocks and matching:
+            blocks, matching = circulant_plan.without_unsent(blocks, matching)
         if blocks and (for_warps := circulant_plan.make_plan(blocks, limits)):
             whole = Circulant(for_warps, limits)
             variants.append(RateMatched(whole, matching, limits) if matching else whole)
@@ -142,6 +144,10 @@ class DeviceEncoder:
     def _positions(self) -> DeviceArray:
         return launch.upload(self._schedule.inputs, np.int32)
 
+    @cached_property
+    def _gather(self) -> Gather:
+        return Gather(self._schedule.inputs)
+
     def test_extraction(self, layout: str) -> None:
         def agrees() -> bool:
             words = selftest.sample(codewords_of(self._schedule), layout, 5)
@@ -154,6 +160,6 @@ class DeviceEncoder:
         if layout != "packed":
             return codewords.take(self._positions, axis=-2 if layout == "sliced" else -1)
         rows = resident.compact(codewords, codewords.dtype).reshape(-1, codewords.shape[-1])
-        result: DeviceArray = cupy.empty((len(rows), ceil_div(len(self._positions), 8)), np.uint8)
-        gather_bits(describe(rows), self._positions, describe(result))
+        result: DeviceArray = cupy.empty((len(rows), ceil_div(self._gather.bits, 8)), np.uint8)
+        self._gather.run(describe(rows), describe(result), self._gather.bits)
         return result.reshape(*codewords.shape[:-1], result.shape[1])

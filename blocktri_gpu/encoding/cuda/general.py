@@ -123,7 +123,7 @@ class General:
         launch.kernel("encode/shared.cu", "encode_shared", **self._defines, **layouts)(
             min(ceil_div(job.tiles, chosen.tiles), chosen.most_blocks),
             chosen.tiles * chosen.team * WARP,
-            *(job.messages, job.codewords, job.tiles, self._inputs, self.n),
+            *(job.messages, job.codewords, job.tiles, self._inputs, min(self.n, job.columns)),
             *(self._input_slots, chosen.staging_offset),
             *(*self._operations, self._coefficients, steps, chosen.lanes, self._tables),
             *(chosen.tiles, chosen.stride, job.invalid),
@@ -159,10 +159,11 @@ class General:
                 *(self._level_start, first, end, self._tables),
                 shared=self._table_bytes,
             )
+        n = min(self.n, job.columns)
         launch.kernel("encode/transfer.cu", "slots_to_batch", **defines)(
-            (ceil_div(self.n, window.columns), groups),
+            (ceil_div(n, window.columns), groups),
             window.threads,
-            *(job.codewords, self.n, scratch, slots, window.columns, window.stride),
+            *(job.codewords, n, scratch, slots, window.columns, window.stride),
             shared=window.shared_bytes,
         )
 

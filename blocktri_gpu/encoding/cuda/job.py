@@ -8,13 +8,17 @@ from ...cuda.launch import DeviceBatch
 
 
 class TileJob(NamedTuple):
-    """`tiles` tiles of a batch. A message that is not in the field sets `invalid`, if given."""
+    """`tiles` tiles of a batch. A message that is not in the field sets `invalid`, if given.
+
+    Of each word only the first `columns` are written, if it has more.
+    """
 
     messages: DeviceBatch
     codewords: DeviceBatch
     layout: str
     tiles: int
     invalid: DeviceArray | None
+    columns: int
 
     def part(self, first: int, tiles: int) -> "TileJob":
         return self._replace(
@@ -51,4 +55,5 @@ def job_of(messages: DeviceArray, codewords: DeviceArray, layout: str, tile_rows
     tiles = ceil_div(source.rows, tile_rows)
     if layout == "sliced":
         tiles = source.rows * ceil_div(source.width, 4)
-    return TileJob(source, describe(codewords), layout, tiles, None)
+    columns = codewords.shape[1] * (8 if layout == "packed" else 1)
+    return TileJob(source, describe(codewords), layout, tiles, None, columns)

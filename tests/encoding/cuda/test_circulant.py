@@ -121,6 +121,19 @@ def test_a_word_that_does_not_fit_takes_the_general_plan(module_gpu):
     assert_encodes(encoder, u, backend.encode_host(u, None, "symbols"))
 
 
+@pytest.mark.parametrize(("k", "n", "rv"), [(1408, 1603, 0), (1408, 1600, 2), (1300, 1500, 3)])
+def test_a_rate_matcher_writes_only_what_is_sent(gpu, emulator, k, n, rv):
+    emulator.configure(sm_count=64)
+    match, on_cpu = (bt.RateMatcher.nr(k, n, rv, device=name) for name in ("cuda", "cpu"))
+    u = np.packbits(np.random.default_rng(0).integers(0, 2, (5, k), np.uint8), 1)
+    match.encode(given := gpu.asarray(u), layout="packed")
+    with emulator.counting() as counts:
+        x = match.encode(given, layout="packed")
+    assert np.array_equal(x.get(), on_cpu.encode(u, layout="packed"))
+    written = counts.only("encode_circulant").traffic().bytes_written
+    assert x.nbytes <= written <= (x.nbytes if rv == 0 else 0.8 * len(u) * match.code.n / 8)
+
+
 @pytest.mark.parametrize("z", [33, 129])
 @pytest.mark.parametrize("shape", ["dual_diagonal", "staircase"])
 def test_a_few_packed_frames_of_a_rate_matcher_take_a_warp_each(module_gpu, shape, z):

@@ -16,7 +16,7 @@ from .support import on_cpu, on_gpu
 
 WRONG_SUM = "total ^= word;", "total |= word;"
 WRONG_PRODUCT = "digit] = symbol % P;", "digit] = 1;"
-WRONG_BIT = "& 0x80) >> bit", "& 0x80) >> bit / 2"
+WRONG_BIT = "swap_bytes(bits));", "bits);"
 WRONG_CHECK = "if (P == 2) return a ^ b;", "if (P == 2) return a & b;"
 
 
