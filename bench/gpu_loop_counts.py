@@ -43,17 +43,20 @@ _EBN0 = -5.0  # dB, at which no frame converges
 _BATCH_BITS = 1 << 18
 
 
-def loop_of(encoder, decoder, limits):
+def loop_of(encoder, decoder, limits, fast_noise=False):
     from blocktri_gpu.simulate.cuda_loop import GpuLoop
 
-    return GpuLoop(fusable(setup_of(sim.Link(encoder, sim.AWGN(), decoder)).stages), 0, limits)
+    link = sim.Link(encoder, sim.AWGN(fast_noise=fast_noise), decoder)
+    return GpuLoop(fusable(setup_of(link).stages), 0, limits)
 
 
-def count(emulator, encoder, decoder, limits=A100, architectures=()):
+def count(emulator, encoder, decoder, limits=A100, architectures=(), fast_noise=False):
     """Return the counts for each edge and iteration of a frame, and the rest for each bit."""
     runs, code = [], encoder.code
     for iterations in (1, 2):
-        loop = loop_of(encoder, dataclasses.replace(decoder, iterations=iterations), limits)
+        loop = loop_of(
+            encoder, dataclasses.replace(decoder, iterations=iterations), limits, fast_noise
+        )
         plan = loop.launcher.plan
         # Enough to fill the encoder's tiles, and for each frame slot of a block to be used again.
         enough = max(WARP, _BATCH_BITS // code.n) if code.q == 2 else 4
@@ -113,6 +116,7 @@ def main():
     parser.add_argument("codes", nargs="*", metavar="CODE", help=codes.HELP)
     parser.add_argument("--decoder", nargs="+", choices=DECODERS, default=list(DECODERS))
     parser.add_argument("--json", action="store_true", help="print a line of JSON for each")
+    parser.add_argument("--fast-noise", action="store_true", help="for the fixed decoders")
     extra = parser.add_mutually_exclusive_group()
     extra.add_argument("--machine-code", action="store_true", help="also for sm_80 and sm_90")
     extra.add_argument("--spills", action="store_true", help="only compile, for sm_75 to sm_120")
@@ -127,7 +131,9 @@ def main():
             if options.spills:
                 figures = spills(encoder, DECODERS[kind])
             else:
-                figures = count(emulator, encoder, DECODERS[kind], A100, architectures)
+                figures = count(
+                    emulator, encoder, DECODERS[kind], A100, architectures, options.fast_noise
+                )
             if options.json:
                 print(json.dumps({"code": name, "decoder": kind} | figures), flush=True)
             else:

@@ -1,6 +1,7 @@
 """The fused loop on one GPU. Only three counts for each frame come back to the host.
 
 One kernel draws the messages, the encoder turns them into codewords, and one kernel does the rest.
+The encoder stops at the last column that is sent or counted, and quantised noise needs none.
 """
 
 from collections.abc import Sequence
@@ -9,19 +10,33 @@ from queue import Empty, SimpleQueue
 import cupy
 import numpy as np
 
+from ..chains.pruning import matching_of, pruned
 from ..channel.channels import ChannelParameters
-from ..channel.cuda.receiver import Receiver, bit_mask, draw_messages
+from ..channel.cuda.receiver import Quantised, Receiver, bit_mask, draw_messages
 from ..channel.streams import Frames
 from ..cuda import launch
 from ..cuda.arrays import DeviceArray, Stream
 from ..cuda.limits import Limits
+from ..cuda.structs import symbol_type
 from ..decoding.cuda.launcher import Launcher
+from ..encoding.circulant import LazyPlan
+from ..encoding.dispatch import Runner
 from .fused import Fusable, cpu_loop, fusable
 from .points import Outcome, same
-from .stages import Device, DrawLlrs, PlainLoop, Stage, Transmit
+from .stages import Device, DrawLlrs, Encode, PlainLoop, Stage, Transmit
 
 _TRIAL_FRAMES = 2
 _MOST_BYTES = 1 << 31  # of messages, codewords and counts, so that 32 bits number their threads
+
+
+def _encoder(stage: Encode, symbols: int, device: int) -> Runner:
+    """Return an encoder of the first symbols of each word, which include the message."""
+    (code, schedule), name = stage, f"cuda:{device}"
+    if symbols == code.n:
+        return stage.runner(Device(cupy, name))
+    matching = matching_of(schedule, np.arange(symbols), np.arange(0))
+    circulant = LazyPlan(code, schedule.inputs, matching)
+    return Runner(pruned(schedule, matching), name, threads=1, circulant=circulant)
 
 
 class GpuLoop:
@@ -29,18 +44,25 @@ class GpuLoop:
 
     def __init__(self, stages: Fusable, device: int, limits: Limits | None = None) -> None:
         self._stages, self._device, (job, selection, _) = stages, device, stages.decode
-        self._model, field = stages.transmit.model, stages.source.field
-        self._runner = stages.encode.runner(Device(cupy, f"cuda:{device}"))
+        field, is_free, columns = *stages.source, stages.count.columns
         self._streams: SimpleQueue[Stream] = SimpleQueue()
-        counted = bit_mask(np.isin(np.arange(selection.n), stages.count.columns), field)
+        if isinstance(stages.transmit, DrawLlrs):
+            self._runner, symbols, kind = None, len(is_free), "u32"
+            counted, places = np.zeros(selection.n, np.uint32), np.flatnonzero(is_free)
+            counted[columns] = places // 8 * 256 + (128 >> places % 8)
+        else:
+            symbols = 1 + int(max(selection.sent.max(), stages.encode.schedule.inputs.max()))
+            self._runner, kind = _encoder(stages.encode, symbols, device), symbol_type(field.q)
+            counted = bit_mask(np.isin(np.arange(symbols), columns), field)
         with launch.on_device(device):
-            self._free = launch.upload(bit_mask(stages.source.is_free, field))
+            self._free = launch.upload(bit_mask(is_free, field))
             self._counted = launch.upload(counted)
-            self._receiver = Receiver(selection, field, self._channel(0.1))
-            defines = self._receiver.defines | {"COSET": 0}
+            self._receiver = Receiver(selection, field, self._channel(0.1), symbols)
+            defines = self._receiver.defines | {"COSET": 0, "COUNTED": kind}
             self.launcher = Launcher(job, "simulate/loop.cu", "decode_simulated", defines, limits)
             room = min(_MOST_BYTES, cupy.cuda.runtime.memGetInfo()[0] // 16)
-        self.most_frames = max(1, min(self.launcher.most_frames, room // (2 * counted.nbytes + 9)))
+        each = 2 * bit_mask(np.ones(selection.n, bool), field).nbytes + 9
+        self.most_frames = max(1, min(self.launcher.most_frames, room // each))
         self.filling_frames = min(
             self.most_frames, self.launcher.blocks * self.launcher.plan.frames
         )
@@ -58,7 +80,7 @@ class GpuLoop:
                 self._streams.put(stream)
 
     def receive(self, frames: Frames) -> tuple[DeviceArray, DeviceArray]:
-        """Return the codewords, packed if binary, and what the decoder is given."""
+        """Return what the channel is given, packed if binary, and what the decoder is given."""
         with launch.on_device(self._device):
             words = self._codewords(frames)
             return words, self._receiver.receive(self._channel(frames.noise), frames, words)
@@ -72,15 +94,18 @@ class GpuLoop:
         counters = {"bit_errors": bit_errors, "iterations": iterations, "converged": converged}
         return {name: values.get() for name, values in counters.items()}
 
-    def _channel(self, noise: float) -> ChannelParameters:
-        return self._model.parameters(noise, self._stages.transmit.rate)
+    def _channel(self, noise: float) -> ChannelParameters | Quantised:
+        if isinstance(transmit := self._stages.transmit, DrawLlrs):
+            return Quantised.of(transmit.table(noise), transmit.llr_format.step)
+        return transmit.parameters(noise)
 
     def _codewords(self, frames: Frames) -> DeviceArray:
         field = self._stages.source.field
         messages = draw_messages(frames, field, self._free)
-        words: DeviceArray = self._runner.encode(
-            messages, None, "packed" if field.q == 2 else "symbols"
-        )
+        if self._runner is None:
+            return messages
+        words = self._receiver.new_words((frames.size, len(self._counted)))
+        self._runner.encode(messages, words, "packed" if field.q == 2 else "symbols")
         return words
 
 
@@ -96,7 +121,7 @@ class PlainGpuLoop(PlainLoop):
 
 
 def gpu_loop(stages: Sequence[Stage], device: int) -> GpuLoop | PlainGpuLoop:
-    if (fused := fusable(stages)) and isinstance(fused.transmit, Transmit):
+    if fused := fusable(stages):
         return GpuLoop(fused, device)
     return PlainGpuLoop(stages, device)
 

@@ -12,6 +12,7 @@ extern "C" __global__ void draw_messages(u64 key, u64 first, u32 frames, u32 len
     Stream{key, first + frame}.words(MESSAGE, index, words);
 #pragma unroll
     for (u32 w = 0; w < 4; w++) {
+        if (position_of(index, w) * PARTS >= length) break;
         // A stream's first bit is the lowest of a byte, and a packed word's the highest.
         const u32 word = Q == 2 ? swap_bytes(__brev(words[w])) : words[w];
 #pragma unroll

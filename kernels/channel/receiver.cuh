@@ -5,23 +5,31 @@
 //     Received    of at most 24 bytes, with llr(low) for the bit that has `low` bits under it. If a
 //                 label can have several bits, calling it gives the cost of a label.
 //
+// If BUCKETS is not 0, the header is quantised.cuh, whose LLRs need no codeword. The columns sent
+// are then listed in rising order.
+//
 // Binary codewords are packed. LLRs go straight to the decoder, unless some must first be added up.
-// If IN_ORDER, the columns sent are those from FIRST_SENT on, and need no table.
+// If IN_ORDER, the columns sent are those from FIRST_SENT on, and need no table. Up to
+// 8 LABEL_BITS bytes after a word are then read, and ignored.
 #pragma once
 #include "channel/labels.cuh"
 #include CHANNEL_HEADER
 
 constexpr u32 LABELS = (SENT * DEGREE + LABEL_BITS - 1) / LABEL_BITS;
-constexpr u32 WORD_LENGTH = Q == 2 ? (N + 7) / 8 : N, VALUES = Q == 2 ? 1 : Q;
+constexpr u32 WORD_LENGTH = Q == 2 ? (WORD_SYMBOLS + 7) / 8 : WORD_SYMBOLS, VALUES = Q == 2 ? 1 : Q;
 constexpr int SHORTENED = -2;
 static_assert(sizeof(Received) <= 24);
 
-INLINE u32 bit_at(const SYMBOL* word, u32 column) {
+INLINE u32 byte_at(const SYMBOL* word, u32 place) {
     u32 byte;
     asm("{ .reg .b64 at; mad.wide.u32 at, %1, 1, %2; ld.global.nc.u8 %0, [at]; }"
         : "=r"(byte)
-        : "r"(column / 8), "l"(__cvta_generic_to_global(word)));
-    return __funnelshift_l(0, byte, column | 24) >> 31;
+        : "r"(place), "l"(__cvta_generic_to_global(word)));
+    return byte;
+}
+
+INLINE u32 bit_at(const SYMBOL* word, u32 column) {
+    return __funnelshift_l(0, byte_at(word, column / 8), column | 24) >> 31;
 }
 
 struct Receiver {
@@ -45,9 +53,7 @@ struct Receiver {
         if (Q > 2) return word[selection[at / DEGREE]];
         if (!IN_ORDER) return bit_at(word, column(start, further, bit));
         const u32 first = column(start, 0, bit);
-        const bool exists = SENT == PADDED_SENT || (LABEL_BITS == 1 && !further) || at < SENT;
-        const u32 byte = exists ? (word + first / 8)[further / 8 * LABEL_BITS] : 0;
-        return byte >> (7 - first % 8);
+        return (word + first / 8)[further / 8 * LABEL_BITS] >> (7 - first % 8);
     }
 
     // The label at start + further, of which the second is known when compiling.
@@ -87,6 +93,17 @@ struct Receiver {
     template <class Put>
     INLINE void receive(const Stream& stream, const SYMBOL* word, const Put& put) const {
         Received* const seen = staged + (u64)blockIdx.x * LABELS;
+#if BUCKETS
+        constexpr u32 END = LAST_SENT / 128 * 16 + (LAST_SENT % 128 < 64 ? LAST_SENT % 128 / 4 + 1 : 16);
+        const auto is_sent = [&](u32 start, u32 place) {
+            constexpr bool WHOLE_RUNS = IN_ORDER && FIRST_SENT % 4 == 0 && SENT % 4 == 0;
+            const u32 column = WHOLE_RUNS ? start : start + place;
+            return column - FIRST_SENT <= LAST_SENT - FIRST_SENT && (IN_ORDER || first()[column] >= 0);
+        };
+#pragma unroll 1
+        for (u32 index = FIRST_SENT / 128 * 16 + threadIdx.x; index < END; index += THREADS)
+            channel->draw(stream, index, is_sent, put);
+#else
 #pragma unroll 1
         for (u32 index = threadIdx.x; index < indices_for(LABELS); index += THREADS) {
             const u32 start = position_of(index, 0);
@@ -106,15 +123,17 @@ struct Receiver {
                         put(column(start, 16 * w, i), four[w].llr(LABEL_BITS - 1 - i));
             }
         }
+#endif
         if (STAGED) __syncthreads();  // a column adds up what other threads have received
 #pragma unroll 1
         for (u32 i = threadIdx.x; i < (STAGED ? N * VALUES : UNSENT); i += THREADS) {
             const u32 at = STAGED ? i : first()[N + SENT + i];
             int place = first()[at / VALUES];
             float sum = place != SHORTENED ? 0.0f : Q == 2 ? CERTAIN : at % Q ? -CERTAIN : 0.0f;
+#if STAGED
 #pragma unroll 1
-            for (; STAGED && place >= 0; place = first()[N + place])
-                sum += evidence(seen, place, at % VALUES);
+            for (; place >= 0; place = first()[N + place]) sum += evidence(seen, place, at % VALUES);
+#endif
             put(at, sum);
         }
     }

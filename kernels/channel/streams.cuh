@@ -3,7 +3,7 @@
 #pragma once
 #include "common/math.cuh"
 
-enum Purpose : u32 { MESSAGE, FLIPS, NOISE, FADING };
+enum Purpose : u32 { MESSAGE, FLIPS, NOISE, FADING, QUANTISED, TIES };
 
 INLINE u32 position_of(u32 index, u32 w) { return index / 16 * 64 + 16 * w + index % 16; }
 INLINE u32 index_of(u32 position) { return position / 64 * 16 + position % 16; }

@@ -40,3 +40,15 @@ INLINE float log_ratio(float a, float b) {
                          times(times(square, square), times(square, 0.2956f) + 0.39996f);
     return times((float)k, 0.6931471806f) + times(s, series);
 }
+
+// An LLR that is quantised already: a whole number of steps, in half precision.
+struct Units {
+    u16 half;
+    float step;
+
+    INLINE operator float() const {
+        float units;
+        asm("cvt.f32.f16 %0, %1;" : "=f"(units) : "h"(half));
+        return times(units, step);
+    }
+};

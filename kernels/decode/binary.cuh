@@ -143,7 +143,7 @@ template <class Frames> struct Block {
         share_out<N>([&](u32 first) {
             const float posterior = format.get(own + first * PITCH);
             weakest = fminf(weakest, fabsf(posterior));
-            sum += frames.decided(which, first, posterior < 0.0f);
+            sum += frames.decided(which, first, posterior < 0.0f, posterior == 0.0f);
             frames.soft(which, first + threadIdx.x, format.llr(posterior));
         });
         const bool tied = __syncthreads_or(weakest == 0.0f);  // also: the next frame overwrites
@@ -154,7 +154,7 @@ template <class Frames> struct Block {
 
     INLINE void admit(u32 lane, u32 half, u32 next) {
         const u32 place = 4 * lane + 2 * half, keep = PACK == 1 ? 0 : half ? 0xFFFFu : 0xFFFF0000u;
-        frames.load(next, [&](u32 column, float llr) {
+        frames.load(next, [&](u32 column, auto llr) {
             format.put(posteriors + place + column * PITCH, llr);
             if (!LAYERED) format.put(channel + place + column * PITCH, llr);
         });

@@ -34,7 +34,7 @@ struct Given {
         if (posteriors) posteriors[(u64)frame * N * VALUES + at] = value;
     }
 
-    INLINE u32 decided(u32 frame, u32 first, u32 symbol) const {
+    INLINE u32 decided(u32 frame, u32 first, u32 symbol, bool = false) const {
         const u64 at = (u64)frame * N + first + threadIdx.x;
         words[at] = symbol;
         return (Q == 2 ? flip(llr[at], symbol << 31) : llr[at * Q + symbol]) <= -CERTAIN;

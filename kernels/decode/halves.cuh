@@ -79,6 +79,8 @@ struct Format {
         at.store_half(half_of(fabsf(llr) < CERTAIN ? units : llr));  // CERTAIN overflows
     }
 
+    template <class At> INLINE void put(At at, Units llr) const { at.store_half(llr.half); }
+
     template <class At> INLINE float get(At at) const { return real(at.load_half()); }
 
     INLINE float llr(float posterior) const {

@@ -4,7 +4,8 @@
 //     load(frame, put)                 the block calls put(place, LLR) for each of the frame's LLRs
 //     syndrome(frame, row)             only if COSET
 //     soft(frame, place, value)        these two may be repeated, until the frame ends
-//     decided(frame, first, symbol)    for the column first + threadIdx.x; returns a number
+//     decided(frame, first, symbol)    for the column first + threadIdx.x; returns a number. A binary
+//                                      decoder adds whether the posterior is 0.
 //     end(frame, sum)                  with the thread's sum of those numbers
 //
 // blocktri_gpu/decoding/cuda/plan.py defines the sizes and the places of all arrays.

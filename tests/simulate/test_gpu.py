@@ -61,6 +61,28 @@ def test_each_frame_has_the_cpus_counts(module_gpu, name, channel, noise, decode
     assert here["bit_errors"].any() and len(set(here["iterations"])) > 1
 
 
+@pytest.mark.parametrize(
+    ("code", "bits"),
+    [(bt.RateMatcher.nr(100, 200, bits_per_symbol=4, rv=3), 8), (regular_code(), 4)],
+    ids=["with gaps", "whole"],
+)
+def test_fast_noise_is_drawn_on_the_gpu_and_needs_no_encoder(emulator, code, bits):
+    decoder = sim.MinSum(bits=bits, schedule="layered", iterations=4)
+    link = sim.Link(code, sim.AWGN(fast_noise=True), decoder)
+    loop, frames = gpu_loop(link, NARROW), Frames(9, 2.0, 2**32 - 2, 100)
+    here = PlainLoop(setup_of(link).stages).run(frames)
+    with emulator.counting() as seen:
+        assert same(loop.run(frames), here) and here["bit_errors"].any()
+    assert not any("encode" in launch.kernel for launch in seen.launches)
+
+
+def test_the_loop_encodes_only_as_far_as_it_sends(module_gpu):
+    link = sim.Link(bt.RateMatcher.nr(100, 130), sim.AWGN(), sim.MinSum(bits=6, iterations=2))
+    loop, frames, setup = gpu_loop(link, NARROW), Frames(9, 2.0, 0, 9), setup_of(link)
+    assert same(loop.run(frames), PlainLoop(setup.stages).run(frames))
+    assert loop.receive(frames)[0].shape[1] == setup.sent.max() // 8 + 1 < setup.code.n // 16
+
+
 @pytest.mark.parametrize("q", [2, 8, 512])
 def test_a_run_gives_the_same_counts_on_either_device(module_gpu, q):
     code = code_over(q) if q < 512 else bt.Code([[1, 7, 300, 0], [0, 511, 2, 9]], q=q)
