@@ -57,6 +57,7 @@ def count(emulator, encoder, decoder, limits=A100, architectures=(), fast_noise=
         loop = loop_of(
             encoder, dataclasses.replace(decoder, iterations=iterations), limits, fast_noise
         )
+        loop.launcher = loop.launcher.pinned()
         plan = loop.launcher.plan
         # Enough to fill the encoder's tiles, and for each frame slot of a block to be used again.
         enough = max(WARP, _BATCH_BITS // code.n) if code.q == 2 else 4
@@ -76,13 +77,13 @@ def count(emulator, encoder, decoder, limits=A100, architectures=(), fast_noise=
         figures[f"{name}_per_edge"] = (two - one) / frames.size / edges
         figures[f"other_{name}_per_bit"] = (2 * one - two) / frames.size / bits
     return figures | {
-        "threads": plan.threads,
+        "threads": plan.cost.threads,
         "frames_per_block": plan.frames,
         "blocks_per_sm": loop.launcher.resident,
         "steps": plan.steps,
-        "path_clocks": plan.path_clocks,
-        "shared_bytes": plan.shared_bytes,
-        "global_state_bytes": plan.global_bytes,
+        "path_clocks": plan.cost.path,
+        "shared_bytes": plan.cost.shared_bytes,
+        "global_state_bytes": plan.cost.global_bytes,
         "shifts": bool(plan.defines.get("CIRCULANTS")),
     }
 

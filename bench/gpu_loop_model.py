@@ -20,7 +20,7 @@ from pathlib import Path
 import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.cuda.limits import WARP
-from blocktri_gpu.decoding.cuda.plan import SERIAL_CLOCKS
+from blocktri_gpu.decoding.cuda.cost import SERIAL_CLOCKS
 from tests.emulator import install
 
 from . import codes, gpu_loop_counts

@@ -21,7 +21,7 @@ from ..core.arrays import Array
 from ..errors import DeviceError, option
 from . import probe, sources
 from .arrays import DeviceArray, Pointer
-from .limits import Limits
+from .limits import WATCHED_CLOCKS, Limits
 
 _SPELLINGS = {
     np.bool_: ("bool",),
@@ -162,12 +162,18 @@ def field_defines(field: Field) -> dict[str, object]:
 def limits(device: int) -> Limits:
     """Return what a device reports about itself."""
     reported = cupy.cuda.Device(device).attributes
-    return Limits(
+    sms, clock = reported["MultiProcessorCount"], reported.get("ClockRate", 0)
+    # Memory moves its bus's width twice in each of its own clocks. Some devices report neither.
+    bandwidth = reported.get("MemoryClockRate", 0) * reported.get("GlobalMemoryBusWidth", 0) / 4
+    found = Limits(
         max(reported["MaxSharedMemoryPerBlock"], reported["MaxSharedMemoryPerBlockOptin"]),
         reported["MaxSharedMemoryPerMultiprocessor"],
         reported["MaxThreadsPerMultiProcessor"],
-        reported["MultiProcessorCount"],
+        sms,
+        reported["L2CacheSize"] // sms,
+        kernel_clocks=WATCHED_CLOCKS if reported.get("KernelExecTimeout") else math.inf,
     )
+    return found._replace(bytes_a_clock=bandwidth / clock / sms) if bandwidth and clock else found
 
 
 def allocate_outside_pool(size: int) -> Pointer:

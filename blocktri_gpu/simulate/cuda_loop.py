@@ -14,6 +14,7 @@ from ..chains.pruning import matching_of, pruned
 from ..channel.channels import ChannelParameters
 from ..channel.cuda.receiver import Quantised, Receiver, bit_mask, draw_messages
 from ..channel.streams import Frames
+from ..codes.selection import PUNCTURED
 from ..cuda import launch
 from ..cuda.arrays import DeviceArray, Stream
 from ..cuda.limits import Limits
@@ -59,13 +60,13 @@ class GpuLoop:
             self._counted = launch.upload(counted)
             self._receiver = Receiver(selection, field, self._channel(0.1), symbols)
             defines = self._receiver.defines | {"COSET": 0, "COUNTED": kind}
-            self.launcher = Launcher(job, "simulate/loop.cu", "decode_simulated", defines, limits)
+            kernel = "simulate/loop.cu", "decode_simulated", defines
+            self.launcher = Launcher(job, *kernel, limits, selection.first == PUNCTURED)
+            filling = self.launcher.blocks * self.launcher.plan.frames
             room = min(_MOST_BYTES, cupy.cuda.runtime.memGetInfo()[0] // 16)
         each = 2 * bit_mask(np.ones(selection.n, bool), field).nbytes + 9
         self.most_frames = max(1, min(self.launcher.most_frames, room // each))
-        self.filling_frames = min(
-            self.most_frames, self.launcher.blocks * self.launcher.plan.frames
-        )
+        self.filling_frames = min(self.most_frames, filling)
 
     def run(self, frames: Frames) -> Outcome:
         with launch.on_device(self._device):
@@ -86,11 +87,12 @@ class GpuLoop:
             return words, self._receiver.receive(self._channel(frames.noise), frames, words)
 
     def _count(self, frames: Frames) -> Outcome:
-        words, blocks = self._codewords(frames), self.launcher.blocks_for(frames.size)
+        launcher = self.launcher.for_batch(frames.size)
+        words, blocks = self._codewords(frames), launcher.blocks_for(frames.size)
         channel = self._receiver.arguments(self._channel(frames.noise), frames, words, blocks)
         bit_errors = cupy.zeros(frames.size, np.int32)
         iterations, converged = cupy.empty(frames.size, np.int32), cupy.empty(frames.size, bool)
-        self.launcher.launch(iterations, converged, *channel, self._counted, bit_errors)
+        launcher.launch(iterations, converged, *channel, self._counted, bit_errors)
         counters = {"bit_errors": bit_errors, "iterations": iterations, "converged": converged}
         return {name: values.get() for name, values in counters.items()}
 

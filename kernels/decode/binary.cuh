@@ -3,6 +3,10 @@
 // A block has SLOTS slots of PACK frames each, and WORKERS threads for each slot. Neighbouring lanes
 // take neighbouring slots. So with one slot lanes take rows, and with 32 they take frames. When a
 // frame ends, the whole block hands it out and brings the next one into its place.
+//
+// If SILENT, the tables may set steps of silent checks apart (blocktri_gpu/decoding/silence.py). An
+// iteration leaves them out, and the block settles them when a frame may end. Layered, they read
+// posteriors that no later step has changed. Flooding goes back to the previous posteriors for them.
 #pragma once
 #include "decode/rows.cuh"
 
@@ -28,7 +32,10 @@ template <class Frames> struct Block {
     const u32 most = work.settings->iterations;
     const bool early_stop = work.settings->early_stop;
     const u32 slot = threadIdx.x % SLOTS, worker = threadIdx.x / SLOTS;
-    const Cell posteriors = Cell::of(work.part<POSTERIORS_SHARED>(POSTERIORS_AT));
+    const bool has_silent = SILENT && work.table<uint2>(SILENT_RUNS_AT)->y;
+    const Address<POSTERIORS_SHARED> posteriors = posteriors.of(work.part<POSTERIORS_SHARED>(POSTERIORS_AT));
+    const Address<false> leaves = {work.part<false>(LEAVES_AT) - (u64)FIRST_LEAF * PITCH};
+    const Address<PREVIOUS_SHARED> previous = previous.of(work.part<PREVIOUS_SHARED>(PREVIOUS_AT));
     const Address<CHANNEL_SHARED> channel = channel.of(work.part<CHANNEL_SHARED>(CHANNEL_AT));
     uint4* const messages = (uint4*)work.part<MESSAGES_SHARED>(MESSAGES_AT);
     FrameSlot* const frame_slots = (FrameSlot*)work.part<true>(CONTROL_AT) + 1;  // after the ticket
@@ -36,25 +43,24 @@ template <class Frames> struct Block {
     Walk start;
 
     INLINE Block(const Work& work, const Frames& frames) : work(work), frames(frames) {
-        const uint4* entries = work.table<uint4>(ENTRIES_AT);
-#if CIRCULANTS
-        uint4* const copy = (uint4*)work.part<true>(SHIFTS_AT);
-#pragma unroll 1
-        for (u32 i = threadIdx.x; i < SHIFT_QUADS; i += THREADS) {
-            const uint4 two = entries[i];
-            copy[i] = {two.x, two.y + posteriors.at, two.z, two.w + posteriors.at};
-        }
-        entries = copy;
-#else
-        entries += worker;
-#endif
+        const uint4* entries = CIRCULANTS ? shifts() : work.table<uint4>(ENTRIES_AT) + worker;
         const u32 fraction = (((u64)threadIdx.x << 34) + BLOCK_BYTES - 1) / BLOCK_BYTES;
         start = {entries, messages + threadIdx.x, work.table<u32>(ROWS_AT) + worker,
-                 posteriors + 4 * slot, in_register(fraction)};
+                 posteriors + 4 * slot * !CIRCULANTS, {leaves.at - posteriors.origin()}, in_register(fraction)};
+    }
+
+    INLINE uint4* shifts() const { return (uint4*)work.part<true>(SHIFTS_AT); }
+
+    INLINE void prepare() const {
+#pragma unroll 1
+        for (u32 i = threadIdx.x; CIRCULANTS && i < SHIFT_QUADS; i += THREADS) {
+            const uint4 two = work.table<uint4>(ENTRIES_AT)[i];
+            shifts()[i] = {two.x, two.y + posteriors.origin(), two.z, two.w + posteriors.origin()};
+        }
         // Idle slots compute too, on zeros. After the messages stands a word that adds nothing.
 #pragma unroll 4
         for (u32 i = threadIdx.x; i < N * SLOTS; i += THREADS) {
-            (posteriors + 4 * i).store(0u);
+            posterior(4 * i).store(0u);
             if (!LAYERED) (channel + 4 * i).store(0u);
         }
 #pragma unroll 4
@@ -65,14 +71,29 @@ template <class Frames> struct Block {
 
     INLINE FrameSlot& frame_slot(u32 half) const { return frame_slots[PACK * slot + half]; }
 
+    INLINE Cell posterior(u32 place, u32 further = 0) const {
+        const bool is_leaf = FIRST_LEAF < N && place + further >= FIRST_LEAF * PITCH;
+        return {posteriors + place + further, leaves + place + further, is_leaf};
+    }
+
+    INLINE const uint2* runs(bool settling) const {
+        return work.table<uint2>(settling ? SILENT_RUNS_AT : RUNS_AT);
+    }
+
     template <class Row> INLINE u32 syndrome(const Row& row) const {
         u32 signs = 0;
         if (COSET) EACH_HALF(h) signs |= frames.syndrome(frame_slot(h).frame, *row.walk.row) * sign_of(h);
         return signs;
     }
 
-    INLINE void iterate() const {
-        each_row(start, work.table<uint2>(RUNS_AT), [&](auto& row) {
+    INLINE void iterate(bool settling) const {
+        if (!LAYERED && settling) {
+            each_column(COLUMN_RUNS, [&](uint4 head, const uint4*, u32) {
+                posterior(4 * slot, head.x).store((previous + 4 * slot + head.x).load());
+            });
+            __syncthreads();  // rows read the posteriors that other threads have put back
+        }
+        each_row(start, runs(settling), [&](auto& row) {
             if (row.exists()) row.fetch(), rule.update(row, syndrome(row)), row.put_back();
             if (LAYERED && WORKERS > 1)
                 __syncthreads();  // the next step reads posteriors that other workers have updated
@@ -80,40 +101,47 @@ template <class Frames> struct Block {
         });
         if (LAYERED) return;
         __syncthreads();  // a column adds up the messages of other workers
-        if (!CIRCULANTS || worker < WORKERS) add_up_columns();  // Z need not fill the last warp
+        if (has_silent) add_up_columns<true>(COLUMN_RUNS + settling);
+        else add_up_columns<false>(COLUMN_RUNS);
         __syncthreads();  // rows read the sums of other workers
     }
 
     // A run is a number of quads for each column, and of steps. A column's quads hold its own place
-    // and then those of its messages.
-    INLINE void add_up_columns() const {
+    // and then those of its messages. One more run has the leaves of the silent checks.
+    template <class Visit> INLINE void each_column(u32 count, const Visit& visit) const {
+        if (CIRCULANTS && worker >= WORKERS) return;  // Z need not fill the last warp
         const uint4* entries = work.table<uint4>(COLUMN_ENTRIES_AT) + worker;
-        const auto message = [&](u32 at) { return *(const u32*)((char*)(messages + slot) + at); };
 #pragma unroll 1
-        for (u32 i = 0; i != COLUMN_RUNS; i++) {
+        for (u32 i = 0; i != count; i++) {
             const uint2 run = work.table<uint2>(COLUMN_RUNS_AT)[i];
 #pragma unroll 1
-            for (u32 step = run.y; step; step--, entries += run.x * WORKERS) {
-                const uint4 head = *entries;
-                if (head.x == NONE) continue;
-                Format::Sum sum((channel + 4 * slot + head.x).load());
-                sum.add(message(head.y)), sum.add(message(head.z)), sum.add(message(head.w));
-#pragma unroll 1
-                for (u32 quad = 1; quad < run.x; quad++) {
-                    const uint4 more = entries[quad * WORKERS];
-                    sum.add(message(more.x)), sum.add(message(more.y));
-                    sum.add(message(more.z)), sum.add(message(more.w));
-                }
-                format.update_variable(start.posteriors + head.x, sum);
-            }
+            for (u32 step = run.y; step; step--, entries += run.x * WORKERS)
+                if (const uint4 head = *entries; head.x != NONE) visit(head, entries, run.x);
         }
     }
 
+    template <bool KEEPS_PREVIOUS> INLINE void add_up_columns(u32 count) const {
+        const auto message = [&](u32 at) { return *(const u32*)((char*)(messages + slot) + at); };
+        each_column(count, [&](uint4 head, const uint4* entries, u32 quads) {
+            Format::Sum sum((channel + 4 * slot + head.x).load());
+            sum.add(message(head.y)), sum.add(message(head.z)), sum.add(message(head.w));
+#pragma unroll 1
+            for (u32 quad = 1; quad < quads; quad++) {
+                const uint4 more = entries[quad * WORKERS];
+                sum.add(message(more.x)), sum.add(message(more.y));
+                sum.add(message(more.z)), sum.add(message(more.w));
+            }
+            const Cell own = posterior(4 * slot, head.x);
+            if (KEEPS_PREVIOUS) (previous + 4 * slot + head.x).store(own.load());
+            format.update_variable(own, sum);
+        });
+    }
+
     // Return those of these frames that fail no check. A warp stops once it has seen all fail.
-    INLINE u32 satisfied(u32 wanted) const {
+    INLINE u32 satisfied(u32 wanted, bool settling) const {
         const u32 own_lanes = ALL_LANES / FIRST_LANES << slot;
         u32 open = wanted;
-        each_row(start, work.table<uint2>(RUNS_AT), [&](auto& row) {
+        each_row(start, runs(settling), [&](auto& row) {
             u32 parity = 0;
             if (row.exists())
                 parity = sum_over(row, syndrome(row), [&](u32 j) { return row.cell(j).load(); });
@@ -137,14 +165,14 @@ template <class Frames> struct Block {
         const u32 which = frame_slots[PACK * lane + half].frame;
         const u32 left = frame_slots[PACK * lane + half].deadline - round;
         const bool passes = __shfl_sync(ALL_LANES, passing, lane) & sign_of(half);
-        const Cell own = posteriors + (4 * lane + 2 * half + threadIdx.x * PITCH);
+        const u32 own = 4 * lane + 2 * half + threadIdx.x * PITCH;
         float weakest = 1.0f;
         u32 sum = 0;
         share_out<N>([&](u32 first) {
-            const float posterior = format.get(own + first * PITCH);
-            weakest = fminf(weakest, fabsf(posterior));
-            sum += frames.decided(which, first, posterior < 0.0f, posterior == 0.0f);
-            frames.soft(which, first + threadIdx.x, format.llr(posterior));
+            const float value = format.get(posterior(own, first * PITCH));
+            weakest = fminf(weakest, fabsf(value));
+            sum += frames.decided(which, first, value < 0.0f, value == 0.0f);
+            frames.soft(which, first + threadIdx.x, format.llr(value));
         });
         const bool tied = __syncthreads_or(weakest == 0.0f);  // also: the next frame overwrites
         if (tied && left) return false;
@@ -155,7 +183,7 @@ template <class Frames> struct Block {
     INLINE void admit(u32 lane, u32 half, u32 next) {
         const u32 place = 4 * lane + 2 * half, keep = PACK == 1 ? 0 : half ? 0xFFFFu : 0xFFFF0000u;
         frames.load(next, [&](u32 column, auto llr) {
-            format.put(posteriors + place + column * PITCH, llr);
+            format.put(posterior(place, column * PITCH), llr);
             if (!LAYERED) format.put(channel + place + column * PITCH, llr);
         });
         if (round) share_out<MESSAGE_QUADS*(THREADS / SLOTS)>([&](u32 first) {
@@ -166,9 +194,11 @@ template <class Frames> struct Block {
         if (threadIdx.x == 0) frame_slots[PACK * lane + half] = {next, round + most};
     }
 
-    // `next` is a frame that the block has taken already.
+    // `next` is a frame that the block has taken already, unless it resumes.
     INLINE void run(u32 next) {
-        for (u32 ending = SIGNS, passing = 0;;) {
+        const u32 pause_at = round + work.settings->rounds;
+        bool settling = false;
+        for (u32 ending = round ? 0 : SIGNS, passing = 0;;) {
             if (__any_sync(ALL_LANES, ending)) {
                 __syncthreads();  // all threads now work on the state of one slot
 #pragma unroll 1
@@ -189,16 +219,26 @@ template <class Frames> struct Block {
                 }
                 if (!__any_sync(ALL_LANES, busy)) return;
             }
-            iterate(), round++;
+            if (PAUSES && !settling && round == pause_at) return work.pause({next, round, busy});
+            iterate(settling), round += !settling;
             u32 last = 0;
             EACH_HALF(h) last |= frame_slot(h).deadline == round ? sign_of(h) & busy : 0;
-            const u32 wanted = early_stop ? busy : last;
-            passing = __any_sync(ALL_LANES, wanted) ? satisfied(wanted) : 0;
+            const u32 wanted = settling ? passing : early_stop ? busy : last;
+            passing = __any_sync(ALL_LANES, wanted) ? satisfied(wanted, settling) : 0;
             ending = passing | last;
+            settling = has_silent && !settling && __any_sync(ALL_LANES, ending);
+            if (settling) ending = 0;
         }
     }
 };
 
 template <class Frames> INLINE void decode_frames(const Work& work, const Frames& frames) {
-    if (const u32 first = work.take(); first != NONE) Block<Frames>(work, frames).run(first);
+    uint4 saved;
+    const bool resumed = work.resume(saved);
+    const u32 next = resumed ? saved.x : work.take();
+    if (!resumed && next == NONE) return;
+    Block<Frames> block(work, frames);
+    if (resumed) block.round = saved.y, block.busy = saved.z;
+    else block.prepare();
+    block.run(next);
 }

@@ -7,6 +7,8 @@ template <bool SHARED> struct Address {
 
     static INLINE Address of(char* pointer) { return {pointer}; }
     INLINE Address operator+(u32 bytes) const { return {at + bytes}; }
+    INLINE u32 origin() const { return 0; }  // what a table adds to its places, for `find`
+    INLINE Address find(u32 place) const { return {at + place}; }
     INLINE u32 load() const { return *(u32*)at; }
     INLINE u16 load_half() const { return *(u16*)at; }  // a barrier parts halves from whole words
     INLINE float load_float() const { return __uint_as_float(load()); }
@@ -20,6 +22,8 @@ template <> struct Address<true> {
 
     static INLINE Address of(char* pointer) { return {(u32)__cvta_generic_to_shared(pointer)}; }
     INLINE Address operator+(u32 bytes) const { return {at + bytes}; }
+    INLINE u32 origin() const { return at; }
+    INLINE Address find(u32 place) const { return {place}; }
 
     INLINE u32 load() const {
         u32 word;
@@ -48,6 +52,20 @@ template <> struct Address<true> {
     INLINE void store_half(u16 half) const {
         asm volatile("st.shared.b16 [%0], %1;" ::"r"(at), "h"(half));
     }
+};
+
+// The posteriors of the columns from FIRST_LEAF on lie apart, in global memory. Each is read by one
+// check alone, as its last edge. So in an unrolled row the choice below costs nothing.
+struct Cell {
+    Address<POSTERIORS_SHARED> common;
+    Address<false> leaf;
+    bool is_leaf;
+
+    INLINE u32 load() const { return is_leaf ? leaf.load() : common.load(); }
+    INLINE u16 load_half() const { return is_leaf ? leaf.load_half() : common.load_half(); }
+    INLINE float load_float() const { return is_leaf ? leaf.load_float() : common.load_float(); }
+    template <class T> INLINE void store(T x) const { is_leaf ? leaf.store(x) : common.store(x); }
+    INLINE void store_half(u16 x) const { is_leaf ? leaf.store_half(x) : common.store_half(x); }
 };
 
 // For rules: over the edges of `row`, unrolled if it is held in registers.

@@ -177,11 +177,16 @@ template <class Frames> struct Block {
     INLINE void run() {
         const u32 most = work.settings->iterations;
         const bool early_stop = work.settings->early_stop;
-        while ((frame = work.take()) != NONE) {
-            admit();
-            u32 done = 0, sum = 0;
+        u32 rounds = work.settings->rounds;
+        uint4 saved;
+        bool resumed = work.resume(saved);
+        if (resumed) read = saved.z, write = saved.w;
+        for (; (frame = resumed ? saved.x : work.take()) != NONE; resumed = false) {
+            if (!resumed) admit();
+            u32 done = resumed ? saved.y : 0, sum = 0;
             bool failed = true;
             while (failed && done++ < most) {
+                if (PAUSES && !rounds--) return work.pause({frame, done - 1, read, write});
 #pragma unroll 1
                 for (u32 step = 0; step != STEPS; step++) {
                     const u32 check = work.table<u32>(CHECKS_AT)[step * WORKERS + threadIdx.x / TEAM];

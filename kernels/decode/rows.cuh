@@ -5,15 +5,15 @@
 // keeps ROW_WORDS words, and one for every EDGES_A_WORD edges, until the next; if flooding it keeps
 // check-to-variable message j in word j. Words of zero must stand for messages of zero.
 //
-// In a step each of the WORKERS takes at most one row, and all these rows have one weight. A run is
-// a series of steps of one weight. With CIRCULANTS a step is a block row, and worker z finds the
-// place (z + shift) mod Z by adding fractions of Z in 32 bits, which wrap by themselves.
+// In a step each of the WORKERS takes at most one row, and all these rows are of one kind: a weight,
+// plus LEAFED if the last posterior lies apart. A run is a series of steps of one kind. With
+// CIRCULANTS a step is a block row, and worker z finds the place (z + shift) mod Z by adding
+// fractions of Z in 32 bits, which wrap by themselves.
 #pragma once
 #include "decode/cells.cuh"
 
-using Cell = Address<POSTERIORS_SHARED>;
-
-constexpr u32 LOOPED = NONE;  // for a weight that has no code of its own
+constexpr u32 LOOPED = NONE;  // for a kind that has no code of its own
+constexpr u32 SKIPPED = NONE - 1, LEAFED = 1 << 30;
 constexpr u32 EDGES_A_QUAD = CIRCULANTS ? 2 : 4, TABLE_PITCH = CIRCULANTS ? 1 : WORKERS;
 constexpr u32 BLOCK_BYTES = 4 * SLOTS * WORKERS;  // of the posteriors under a circulant
 
@@ -27,16 +27,17 @@ struct Walk {
     const uint4* entries;
     uint4* messages;  // this thread's quads are THREADS apart
     const u32* row;   // of H, for the syndrome
-    Cell posteriors;  // of this thread's slot
+    Address<POSTERIORS_SHARED> posteriors;  // of this thread's slot, unless `fraction` has that
+    Address<false> leaves;                  // less the origin of the posteriors
     u32 fraction;
 
-    INLINE Cell cell(u32 first, u32 second) const {
+    INLINE Cell cell(u32 first, u32 second, bool is_leaf) const {
 #if CIRCULANTS
         u32 at;
         asm("mad.hi.u32 %0, %1, %2, %3;" : "=r"(at) : "r"(first + fraction), "n"(BLOCK_BYTES), "r"(second));
-        return {at};
+        return {posteriors.find(at), leaves + at, is_leaf};
 #else
-        return posteriors + first;
+        return {posteriors + first, leaves, false};
 #endif
     }
 
@@ -52,7 +53,8 @@ struct Walk {
 };
 
 // A row in registers.
-template <u32 WEIGHT> struct Row {
+template <u32 KIND> struct Row {
+    static constexpr u32 WEIGHT = KIND % LEAFED;
     static constexpr u32 UNROLL = WEIGHT, QUADS = quads_of(kept_words(WEIGHT), 4);
     u32 entry[4 * quads_of(WEIGHT, EDGES_A_QUAD)], words[4 * QUADS], scratch_words[SCRATCH_WORDS][WEIGHT];
     const Walk& walk;
@@ -67,7 +69,8 @@ template <u32 WEIGHT> struct Row {
             unpack(walk.entries[i * TABLE_PITCH], entry + 4 * i);
 #pragma unroll
         for (u32 j = 0; j < WEIGHT; j++)
-            cells[j] = CIRCULANTS ? walk.cell(entry[2 * j], entry[2 * j + 1]) : walk.cell(entry[j], 0);
+            cells[j] = CIRCULANTS ? walk.cell(entry[2 * j], entry[2 * j + 1], KIND == LEAFED + j + 1)
+                                  : walk.cell(entry[j], 0, false);
     }
 
     INLINE void fetch() {
@@ -95,9 +98,9 @@ template <u32 WEIGHT> struct Row {
 template <> struct Row<LOOPED> {
     static constexpr u32 UNROLL = 1;
     const Walk& walk;
-    u32 count;
+    u32 kind, count;
 
-    INLINE Row(const Walk& walk, u32 weight) : walk(walk), count(weight) {}
+    INLINE Row(const Walk& walk, u32 kind) : walk(walk), kind(kind), count(FIRST_LEAF < N ? kind % LEAFED : kind) {}
     INLINE void fetch() const {}
     INLINE void put_back() const {}
     INLINE u32 entry(u32 i) const { return ((const u32*)(walk.entries + i / 4 * TABLE_PITCH))[i % 4]; }
@@ -106,30 +109,38 @@ template <> struct Row<LOOPED> {
     INLINE u32 quads() const { return quads_of(kept_words(count) + SCRATCH_WORDS * count, 4); }
 
     INLINE Cell cell(u32 j) const {
-        return CIRCULANTS ? walk.cell(entry(2 * j), entry(2 * j + 1)) : walk.cell(entry(j), 0);
+        if (!CIRCULANTS) return walk.cell(entry(j), 0, false);
+        return walk.cell(entry(2 * j), entry(2 * j + 1), FIRST_LEAF < N && kind == LEAFED + j + 1);
     }
 
     INLINE u32& kept(u32 i) const { return ((u32*)(walk.messages + (u64)(i / 4) * THREADS))[i % 4]; }
     INLINE u32& scratch(u32 part, u32 j) const { return kept(kept_words(count) + SCRATCH_WORDS * j + part); }
 };
 
-// Take the steps of one run, until `visit` returns false.
-template <u32 WEIGHT, u32... OTHERS, class Visit>
-INLINE bool take_run(Walk& walk, u32 weight, u32 steps, const Visit& visit) {
+// Take the steps of one run, until `visit` returns false. Steps that are SKIPPED are followed by
+// their quads of entries and of messages.
+template <u32 KIND, u32... OTHERS, class Visit>
+INLINE bool take_run(Walk& walk, const uint2*& runs, u32 kind, u32 steps, const Visit& visit) {
     if constexpr (sizeof...(OTHERS) > 0)
-        if (weight != WEIGHT) return take_run<OTHERS...>(walk, weight, steps, visit);
+        if (kind != KIND) return take_run<OTHERS...>(walk, runs, kind, steps, visit);
+    if constexpr (KIND == SKIPPED) {
+        const uint2 quads = *++runs;
+        walk.entries += quads.x * TABLE_PITCH;
+        walk.messages += (u64)quads.y * THREADS, walk.row += steps * WORKERS;
+    } else {
 #pragma unroll 1
-    do {
-        Row<WEIGHT> row(walk, weight);
-        if (!visit(row)) return false;
-        walk.pass(row);
-    } while (--steps);
+        do {
+            Row<KIND> row(walk, kind);
+            if (!visit(row)) return false;
+            walk.pass(row);
+        } while (--steps);
+    }
     return true;
 }
 
-// A run is its weight and its number of steps. One of no steps ends them.
+// A run is its kind and its number of steps. One of no steps ends them.
 template <class Visit> INLINE void each_row(Walk walk, const uint2* runs, const Visit& visit) {
 #pragma unroll 1
     for (uint2 run; (run = *runs).y; runs++)
-        if (!take_run<WEIGHTS>(walk, run.x, run.y, visit)) return;
+        if (!take_run<KINDS>(walk, runs, run.x, run.y, visit)) return;
 }

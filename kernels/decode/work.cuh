@@ -8,14 +8,14 @@
 //                                      decoder adds whether the posterior is 0.
 //     end(frame, sum)                  with the thread's sum of those numbers
 //
-// blocktri_gpu/decoding/cuda/plan.py defines the sizes and the places of all arrays.
+// blocktri_gpu/decoding/cuda/ defines the sizes and the places of all arrays.
 #pragma once
 #include "common/math.cuh"
 
 constexpr u32 NONE = ~0u;
 
 struct alignas(16) Settings {  // the rule's own fields follow
-    i64 iterations;
+    i64 iterations, rounds;  // of a frame; of a block in one launch, if PAUSES
     bool early_stop;
     float per_step, step, limit, certain;
 };
@@ -33,7 +33,7 @@ struct Work {
     const Settings* settings;
     const uint4* tables;
     uint4* global_state;
-    u32* taken;  // the frames that blocks have taken so global_state
+    u32* taken;  // the frames that blocks have taken so far, and then whether each block has paused
     u32 frames;
     int* iterations;
     bool* converged;
@@ -53,6 +53,30 @@ struct Work {
         if (threadIdx.x == 0) *ticket = atomicAdd(taken, 1);
         __syncthreads();  // all threads read the ticket of thread 0
         return *ticket < frames ? *ticket : NONE;
+    }
+
+    // Where a watchdog limits a launch, a block pauses: it saves its shared memory, and four words of
+    // each thread. The host launches again until no block has paused.
+    INLINE uint4* saved() const { return (uint4*)part<false>(SAVED_AT) + threadIdx.x; }
+
+    INLINE void pause(uint4 registers) const {
+        __syncthreads();  // a thread saves what others have written
+        share_out<SHARED_QUADS>([&](u32 at) { saved()[THREADS + at] = shared_quads[at + threadIdx.x]; });
+        *saved() = registers;
+        if (threadIdx.x == 0) taken[1 + blockIdx.x] = 1;
+    }
+
+    // Tell whether the block had paused. If not, its shared memory and `registers` become zeros.
+    INLINE bool resume(uint4& registers) const {
+        registers = {};
+        if (!PAUSES) return false;
+        const bool paused = taken[1 + blockIdx.x];
+        share_out<SHARED_QUADS>(
+            [&](u32 at) { shared_quads[at + threadIdx.x] = paused ? saved()[THREADS + at] : uint4{}; });
+        if (paused) registers = *saved();
+        __syncthreads();  // threads read what others have restored, and all have read the flag
+        if (threadIdx.x == 0) taken[1 + blockIdx.x] = 0;
+        return paused;
     }
 
     INLINE void record(u32 frame, u32 done, bool accepted) const {

@@ -167,19 +167,25 @@ def test_no_product_can_be_fused_on_a_real_gpu(module_gpu, q, architecture):
     assert used == {"mul.rn.f32", "div.rn.f32", "sqrt.rn.f32"} | by_signs
 
 
-def test_a_gpu_with_a_display_gets_short_launches(module_gpu, monkeypatch):
-    device = module_gpu.cuda.Device
+def test_a_gpu_with_a_display_gets_short_launches(emulator, gpu, monkeypatch):
+    from blocktri_gpu.cuda import launch
 
-    class WithDisplay(device):
-        attributes = device(0).attributes | {"KernelExecTimeout": 1}
+    class WithDisplay(gpu.cuda.Device):
+        attributes = gpu.cuda.Device(0).attributes | {"KernelExecTimeout": 1}
 
-    def loop(iterations):
-        return gpu_loop(small_link(decoder=sim.MinSum(schedule="layered", iterations=iterations)))
-
-    monkeypatch.setattr(module_gpu.cuda, "Device", WithDisplay)
-    assert 0 < loop(1000).most_frames <= loop(100).most_frames / 9
+    monkeypatch.setattr(gpu.cuda, "Device", WithDisplay)
+    limits = launch.limits.__wrapped__(0)
+    monkeypatch.undo()
+    link = small_link(decoder=sim.MinSum(schedule="layered", iterations=40))
+    frames = Frames(1, 1.0, 0, 50)
+    with emulator.counting() as seen:
+        there = gpu_loop(link, limits._replace(kernel_clocks=limits.kernel_clocks / 300)).run(
+            frames
+        )
+    assert len(seen.only("decode_simulated").launches) > 2
+    assert same(there, PlainLoop(setup_of(link).stages).run(frames))
     with pytest.raises(bt.DeviceError, match="drives a display"):
-        loop(1_000_000)
+        gpu_loop(link, limits._replace(kernel_clocks=100)).run(frames)
 
 
 def test_slow_launches_still_fill_the_device(module_gpu, monkeypatch):

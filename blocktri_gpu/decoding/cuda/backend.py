@@ -53,8 +53,9 @@ class GpuDecoder:
 
         Wait for a word of marks for each frame, which says what its LLRs held, and return it too.
         """
-        job, launcher = self.job, launcher or self._launcher(syndrome is not None)
-        llr = llr.astype(np.float32, order="C", copy=False)
+        job, llr = self.job, llr.astype(np.float32, order="C", copy=False)
+        launcher = launcher or self._launcher(syndrome is not None).for_batch(len(llr))
+        launcher = launcher.for_llrs(llr)
         found, marks = job.empty_result(len(llr), cupy), cupy.zeros(len(llr), np.uint32)
         posterior = cupy.empty(llr.shape, np.float32) if soft else None
         pitch = 0 if syndrome is None else syndrome.shape[1]

@@ -39,6 +39,23 @@ def block_rows(graph: TannerGraph, layered: bool) -> Array | None:
     return None if layered and shares_columns else np.arange(graph.m).reshape(-1, found.size)
 
 
+def silent_steps(graph: TannerGraph, layered: bool, steps: Array, erased_leaves: Array) -> Array:
+    """Tell which steps can wait until an iteration is over, as ../silence.py explains.
+
+    All their checks are silent. If layered, no later check that is heard shares a column with one.
+    """
+    if not erased_leaves.any():
+        return np.zeros(len(steps), bool)
+    rows, columns = owners_of(graph.edges.row_start), graph.edges.column
+    can_wait = np.zeros(graph.m + 1, bool)
+    can_wait[rows[erased_leaves[columns]]] = can_wait[IDLE] = True
+    if layered:
+        heard, last = ~can_wait[rows], np.full(graph.n, -1, rows.dtype)
+        np.maximum.at(last, columns[heard], rows[heard])
+        can_wait[rows[rows < last[columns]]] = False
+    return np.asarray(can_wait[steps].all(axis=1))
+
+
 def _table(items: Array, filled: Array, workers: int) -> Array:
     starts, table = starts_of(filled), np.full((len(filled), workers), IDLE)
     step = owners_of(starts)

@@ -1,6 +1,10 @@
 """Every shape of block, and every place for its state, gives the CPU's posteriors bit for bit."""
 
+import dataclasses
 import re
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +14,8 @@ from blocktri_gpu import simulate as sim
 from blocktri_gpu.cuda import sources
 from blocktri_gpu.cuda.limits import Limits
 from blocktri_gpu.decoding.cpu.backend import CpuDecoder
-from blocktri_gpu.decoding.cuda.plan import plan_of
+from blocktri_gpu.decoding.cuda import binary
+from blocktri_gpu.decoding.cuda.plan import plans_of, variant_for
 from blocktri_gpu.decoding.cuda.steps import IDLE, steps_of
 from blocktri_gpu.decoding.decoders import decoding_of
 from tests.support.decoding import awkward_code, awkward_llr, circulant_code, in_a_coset
@@ -55,13 +60,97 @@ def assert_alike(decoder, code, llr, syndrome=None, limits=ROOMY):
 )
 def test_binary_posteriors_are_the_cpus(module_gpu, rule, name, schedule, limits):
     code, decoder = CODES[name](), RULES[rule](schedule=schedule, iterations=5)
-    plan = plan_of(decoding_of(decoder, code), limits)
+    plan = plans_of(decoding_of(decoder, code), limits)[0]
     assert plan.defines["CIRCULANTS"] == (name == "circulant")
     assert plan.defines["POSTERIORS_SHARED"] == (limits is ROOMY)
     llr = awkward_llr(1, plan.frames + 13, code.n)
     llr[::3] += 6
     llr, syndrome = in_a_coset(2, code, llr)
     assert len(set(assert_alike(decoder, code, llr, syndrome, limits).iterations)) > 1
+
+
+def leafed_code(z=64):
+    """Two heavy block rows, and then five that each end in a column of their own."""
+    rng, shifts = np.random.default_rng(3), np.full((7, 11), -1)
+    shifts[:2, :6] = rng.integers(0, z, (2, 6))
+    for row in range(2, 7):
+        shifts[row, [row % 3, 3 + row % 2, 4 + row]] = rng.integers(0, z, 3)
+    return bt.lift_code(shifts, z)
+
+
+@pytest.mark.parametrize(
+    ("rule", "schedule", "shared", "place"),
+    [
+        ("fixed", "layered", 2400, "leaves apart"),
+        ("sum-product", "flooding", 2400, "leaves apart"),
+        ("float", "layered", 900, "global"),
+        ("fixed", "flooding", 99 << 10, "tabled"),
+    ],
+)
+def test_silent_checks_and_pauses_change_no_posterior(
+    emulator, monkeypatch, rule, schedule, shared, place
+):
+    shapes, wanted = (
+        binary._shapes,
+        {"tabled": (False, 8), "global": (True, 2)}.get(place, (True, 1)),
+    )
+    monkeypatch.setattr(
+        binary,
+        "_shapes",
+        lambda *job: [next(s for s in shapes(*job) if (s.circulants, s.slots) == wanted)],
+    )
+    code = leafed_code(3 if place == "tabled" else 64)
+    decoder, z = RULES[rule](schedule=schedule, iterations=5), code.lift
+    limits = Limits(shared, 64 << 10, 1024, 2, kernel_clocks=1e5)
+    plan = plans_of(decoding_of(decoder, code), limits)[0]
+    assert plan.defines["POSTERIORS_SHARED"] == (place != "global")
+    assert (plan.defines["FIRST_LEAF"] == 6 * z) == (place == "leaves apart")
+    llr = awkward_llr(1, 2 * plan.frames + 9, code.n)
+    llr[::3] = abs(llr[::3]) + 2
+    llr, syndrome = in_a_coset(2, code, llr)
+    work = []
+    # None, the last rows and half of one more, and then also a row before one that is heard.
+    for erased in slice(0), slice(7 * z + z // 2, None), slice(6 * z, 7 * z):
+        llr[:, erased] = 0
+        with emulator.counting() as seen:
+            found = assert_alike(decoder, code, llr, syndrome, limits)
+        assert len(set(found.iterations)) > 1 and len(seen.only("decode_given").launches) > 1
+    slow = dataclasses.replace(decoder, iterations=12, early_stop=False)
+    for values in llr + 1, llr:
+        with emulator.counting() as seen:
+            assert_alike(slow, code, values, syndrome, limits)
+        work.append(seen.only("decode_given").instructions)
+    assert work[1] < 0.85 * work[0]
+
+
+def test_a_frame_over_a_larger_field_outlasts_a_launch(emulator):
+    code, limits = regular_code(24, 4), ROOMY._replace(kernel_clocks=1e5)
+    llr = np.random.default_rng(0).normal(0, 1, (3, code.n, 4)).astype(np.float32)
+    llr[1, :, 0] += 3
+    with emulator.counting() as seen:
+        assert_alike(sim.SumProduct(iterations=9), code, llr, None, limits)
+    assert len(seen.only("decode_given").launches) > 2
+
+
+def test_a_few_frames_get_a_plan_of_their_own(module_gpu):
+    code, decoder = (
+        bt.sample_code((3, 6), 1800, 1),
+        RULES["fixed"](schedule="grouped", iterations=2),
+    )
+    limits = CRAMPED._replace(shared_per_block=2048)
+    plans = plans_of(decoding_of(decoder, code), limits)
+    few = plans[variant_for(plans, limits, 1)]
+    assert few.steps < plans[0].steps / 2 and variant_for(plans, limits, 1 << 20) == 0
+    assert_alike(decoder, code, awkward_llr(1, 1, code.n), None, limits)
+
+
+def test_the_halves_of_a_t4_give_the_same_posteriors():
+    """sm_75 has no minimum of halves. cupy keeps the capability that it first saw."""
+    test = f"{__file__}::test_every_scale_rounds_as_in_integers"
+    command = [sys.executable, "-m", "tests.emulator", "--capability", "75", "pytest", "-q", test]
+    pytest.importorskip("cupy")
+    done = subprocess.run(command, cwd=Path(__file__).parents[3], capture_output=True, text=True)
+    assert done.returncode == 0 and "1 passed" in done.stdout, done.stdout + done.stderr
 
 
 def test_every_scale_rounds_as_in_integers(module_gpu):
