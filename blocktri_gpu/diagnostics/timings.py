@@ -16,12 +16,14 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ..algebra.field import field_of
+from ..chains.matcher import RateMatcher, encoder_of, selection_of, unshortened_messages
+from ..chains.pruning import matching_of, pruned
+from ..chains.sender import Sender
 from ..codes.standards import standard_code
 from ..core import batch
 from ..core.arrays import Array, ceil_div, round_up
 from ..cuda.devices import parse_device
 from ..cuda.selftest import Mismatch
-from ..encoding import cpu
 from ..encoding.circulant import LazyPlan
 from ..encoding.dispatch import Runner
 from ..encoding.encoder import Encoder
@@ -35,7 +37,7 @@ _DENSE, _DENSE_BYTES = "dense generator", 1 << 30
 
 Work = Callable[[], object]
 Clock = Callable[[Work], float]
-Encode = Callable[[Array, None, batch.Layout], Array]
+Encode = Callable[[Any, Any, batch.Layout], Array]
 
 
 class Timing(NamedTuple):
@@ -91,21 +93,43 @@ def wall_seconds(work: Work) -> float:
 
 
 class Benchmark:
-    """What is timed: an encoder, a layout, and the number of words if the user has fixed it."""
+    """What is timed: an encoder or a rate matcher, a layout, and the user's number of words."""
 
-    def __init__(self, encoder: Encoder, layout: str, count: int | None) -> None:
+    def __init__(self, timed: Encoder | RateMatcher, layout: str, count: int | None) -> None:
+        self.match = timed if isinstance(timed, RateMatcher) else None
+        encoder = encoder_of(timed) if isinstance(timed, RateMatcher) else timed
         self.encoder, self.layout, self.count = encoder, cast(batch.Layout, layout), count
         self.field = field_of(encoder.code)
-        self.words = messages_of(encoder.schedule)
-        self.circulant = LazyPlan(encoder.code, encoder.message_positions)
+        self.k, self.n, self.sent = timed.k, timed.n, np.arange(encoder.n)
+        self.words, self._schedule, matching = messages_of(encoder.schedule), encoder.schedule, None
+        if self.match:
+            self.sent, self.words = self.match.sent, unshortened_messages(self.match)
+            matching = matching_of(self._schedule, self.sent, selection_of(self.match).shortened)
+            self._schedule = pruned(self._schedule, matching)
+        self._circulant = LazyPlan(encoder.code, encoder.message_positions, matching)
         self.skipped: dict[str, str] = {}  # reasons, with their options marked
         self._sliced_bits = self.field.q == 2 and layout == "sliced"
         u = self.messages(64)
         geometry = batch.describe(u.shape, u.dtype, self.words, layout)
-        self._word_bytes = math.prod(geometry.shape(encoder.n)) * u.itemsize / 64
+        self._word_bytes = math.prod(geometry.shape(self.n)) * u.itemsize / 64
+
+    def encode_on(self, device: str, threads: int | None = None, route: str = "auto") -> Encode:
+        runner = Runner(self._schedule, device, threads, route, self._circulant)
+        return Sender(runner, self.words, self.n).encode if self.match else runner.encode
+
+    def is_right(self, u: Array, x: Array) -> bool:
+        """Check the first words of a batch against the parity checks."""
+        encoder, sent = self.encoder, self.symbols(x, self.n, 256)
+        if self.match is None:
+            return bool(encoder.code.is_codeword(sent).all())
+        is_free = ~np.isin(encoder.message_positions, selection_of(self.match).shortened)
+        messages = np.zeros((len(sent), encoder.k), sent.dtype)
+        messages[:, is_free] = self.symbols(u, self.k, 256)
+        words = Runner(encoder.schedule, "cpu").encode(messages, None, "symbols")
+        return bool(encoder.code.is_codeword(words).all() and (words[:, self.sent] == sent).all())
 
     def messages(self, count: int) -> Array:
-        k, random = self.encoder.k, np.random.default_rng(1)
+        k, random = self.k, np.random.default_rng(1)
         if self._sliced_bits:
             return random.integers(0, 256, (k, ceil_div(count, 8)), np.uint8)
         if self.layout == "packed":
@@ -141,7 +165,7 @@ class Benchmark:
         while len(samples) < _RUNS and (not samples or time.perf_counter() < deadline):
             samples.append(clock(work))
         seconds = max(statistics.median(samples), 1e-9)
-        rate = count * self.encoder.k * math.log2(self.field.q) / seconds / 1e9
+        rate = count * self.k * math.log2(self.field.q) / seconds / 1e9
         ratio = seconds / count / (copy.seconds / copy.words) if copy else 1.0
         return Timing(name, count, seconds, rate, ratio, samples)
 
@@ -166,8 +190,7 @@ def measure(bench: Benchmark, threads: int | None, route: str) -> list[Timing]:
 
 
 def _on_cpu(bench: Benchmark, threads: int | None) -> list[Timing]:
-    encoder, layout = bench.encoder, bench.layout
-    encode = cpu.Backend(encoder.schedule, threads, bench.circulant).encode
+    encode, layout = bench.encode_on("cpu", threads), bench.layout
 
     def prepare(count: int) -> Work:
         u = bench.messages(count)
@@ -175,7 +198,7 @@ def _on_cpu(bench: Benchmark, threads: int | None) -> list[Timing]:
 
     count, work = bench.grow_batch(prepare, wall_seconds, bench.words_in(_CPU_BYTES))
     x = cast(Array, work())
-    _verify("The CPU", encoder.code.is_codeword(bench.symbols(x, encoder.n, 256)).all())
+    _verify("The CPU", bench.is_right(bench.messages(count), x))
     copy = bench.timed("host copy", count, partial(np.copyto, x.copy(), x), wall_seconds, None)
     return [bench.timed("cpu", count, work, wall_seconds, copy), copy]
 
@@ -200,24 +223,21 @@ def _on_gpu(bench: Benchmark, numbers: tuple[int, ...], route: str) -> list[Timi
 
     from ..cuda import launch
 
-    encoder, layout, clock = bench.encoder, bench.layout, event_seconds
-    on_host = cpu.Backend(encoder.schedule, None).encode
+    on_host, layout, clock = bench.encode_on("cpu"), bench.layout, event_seconds
     device = f"cuda:{','.join(map(str, numbers))}"
     routes = ("fused", "sparse") if route == "auto" else (route,)
-    runners = {
-        name: Runner(encoder.schedule, device, None, name, bench.circulant) for name in routes
-    }
+    encode = {name: bench.encode_on(device, None, name) for name in routes}
 
     def prepare(name: str, move: Callable[[Array], object], count: int) -> Work:
         u = bench.messages(count)
         given = move(u)
         try:
-            x = runners[name].encode(given, None, layout)
+            x = encode[name](given, None, layout)
             right = np.array_equal(cupy.asnumpy(x), on_host(u, None, layout))
         except Mismatch:
             right = False
         _verify(f"The {name} route", right)
-        return partial(runners[name].encode, given, x, layout)
+        return partial(encode[name], given, x, layout)
 
     with launch.on_device(numbers[0]):
         most = bench.words_in(min(_GPU_BYTES, cupy.cuda.Device().mem_info[0] // 8))
@@ -242,12 +262,12 @@ def _dense_product(bench: Benchmark, on_host: Encode, most: int, copy: Timing) -
     import cupy
 
     encoder, field = bench.encoder, bench.field
-    k, d = encoder.k, field.degree
-    parity = np.setdiff1d(np.arange(encoder.n), encoder.message_positions)
+    k, d = bench.k, field.degree
+    parity = np.flatnonzero(~np.isin(bench.sent, encoder.message_positions))
     real = np.dtype(np.float32 if k * d * (field.p - 1) ** 2 < 2**24 else np.float64)
     size = k * len(parity) * d * d * real.itemsize
     room = min(_DENSE_BYTES, cupy.cuda.Device().mem_info[0] // 4)
-    most = min(most, room // (2 * encoder.n * d * real.itemsize))
+    most = min(most, room // (2 * bench.n * d * real.itemsize))
     if not size:
         raise DeviceError("The code has no parity symbols.")
     if size > room or most < (bench.count or 1):

@@ -1,5 +1,6 @@
 """blocktri doctor and blocktri bench."""
 
+import re
 import sys
 import tomllib
 
@@ -206,7 +207,29 @@ def test_bench_does_not_pass_over_a_wrong_sparse_route(gpu, monkeypatch, tmp_pat
     )
 
 
+def test_bench_takes_the_flags_of_simulate_and_names_what_it_timed(tmp_path):
+    line = "bench --device cpu --count 8 --threads 1 --decoder sum-product --bsc 0.02"
+    report = run(f"{line} --json", saved(tmp_path), status=0).json
+    assert report["link"]["decoder"] == str(bt.simulate.SumProduct())
+    assert [(r["name"], r["frames"]) for r in report["link"]["latency"]] == [("cpu one frame", 1)]
+    printed = " ".join(run(line, saved(tmp_path), status=0).out.split())
+    for fact in report["cpu_name"], report["link"]["decoder"], "bsc", "0.02", "cpu one frame":
+        assert fact in printed
+    assert re.search("threads:? 1 ", printed)
+
+
+def test_bench_times_a_5g_block_as_it_is_sent(gpu):
+    outcome = run("bench nr-100-132 --device cuda --route fused --count 8 --json", status=0)
+    report = outcome.json
+    assert (report["k"], report["sent"], report["skipped"]) == (100, 132, {})
+    assert [row["name"] for row in report["link"]["latency"]] == ["cpu one frame", "gpu one frame"]
+    for row in report["results"] + report["link"]["results"]:
+        assert row["gbit_s"] == pytest.approx(8 * 100 / row["seconds"] / 1e9)
+
+
 def test_bench_refuses_bad_options(tmp_path):
+    assert "one noise level" in run("bench --ebn0 1,2").refusal
+    assert "--bits" in run("bench --decoder min-sum --fast-noise").refusal
     bt.write_code(on_cpu(8).code, path := tmp_path / "code.alist")
     assert "binary codes" in run("bench --layout packed", path).refusal
     assert "unknown" in run("bench --layout rows", path).refusal
