@@ -6,56 +6,64 @@
 The second form times the same links on one core of this machine, and writes the file that gives the
 first its CPU column. No GPU is timed.
 
-A frame takes the longest of four times: to issue its instructions, to serve its shared-memory waves
-at one a clock, to move its global bytes at the memory's peak rate, and a block's serial path over
-the frames that the GPU holds at once. The launches of a task that just fills the GPU are added.
+A frame takes the longest of these times: to issue its instructions, to serve its shared-memory
+waves, to move its global bytes through the L2 cache and from memory, and a block's serial path
+over the frames that the GPU holds at once. A task's launches are added.
 """
 
 import argparse
 import dataclasses
 import json
-import math
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.cuda.limits import WARP
-from blocktri_gpu.decoding.cuda.cost import SERIAL_CLOCKS
-from tests.emulator import install
+from blocktri_gpu.decoding.cuda.cost import CACHE_BYTES_A_CLOCK, SERIAL_CLOCKS, missed
 
 from . import codes, gpu_loop_counts
 from .gpu_model import GPUS, INSTRUCTIONS_A_CLOCK, print_table
 
 ITERATIONS = 10
-MEMORY = {"T4": 16e9, "A100": 40e9, "RTX 4090": 24e9, "H100": 80e9}
+OTHER_DECODERS = {
+    "5g-bg1": ("float-layered", "sum-product-flooding"),
+    "dvb-s2-16200-1/2": ("fixed-layered",),
+}
 TASK_SECONDS = 100e-6  # the launches and the three downloads of one task
 
 
+def best_decoder(code):
+    return "fixed-grouped" if code.q == 2 else "sum-product-flooding"
+
+
 def decoder_for(code):
-    name = "fixed-grouped" if code.q == 2 else "sum-product-flooding"
-    decoder = gpu_loop_counts.DECODERS[name]
+    decoder = gpu_loop_counts.DECODERS[best_decoder(code)]
     return dataclasses.replace(decoder, iterations=ITERATIONS, early_stop=False)
 
 
-def frames_a_second(figures, sms, gigahertz, gigabytes, memory=math.inf):
-    """Return the rate, and the letter of what sets it."""
-    bits, clock = figures["n"] * (figures["q"].bit_length() - 1), gigahertz * 1e9
+def frames_a_second(figures, gpu):
+    """Return the rate, and what sets it."""
+    bits, clock = figures["n"] * (figures["q"].bit_length() - 1), gpu.gigahertz * 1e9
+    sms, state = gpu.limits.sms, max(1, figures["global_state_bytes"])
 
     def total(name):
         edges = ITERATIONS * figures["edges"]
         return edges * figures[f"{name}_per_edge"] + bits * figures[f"other_{name}_per_bit"]
 
     # A task keeps its state within a quarter of the memory.
-    blocks = min(sms * figures["blocks_per_sm"], memory / 4 / max(1, figures["global_state_bytes"]))
+    blocks = min(sms * figures["blocks_per_sm"], gpu.memory * 1e9 / 4 / state)
     at_once = blocks * figures["frames_per_block"]
     # A block loads its frames one after another, each with all its threads.
     refill = bits * figures["other_instructions_per_bit"] / figures["threads"] * SERIAL_CLOCKS
     path = ITERATIONS * figures["path_clocks"] + figures["frames_per_block"] * refill
+    moved = max(total("global_bytes"), ITERATIONS * figures["sector_bytes"])
     seconds = {
-        "i": total("instructions") / WARP / (INSTRUCTIONS_A_CLOCK * sms * clock),
-        "s": total("shared_waves") / (sms * clock),
-        "m": total("global_bytes") / (gigabytes * 1e9),
-        "l": path / clock / at_once,
+        "instructions": total("instructions") / WARP / (INSTRUCTIONS_A_CLOCK * sms * clock),
+        "shared memory": total("shared_waves") / (gpu.waves_a_clock * sms * clock),
+        "cache": moved / (CACHE_BYTES_A_CLOCK * sms * clock),
+        "memory": moved * missed(gpu.limits, blocks * state) / (gpu.bandwidth * 1e9),
+        "latency": path / clock / at_once,
     }
     roof = max(seconds, key=seconds.get)
     return 1 / (seconds[roof] + TASK_SECONDS / at_once), roof
@@ -74,6 +82,16 @@ def rounded(rate):
     return f"{float(f'{rate:.2g}'):,.0f}"
 
 
+def column(gpu, rows):
+    emulator, cells = gpu_loop_counts.emulated(gpu), []
+    for name, kind in rows:
+        encoder, decoder = gpu_loop_counts.encoder_of(name), gpu_loop_counts.DECODERS[kind]
+        figures = gpu_loop_counts.count(emulator, encoder, decoder, gpu.limits)
+        rate, roof = frames_a_second(figures, gpu)
+        cells.append(f"{rounded(rate)} ({roof})")
+    return cells
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("codes", nargs="*", metavar="CODE", help=codes.HELP)
@@ -87,19 +105,19 @@ def main():
         print_table(("Code", "One CPU core"), [(codes.title(n), rounded(rates[n])) for n in names])
         return
     measured = json.loads(options.measured_cpu.read_text()) if options.measured_cpu else {}
-    emulator, rows = install(), []
-    emulator.configure(shared_limit=max(gpu[0].shared_per_block for gpu in GPUS.values()))
-    for name in names:
-        encoder, cells = bt.Encoder(codes.load(name), device="cpu"), []
-        decoder = dataclasses.replace(decoder_for(encoder.code), early_stop=True)
-        for gpu, (limits, *rates) in GPUS.items():
-            figures = gpu_loop_counts.count(emulator, encoder, decoder, limits)
-            rate, roof = frames_a_second(figures, limits.sms, *rates, MEMORY[gpu])
-            cells.append(f"{rounded(rate)} {roof}")
-        cpu = [rounded(measured[name]) if name in measured else ""] * bool(measured)
-        rows.append((codes.title(name), *cells, *cpu))
-    print("MODEL, in frames a second; set by i(nstructions), s(hared), m(emory) or l(atency):\n")
-    print_table(("Code", *GPUS, *["One CPU core, measured"] * bool(measured)), rows)
+    best = {name: best_decoder(codes.load(name)) for name in names}
+    rows = [(name, kind) for name in names for kind in (best[name], *OTHER_DECODERS.get(name, ()))]
+    columns = {"Code": [codes.title(name) for name, _ in rows], "Decoder": [k for _, k in rows]}
+    for title, gpu in GPUS.items():
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+            columns[title] = process.submit(column, gpu, rows).result()
+    if measured:
+        columns["One CPU core, measured"] = [
+            rounded(measured[name]) if name in measured and kind == best[name] else ""
+            for name, kind in rows
+        ]
+    print("MODEL, in frames a second:\n")
+    print_table(list(columns), zip(*columns.values(), strict=True))
 
 
 if __name__ == "__main__":

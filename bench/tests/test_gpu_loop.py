@@ -9,6 +9,7 @@ import pytest
 
 from bench import gpu_loop_model
 from bench.gpu_machine_code import blocks_of
+from bench.gpu_model import GPUS
 
 
 @pytest.mark.parametrize(
@@ -25,7 +26,8 @@ def test_instructions_for_each_edge(code, bounds):
     for line, most in zip(lines, bounds.values(), strict=True):
         figures = json.loads(line)
         assert most / 3 < figures["instructions_per_edge"] <= most
-        slow, fast = (gpu_loop_model.frames_a_second(figures, 100, x, 1000 * x)[0] for x in (1, 2))
+        gpus = (GPUS["A100"]._replace(gigahertz=x, bandwidth=1000 * x) for x in (1, 2))
+        slow, fast = (gpu_loop_model.frames_a_second(figures, gpu)[0] for gpu in gpus)
         assert slow < fast < 2 * slow  # launches do not follow the clock
 
 
