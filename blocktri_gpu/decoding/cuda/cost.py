@@ -13,7 +13,7 @@ from ...cuda.limits import WARP, Limits
 REGISTERS = 1 << 16  # of an SM
 # Clocks for an instruction on a serial path, a barrier, and a trip to the L2 cache.
 SERIAL_CLOCKS, BARRIER_CLOCKS, TRIP_CLOCKS = 3, 30, 250
-CACHE_BYTES_A_CLOCK, _ISSUED_A_CLOCK = 32, 2  # for each SM
+CACHE_BYTES_A_CLOCK, _ISSUED_A_CLOCK = 16, 2  # for each SM
 _MOST_BLOCKS = 16  # on an SM, which every GPU allows
 _RESERVED_BYTES = 1024  # of shared memory, which CUDA keeps for each block
 _GLOBAL_BYTES_AN_SM = 48 << 20  # of state: about a quarter of a GPU's memory
