@@ -10,6 +10,7 @@ from .errors import DeviceError, InputError
 # The rest is imported on first use, so that the command answers without waiting for numba.
 _MODULES = {
     "Code": "codes.code",
+    "CodingChain": "chains.chain",
     "Encoder": "encoding.encoder",
     "FormatWarning": "files.matrices",
     "RateMatcher": "chains.matcher",
@@ -23,6 +24,7 @@ _MODULES = {
 }
 
 if TYPE_CHECKING:
+    from .chains.chain import CodingChain
     from .chains.matcher import RateMatcher
     from .codes.code import Code
     from .codes.design import design_code
@@ -48,6 +50,7 @@ else:
 
 __all__ = [
     "Code",
+    "CodingChain",
     "DeviceError",
     "Encoder",
     "FormatWarning",

@@ -39,7 +39,8 @@ _RETIRED = {
 
 def restorer() -> object:
     """Return the function that pickles call, once every portable class has registered."""
-    from . import simulate  # noqa: F401  # it imports them all
+    from . import simulate  # noqa: F401  # these two import them all
+    from .chains import chain  # noqa: F401
     from .core.pickling import restore
 
     return restore

@@ -191,7 +191,7 @@ def test_the_public_names():
 
     assert public(bt) == {
         *("Code", "Encoder", "sample_code", "design_code", "read_code", "write_code", "lift_code"),
-        *("standard_code", "standard_codes", "RateMatcher"),
+        *("standard_code", "standard_codes", "RateMatcher", "CodingChain"),
         *("InputError", "DeviceError", "FormatWarning"),
     }
     assert all(getattr(bt, name).__doc__ for name in public(bt))
@@ -206,6 +206,10 @@ def test_the_public_names():
         "girth",
         "syndrome",
         "is_codeword",
+    }
+    assert public(bt.CodingChain) == {
+        *("nr", "nr_mcs", "dvb", "code", "k", "n", "blocks", "constellation"),
+        *("encode", "recover", "extract", "check"),
     }
     assert public(bt.RateMatcher) == {
         "nr",

@@ -19,9 +19,9 @@ BITS_PER_SYMBOL = (1, 2, 4, 6, 8, 10)
 
 # Table 5.4.2.1-2: where each redundancy version starts in a full buffer, in blocks.
 _STARTS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}
-_LONGEST = {g: graph.message_columns * max(nr.SETS) for g, graph in nr.BASE_GRAPHS.items()}
+LONGEST = {g: graph.message_columns * max(nr.SETS) for g, graph in nr.BASE_GRAPHS.items()}
 _SHORT_CRC = 16  # of every payload that fits base graph 2
-_MOST_SENT = 1 << 24  # several times all that a slot can carry
+MOST_SENT = 1 << 24  # several times all that a slot can carry
 
 
 class CodeBlock(NamedTuple):
@@ -50,12 +50,12 @@ def code_block(
     buffer: int | None = None,
 ) -> CodeBlock:
     k, n = as_int(k, "k"), as_int(n, "n")
-    rv = _one_of(rv, "rv", (0, 1, 2, 3))
-    qm = _one_of(bits_per_symbol, "bits_per_symbol", BITS_PER_SYMBOL)
-    if k < 1 or not 1 <= n <= _MOST_SENT:
+    rv = one_of(rv, "rv", (0, 1, 2, 3))
+    qm = one_of(bits_per_symbol, "bits_per_symbol", BITS_PER_SYMBOL)
+    if k < 1 or not 1 <= n <= MOST_SENT:
         raise InputError(
             f"A code block cannot carry k = {k} bits in n = {n}. "
-            f"Give k from 1 to {_LONGEST[1]}, and n from 1 to {_MOST_SENT}."
+            f"Give k from 1 to {LONGEST[1]}, and n from 1 to {MOST_SENT}."
         )
     if n % qm:
         nearest = " or ".join(str(x) for x in (n - n % qm, n - n % qm + qm) if x)
@@ -82,28 +82,35 @@ def code_block(
     return CodeBlock(number, lift, rv, length, qm, fillers, taken.reshape(qm, -1).T.ravel())
 
 
-def _one_of(value: int, name: str, choices: tuple[int, ...]) -> int:
+def one_of(value: int, name: str, choices: tuple[int, ...]) -> int:
     if (number := as_int(value, name)) not in choices:
         listed = f"{', '.join(map(str, choices[:-1]))} or {choices[-1]}"
         raise InputError(f"{option(name, number)} is unknown in 5G. Use {listed}.")
     return number
 
 
+def standard_graph(payload: int, rate: float) -> int:
+    """Choose the base graph by 7.2.2, whose limits are on the payload without its CRC."""
+    return 2 if payload <= 292 or (payload <= 3824 and rate <= 0.67) or rate <= 0.25 else 1
+
+
 def _base_graph(k: int, n: int, given: int | None) -> int:
-    """Follow 7.2.2, whose limits are on the payload without its CRC, at the rate k / n."""
-    if k > _LONGEST[1]:
+    """Return the given base graph, or the standard's at the rate k / n, if it holds the block."""
+    if k > LONGEST[1]:
         raise InputError(
-            f"k = {k} is too large for one code block, which holds at most {_LONGEST[1]} bits. "
+            f"k = {k} is too large for one code block, which holds at most {LONGEST[1]} bits. "
             "Split the transport block into code blocks first."
         )
-    payload = k - _SHORT_CRC
-    second = payload <= 292 or (payload <= 3824 and 100 * k <= 67 * n) or 4 * k <= n
-    number = 1 + second if given is None else _one_of(given, "base_graph", (1, 2))
-    if k > _LONGEST[number]:
+    number = (
+        standard_graph(k - _SHORT_CRC, k / n)
+        if given is None
+        else one_of(given, "base_graph", (1, 2))
+    )
+    if k > LONGEST[number]:
         reason = ", which 5G takes at rates up to 1/4" if given is None else ""
         raise InputError(
             f"k = {k} is too large for one code block of base graph 2{reason}. Use "
-            f"{option('base_graph', 1)}, or split it into blocks of at most {_LONGEST[2]} bits."
+            f"{option('base_graph', 1)}, or split it into blocks of at most {LONGEST[2]} bits."
         )
     return number
 
