@@ -14,13 +14,12 @@ from .combining import Combiner
 class Reception:
     """The frames that a code can be received in: as they are sent, or whole."""
 
-    def __init__(self, code: Code, selection: Selection | None) -> None:
-        self._field, self._n, every = field_of(code), code.n, np.arange(code.n)
-        self._sent = selection or Selection(code.n, np.setdiff1d(every, code.punctured), every[:0])
-        meanings = (
-            {} if np.array_equal(self._sent.sent, every) else {len(self._sent.sent): "as sent"}
-        )
-        meanings.setdefault(code.n, "of the whole codeword")
+    def __init__(self, code: Code, selection: Selection, or_whole: bool) -> None:
+        self._field, self._n, self._sent = field_of(code), code.n, selection
+        is_whole = np.array_equal(selection.sent, np.arange(code.n))
+        meanings = {} if is_whole else {len(selection.sent): "as sent"}
+        if or_whole or is_whole:
+            meanings.setdefault(code.n, "of the whole codeword")
         self._symbols = {
             FrameShape((symbols * self._field.degree,), f"LLRs {meaning}"): symbols
             for symbols, meaning in meanings.items()

@@ -11,7 +11,6 @@ from typing import Annotated
 import typer
 
 from ..algebra.field import field_of
-from ..chains.matcher import selection_of
 from ..chains.reception import Reception
 from ..core.arrays import Array, round_up
 from ..cuda.devices import parse_device
@@ -25,6 +24,7 @@ from ..files.words.form import format_by_name
 from . import talk
 from .decode_doubts import Diagnosis
 from .decoder_flags import DecoderFlags
+from .framing import FrameFlags
 from .reports import Json, counted, report
 from .sources import PreparedSource, Threads, option
 from .word_flags import BitOrder, OutputFlags, Tally, follow, one_of
@@ -117,6 +117,7 @@ def command(
         Path, typer.Argument(metavar="LLRS", help="A file of LLRs, or - for standard input.")
     ],
     inputs: LlrFlags,
+    frame_flags: FrameFlags,
     decoder_flags: DecoderFlags,
     outputs: ResultFlags,
     device: Annotated[str, option("NAME", "cpu, cuda or cuda:1; auto is the CPU.")] = "auto",
@@ -130,10 +131,10 @@ def command(
     """
     outputs.check(as_json, source.path, llrs)
     parse_device(device)
-    decoder, match = decoder_flags.chosen(), source.matcher()
-    code = match.code if match else source.code()
+    decoder, framing = decoder_flags.chosen(), frame_flags.of(source)
+    code = framing.code
     ready = prepared(decoder, code)
-    reception = Reception(code, selection_of(match) if match else None)
+    reception = Reception(code, framing.selection, not framing.is_stated)
 
     def decode(llr: Array, limit: int | None = None) -> Decoded:
         limited = replace(decoder, iterations=min(limit, decoder.iterations)) if limit else decoder
@@ -145,7 +146,7 @@ def command(
         reader = enter(llrfiles.read_llrs(llrs, frames, inputs.input_format, inputs.fixed))
         format, name = outputs.format_after(reader.format), reader.file.name
         recover = partial(reception.recover, reader.frame)
-        diagnosis = Diagnosis(recover, decode, inputs.factor, reader.format, bool(match))
+        diagnosis = Diagnosis(recover, decode, inputs.factor, reader.format, source.is_block)
         rows = round_up(max(_BATCH_VALUES // (code.n * code.q // 2), _FEWEST_FRAMES), 8)
         if outputs.soft:
             shape, described = reception.whole_shape(reader.frame), format
@@ -153,7 +154,8 @@ def command(
             write = enter(llrfiles.write_llrs(outputs.output, format, shape, reader.leading, bits))
         else:
             form = wordfiles.WordFormat(format, field_of(code), outputs.bit_order)
-            encoder, described = None if outputs.words else match or source.encoder(), str(form)
+            encoder = None if outputs.words else framing.around(source.encoder)
+            described = str(form)
             length = encoder.k if encoder else code.n
             writer = enter(wordfiles.write_words(outputs.output, form, length, reader.leading))
         advance = enter(outputs.progress("Decoding", reader.file.size))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import numpy as np
 import typer
@@ -20,19 +20,18 @@ from ..errors import InputError
 from ..files import words as wordfiles
 from . import talk
 from . import word_flags as flags
+from .framing import Coder, FrameFlags
 from .reports import Json, counted, report
 from .sources import EncoderSource, option
 from .summary import message_is_first, stream_facts
 from .targets import check_output
-
-if TYPE_CHECKING:
-    from ..chains.matcher import RateMatcher
 
 
 def command(
     source: EncoderSource,
     inputs: flags.InputFlags,
     outputs: flags.OutputFlags,
+    frames: FrameFlags,
     messages: Annotated[
         Path | None,
         typer.Argument(metavar="MESSAGES", help="A file of messages, or - for standard input."),
@@ -46,15 +45,15 @@ def command(
 ) -> None:
     """Turn messages into codewords.
 
-    For nr-K-N it writes the N bits that are sent.
+    For nr-K-N, and with --puncture, --shorten or --as-sent, it writes only what is sent.
     If the message is not in the first k columns, the encoder is saved beside the output, so that
     `extract` can always recover the messages.
     """
     _check_flags(messages, random, seed, pad or bool(inputs.input_format))
     outputs.check(as_json, source.path, messages)
-    encoder = source.matcher() or source.encoder()
-    code, reader = encoder.code, None
-    whole = encoder if isinstance(encoder, Encoder) else None
+    framing = frames.of(source)
+    whole = None if framing.coder else source.encoder()
+    encoder, code, reader = framing.around(source.encoder), framing.code, None
     beside = _place_for_encoder(source, outputs, whole, messages) if whole else None
     with ExitStack() as stack:
         if messages is not None:
@@ -103,7 +102,7 @@ def _check_flags(messages: Path | None, count: int | None, seed: int | None, rea
         raise InputError("--pad and --input-format apply to a file. Leave them out with --random.")
 
 
-def _messages(encoder: "Encoder | RateMatcher") -> Words:
+def _messages(encoder: Coder) -> Words:
     if isinstance(encoder, Encoder):
         return messages_of(encoder.schedule)
     from ..chains.matcher import unshortened_messages
@@ -111,9 +110,7 @@ def _messages(encoder: "Encoder | RateMatcher") -> Words:
     return unshortened_messages(encoder)
 
 
-def _random_messages(
-    encoder: "Encoder | RateMatcher", count: int, seed: int, layout: Layout
-) -> Iterator[Array]:
+def _random_messages(encoder: Coder, count: int, seed: int, layout: Layout) -> Iterator[Array]:
     """Yield uniform messages that depend on the seed alone, not on the layout or the batches.
 
     They come from the bit generator's raw stream, which numpy keeps the same in every release.

@@ -1,15 +1,10 @@
 """`blocktri extract`: codewords to messages, a batch at a time."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..algebra.field import field_of
 from ..codes.code import Code
-from ..core.arrays import Array
-from ..core.batch import Layout, Words
 from ..encoding.encoder import Encoder
 from ..encoding.saved import is_saved_encoder
 from ..errors import InputError
@@ -18,12 +13,10 @@ from ..files.faults import warn
 from ..files.words.reading import converted
 from . import talk
 from . import word_flags as flags
+from .framing import FrameFlags, Framing
 from .reports import Json, counted, report
 from .sources import PreparedSource
 from .summary import stream_facts
-
-if TYPE_CHECKING:
-    from ..chains.matcher import RateMatcher
 
 _SAMPLE = 8  # words that are tested, to catch a wrong code or bit order
 
@@ -33,20 +26,23 @@ def command(
     words: flags.WordsPath,
     inputs: flags.InputFlags,
     outputs: flags.OutputFlags,
+    frames: FrameFlags,
     as_json: Json = False,
 ) -> None:
     """Take the messages back out of codewords. Errors are not corrected.
 
     If CODE is a matrix file and `encode` saved its encoder beside WORDS, that encoder is used.
-    For nr-K-N the words are the N bits that are sent.
+    Where a word holds only the symbols that are sent, the others are solved for.
     """
     outputs.check(as_json, source.path, words, flags.encoder_beside(words))
-    encoder = source.matcher() or _encoder(source, words)
-    code = encoder.code
-    is_valid, extract = _steps(encoder, source)
-    with inputs.open(words, Words.of_code(encoder.n, field_of(code)), code) as reader:
-        form = outputs.form(code, inputs.bit_order, reader.form.format)
-        layout = reader.form.layout if isinstance(encoder, Encoder) else "symbols"
+    framing = frames.of(source)
+    _require_determined(framing, source)
+    with framing.open(inputs, words) as reader:
+        framing = framing.as_in(reader)
+        _require_determined(framing, source)
+        encoder = framing.around(lambda: _encoder(source, words))
+        form = outputs.form(framing.code, inputs.bit_order, reader.form.format)
+        layout = reader.form.layout if framing.is_whole else "symbols"
         with (
             outputs.progress("Extracting", reader.file.size) as advance,
             wordfiles.write_words(outputs.output, form, encoder.k, reader.leading) as writer,
@@ -54,13 +50,14 @@ def command(
             for batch in flags.follow(reader.file, reader.batches(layout), advance):
                 if not writer.count:
                     sample = converted(batch[:_SAMPLE], encoder.n, layout, "symbols")
-                    if not is_valid(sample).any():
+                    if not framing.is_valid(sample).any():
                         warn(
                             f"{reader.name} does not start with codewords of this code, and "
-                            "extract corrects no errors. Check the code, the format and the bit "
-                            "order."
+                            "extract corrects no errors. Check the code, the columns sent, "
+                            "the format and the bit order."
                         )
-                writer.write(extract(batch, layout), layout)
+                whole = batch if framing.is_whole else framing.solver.words(batch)
+                writer.write(encoder.extract(whole, layout=layout), layout)
     flags.warn_if_empty(reader, writer.count)
     talk.say(
         f"Extracted {counted(writer.count, 'message')} from {reader.name} ({reader.form}) "
@@ -70,22 +67,19 @@ def command(
         report(stream_facts(encoder, writer.count, form), "", True)
 
 
-def _steps(
-    encoder: "Encoder | RateMatcher", source: PreparedSource
-) -> tuple[Callable[[Array], Array], Callable[[Array, Layout], Array]]:
-    """Return the functions that test a batch, and that take its messages out."""
-    if isinstance(encoder, Encoder):
-        return encoder.code.is_codeword, lambda x, layout: encoder.extract(x, layout=layout)
-    from ..chains.solving import Solver
-
-    solver = Solver(encoder)
-    if solver.undetermined:
+def _require_determined(framing: Framing, source: PreparedSource) -> None:
+    if framing.is_whole or not (count := framing.solver.undetermined):
+        return
+    if not framing.coder:
         raise InputError(
-            f"These {encoder.n} bits of {source.label} leave {solver.undetermined} of its "
-            f"{encoder.k} message bits undetermined. Check --rv and --buffer, or combine them with "
-            "another transmission by RateMatcher.recover."
+            f"The {framing.words.length} symbols that are sent leave {count} of the message's "
+            "symbols undetermined. Puncture fewer columns, or others."
         )
-    return solver.is_valid, lambda frames, _: encoder.extract(solver.words(frames))
+    raise InputError(
+        f"These {framing.coder.n} bits of {source.label} leave {count} of its {framing.coder.k} "
+        "message bits undetermined. Check --rv and --buffer, or combine them with another "
+        f"transmission by {type(framing.coder).__name__}.recover."
+    )
 
 
 def _encoder(source: PreparedSource, words: Path) -> Encoder:

@@ -28,9 +28,10 @@ from ..simulate.results import check_destination
 from ..simulate.running import Workers, noise_levels
 from . import talk
 from .decoder_flags import DecoderFlags
+from .framing import ColumnFlags
 from .reports import Json, report
 from .simulate_table import as_data, as_table, live_table, width_of
-from .sources import Device, PreparedSource, Threads, columns, option
+from .sources import Device, PreparedSource, Threads, option
 
 _MOST_POINTS = 1000
 _CONNECT_SECONDS = 10
@@ -101,9 +102,7 @@ class StopFlags:
 
 
 @dataclass(frozen=True)
-class LinkFlags:
-    puncture: Annotated[str | None, option("COLUMNS", "Do not transmit these: 0-99,200.")] = None
-    shorten: Annotated[str | None, option("COLUMNS", "Fix these message symbols at 0.")] = None
+class LinkFlags(ColumnFlags):
     interleave: Annotated[
         str | None, option("NAME", "The interleaver: block, random or random:SEED.")
     ] = None
@@ -124,10 +123,7 @@ class LinkFlags:
         match = source.matcher()
         code = match.code if match else source.code()
         stack.enter_context(PreparedDecoder(decoding_of(decoder, code)).compiling_ahead())
-        puncture, shorten = (
-            [] if text is None else columns(text, code.n, flag)
-            for flag, text in (("--puncture", self.puncture), ("--shorten", self.shorten))
-        )
+        puncture, shorten = self.listed(code.n)
         encoder = match or source.encoder()
         return sim.Link(
             encoder,

@@ -129,7 +129,7 @@ class CodeSource:
 
     def code(self) -> "bt.Code":
         """Return the code, without preparing an encoder."""
-        return self._load().code if self.is_saved else self._mother_code
+        return self._loaded.code if self.is_saved else self._mother_code
 
     def matcher(self) -> "bt.RateMatcher | None":
         """Return the rate matcher of nr-K-N, and None for any other CODE."""
@@ -189,7 +189,8 @@ class CodeSource:
             "'blocktri codes' lists the names, and nr-K-N is 5G at any size."
         )
 
-    def _load(self) -> "bt.Encoder":
+    @cached_property
+    def _loaded(self) -> "bt.Encoder":
         fixed = self.given(PreparedSource if isinstance(self, PreparedSource) else CodeSource)
         if fixed:
             raise InputError(
@@ -218,7 +219,11 @@ class PreparedSource(CodeSource):
 
     def encoder(self) -> "bt.Encoder":
         """Load or prepare the encoder."""
-        return self._load() if self.is_saved else self.prepare(self.code())
+        return self._loaded if self.is_saved else self._prepared
+
+    @cached_property
+    def _prepared(self) -> "bt.Encoder":
+        return self.prepare(self.code())
 
     def prepare(self, code: "bt.Code") -> "bt.Encoder":
         if self.is_block and self.message not in ("auto", "first"):

@@ -53,10 +53,17 @@ class InputFlags:
     bit_order: BitOrder = "msb"
 
     def open(
-        self, path: Path, words: Words, code: Code, pad: bool | None = None
+        self,
+        path: Path,
+        words: Words,
+        code: Code,
+        pad: bool | None = None,
+        other: Words | None = None,
     ) -> AbstractContextManager[WordReader]:
         rows = wordfiles.batch_size(code.n)
-        return wordfiles.read_words(path, words, rows, self.input_format, self.bit_order, pad)
+        return wordfiles.read_words(
+            path, words, rows, self.input_format, self.bit_order, pad, other
+        )
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,12 @@ from functools import cached_property
 from types import ModuleType
 
 import numpy as np
+import numpy.typing as npt
 
 from ..core.arrays import Array, order_by
 from ..core.llr import LlrFormat
+from ..errors import InputError
+from .code import Code, column_list
 
 PUNCTURED, SHORTENED = -1, -2  # kernels/channel/receiver.cuh reads both
 _FEW_RUNS = 16  # so many slices are copied faster than their columns are gathered
@@ -29,6 +32,20 @@ class Selection:
     @classmethod
     def every(cls, n: int) -> "Selection":
         return cls(n, np.arange(n), np.arange(0))
+
+    @classmethod
+    def without(
+        cls, code: Code, puncture: npt.ArrayLike = (), shorten: npt.ArrayLike = ()
+    ) -> "Selection":
+        """Send in order the columns that neither these lists nor `code.punctured` name."""
+        shortened = np.sort(column_list(shorten, code.n, "shorten"))
+        punctured = column_list(puncture, code.n, "puncture")
+        if len(both := np.intersect1d(punctured, shortened)):
+            raise InputError(f"Column {both[0]} is both punctured and shortened. Choose one.")
+        unsent = np.concatenate([punctured, code.punctured, shortened])
+        if not len(sent := np.setdiff1d(np.arange(code.n), unsent)):
+            raise InputError("No symbol is left to send. Puncture fewer columns.")
+        return cls(code.n, sent, shortened)
 
     @cached_property
     def first(self) -> Array:

@@ -5,6 +5,7 @@ import pytest
 
 import blocktri_gpu as bt
 from blocktri_gpu.chains import sender
+from blocktri_gpu.chains.matcher import selection_of
 from blocktri_gpu.chains.solving import Solver
 from blocktri_gpu.encoding.schedule.schedule import count, validate
 from tests.support.arithmetic import Reference, assert_encodes, random_messages
@@ -110,7 +111,8 @@ def test_a_matcher_survives_pickling_and_keeps_its_own_columns():
 def test_frames_are_solved_for_their_words(q):
     for seed in range(24):
         match, _, words = random_case(seed, q)
-        solver, field, frames = Solver(match), Reference(q, match.code.poly), words[:, match.sent]
+        solver = Solver(match.code, selection_of(match))
+        field, frames = Reference(q, match.code.poly), words[:, match.sent]
         generator = match.encode(np.eye(match.k, dtype=np.uint8))
         rank = field.rank(generator)
         assert solver.undetermined == match.k - rank

@@ -12,20 +12,22 @@ from tests.cli.codes import sampled_file
 
 CODE = "--format --q --poly --values --lift --n --transpose"
 CODE += " --rv --bits-per-symbol --base-graph --buffer"
+SENT = "--puncture --shorten --as-sent"
 PREPARED = f"{CODE} --method --message"
+FRAMED = f"{PREPARED} {SENT}"
 RUNNING = "--device --threads"
 INPUT, OUTPUT = "--input-format --bit-order", "-o --output --output-format"
 FLAGS = {
     "codes": "--json",
     "info": f"{PREPARED} --plot --json",
     "prepare": f"{PREPARED} -o --output --json",
-    "encode": f"{PREPARED} {RUNNING} --route {INPUT} {OUTPUT} --random --seed --pad --json",
-    "decode": f"""{PREPARED} {INPUT} {OUTPUT} {RUNNING} --length --flip --unit --words --soft
+    "encode": f"{FRAMED} {RUNNING} --route {INPUT} {OUTPUT} --random --seed --pad --json",
+    "decode": f"""{FRAMED} {INPUT} {OUTPUT} {RUNNING} --length --flip --unit --words --soft
         --twos-complement --offset-binary
         --channel-bits --posterior-bits --no-freeze --saturation
         --decoder --scale --offset --bits --step --schedule --iterations --no-early-stop --json""",
-    "extract": f"{PREPARED} {INPUT} {OUTPUT} --json",
-    "check": f"{CODE} {INPUT} --json",
+    "extract": f"{FRAMED} {INPUT} {OUTPUT} --json",
+    "check": f"{CODE} {SENT} {INPUT} --json",
     "convert": f"{PREPARED} {OUTPUT} --export",
     "sample": f"--n --q --seed {OUTPUT} --json",
     "design": f"--n --q --seed --girth --lift --puncture {OUTPUT} --json",

@@ -96,13 +96,19 @@ def read_words(
     format: str | None = None,
     bit_order: str = "msb",
     pad: bool | None = None,
+    other: Words | None = None,
 ) -> Iterator[WordReader]:
-    """Open a file, or standard input for "-", to be read `rows` words at a time."""
+    """Open a file, or standard input for "-", to be read `rows` words at a time.
+
+    It is read as `other` if its shape or its lines fit those words, and do not fit `words`.
+    """
     with open_input(path) as file:
         form = WordFormat(format or _detect(file, path), field_of(words.field), bit_order)
-        if form.is_bare and (other := _resemblance(file.peek(_HEAD), form, format is not None)):
-            file.warn_of_format(form, other)
+        if form.is_bare and (alike := _resemblance(file.peek(_HEAD), form, format is not None)):
+            file.warn_of_format(form, alike)
         source = Source(file, form, words, rows, pad)
+        if other and not _fits(source) and _fits(replace(source, words=other)):
+            source.words = other
         if form.format == "hex" and not format and not _is_hex(source):
             source.form = replace(form, format="text")
         yield WordReader(source)
@@ -120,6 +126,21 @@ def _detect(file: Input, path: Path) -> str:
             "unpack it first."
         )
     return named or "text"
+
+
+def _fits(source: Source) -> bool:
+    """Tell whether the file starts with these words. Bare bits and flat arrays do not show it."""
+    if source.form.is_bare:
+        return False
+    if source.form.format == "npy":
+        with suppress(InputError):
+            shape = npy.parse_header(source.input.peek(npy.LONGEST_HEADER)).shape
+            return shape[-1:] == (source.words.length,)
+        return False
+    size = hexadecimal.HEAD + 64 * source.words.length  # two lines, even of floats in full
+    if len(head := source.input.peek(size)) == size:
+        head, source = head[: head.rfind(b"\n") + 1] or head, replace(source, pad=True)
+    return any(_trial(source, head, format) for format in {source.form.format, "text"})
 
 
 def _is_hex(source: Source) -> bool:

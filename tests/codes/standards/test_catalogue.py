@@ -12,7 +12,7 @@ from tests.support.arithmetic import assert_encodes, random_messages
 
 COUNTS = {
     "5G NR": 102, "IEEE 802.11n": 12, "IEEE 802.11ad": 4, "IEEE 802.16e": 114, "DVB-S2": 21,
-    "DVB-S2X": 34, "DVB-T2": 15, "ATSC 3.0": 24, "CCSDS 131.0-B": 10, "CCSDS 231.0-B": 3,
+    "DVB-S2X": 34, "DVB-T2": 15, "ATSC 3.0": 24, "CCSDS 131.0-B": 11, "CCSDS 231.0-B": 3,
     "BeiDou": 4,
 }  # fmt: skip
 # The addresses or shifts in each table, in the order of the catalogue.
@@ -51,6 +51,8 @@ def expected_weight(entry, place):
             return 360 * terms[place] + 2 * (n - k) - 1 - SINGLE_CHECKS.get(name[6:-3], 0)
         case "ccsds", "ar4ja", _, rate:
             return {"1/2": 15, "2/3": 23, "4/5": 39}[rate] * (n - k) // 3
+        case "ccsds", "c2", _:
+            return 4 * (n - 2) + 2
         case "ccsds", *_:
             return 4 * n
     return 2 * n
@@ -58,7 +60,7 @@ def expected_weight(entry, place):
 
 def test_the_names():
     names = bt.standard_codes()
-    assert len({name.lower() for name in names}) == len(names) == sum(COUNTS.values()) == 343
+    assert len({name.lower() for name in names}) == len(names) == sum(COUNTS.values()) == 344
 
 
 @pytest.mark.parametrize("standard", COUNTS)
@@ -67,7 +69,7 @@ def test_every_code_has_its_shape_weight_and_rank_and_encodes(standard):
     assert len(entries) == COUNTS[standard]
     for place, entry in enumerate(entries):
         code = bt.standard_code(entry.name)
-        dependent = 2 * (entry.name == "ccsds-c2")
+        dependent = 2 * entry.name.startswith("ccsds-c2")
         assert (code.m - dependent, code.n, code.q) == (entry.n - entry.k, entry.n, entry.q)
         assert len(code.punctured) == entry.punctured
         assert decoding_checks(code).nnz == expected_weight(entry, place), entry.name
