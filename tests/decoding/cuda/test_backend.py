@@ -222,7 +222,11 @@ def test_a_removed_barrier_is_reported(gpu, emulator, monkeypatch, file, barrier
     schedule = "flooding" if "other workers" in barrier and "step" not in barrier else "layered"
     if "one slot" in barrier:  # which the steps' own barriers make needless, where there are any
         code = regular_code()
+    if settles := "put back" in barrier:
+        code, schedule = leafed_code(), "flooding"
     job = decoding_of(sim.SumProduct(schedule=schedule, iterations=2), code)
     llr = np.random.default_rng(0).normal(3, 2, (5, code.n, q)).astype(np.float32)
+    if settles:
+        llr[:, 6 * code.lift :] = 0
     with emulator.expect("race", "uninitialised"):
         backend.GpuDecoder(job).through_gpu(llr if q > 2 else llr[..., 0], None, False)
