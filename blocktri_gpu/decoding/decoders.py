@@ -338,7 +338,7 @@ class MinSum(Decoder):
         # One message must be able to overrule the channel, or a wrong bit with a single check ends
         # in a tie. With four bits, giving up that unit would cost more frames than it saves.
         channel = (1 << self.channel_bits - 1) - 1 if self.channel_bits else most - (most > 7)
-        is_usual = bits <= 8 and self.freeze and posterior == 4 * most + 3
+        is_usual = bits <= 8 and self.freeze and channel < posterior == 4 * most + 3
         kind = rules.FixedMinSumRule if is_usual else rules.ClampedMinSumRule
         limits = most, 2 * most + 1, posterior
         return kind(sixteenths, offset, *limits, step, channel, posterior + (not self.freeze))

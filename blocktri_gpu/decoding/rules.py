@@ -165,7 +165,7 @@ class FixedMinSumRule(NamedTuple):
 
 
 class ClampedMinSumRule(FixedMinSumRule):
-    """The same with over 8 bits, another `posterior_limit`, or posteriors that do not freeze."""
+    """The same with over 8 bits, other posteriors, or a channel that can saturate them."""
 
     @property
     def kernel(self) -> str:

@@ -99,7 +99,7 @@ class BinaryPlan:
     ) -> None:
         self._job, self._needs, self._shape, self._first_leaf = job, needs, shape, first_leaf
         self.leaves, self.steps, weights = shape.leaves, len(shape.steps), shape.weights
-        self.halves = job.rule.llr_format.itemsize < 4
+        self.halves = job.rule.kernel == "fixed_min_sum"  # the rule in half precision
         self._kinds, edges = weights, job.graph.edges
         if first_leaf < job.graph.n:
             last = edges.column[edges.row_start[shape.steps[:, 0] + 1] - 1]

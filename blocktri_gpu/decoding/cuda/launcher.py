@@ -22,9 +22,8 @@ from ..rules import Decoding
 from .cost import resident_blocks
 from .plan import BlockPlan, plans_of, variant_for
 
-_CONSTANTS = {"CERTAIN": CERTAIN} | {
-    name: getattr(rules, name) for name in ("NEGLIGIBLE", "FLOOR", "TINY", "CHANNEL_LIMIT", "TIE")
-}
+_NAMES = "NEGLIGIBLE", "LARGE", "SUM_PRODUCT_LIMIT", "FLOOR", "TINY", "CHANNEL_LIMIT", "TIE"
+_CONSTANTS = {"CERTAIN": CERTAIN} | {name: getattr(rules, name) for name in _NAMES}
 
 
 class _Settings(NamedTuple):

@@ -25,8 +25,8 @@ _FIELD_REGISTERS, _FIELD_INSTRUCTIONS = 96, 80  # of a thread; for each value of
 
 _ROW_STORAGE = {
     "fixed_min_sum": RowStorage(2, 2, 8),
-    "min_sum": RowStorage(1, 3, 32),
-    "sum_product": RowStorage(4, 0, 1),
+    **dict.fromkeys(["min_sum", "clamped_min_sum"], RowStorage(1, 3, 32)),
+    **dict.fromkeys(["sum_product", "wide_sum_product"], RowStorage(4, 0, 1)),
 }
 
 

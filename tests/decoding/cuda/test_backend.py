@@ -69,6 +69,28 @@ def test_binary_posteriors_are_the_cpus(module_gpu, rule, name, schedule, limits
     assert len(set(assert_alike(decoder, code, llr, syndrome, limits).iterations)) > 1
 
 
+@pytest.mark.parametrize(
+    ("decoder", "name", "limits"),
+    [
+        (sim.MinSum(bits=12, scale=0.75, offset=0.25, schedule="layered"), "awkward", ROOMY),
+        (sim.MinSum(bits=4, posterior_bits=5, channel_bits=3), "awkward", CRAMPED),
+        (sim.MinSum(bits=5, freeze=False, schedule="layered"), "circulant", ROOMY),
+        (sim.MinSum(bits=3, channel_bits=5, schedule="layered"), "awkward", ROOMY),
+        (sim.MinSum(bits=3, channel_bits=4), "circulant", ROOMY),
+        (sim.MinSum(saturation=9, schedule="layered"), "sampled", ROOMY),
+        (sim.SumProduct(saturation=1000, schedule="layered"), "awkward", ROOMY),
+        (sim.SumProduct(saturation=60), "circulant", ROOMY),
+    ],
+)
+def test_a_range_of_the_users_choice_gives_the_cpus_posteriors(module_gpu, decoder, name, limits):
+    code = CODES[name]()
+    llr = awkward_llr(1, 21, code.n)
+    llr[::3] += 6
+    llr[1::6] *= 15
+    decoder = dataclasses.replace(decoder, iterations=7, early_stop=False)
+    assert_alike(decoder, code, *in_a_coset(2, code, llr), limits)
+
+
 def leafed_code(z=64):
     """Two heavy block rows, and then five that each end in a column of their own."""
     rng, shifts = np.random.default_rng(3), np.full((7, 11), -1)
