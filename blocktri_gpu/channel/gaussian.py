@@ -14,8 +14,8 @@ code of the given rate works beyond it.
 import hashlib
 import math
 import re
-from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple, cast
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar, NamedTuple, TypeVar, cast
 
 import numpy as np
 import numpy.typing as npt
@@ -28,11 +28,15 @@ from ..errors import InputError, option
 from .channels import Channel, Model, NoiseScale
 from .constellations import DECIMALS, Constellation, Points, normalised, psk_points
 from .decibels import EBN0, PerSymbol, scale_of
+from .modem import Modem
+
+Kind = TypeVar("Kind", bound="Modulated")
 
 QAM_ORDERS = (4, 16, 64, 256, 1024, 4096)
 PSK_ORDERS = (2, 4, 8, 16, 32, 64, 128, 256)
 _NAME = re.compile(
-    r"(?P<kind>awgn|rayleigh) (bpsk|(?P<order>[0-9]{1,4})-(?P<shape>qam|psk)|[0-9]+ points \w+)"
+    r"(?P<kind>awgn|rayleigh) (bpsk|(?P<order>[0-9]{1,4})-(?P<shape>qam|psk)|[0-9]+ points \w+"
+    r"|(?P<title>[0-9]+A?PSK))"
     r"(?P<per_symbol> es/n0)?(?P<fast> fast-noise)?(: (?P<points>.+))?"
 )
 
@@ -46,6 +50,7 @@ class Modulated(Channel):
     constellation: npt.ArrayLike | None = None
     snr: str = "ebn0"
     _fading: ClassVar[bool] = False
+    _title: ClassVar[str] = ""  # `titled` gives an object a standard's name for its points
 
     def __post_init__(self) -> None:
         scale_of(self.snr)
@@ -63,6 +68,61 @@ class Modulated(Channel):
             except ValueError:  # rows of several lengths
                 points = np.asarray(listed, object)
             object.__setattr__(self, "constellation", normalised(points))
+
+    def modulate(self, bits: Any) -> Any:
+        """Map bits to the points of the constellation, which have a mean energy of 1.
+
+        Args:
+            bits: Zeros and ones in the shape (..., n), on the host or a GPU. Each b of them are a
+                label, the highest bit first. Zeros fill the last label.
+
+        Returns:
+            complex64 symbols in the shape (..., ceil(n / b)), as an array of the library of `bits`.
+
+        Raises:
+            InputError: A value is neither 0 nor 1.
+
+        Example:
+            >>> from blocktri_gpu import simulate as sim
+            >>> sim.AWGN().modulate([0, 1]).tolist()
+            [(1+0j), (-1+0j)]
+        """
+        return self._modem.modulate(bits)
+
+    def demodulate(self, y: Any, n0: Any, *, gains: Any = None) -> Any:
+        """Return the exact LLRs of the bits in the samples y = gains * x + noise.
+
+        Args:
+            y: Real or complex samples in the shape (..., symbols), on the host or a GPU.
+            n0: The variance of the complex noise, half of which is in each dimension, for BPSK too.
+                At an Es/N0 of s dB it is 10 ** (-s / 10). An array must broadcast to `y`.
+            gains: The real or complex gain of each sample, or an array that broadcasts to `y`. The
+                default is 1, also for `Rayleigh`. A gain of 0 erases a sample.
+
+        Returns:
+            ln(P(0) / P(1)) as float32 in the shape (..., symbols * b), as an array of the library
+            of `y`. A decoder takes them as they are.
+
+        Raises:
+            InputError: A shape does not fit, a value is not finite, or `n0` is not over 0.
+
+        Example:
+            >>> from blocktri_gpu import simulate as sim
+            >>> sim.AWGN().demodulate([0.5, -1.0], n0=2.0).tolist()
+            [1.0, -2.0]
+        """
+        return self._modem.demodulate(y, n0, gains)
+
+    @property
+    def _modem(self) -> Modem:
+        if self.psk or self._points:
+            return Modem(np.array(psk_points(self.psk) if self.psk else self._points), 1)
+        depth, axes = (self.qam.bit_length() // 2, 2) if self.qam else (1, 1)
+        return Modem(levels_of(depth).astype(complex) / math.sqrt(axes * (4**depth - 1) / 3), axes)
+
+    def _pickled(self) -> dict[str, object]:
+        settings = {field.name: getattr(self, field.name) for field in fields(self) if field.init}
+        return settings | ({"_title": self._title} if self._title else {})
 
     def _require_order(self, name: str, orders: tuple[int, ...], noun: str) -> None:
         if (order := getattr(self, name)) is not None:
@@ -85,7 +145,7 @@ class Modulated(Channel):
         shape = f"{self.qam}-qam" if self.qam else f"{self.psk}-psk" if self.psk else "bpsk"
         if self._points:
             digest = hashlib.sha256(self._listing.encode()).hexdigest()
-            shape = f"{len(self._points)} points {digest[:6]}"
+            shape = self._title or f"{len(self._points)} points {digest[:6]}"
         return f"{'rayleigh' if self._fading else 'awgn'} {shape}" + " es/n0" * (self.snr == "esn0")
 
     def _stored_name(self) -> str:
@@ -116,7 +176,15 @@ class Modulated(Channel):
                 channel = replace(channel, fast_noise=True)
         except ValueError:
             return None
+        channel = titled(channel, found["title"] or "")
         return channel if channel._stored_name() == name else None
+
+
+def titled(channel: Kind, title: str) -> Kind:
+    """Return a channel that tables and plots name by a title, such as 16APSK, for its points."""
+    if title:
+        object.__setattr__(channel := replace(channel), "_title", title)
+    return channel
 
 
 @portable()

@@ -14,11 +14,12 @@ from .reports import counted, table
 
 _HEADER = ("frames", "frame errors", "undetected errors", "mean iterations", "frames/s")
 _RATES = ("FER", "95% interval", "BER", "95% interval")
+_HARQ = ("transmissions", "throughput")
 _DERIVED = ("fer", "fer_interval", "ber", "ber_interval", "mean_iterations", "frames_per_second")
 
 
 def as_data(point: Point) -> dict[str, object]:
-    names = ("noise", *COUNTS, "bits", "seconds", *_DERIVED)
+    names = ("noise", *COUNTS, "bits", "seconds", *_DERIVED, "transmissions", "throughput")
     return {name: getattr(point, name) for name in names} | asdict(point.curve)
 
 
@@ -30,12 +31,15 @@ def _rate(value: float | None, interval: tuple[float, float]) -> list[str]:
 
 def as_table(points: Iterable[Point], noise_name: str, width: int = sys.maxsize) -> str:
     """Lay out the points. If they are too wide, the rates go under the counts."""
-    rows: list[list[object]] = [[noise_name, *_HEADER, *_RATES]]
+    points = list(points)
+    harq = any(p.retransmissions for p in points)
+    rows: list[list[object]] = [[noise_name, *_HEADER, *_RATES, *_HARQ * harq]]
     for p in points:
         speed = f"{p.frames_per_second:.{0 if p.frames_per_second >= 100 else 1}f}"
         counts = [p.frames, p.frame_errors, p.undetected, f"{p.mean_iterations:.1f}", speed]
         rates = _rate(p.fer, p.fer_interval) + _rate(p.ber, p.ber_interval)
-        rows.append([f"{p.noise:.12g}", *counts, *rates])
+        again = [p.transmissions, f"{p.throughput:.4f}"] * harq
+        rows.append([f"{p.noise:.12g}", *counts, *rates, *again])
 
     def laid_out(first: int, end: int | None) -> str:
         header, *body = ([row[0], *row[first:end]] for row in rows)

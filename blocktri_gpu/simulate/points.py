@@ -62,9 +62,11 @@ class Point:
         noise: Eb/N0 or Es/N0 in dB, or a probability, as the channel takes it.
         frames: The frames that were simulated.
         frame_errors: Those with a wrong message bit.
-        undetected: The frame errors that the decoder took for codewords.
+        undetected: The frame errors that the decoder took for codewords, or in a chain those that
+            passed the CRC or BCH check.
         bit_errors, bit_errors_squared: The sum of each frame's wrong message bits, and of squares.
-        iterations: The sum over all frames.
+        iterations: The sum over all frames, with all their code blocks and transmissions.
+        retransmissions: The times that a frame was sent again.
         seconds: The time taken, without compiling.
 
     Example:
@@ -85,12 +87,23 @@ class Point:
     bit_errors: int = 0
     bit_errors_squared: int = 0
     iterations: int = 0
+    retransmissions: int = 0
     seconds: float = 0.0
 
     @property
     def bits(self) -> int:
         """The number of message bits sent."""
         return self.frames * self.curve.k * (self.curve.q.bit_length() - 1)
+
+    @property
+    def transmissions(self) -> int:
+        """The times that a frame was sent, first or again."""
+        return self.frames + self.retransmissions
+
+    @property
+    def throughput(self) -> float:
+        """The message bits of the frames without error, for each bit sent in all transmissions."""
+        return self.curve.rate * (self.frames - self.frame_errors) / max(1, self.transmissions)
 
     @property
     def fer(self) -> float | None:

@@ -7,7 +7,8 @@ shows it. Writers hold a lock, and append a row with one write.
 
 Columns are found by name, in the nearest header above a row. Unknown ones are ignored, and left
 empty in new rows. So a later release can add a column, and raises VERSION only if ignoring that
-column would be wrong.
+column would be wrong. Only links that retransmit need the column `retransmissions`, which is 0
+where it is absent or empty. Such a link adds a second header to a file that lacks it.
 
 A text that a spreadsheet would run as a formula, or turn into a date, is written between an
 apostrophe and a space. No label ends in a space, so one that starts with an apostrophe is not
@@ -38,6 +39,9 @@ _HEADER = (
     "undetected,bit_errors,bit_errors_squared,iterations,seconds,key"
 )
 COLUMNS = _HEADER.split(",")
+_OPTIONAL = "retransmissions"
+_FULL_HEADER = _HEADER.replace("seconds", f"{_OPTIONAL},seconds")
+_ALL_COLUMNS = _FULL_HEADER.split(",")
 _OTHER_SUFFIXES = (".png", ".svg", ".pdf", ".json", ".xlsx", ".mat", ".npy", ".npz", ".gz")
 _KEY = re.compile("k[0-9a-f]{20}")
 _TEXTS = ("label", "channel", "decoder")
@@ -105,8 +109,9 @@ def check_destination(path: PathLike) -> None:
 class ResultsFile:
     """A results file that is open for a run, and that other runs may be writing too."""
 
-    def __init__(self, path: PathLike) -> None:
+    def __init__(self, path: PathLike, retransmits: bool = False) -> None:
         check_destination(path)
+        self._first_header = _FULL_HEADER if retransmits else _HEADER
         self._path, self._file = Path(path), SharedFile(Path(path))
         self._totals: Totals = {}
         self._header = COLUMNS
@@ -128,7 +133,11 @@ class ResultsFile:
                 return stored
             if total.frames > stored.frames:
                 self._seen = None  # so that an interruption here makes the next call read again
-                _append(stream, _row(self._header, stored.frames, combined(total, stored, -1)))
+                step = combined(total, stored, -1)
+                if step.retransmissions and _OPTIONAL not in self._header:
+                    _append(stream, _FULL_HEADER + "\n")
+                    self._header = _ALL_COLUMNS
+                _append(stream, _row(self._header, stored.frames, step))
                 self._totals[total.curve.key, total.noise] = total
                 self._seen = _file_state(stream)
             return total
@@ -154,7 +163,10 @@ class ResultsFile:
             data = body[: max(body.rfind(b"\n"), body.rfind(b"\r")) + 1]
         data = data.rstrip(b"\0")
         # A truncated row shows only if its key is written after its counts.
-        in_order = [name for name in self._header if name in COLUMNS] == COLUMNS
+        in_order = [name for name in self._header if name in _ALL_COLUMNS] in (
+            COLUMNS,
+            _ALL_COLUMNS,
+        )
         if separator != "," or encoding_of(data) != "utf-8" or not in_order:
             raise InputError(
                 f"{self._path}: another program has changed its separator, encoding or columns. "
@@ -163,8 +175,10 @@ class ResultsFile:
             )
         data = data if _lines(data) else b""
         stream.truncate(len(data))
+        if not data:
+            self._header = self._first_header.split(",")
         if not data.endswith((b"\n", b"\r")):
-            _append(stream, "\n" if data else _HEADER + "\n")
+            _append(stream, "\n" if data else self._first_header + "\n")
 
 
 def _file_state(stream: io.FileIO) -> tuple[int, ...]:
@@ -184,7 +198,7 @@ def _row(header: list[str], first_frame: int, step: Point) -> str:
     # Rounded up, so that a point which reached its time limit has still reached it when read.
     cells["seconds"] = math.ceil(step.seconds * 1e6) / 1e6
     cells |= {a: f"'{cells[a]} " for a in _TEXTS if _FORMULA_OR_DATE.fullmatch(str(cells[a]))}
-    row = [cells[name] if name in COLUMNS else "" for name in header]
+    row = [cells[name] if name in _ALL_COLUMNS else "" for name in header]
     csv.writer(line := io.StringIO(), lineterminator="\n").writerow(row)
     return line.getvalue()
 
@@ -226,7 +240,7 @@ def _lines(data: bytes) -> list[tuple[int, str]]:
 
 def _parse(path: Path, data: bytes) -> _Parsed:
     lines = _lines(data)
-    if not lines or (len(lines) == 1 and _HEADER[:-1].startswith(lines[0][1])):
+    if not lines or (len(lines) == 1 and _is_cut_header(lines[0][1])):
         return _Parsed({}, COLUMNS, ",", bool(lines))
     # A title, or a spreadsheet's "sep=;", may stand above the header.
     top = next((i for i, (_, line) in enumerate(lines) if "undetected" in line.lower()), 0)
@@ -246,6 +260,9 @@ def _parse(path: Path, data: bytes) -> _Parsed:
         if again := _as_header(cells := cells_of(number, line)):
             header = again
             continue
+        if number == lines[-1][0] and _is_cut_header(line):
+            truncated = True
+            break
         row = dict(zip(header, cells, strict=False))
         version = row.get("version", "")
         if re.fullmatch("[0-9]{1,40}", version) and int(version) > VERSION:
@@ -263,6 +280,10 @@ def _parse(path: Path, data: bytes) -> _Parsed:
                 "lines of its point; a run then makes them again."
             ) from error
     return _Parsed(_chain(path, rows), header, separator, truncated)
+
+
+def _is_cut_header(line: str) -> bool:
+    return any(header[:-1].startswith(line) for header in (_HEADER, _FULL_HEADER))
 
 
 def _as_header(cells: list[str]) -> list[str] | None:
@@ -316,7 +337,7 @@ def _increment(row: dict[str, str]) -> tuple[int, Point]:
         label=row["label"], n=count("n"), k=k, q=q, rate=_exact_rate(number("rate"), k, q),
         channel=row["channel"], decoder=row["decoder"], seed=count("seed"), key=row["key"],
     )  # fmt: skip
-    counts = {name: count(name) for name in COUNTS}
+    counts = {name: count(name) for name in COUNTS if name != _OPTIONAL or row.get(name)}
     step = Point(curve=curve, noise=number("noise"), seconds=number("seconds"), **counts)
     errors, bits, squares = step.frame_errors, step.bit_errors, step.bit_errors_squared
     if not (

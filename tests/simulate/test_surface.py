@@ -40,8 +40,8 @@ def test_the_names_and_their_positional_arguments():
 @pytest.mark.parametrize(
     ("make", "names"),
     [
-        (sim.AWGN, "qam psk constellation snr fast_noise"),
-        (sim.Rayleigh, "qam psk constellation snr"),
+        (sim.AWGN, "qam psk constellation snr fast_noise modulate demodulate"),
+        (sim.Rayleigh, "qam psk constellation snr modulate demodulate"),
         (sim.BSC, ""),
         (sim.BEC, ""),
         (sim.SumProduct, DECODER),
@@ -61,6 +61,7 @@ def test_the_attributes_of_results():
         *("curve", "noise", "frames", "bits", "seconds", "frame_errors", "undetected"),
         *("bit_errors", "bit_errors_squared", "fer", "ber", "fer_interval", "ber_interval"),
         *("iterations", "mean_iterations", "frames_per_second"),
+        *("transmissions", "retransmissions", "throughput"),
     }
     assert public(point.curve) == {
         *("label", "n", "k", "q", "rate", "channel", "decoder", "seed", "key")
