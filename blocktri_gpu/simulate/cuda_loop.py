@@ -6,6 +6,7 @@ The encoder stops at the last column that is sent or counted, and quantised nois
 
 from collections.abc import Sequence
 from queue import Empty, SimpleQueue
+from typing import cast
 
 import cupy
 import numpy as np
@@ -24,7 +25,7 @@ from ..encoding.circulant import LazyPlan
 from ..encoding.dispatch import Runner
 from .fused import Fusable, cpu_loop, fusable
 from .points import Outcome, same
-from .stages import Device, DrawLlrs, Encode, PlainLoop, Stage, Transmit
+from .stages import Device, DrawLlrs, Encode, PlainLoop, Stage, Transmit, channel_among
 
 _TRIAL_FRAMES = 2
 _MOST_BYTES = 1 << 31  # of messages, codewords and counts, so that 32 bits number their threads
@@ -130,7 +131,7 @@ def gpu_loop(stages: Sequence[Stage], device: int) -> GpuLoop | PlainGpuLoop:
 
 def agrees(loop: GpuLoop | PlainGpuLoop, stages: Sequence[Stage]) -> bool:
     """Compare a few frames with the CPU's."""
-    model, rate, *_ = next(stage for stage in stages if isinstance(stage, Transmit | DrawLlrs))
+    model, rate, *_ = cast(Transmit, channel_among(stages))
     # Where frames tend to converge, and past the capacity, where the number of errors betrays
     # any wrong value. Frames without errors would look alike however they were decoded.
     noises = (

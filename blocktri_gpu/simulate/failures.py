@@ -19,7 +19,6 @@ import numpy as np
 from ..channel.streams import Frames
 from ..core.arguments import file_name
 from ..core.arrays import Array
-from ..core.llr import frame_shape
 from ..core.output import PathLike, SharedFile, is_stream, whole_file
 from ..errors import Advice, InputError, option
 from .link import Link, setup_of
@@ -53,7 +52,7 @@ class FailuresFile:
         self._file = SharedFile(path, "guard")
         setup = setup_of(link)
         self._loop = PlainLoop(setup.stages)
-        word, llr = (setup.code.n,), frame_shape(setup.code.n, setup.code.q)
+        word, llr = setup.shapes
         self._kinds = [(word, setup.field.dtype), (llr, np.dtype("f4")), (word, setup.field.dtype)]
         # This run's failures at the current point, by frame number. Each is empty until built.
         self._found: dict[int, tuple[Array, ...]] = {}

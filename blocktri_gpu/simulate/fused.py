@@ -13,6 +13,7 @@ import numpy as np
 
 from ..channel.cpu import quantised, receiver
 from ..channel.streams import Frames
+from ..core.arrays import Array
 from ..decoding.cpu import kernels
 from ..decoding.cpu.chunks import Results, error_count
 from ..decoding.cpu.kernels import is_small
@@ -75,11 +76,11 @@ class _Scratch(NamedTuple):
 
 
 class CpuLoop:
-    """Several threads may share it."""
+    """Several threads may share it. If it does not encode, it serves `posteriors` and not `run`."""
 
     most_frames = 1 << 62
 
-    def __init__(self, stages: Fusable) -> None:
+    def __init__(self, stages: Fusable, encodes: bool = True) -> None:
         self._stages, (job, selection, _) = stages, stages.decode
         self._format, self._places = job.rule.llr_format, np.flatnonzero(stages.source.is_free)
         self._decoder = PreparedDecoder(job, selection).for_counting(stages.count.columns)
@@ -89,7 +90,9 @@ class CpuLoop:
             self._plans = None, quantised.plan_of(selection, self._format)
         else:
             self._plans = (
-                codewords.plan_of(stages.encode.schedule, stages.source.is_free, selection.sent),
+                codewords.plan_of(stages.encode.schedule, stages.source.is_free, selection.sent)
+                if encodes
+                else None,
                 receiver.plan_of(selection, stages.transmit.parameters(0.1).label_bits),
             )
         self._idle.append(scratch := self._new_scratch())
@@ -108,13 +111,18 @@ class CpuLoop:
         decoder, selection = self._decoder.take_scratch(), self._stages.decode.selection
         decoder.chunk.llr[:] = selection.unsent_llrs(self._format)
         decoder.state.has_known[0] = len(selection.shortened) > 0
-        if self._plans[0] is None:
+        if isinstance(self._stages.transmit, DrawLlrs):
             return _Scratch(None, quantised.new_scratch(), decoder)
-        encoder = codewords.new_scratch(self._stages.encode.schedule)
+        encoder = self._plans[0] and codewords.new_scratch(self._stages.encode.schedule)
         return _Scratch(encoder, receiver.new_scratch(self._plans[1], self._format), decoder)
 
     def _calls(
-        self, frames: Frames, scratch: _Scratch, constants: tuple[object, ...]
+        self,
+        frames: Frames,
+        scratch: _Scratch,
+        constants: tuple[object, ...],
+        words: Array | None = None,
+        soft: Array | None = None,
     ) -> tuple[list[Call | None], Results]:
         """Return a task's encoder, channel and decoder, with their first arguments."""
         transmit, stream, (state, chunk) = self._stages.transmit, frames.stream, scratch.decoder
@@ -122,25 +130,44 @@ class CpuLoop:
         unwanted = np.empty((0, 0), np.uint8), np.empty((0, 0), np.float32)
         counters = np.empty(frames.size, np.int32), np.empty(frames.size, bool)
         results = Results(*counters, *unwanted, errors)
+        if soft is not None:  # a count over no column turns -1 into 0 where there may be an error
+            marks = errors._replace(bit_errors=errors.bit_errors - 1, columns=errors.columns[:0])
+            results = results._replace(soft=soft, errors=marks)
         decoder = Call(self._decoder.kernel, (*constants, state, chunk, results))
         shared = stream, self._plans[1], scratch.channel, chunk.llr
         if isinstance(transmit, DrawLlrs):
             table = quantised.table_of(transmit.table(frames.noise))
             return [None, Call(quantised.draw, (constants[0], table, *shared)), decoder], results
-        given = receiver.Given(scratch.encoder.words, self._format, True, state.has_known)
+        if words is None:
+            words = scratch.encoder.words if scratch.encoder else np.empty((0, 0), np.int32)
+        given = receiver.Given(words, self._format, True, state.has_known)
         channel = Call(receiver.receive, (transmit.parameters(frames.noise), given, *shared))
-        encoder = Call(codewords.encode, (self._plans[0], stream, scratch.encoder))
+        encoder = self._plans[0] and Call(
+            codewords.encode, (self._plans[0], stream, scratch.encoder)
+        )
         return [encoder, channel, decoder], results
 
-    def run(self, frames: Frames) -> Outcome:
+    def _results(self, frames: Frames, *given: Array | None) -> Results:
         try:
             scratch = self._idle.pop()
         except IndexError:
             scratch = self._new_scratch()
-        calls, results = self._calls(frames, scratch, self._constants)
+        calls, results = self._calls(frames, scratch, self._constants, *given)
         self._entry(*_linked(calls, self._addresses), frames.size, self._decoder.chunk_frames)
         if is_small(scratch.decoder):
             self._idle.append(scratch)
+        return results
+
+    def posteriors(self, frames: Frames, words: Array | None, soft: Array) -> tuple[Array, Array]:
+        """Send these packed codewords. Return the iterations, and the frames that may be wrong.
+
+        Their rows of `soft` get the first posteriors, times the signs of the bits sent.
+        """
+        results = self._results(frames, words, soft)
+        return results.iterations, np.flatnonzero(results.errors.bit_errors == 0)
+
+    def run(self, frames: Frames) -> Outcome:
+        results = self._results(frames)
         counters = results.errors.bit_errors, results.iterations, results.converged
         return dict(zip(("bit_errors", "iterations", "converged"), counters, strict=True))
 

@@ -3,20 +3,21 @@
 import hashlib
 import inspect
 import json
-from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, fields
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, MISSING, dataclass, fields
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import numpy.typing as npt
 
 from ..algebra.field import Field, field_of
+from ..chains.chain import CodingChain, layout_of, with_rv
 from ..chains.matcher import RateMatcher, encoder_of, selection_of
 from ..channel.channels import Channel, Model, NoiseScale, model_of, noise_level, stored_name
 from ..channel.decibels import SCALES, scale_of
 from ..channel.discrete import BEC, BSC
-from ..channel.gaussian import AWGN, Rayleigh
+from ..channel.gaussian import AWGN, Modulated, Rayleigh
 from ..channel.quantised import MOST_UNITS
 from ..channel.streams import STREAM_VERSION, Frames
 from ..codes.code import Code, outer_checks
@@ -32,11 +33,20 @@ from ..encoding.encoder import Encoder
 from ..encoding.schedule import Schedule
 from ..errors import InputError, option
 from . import stages
+from .chain_stages import Deliver, EncodeBlocks, EqualBlocks, SendBlocks, SendFrames, end_to_end
 from .fused import CpuLoop, cpu_loop
+from .fused_chain import ChainLoop, chain_loop
 from .own_stages import OwnChannel, OwnDecoder, OwnPart
 from .points import Curve
-from .sending import matcher_of, sending_order
-from .stages import PlainLoop, Stage
+from .sending import (
+    Transmission,
+    block_orders,
+    matcher_of,
+    redundancy_versions,
+    sending_order,
+    with_constellation,
+)
+from .stages import DrawLlrs, PlainLoop, Stage, Transmit
 
 MOST_SEED = (1 << 64) - 1
 
@@ -102,9 +112,11 @@ class Setup:
     schedule: Schedule
     channel: Channel | OwnPart
     decoder: Decoder | OwnPart
-    sent: Array  # columns, in sending order
+    sent: Array  # columns, in sending order; in a chain, those of its first block
     shortened: Array  # columns
     label: str
+    chain: CodingChain | None = None
+    transmissions: tuple[Transmission, ...] = ()  # of a chain, or of a block that is sent again
 
     @cached_property
     def field(self) -> Field:
@@ -125,15 +137,32 @@ class Setup:
         """The columns in which errors count."""
         return np.asarray(self.schedule.inputs[self.is_free])
 
+    @property
+    def k(self) -> int:
+        return self.chain.k if self.chain else len(self.counted)
+
+    @property
+    def n(self) -> int:
+        """The symbols of the first transmission."""
+        return self.chain.n if self.chain else len(self.sent)
+
+    @property
+    def shapes(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """Those of a frame's codewords, and of their LLRs."""
+        blocks = (len(layout_of(self.chain).selections),) if self.chain else ()
+        return (*blocks, self.code.n), blocks + frame_shape(self.code.n, self.code.q)
+
     @cached_property
     def rate(self) -> float:
         p = self.field.degree
         unit = self.model.symbol_bits if self.model else 1
-        return len(self.counted) * p / (round_up(len(self.sent) * p, unit))
+        return self.k * p / (round_up(self.n * p, unit))
 
     @cached_property
     def stages(self) -> tuple[Stage, ...]:
-        code, field, channel, decoder = self.code, self.field, self.channel, self.decoder
+        if self.transmissions:
+            return self._chain_stages()
+        code, field = self.code, self.field
         selection = Selection(code.n, self.sent, self.shortened)
         return (
             stages.Source(field, self.is_free),
@@ -141,31 +170,59 @@ class Setup:
             stages.Select(selection),
             self._channel_stage(selection),
             stages.Recover(selection, field),
-            OwnDecoder(decoder, code)
-            if callable(decoder)
-            else stages.Decode(decoding_of(decoder, code), selection, callable(channel)),
+            self._decoding_stage(selection),
             stages.Count(code, self.counted),
         )
 
+    def _decoding_stage(self, selection: Selection) -> Stage:
+        if callable(self.decoder):
+            return OwnDecoder(self.decoder, self.code)
+        job = decoding_of(self.decoder, self.code)
+        return stages.Decode(job, selection, callable(self.channel))
+
+    def _chain_stages(self) -> tuple[Stage, ...]:
+        outer = layout_of(self.chain).outer if self.chain else None
+        blocks = sum(size for size, _ in self.transmissions[0])
+        sends = tuple(map(self._sending_stage, self.transmissions))
+        heard = np.concatenate([sent for runs in self.transmissions for _, sent in runs])
+        decode = self._decoding_stage(Selection(self.code.n, np.unique(heard), self.shortened))
+        return (
+            stages.Source(self.field, np.ones(self.k, bool) if self.chain else self.is_free),
+            EncodeBlocks(stages.Encode(self.code, self.schedule), self.is_free, outer, blocks),
+            Deliver(sends, decode, self.counted, outer),
+        )
+
+    def _sending_stage(self, transmission: Transmission) -> SendBlocks | SendFrames:
+        runs, blocks = [], list[Selection]()
+        for size, sent in transmission:
+            selection = Selection(self.code.n, sent, self.shortened)
+            if not isinstance(stage := self._channel_stage(selection), OwnChannel):
+                runs.append(EqualBlocks(len(blocks), size, selection, stage))
+            blocks += [selection] * size
+        if isinstance(stage, OwnChannel):
+            scrambling = layout_of(self.chain).scrambling if self.chain else None
+            return SendFrames(stage, end_to_end(blocks), scrambling)
+        return SendBlocks(tuple(runs))
+
     @cached_property
-    def cpu_loop(self) -> Callable[[str], CpuLoop | PlainLoop]:
+    def cpu_loop(self) -> Callable[[str], ChainLoop | CpuLoop | PlainLoop]:
         """From the name of an instruction set to the loop, which later runs use again."""
         stages = self.stages
-        return cache(lambda instruction_set: cpu_loop(stages))
+        return cache(lambda instruction_set: chain_loop(stages) or cpu_loop(stages))
 
-    def _channel_stage(self, selection: Selection) -> Stage:
+    def _channel_stage(self, selection: Selection) -> OwnChannel | Transmit | DrawLlrs:
         if callable(self.channel):
             return OwnChannel(self.channel, self.rate, self.field.degree)
         model, decoder = model_of(self.channel), self.decoder
         if not (isinstance(self.channel, AWGN) and self.channel.fast_noise):
-            return stages.Transmit(model, self.rate, self.field, len(self.sent))
+            return stages.Transmit(model, self.rate, self.field, len(selection.sent))
         fast = option("fast_noise", True)
         if not (isinstance(decoder, MinSum) and decoder.bits):
             raise InputError(
                 f"{fast} draws LLRs that are already quantised, so it needs min-sum in fixed "
                 f"point. Use min-sum with {option('bits', 6)}, or leave out {option('fast_noise')}."
             )
-        if selection.repeats:
+        if selection.repeats or self.transmissions[1:]:
             raise InputError(
                 f"{fast} draws one LLR for each bit, but this link repeats bits, whose LLRs are "
                 f"added before they are quantised. Leave out {option('fast_noise')}."
@@ -189,10 +246,12 @@ class Link:
     """A code between a channel and a decoder: what `run` simulates.
 
     Random messages are encoded, rate-matched, sent, recovered and decoded, and errors are counted
-    in the message bits.
+    in the message bits. A frame of a chain is a whole transport block or FECFRAME, whose errors are
+    counted in the payload, after the outer code.
 
     Args:
-        code: A Code, an Encoder, or a RateMatcher, which says for itself what is sent.
+        code: A Code, an Encoder, or a RateMatcher or CodingChain, which say for themselves what
+            is sent. AWGN and Rayleigh take a chain's constellation, if it has one.
         channel: AWGN, Rayleigh, BSC or BEC, or your own function (bits, noise, rate, rng) that
             returns ln(P(0) / P(1)) for each bit.
         decoder: SumProduct or MinSum, or your own function of what their `decode` takes as `llr`.
@@ -200,6 +259,8 @@ class Link:
         puncture: Columns that are not sent, besides those in `code.punctured`.
         shorten: Message columns that are fixed at 0 and not sent.
         interleave: Permute the symbols sent: "block", "random", or "random:7" for another seed.
+        retransmit: For 5G, the redundancy versions with which a frame is sent again while its check
+            fails, such as (2, 3, 1). The LLRs of all its transmissions are added.
         label: The code's name in tables and plots.
 
     Raises:
@@ -219,13 +280,14 @@ class Link:
 
     def __init__(
         self,
-        code: Code | Encoder | RateMatcher,
+        code: Code | Encoder | RateMatcher | CodingChain,
         channel: Channel | OwnPart,
         decoder: Decoder | OwnPart,
         *,
         puncture: npt.ArrayLike = (),
         shorten: npt.ArrayLike = (),
         interleave: str | None = None,
+        retransmit: Sequence[int] | None = (),
         label: str | None = None,
     ) -> None:
         _require_part(channel, "channel")
@@ -233,28 +295,50 @@ class Link:
         if isinstance(decoder, Named) and decoder.snr:
             raise InputError(f"{option('snr')} describes a channel. Leave it out of the decoder.")
         label = None if label is None else one_line(label, "label")
-        bare = code.code if isinstance(code, Encoder | RateMatcher) else code
+        bare = code.code if isinstance(code, Encoder | RateMatcher | CodingChain) else code
         require_decodable(bare)
         if not callable(decoder):
             prepare(decoder, bare)
         match = matcher_of(code, puncture, shorten)
-        sent = sending_order(match, None if callable(channel) else channel, interleave)
-        shortened = selection_of(match).shortened
-        size = f"({match.n}, {match.k})" + (f" over GF({bare.q})" if bare.q > 2 else "")
-        label = label or with_interleaver(size, interleave)
-        schedule = encoder_of(match).schedule
-        self._setup = Setup(bare, schedule, channel, decoder, sent, shortened, label)
+        versions = redundancy_versions(() if retransmit is None else retransmit)
+        if isinstance(match, CodingChain):
+            chain, layout = match, layout_of(match)
+            encoder, shortened, name = layout.encoder, layout.selections[0].shortened, layout.name
+            if isinstance(channel, Modulated):
+                channel = with_constellation(channel, match)
+        else:
+            chain, encoder, shortened = None, encoder_of(match), selection_of(match).shortened
+            name = f"({match.n}, {match.k})" + (f" over GF({bare.q})" if bare.q > 2 else "")
+        known = None if callable(channel) else channel
+        transmissions = tuple(
+            block_orders(each, known, interleave)
+            if isinstance(each, CodingChain)
+            else ((1, sending_order(each, known, interleave)),)
+            for each in [match, *(with_rv(cast(Any, match), rv) for rv in versions)]
+        )
+        self._setup = Setup(
+            bare,
+            encoder.schedule,
+            channel,
+            decoder,
+            transmissions[0][0][1],
+            shortened,
+            label or with_harq(with_interleaver(name, interleave), versions),
+            chain,
+            transmissions if chain or versions else (),
+        )
         _ = self._setup.stages  # which refuses parts that do not fit each other
 
     @property
     def rate(self) -> float:
-        """Message bits for each bit sent, counting the zeros that fill the last symbol."""
+        """Message bits for each bit of one transmission, with the zeros in its last symbol."""
         return self._setup.rate
 
     def frames(self, noise: float, numbers: npt.ArrayLike, seed: int = 0) -> tuple[Array, Array]:
         """Build again the frames with these numbers, from 0, of a run at this noise and seed.
 
-        Return their whole codewords, and the LLRs that the decoder was given, as float32.
+        Return their whole codewords, and the LLRs that the decoder was given, as float32. A
+        chain's have an axis for its blocks. With `retransmit`, they are the last sum of LLRs.
         """
         setup, listed = self._setup, batch.host_array(numbers, "list numbers")
         first = Frames(
@@ -262,8 +346,8 @@ class Link:
         )
         if listed.dtype.kind == "b" or batch.outside_field(listed, 1 << 62).any():
             raise InputError("numbers must list frames as whole numbers from 0, such as [17, 90].")
-        words = np.empty((*listed.shape, setup.code.n), setup.field.dtype)
-        llr = np.empty(listed.shape + frame_shape(setup.code.n, setup.code.q), np.float32)
+        words = np.empty(listed.shape + setup.shapes[0], setup.field.dtype)
+        llr = np.empty(listed.shape + setup.shapes[1], np.float32)
         loop = PlainLoop(stages.until_decoding(setup.stages))
         for place, number in np.ndenumerate(listed):
             made = loop.batch(first._replace(first=int(number)))
@@ -271,7 +355,8 @@ class Link:
         return like(numbers, (words, llr))
 
     def __getstate__(self) -> dict[str, object]:
-        return {field.name: getattr(self._setup, field.name) for field in fields(Setup)}
+        values = ((field, getattr(self._setup, field.name)) for field in fields(Setup))
+        return {f.name: value for f, value in values if f.default is MISSING or value}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The first release stored the whole Setup. A field added since then needs a default."""
@@ -285,6 +370,10 @@ class Link:
 
 def with_interleaver(label: str, interleave: str | None) -> str:
     return label if interleave is None else f"{label} with {interleave} interleaver"
+
+
+def with_harq(label: str, versions: Sequence[int]) -> str:
+    return f"{label} with HARQ {','.join(map(str, versions))}" if versions else label
 
 
 def setup_of(link: Link) -> Setup:
@@ -331,13 +420,16 @@ def curve_of(link: Link, seed: int) -> Curve:
     head = [STREAM_VERSION, code.q, code.poly, code.n, channel, decoder, seed, *map(len, arrays)]
     if outer := outer_checks(code):
         head.append(f"outer checks {outer}")
+    if setup.chain:
+        head.append(layout_of(setup.chain).identity)
+    head += [[[size, len(sent)] for size, sent in runs] for runs in setup.transmissions]
     digest = hashlib.sha256(json.dumps(head).encode())
-    for array in arrays:
+    for array in *arrays, *(sent for runs in setup.transmissions for _, sent in runs):
         digest.update(np.asarray(array, "<i4").tobytes())
     return Curve(
         label=setup.label,
-        n=len(setup.sent),
-        k=len(setup.counted),
+        n=setup.n,
+        k=setup.k,
         q=code.q,
         rate=setup.rate,
         channel=channel,

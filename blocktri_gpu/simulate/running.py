@@ -104,8 +104,9 @@ def run(
     most, kept = checked_int(max_failures, "max_failures", 1), None
     if failures is not None:
         kept = FailuresFile(check_failures_path(failures, output), link, curve, most)
+    again = len(setup.transmissions) > 1
     with open_pool(link, workers, device) as pool, (clock := WorkingClock()).running():
-        file, own = None if output is None else ResultsFile(output), bool(setup.own_parts)
+        file, own = None if output is None else ResultsFile(output, again), bool(setup.own_parts)
         # Rebuilding a failed frame calls a user's function, which a single thread must not overlap.
         ahead = 1 if own and kept else 2
         sweep = _Sweep(pool, stop, file, kept, progress or (lambda _: None), clock.now, own, ahead)

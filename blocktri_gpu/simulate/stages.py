@@ -7,7 +7,7 @@ stages, and must give the counters of this one.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import astuple, dataclass, field
 from types import ModuleType
 from typing import Any, NamedTuple, Protocol, TypeAlias, cast
@@ -232,8 +232,19 @@ class Count(NamedTuple):
 
 
 def until_decoding(stages: Sequence[Stage]) -> Sequence[Stage]:
-    """Return the stages that lead to the LLRs of whole words."""
-    return stages[: 1 + [type(stage) for stage in stages].index(Recover)]
+    """Return the stages that lead to the LLRs of whole words. In a chain that takes them all."""
+    kinds = [type(stage) for stage in stages]
+    return stages[: 1 + kinds.index(Recover)] if Recover in kinds else stages
+
+
+def channel_among(stages: Iterable[object]) -> Transmit | DrawLlrs | None:
+    """Return the first built-in channel, which may lie within a stage."""
+    for stage in stages:
+        if isinstance(stage, Transmit | DrawLlrs):
+            return stage
+        if isinstance(stage, tuple) and (inner := channel_among(stage)):
+            return inner
+    return None
 
 
 class PlainLoop:
@@ -244,10 +255,12 @@ class PlainLoop:
     def __init__(self, stages: Sequence[Stage], device: Device = CPU) -> None:
         self._steps, self._xp = [stage.prepare(device) for stage in stages], device.xp
         self._block = math.lcm(*(getattr(stage, "block", 1) for stage in stages))
-        code = next(stage.code for stage in stages if isinstance(stage, Encode))
+        encode: Any = next(stage for stage in stages if hasattr(stage, "code"))
+        code, blocks = encode.code, getattr(encode, "blocks", 1)
         as_bits = code.q == 2 or any(isinstance(stage, BitLlrs) for stage in stages)
         values = code.n * (field_of(code).degree if as_bits else code.q)
-        self.most_frames = max(32, (_BATCH_VALUES >> 3 * (as_bits and code.q > 2)) // values)
+        words = max(32, (_BATCH_VALUES >> 3 * (as_bits and code.q > 2)) // values)
+        self.most_frames = max(1, words // blocks)
 
     def batch(self, frames: Frames) -> Batch:
         """Return all that the stages make of these frames."""
