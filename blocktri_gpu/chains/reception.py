@@ -8,6 +8,7 @@ from ..codes.selection import Selection
 from ..core.arrays import Array
 from ..core.llr import CERTAIN
 from ..files.llrs import FrameShape
+from .chain import CodingChain
 from .combining import Combiner
 
 
@@ -37,11 +38,30 @@ class Reception:
 
     def recover(self, frame: FrameShape, stored: Array, unit: float) -> Array:
         """Return the LLRs of whole words, given the LLR that a stored 1 stands for."""
-        with np.errstate(over="ignore"):
-            llr = np.multiply(stored, unit, dtype=np.result_type(stored.dtype, np.float32))
-        if not frame.shape[1:]:  # or a repeat could add infinities of both signs
-            np.clip(llr, -CERTAIN, CERTAIN, out=llr)
+        llr = _scaled(frame, stored, unit)
         if self._symbols[frame] == len(self._sent.sent):
             return self._combiner.combine(llr, np)
         llr[:, self._sent.shortened] = np.inf  # only binary codes have fillers
         return llr
+
+
+class ChainReception:
+    """The same for a chain. A whole frame is the words of its code blocks, end to end."""
+
+    def __init__(self, chain: CodingChain) -> None:
+        self._chain, self.frames = chain, [FrameShape((chain.n,), "LLRs as sent")]
+
+    def whole_shape(self, frame: FrameShape) -> tuple[int, ...]:
+        return (self._chain.blocks * self._chain.code.n,)
+
+    def recover(self, frame: FrameShape, stored: Array, unit: float) -> Array:
+        llr = self._chain.recover(_scaled(frame, stored, unit))
+        return np.asarray(llr).reshape(len(stored), -1)
+
+
+def _scaled(frame: FrameShape, stored: Array, unit: float) -> Array:
+    with np.errstate(over="ignore"):
+        llr: Array = np.multiply(stored, unit, dtype=np.result_type(stored.dtype, np.float32))
+    if not frame.shape[1:]:  # or a repeat could add infinities of both signs
+        np.clip(llr, -CERTAIN, CERTAIN, out=llr)
+    return llr

@@ -5,6 +5,8 @@ the encoder's own problem, with U for the parity. Columns of U that get no pivot
 If there is one, two messages are sent as the same symbols.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..algebra.field import field_of
@@ -15,6 +17,7 @@ from ..encoding.dispatch import Runner
 from ..encoding.factor.triangulation import fixed_form
 from ..encoding.factor.two_pass import two_pass
 from ..encoding.schedule.program import Program
+from .chain import CodingChain, layout_of
 
 
 class Solver:
@@ -38,3 +41,32 @@ class Solver:
         words = self.words(frames)
         agrees = (words.take(self._sent, axis=1) == frames).all(axis=1)
         return np.asarray(agrees & self._code.is_codeword(words))
+
+
+class ChainSolver:
+    """The same for each code block of a chain's frames."""
+
+    def __init__(self, chain: CodingChain) -> None:
+        self._chain, self._layout = chain, layout_of(chain)
+        selections = self._layout.selections
+        distinct = {each: Solver(chain.code, each) for each in set(selections)}
+        self._solvers = [distinct[each] for each in selections]
+        self._ends = np.cumsum([len(each.sent) for each in selections])
+        self.undetermined = sum(solver.undetermined for solver in self._solvers)
+
+    def words(self, frames: Array) -> Array:
+        """Return the words of each frame's blocks, in the shape (frames, blocks, code.n)."""
+        return np.stack([solver.words(bits) for solver, bits in self._blocks(frames)], axis=1)
+
+    def is_valid(self, frames: Array) -> Array:
+        """Test the blocks by H, and the outer code too if the frames determine its bits."""
+        valid = np.all([solver.is_valid(bits) for solver, bits in self._blocks(frames)], axis=0)
+        if not self.undetermined:  # `check` would pass errors that BCH can correct
+            again = self._chain.encode(self._chain.extract(self.words(frames)))
+            valid &= (again == frames).all(axis=1)
+        return np.asarray(valid)
+
+    def _blocks(self, frames: Array) -> Iterator[tuple[Solver, Array]]:
+        if self._layout.scrambling is not None:
+            frames = frames ^ self._layout.scrambling
+        return zip(self._solvers, np.split(frames, self._ends[:-1], axis=1), strict=True)

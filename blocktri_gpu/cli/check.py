@@ -21,6 +21,7 @@ def command(
 
     The exit status is 0 if all are codewords, 1 if some are not, and 2 for bad input.
     Where a word holds only the symbols that are sent, the others are solved for.
+    A chain's frames must also have the right CRCs or BCH parity.
     """
     flags.check_inputs(source.path, words)
     framing, tally = frames.of(source), flags.Tally()
@@ -39,6 +40,8 @@ def command(
         talk.say(f"Read {reader.name} as {reader.form}.")
     if invalid == count > 0 and framing.is_whole and framing.code.punctured:
         talk.say("If the words lack the code's punctured columns, add --as-sent.")
+    if source.is_chain and framing.solver.undetermined:
+        talk.warn("These frames do not determine their payloads, so the CRCs were not tested.")
     text = f"{counted(count, 'word')}: {count - invalid} valid, {invalid} invalid."
     if invalid:
         text += f"\nInvalid, counted from 0: {tally}"

@@ -13,9 +13,11 @@ import numpy as np
 from ..core.arrays import Array
 from ..decoding.rules import Decoded
 from ..files.llrs import RAW_TYPES, FixedPoint
+from .sources import CodeSource
 
 _SAMPLE = 8  # frames that are decoded again
 _TYPICAL, _OVERCONFIDENT = 4, 16  # median magnitudes: near a waterfall, and where nothing fails
+_ENERGY_MARGIN = 1.5  # more than the mean of a short frame strays
 _CHANCE = 8  # corrected bits that prove nothing
 
 
@@ -24,13 +26,14 @@ class Diagnosis:
     """`recover` takes stored frames and the LLR of a stored 1, which is `factor` by the flags.
 
     `decode` takes LLRs and a limit on the iterations, or None for the decoder's own.
+    `settings` names the flags that must be the sender's, if CODE takes any.
     """
 
     recover: Callable[[Array, float], Array]
     decode: Callable[[Array, int | None], Decoded]
     factor: float
     format: str
-    is_5g: bool
+    settings: str | None
 
     def doubt(self, stored: Array, found: Decoded) -> str | None:
         """Return a doubt about the first batch, whether or not it converged."""
@@ -62,12 +65,11 @@ class Diagnosis:
                     f"magnitude is {median:.3g}, and frames that fail do converge with --unit "
                     f"{abs(self.factor) * ratio:g}. Give --unit the LLR that a stored 1 stands for."
                 )
-        if found.converged.any() or not (self.is_5g or self.format in RAW_TYPES):
+        if found.converged.any() or not (self.settings or self.format in RAW_TYPES):
             return None
         return "None of the first frames converges. If noise is not the cause, check that " + (
-            "--base-graph, --rv, --bits-per-symbol and --buffer are the sender's. By default the "
-            "base graph follows from K and N, and a sender may have chosen the other."
-            if self.is_5g
+            self.settings
+            if self.settings
             else f"the input is little-endian {self.format} (--input-format), is signed "
             "(--offset-binary), and starts where a frame does."
         )
@@ -114,6 +116,33 @@ class Diagnosis:
             f"In the first frames the decoder overrules {corrected} hard decisions, but only "
             f"{fewer} {self._other_sign}"
         )
+
+
+def settings_of(source: CodeSource) -> str | None:
+    if source.is_block:
+        return (
+            "--base-graph, --rv, --bits-per-symbol and --buffer are the sender's. By default the "
+            "base graph follows from K and N, and a sender may have chosen the other."
+        )
+    if not source.is_chain:
+        return None
+    if source.bch or source.modulation:
+        return "--modulation is the sender's, and that the input starts where a frame does."
+    return "--scrambling, --rv, --layers, --buffer, Qm and the target rate are the sender's."
+
+
+def of_symbols(symbols: Array, n0: float, found: Decoded, settings: str | None) -> str | None:
+    """Return a doubt about the first batch of complex symbols."""
+    energy = float(np.mean(np.abs(symbols[:_SAMPLE].astype(complex)) ** 2))
+    # The noise may be weaker than stated, down to none.
+    if not 1 / _ENERGY_MARGIN < energy < (1 + n0) * _ENERGY_MARGIN:
+        return (
+            f"The first symbols have a mean energy of {energy:.3g}, where {1 + n0:.3g} is due. "
+            "Scale them so that the constellation has a mean energy of 1, and check --esn0."
+        )
+    if found.converged.any():
+        return None
+    return f"None of the first frames converges. If noise is not the cause, check that {settings}"
 
 
 def _median_magnitude(values: Array) -> float:

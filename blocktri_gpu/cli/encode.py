@@ -1,8 +1,9 @@
 """`blocktri encode`: messages to codewords, a batch at a time."""
 
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -12,25 +13,48 @@ import typer
 
 from ..algebra.field import field_of
 from ..core.arrays import Array, ceil_div
-from ..core.batch import Layout, Words
+from ..core.batch import Layout
 from ..encoding.encoder import Encoder
 from ..encoding.saved import is_saved_encoder
-from ..encoding.schedule.schedule import messages_of
 from ..errors import InputError
+from ..files import samples as samplefiles
 from ..files import words as wordfiles
+from ..files.matrices.writing import suffix_of
+from ..files.words.form import format_by_name
 from . import talk
 from . import word_flags as flags
-from .framing import Coder, FrameFlags
+from .framing import Coder, FrameFlags, Framing
 from .reports import Json, counted, report
 from .sources import EncoderSource, option
 from .summary import message_is_first, stream_facts
 from .targets import check_output
 
 
+@dataclass(frozen=True)
+class SentFlags(flags.OutputFlags):
+    complex: Annotated[
+        bool, typer.Option("--complex", help="Write a chain's complex symbols, in place of bits.")
+    ] = False
+
+    def symbol_format(self) -> str | None:
+        """Return the format of complex symbols, if they are what is written."""
+        if not self.complex and (
+            self.output_format or suffix_of(self.output) not in samplefiles.SUFFIXES
+        ):
+            return None
+        stated = self.output_format or format_by_name(self.output)
+        if stated not in (None, "npy", "raw"):
+            raise InputError(
+                f"The format {stated} cannot hold complex symbols. End the name in .npy or .cf32, "
+                "or give --output-format npy or raw."
+            )
+        return "npy" if stated == "npy" else "complex64"
+
+
 def command(
     source: EncoderSource,
     inputs: flags.InputFlags,
-    outputs: flags.OutputFlags,
+    outputs: SentFlags,
     frames: FrameFlags,
     messages: Annotated[
         Path | None,
@@ -45,7 +69,7 @@ def command(
 ) -> None:
     """Turn messages into codewords.
 
-    For nr-K-N, and with --puncture, --shorten or --as-sent, it writes only what is sent.
+    For nr-K-N or a chain, and with --puncture, --shorten or --as-sent, it writes only what is sent.
     If the message is not in the first k columns, the encoder is saved beside the output, so that
     `extract` can always recover the messages.
     """
@@ -55,42 +79,51 @@ def command(
     whole = None if framing.coder else source.encoder()
     encoder, code, reader = framing.around(source.encoder), framing.code, None
     beside = _place_for_encoder(source, outputs, whole, messages) if whole else None
+    of_symbols, count = outputs.symbol_format(), 0
     with ExitStack() as stack:
         if messages is not None:
-            reader = stack.enter_context(inputs.open(messages, _messages(encoder), code, pad))
-            form = outputs.form(code, inputs.bit_order, reader.form.format)
+            wanted = framing.messages(encoder)
+            reader = stack.enter_context(inputs.open(messages, wanted, framing.longest, pad))
+        leading = reader.leading if reader else (random or 0,)
+        layout: Layout = "symbols"
+        if of_symbols:
+            format, described = of_symbols, f"{of_symbols}, complex symbols"
+            write = _open_symbols(stack, framing, outputs.output, format, leading)
+        else:
+            form = outputs.form(code, inputs.bit_order, reader.form.format if reader else "text")
+            format, described = form.format, str(form)
             # Stay packed if either end is: packing the other end is cheaper than unpacking.
-            layout: Layout = "packed" if form.layout == "packed" else reader.form.layout
-            leading = reader.leading
-            advance = stack.enter_context(outputs.progress("Encoding", reader.file.size))
+            layout = reader.form.layout if reader and form.layout != "packed" else form.layout
+            save = partial(whole.save, beside) if whole and beside else lambda: None
+            opened = wordfiles.write_words(outputs.output, form, encoder.n, leading, save)
+            write = partial(stack.enter_context(opened).write, layout=layout)
+        advance = stack.enter_context(
+            outputs.progress("Encoding", reader.file.size if reader else random)
+        )
+        if reader:
             batches = flags.follow(reader.file, reader.batches(layout), advance)
         else:
-            form = outputs.form(code, inputs.bit_order, "text")
-            layout, leading = form.layout, (random or 0,)
             seed = secrets.randbits(32) if seed is None else seed
-            advance = stack.enter_context(outputs.progress("Encoding", random))
             batches = _random_messages(encoder, random or 0, seed, layout)
-        save = partial(whole.save, beside) if whole and beside else lambda: None
-        with wordfiles.write_words(outputs.output, form, encoder.n, leading, save) as writer:
-            words = None
-            for batch in batches:
-                reusable = None if words is None else words[: len(batch)]
-                words = encoder.encode(batch, out=reusable, layout=layout)
-                writer.write(words, layout)
-                advance(0 if reader else len(batch))
+        words = None
+        for batch in batches:
+            reusable = None if words is None else words[: len(batch)]
+            write(words := encoder.encode(batch, out=reusable, layout=layout))
+            count += len(batch)
+            advance(0 if reader else len(batch))
 
     padded = reader.source.padded if reader else 0
     if reader:
-        flags.warn_if_empty(reader, writer.count)
+        flags.warn_if_empty(reader, count)
     if padded:
         talk.say(f"Added {counted(padded, 'zero')} to the last message.")
     origin = f"from {reader.name} ({reader.form})" if reader else f"drawn with --seed {seed}"
-    talk.say(f"Encoded {counted(writer.count, 'message')} {origin} to {outputs.name} ({form}).")
+    talk.say(f"Encoded {counted(count, 'message')} {origin} to {outputs.name} ({described}).")
     if whole:
         _report_message_positions(source, whole, beside)
     if as_json:
         facts = {"padded": padded, "seed": seed, "encoder": beside and str(beside)}
-        report(stream_facts(encoder, writer.count, form) | facts, "", True)
+        report(stream_facts(encoder, count, format) | facts, "", True)
 
 
 def _check_flags(messages: Path | None, count: int | None, seed: int | None, reads: bool) -> None:
@@ -102,12 +135,13 @@ def _check_flags(messages: Path | None, count: int | None, seed: int | None, rea
         raise InputError("--pad and --input-format apply to a file. Leave them out with --random.")
 
 
-def _messages(encoder: Coder) -> Words:
-    if isinstance(encoder, Encoder):
-        return messages_of(encoder.schedule)
-    from ..chains.matcher import unshortened_messages
-
-    return unshortened_messages(encoder)
+def _open_symbols(
+    stack: ExitStack, framing: Framing, path: Path, format: str, leading: tuple[int, ...] | None
+) -> Callable[[Array], None]:
+    """Return a function that takes the bits of frames, and writes their symbols."""
+    channel, length = framing.modem()
+    write = stack.enter_context(samplefiles.write_samples(path, format, length, leading))
+    return lambda bits: write(channel.modulate(bits))
 
 
 def _random_messages(encoder: Coder, count: int, seed: int, layout: Layout) -> Iterator[Array]:

@@ -33,6 +33,7 @@ def command(
 
     If CODE is a matrix file and `encode` saved its encoder beside WORDS, that encoder is used.
     Where a word holds only the symbols that are sent, the others are solved for.
+    A chain gives its payloads, without CRC or BCH parity.
     """
     outputs.check(as_json, source.path, words, flags.encoder_beside(words))
     framing = frames.of(source)
@@ -64,7 +65,7 @@ def command(
         f"to {outputs.name} ({form})."
     )
     if as_json:
-        report(stream_facts(encoder, writer.count, form), "", True)
+        report(stream_facts(encoder, writer.count, form.format), "", True)
 
 
 def _require_determined(framing: Framing, source: PreparedSource) -> None:

@@ -19,16 +19,20 @@ from ..codes.selection import Selection
 from ..core.arrays import Array
 from ..core.batch import Words
 from ..encoding.encoder import Encoder
+from ..encoding.schedule.schedule import messages_of
 from ..errors import InputError
 from ..files.words import WordReader
 from .sources import CodeSource, columns, option
 from .word_flags import InputFlags
 
 if TYPE_CHECKING:
+    from ..chains.chain import CodingChain
     from ..chains.matcher import RateMatcher
-    from ..chains.solving import Solver
+    from ..chains.reception import ChainReception, Reception
+    from ..chains.solving import ChainSolver, Solver
+    from ..channel.gaussian import AWGN
 
-Coder: TypeAlias = "Encoder | RateMatcher"
+Coder: TypeAlias = "Encoder | RateMatcher | CodingChain"
 
 
 @dataclass(frozen=True)
@@ -54,13 +58,15 @@ class FrameFlags(ColumnFlags):
 
     def of(self, source: CodeSource) -> "Framing":
         has_columns = self != FrameFlags(as_sent=self.as_sent)
-        if coder := source.matcher():
-            if has_columns:
-                raise InputError(
-                    f"{source.label} already says which columns are sent. "
-                    "Leave out --puncture and --shorten."
-                )
-            return Framing(coder.code, coder=coder, is_stated=self.as_sent)
+        if has_columns and (source.is_chain or source.is_block):
+            raise InputError(
+                f"{source.label} already says which columns are sent. "
+                "Leave out --puncture and --shorten."
+            )
+        if source.chain:
+            return ChainFraming(source.chain.code, chain=source.chain)
+        if match := source.matcher():
+            return Framing(match.code, match=match, is_stated=self.as_sent)
         code = source.code()
         if has_columns or (self.as_sent and code.punctured):
             cut = Selection.without(code, *self.listed(code.n))
@@ -70,29 +76,30 @@ class FrameFlags(ColumnFlags):
 
 @dataclass(frozen=True)
 class Framing:
-    """With neither `cut` nor `coder`, a frame is a whole codeword."""
+    """With neither `cut` nor a coder, a frame is a whole codeword."""
 
     code: Code
     cut: Selection | None = None  # by flags
-    coder: "RateMatcher | None" = None  # by CODE
+    match: "RateMatcher | None" = None  # by CODE
     is_stated: bool = False  # flags have ruled out whole codewords
+
+    @property
+    def coder(self) -> "RateMatcher | CodingChain | None":
+        """What makes the frames, if CODE itself says what is sent."""
+        return self.match
 
     @property
     def is_whole(self) -> bool:
         return not (self.cut or self.coder)
 
     @property
-    def selection(self) -> Selection:
-        """The columns that a transmitter sends."""
-        if self.coder:
-            from ..chains.matcher import selection_of
-
-            return selection_of(self.coder)
-        return self.cut or Selection.without(self.code)
+    def blocks(self) -> int:
+        """The codewords that a frame is cut from."""
+        return 1
 
     @property
     def words(self) -> Words:
-        n = self.code.n if self.is_whole else len(self.selection.sent)
+        n = self.coder.n if self.coder else len(self.cut.sent) if self.cut else self.code.n
         words = Words.of_code(n, field_of(self.code))
         if self.is_whole and self.code.punctured:
             sent = n - len(self.code.punctured)
@@ -101,15 +108,19 @@ class Framing:
 
     def open(self, inputs: InputFlags, path: Path) -> AbstractContextManager[WordReader]:
         """Open a file of frames. Its shape may show that the punctured columns are left out."""
-        sent = self.code.n - len(self.code.punctured)
-        other = Words.of_code(sent, field_of(self.code)) if self.is_whole and sent else None
-        return inputs.open(
-            path, self.words, self.code, other=other if self.code.punctured else None
-        )
+        sent, other = self.code.n - len(self.code.punctured), None
+        if self.is_whole and 0 < sent < self.code.n:
+            other = Words.of_code(sent, field_of(self.code))
+        return inputs.open(path, self.words, self.longest, other=other)
+
+    @property
+    def longest(self) -> int:
+        """The symbols that a frame takes up on its way."""
+        return max(self.words.length, self.blocks * self.code.n)
 
     def as_in(self, reader: WordReader) -> "Framing":
         """Return the framing of a file that `open` gave."""
-        return self if reader.source.words == self.words else replace(self, cut=self.selection)
+        return self if reader.source.words == self.words else replace(self, cut=self._selection)
 
     def around(self, encoder: Callable[[], Encoder]) -> Coder:
         """Return what makes these frames. `encoder` is called unless CODE brings its own."""
@@ -119,14 +130,76 @@ class Framing:
 
         return RateMatcher(encoder(), self.cut.sent, self.cut.shortened)
 
+    def messages(self, coder: Coder) -> Words:
+        """Describe the messages of what `around` returned."""
+        if isinstance(coder, Encoder):
+            return messages_of(coder.schedule)
+        from ..chains.matcher import RateMatcher, unshortened_messages
+
+        if isinstance(coder, RateMatcher):
+            return unshortened_messages(coder)
+        rule = f"k = {coder.k}, without any CRC or BCH parity"
+        return Words("message", coder.k, rule, field_of(self.code))
+
     @cached_property
-    def solver(self) -> "Solver":
+    def solver(self) -> "Solver | ChainSolver":
         from ..chains.solving import Solver
 
-        return Solver(self.code, self.selection)
+        return Solver(self.code, self._selection)
 
     def is_valid(self, frames: Array) -> Array:
         """Tell which frames are sent for some message."""
         test: Callable[[Array], Array]
         test = self.code.is_codeword if self.is_whole else self.solver.is_valid
         return test(frames)
+
+    def reception(self) -> "Reception | ChainReception":
+        from ..chains.reception import Reception
+
+        return Reception(self.code, self._selection, or_whole=not self.is_stated)
+
+    def modem(self) -> "tuple[AWGN, int]":
+        """Return a channel with the standard's constellation, and the symbols of a frame."""
+        raise InputError(
+            "Complex symbols need a standard's constellation. Use a 5G transport block, such as "
+            "nr-tb-8456-16896, or a DVB-S2 name with --modulation."
+        )
+
+    @property
+    def _selection(self) -> Selection:
+        if self.match:
+            from ..chains.matcher import selection_of
+
+            return selection_of(self.match)
+        return self.cut or Selection.without(self.code)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChainFraming(Framing):
+    chain: "CodingChain"
+
+    @property
+    def coder(self) -> "CodingChain":
+        return self.chain
+
+    @property
+    def blocks(self) -> int:
+        return self.chain.blocks
+
+    @cached_property
+    def solver(self) -> "ChainSolver":
+        from ..chains.solving import ChainSolver
+
+        return ChainSolver(self.chain)
+
+    def reception(self) -> "ChainReception":
+        from ..chains.reception import ChainReception
+
+        return ChainReception(self.chain)
+
+    def modem(self) -> "tuple[AWGN, int]":
+        from ..channel.gaussian import AWGN
+
+        if (points := self.chain.constellation) is None:
+            return super().modem()
+        return AWGN(constellation=points), self.chain.n // (len(points).bit_length() - 1)

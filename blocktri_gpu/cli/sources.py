@@ -2,12 +2,12 @@
 
 A command takes one of these classes as a parameter and gets all its fields as flags:
 
-    CodeSource        CODE, the keywords of `read_code`, and those of `RateMatcher.nr`
+    CodeSource        CODE, and the keywords of `read_code`, `RateMatcher.nr` and `CodingChain`
     PreparedSource    also --method and --message
     EncoderSource     also --device, --threads and --route
 
-A command that works on what is sent asks for `matcher()`, and for `code()` or `encoder()` only if
-that is None. For nr-K-N those two give the mother code, and say so.
+A command that works on what is sent asks for `coder()`, and for `code()` or `encoder()` only if
+that is None. For a code block or a chain those two give the mother code, and say so.
 """
 
 import dataclasses
@@ -17,7 +17,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import typer
 
@@ -32,7 +32,27 @@ if TYPE_CHECKING:
     from ..chains.nr import CodeBlock
 
 _CODE_BLOCK = re.compile(r"nr-([0-9]{1,18})-([0-9]{1,18})", re.IGNORECASE)
+_TRANSPORT_BLOCK = re.compile(r"nr-tb-([0-9]{1,18})-([0-9]{1,18})", re.IGNORECASE)
+_WITH_BCH = re.compile(r"(dvb|atsc3)-.*", re.IGNORECASE)
+_BY_MCS = re.compile("nr-tb", re.IGNORECASE)
 _BLOCK_FLAGS = ("rv", "bits_per_symbol", "base_graph", "buffer")
+_TRANSPORT_FLAGS = ("rv", "layers", "buffer", "scrambling")
+
+# The names that take flags of their own: how an error calls each, and those flags.
+_FAMILIES = {
+    _CODE_BLOCK: ("a 5G code block, such as the CODE nr-1000-2000", _BLOCK_FLAGS),
+    _TRANSPORT_BLOCK: (
+        "a 5G transport block of a given size, such as nr-tb-8456-16896",
+        ("bits_per_symbol", "target_rate", *_TRANSPORT_FLAGS),
+    ),
+    _BY_MCS: (
+        "a 5G transport block by its MCS, the CODE nr-tb",
+        ("mcs", "mcs_table", "resource_elements", *_TRANSPORT_FLAGS),
+    ),
+    _WITH_BCH: ("a DVB or ATSC name, such as dvb-s2-64800-2/3", ("bch", "modulation")),
+}
+_NAME_FLAGS = {flag for _, flags in _FAMILIES.values() for flag in flags}
+_IN_LABELS = {"rv": "rv", "bits_per_symbol": "Qm", "base_graph": "BG", "buffer": "Ncb"}
 
 
 def integer(text: str) -> int:
@@ -48,7 +68,10 @@ def option(metavar: str, text: str, *names: str, **settings: Any) -> Any:
     return typer.Option(*names, metavar=metavar, help=text, **settings)
 
 
-CODE_HELP = "A matrix file, a saved encoder, a name from 'blocktri codes', or nr-K-N for 5G."
+CODE_HELP = (
+    "A matrix file, a saved encoder, a name from 'blocktri codes', or for 5G the code block nr-K-N "
+    "or the transport block nr-tb-K-N or nr-tb."
+)
 
 Order = Annotated[int | None, option("Q", "The order of the field GF(Q).", "--q")]
 Device = Annotated[str, option("NAME", "auto, cpu, cuda or cuda:1.", "--device")]
@@ -68,22 +91,40 @@ class CodeSource:
     n: Annotated[int | None, option("N", "The block length of a DVB address table.", "--n")] = None
     transpose: Annotated[bool, typer.Option("--transpose", help="CODE holds H transposed.")] = False
     rv: Annotated[
-        int | None, option("RV", "For nr-K-N: the redundancy version; by default 0.", "--rv")
+        int | None, option("RV", "For 5G: the redundancy version; by default 0.", "--rv")
     ] = None
     bits_per_symbol: Annotated[
-        int | None, option("QM", "For nr-K-N: the modulation order Qm; by default 1.")
+        int | None, option("QM", "For 5G: Qm; by default 1, and 2 in nr-tb-K-N.")
     ] = None
     base_graph: Annotated[
         int | None, option("BG", "For nr-K-N: base graph 1 or 2; by default the standard's.")
     ] = None
-    buffer: Annotated[int | None, option("NCB", "For nr-K-N: the circular buffer's size.")] = None
+    buffer: Annotated[int | None, option("NCB", "For 5G: the circular buffer's size.")] = None
+    mcs: Annotated[int | None, option("INDEX", "For nr-tb: the MCS index.", "--mcs")] = None
+    mcs_table: Annotated[int | None, option("TABLE", "For nr-tb: 1 to 4; by default 1.")] = None
+    resource_elements: Annotated[
+        int | None, option("COUNT", "For nr-tb: the resource elements of each layer.")
+    ] = None
+    target_rate: Annotated[
+        float | None, option("R", "For nr-tb-K-N: the rate that chooses the base graph.")
+    ] = None
+    layers: Annotated[int | None, option("COUNT", "For a transport block; by default 1.")] = None
+    scrambling: Annotated[
+        int | None, option("C_INIT", "For a transport block; by default none.", parser=integer)
+    ] = None
+    bch: Annotated[bool, typer.Option("--bch", help="For DVB and ATSC: add the BCH code.")] = False
+    modulation: Annotated[
+        str | None, option("NAME", "For DVB-S2: qpsk, 8psk, 16apsk or 32apsk. It implies --bch.")
+    ] = None
 
     def __post_init__(self) -> None:
-        given = [name for name in _BLOCK_FLAGS if getattr(self, name) is not None]
-        if given and not self.is_block:
+        taken = _FAMILIES[self._family][1] if self._family else ()
+        given = [name for name in self.given(CodeSource) if name in _NAME_FLAGS - set(taken)]
+        if given:
+            takers = [noun for noun, flags in _FAMILIES.values() if given[0] in flags]
             raise InputError(
-                f"Only a 5G code block, such as the CODE nr-1000-2000, takes {_flags(given)}. "
-                f"Leave {'them' if given[1:] else 'it'} out."
+                f"Only {', or '.join(takers)}, takes {_flags(given[:1])}. "
+                f"Leave out {_flags(given)}."
             )
 
     @cached_property
@@ -96,27 +137,50 @@ class CodeSource:
     @property
     def is_block(self) -> bool:
         """Whether CODE is nr-K-N."""
-        return bool(_CODE_BLOCK.fullmatch(str(self.path))) and not self._is_file
+        return self._family is _CODE_BLOCK
+
+    @property
+    def is_chain(self) -> bool:
+        """Whether CODE has an outer code."""
+        return (
+            self._family in (_TRANSPORT_BLOCK, _BY_MCS) or self.bch or self.modulation is not None
+        )
+
+    @property
+    def lacks_bch(self) -> bool:
+        """Whether CODE is the LDPC code alone of a standard that has a BCH code too."""
+        return self._family is _WITH_BCH and not self.is_chain
+
+    def on_qam(self, order: int | None) -> Self:
+        """Let a QAM set the bits per symbol, where CODE takes them and no flag has."""
+        if (
+            order
+            and self._family in (_CODE_BLOCK, _TRANSPORT_BLOCK)
+            and self.bits_per_symbol is None
+        ):
+            return dataclasses.replace(self, bits_per_symbol=order.bit_length() - 1)
+        return self
 
     @property
     def label(self) -> str:
         """A short name for the code, in results and plots."""
+        changed = [f"{a}={b}" for name, a in _IN_LABELS.items() if (b := getattr(self, name))]
+        if chain := self.chain:
+            from ..chains.chain import layout_of
+
+            return " ".join([layout_of(chain).name, *changed])
         if self.is_block:
-            settings = self.rv, self.bits_per_symbol, self.base_graph, self.buffer
-            changed = zip(("rv", "Qm", "BG", "Ncb"), settings, strict=True)
-            return " ".join([str(self.path).lower(), *(f"{a}={b}" for a, b in changed if b)])
+            return " ".join([str(self.path).lower(), *changed])
         is_file_type = self.path.suffix[1:].isalpha()  # unlike the ends of 96.33.964 and H.v2
         return self._name or (self.path.stem if is_file_type else self.path.name)
 
     @cached_property
     def reading(self) -> formats.Reading:
         """The matrix's code and what was assumed. A file is read once, since it may be a pipe."""
+        if self.chain:
+            return formats.Reading(self.chain.code, "standard", (), ())
         if name := self._name:
-            if flags := self.given(CodeSource).keys() - set(_BLOCK_FLAGS):
-                raise InputError(
-                    f"{self.path} is a standard's code, whose matrix and field are fixed. "
-                    f"Leave out {_flags(sorted(flags))}."
-                )
+            self._refuse_matrix_flags()
             assumed = (_describe_block(self._block),) if self._block else ()
             return formats.Reading(bt.standard_code(name), "standard", assumed, ())
         path = Path("/dev/stdin") if str(self.path) == "-" else self.path
@@ -139,6 +203,32 @@ class CodeSource:
 
         return nr_matcher(self._block, self.prepare(self.reading.code))
 
+    @cached_property
+    def chain(self) -> "bt.CodingChain | None":
+        """The chain that CODE and its flags name, if they name one."""
+        if not self.is_chain:
+            return None
+        self._refuse_matrix_flags()
+        given, running = self.given(CodeSource), self._running()
+        running.pop("route", None)
+        if self._family is _WITH_BCH:
+            if not self._name:
+                self._refuse_unknown_name()
+            return bt.CodingChain.dvb(str(self._name), self.modulation, **running)
+        if self._family is _TRANSPORT_BLOCK:
+            k, n = map(int, str(self.path).split("-")[2:])
+            return bt.CodingChain.nr(k, n, rate=given.pop("target_rate", None), **given, **running)
+        if self.mcs is None or self.resource_elements is None:
+            raise InputError(
+                "nr-tb needs --mcs and --resource-elements, such as --mcs 10 --resource-elements "
+                "1560. Or give its sizes, as in nr-tb-8456-16896."
+            )
+        return bt.CodingChain.nr_mcs(table=given.pop("mcs_table", 1), **given, **running)
+
+    def coder(self) -> "bt.RateMatcher | bt.CodingChain | None":
+        """Return what makes the frames, if CODE itself says what is sent."""
+        return self.chain or self.matcher()
+
     def given(self, group: type["CodeSource"]) -> dict[str, Any]:
         """Return the group's flags that differ from their defaults."""
         fields = dataclasses.fields(group)[1:]
@@ -148,6 +238,18 @@ class CodeSource:
     def _is_file(self) -> bool:
         """Whether there is something to read, which wins over a name. A pipe counts."""
         return str(self.path) == "-" or (os.path.lexists(self.path) and not self.path.is_dir())
+
+    @cached_property
+    def _family(self) -> re.Pattern[str] | None:
+        found = (name for name in _FAMILIES if self.path and name.fullmatch(self.path.as_posix()))
+        return None if not (family := next(found, None)) or self._is_file else family
+
+    def _refuse_matrix_flags(self) -> None:
+        if flags := self.given(CodeSource).keys() - _NAME_FLAGS:
+            raise InputError(
+                f"{self.path} is a standard's code, whose matrix and field are fixed. "
+                f"Leave out {_flags(sorted(flags))}."
+            )
 
     @cached_property
     def _block(self) -> "CodeBlock | None":
@@ -175,6 +277,8 @@ class CodeSource:
                 f"{self.path} is cut from {self._block.mother}. This command works on that whole "
                 "code, without the rate matching."
             )
+        elif self.chain:
+            talk.warn(f"This command works on the LDPC code of {self.label}, without the chain.")
         return code
 
     def _refuse_unknown_name(self) -> None:
@@ -216,6 +320,11 @@ class PreparedSource(CodeSource):
         str,
         option("WHERE", "auto, first, last, free, or positions from 0 such as 0-99,200,202."),
     ] = "auto"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.is_chain and (self.method != "auto" or self.message not in ("auto", "first")):
+            raise InputError("A chain prepares its own encoder. Leave out --method and --message.")
 
     def encoder(self) -> "bt.Encoder":
         """Load or prepare the encoder."""

@@ -11,11 +11,10 @@ from ..codes.code import Code, outer_checks
 from ..core.arrays import Array
 from ..encoding.encoder import Encoder
 from ..encoding.schedule import Cost
-from ..files.words import WordFormat
 from .reports import counted
 
 if TYPE_CHECKING:
-    from ..chains.matcher import RateMatcher
+    from .framing import Coder
 
 _LISTED_RANGES = 6
 _LISTED_WEIGHTS = 12
@@ -53,10 +52,8 @@ def encoder_facts(encoder: Encoder) -> dict[str, object]:
     }
 
 
-def stream_facts(
-    encoder: "Encoder | RateMatcher", words: int, written: WordFormat
-) -> dict[str, object]:
-    return {"words": words, "k": encoder.k, "n": encoder.n, "output_format": written.format}
+def stream_facts(encoder: "Coder", words: int, format: str) -> dict[str, object]:
+    return {"words": words, "k": encoder.k, "n": encoder.n, "output_format": format}
 
 
 def code_lines(code: Code) -> dict[str, str]:

@@ -11,6 +11,8 @@ from ..errors import Option, marked, spelt
 
 _DELAY = 0.5  # seconds before progress appears, so that quick jobs neither flicker nor load rich
 
+_LONGER = {"table": "mcs_table", "rate": "target_rate"}  # flags that say more than their keywords
+
 _flags: dict[str, str] = {}  # by keyword
 
 
@@ -25,6 +27,7 @@ def speak_for(flags: Iterable[str]) -> None:
     """Register the flags of the running command, for `with_flags`."""
     _flags.clear()
     _flags.update({flag[2:].replace("-", "_"): flag for flag in flags if flag.startswith("--")})
+    _flags.update({name: _flags[long] for name, long in _LONGER.items() if long in _flags})
 
 
 def _as_flag(named: Option) -> str:

@@ -56,11 +56,12 @@ class InputFlags:
         self,
         path: Path,
         words: Words,
-        code: Code,
+        longest: int,
         pad: bool | None = None,
         other: Words | None = None,
     ) -> AbstractContextManager[WordReader]:
-        rows = wordfiles.batch_size(code.n)
+        """`longest` is the most symbols that the work makes of a word."""
+        rows = wordfiles.batch_size(longest)
         return wordfiles.read_words(
             path, words, rows, self.input_format, self.bit_order, pad, other
         )

@@ -44,6 +44,10 @@ RAW_TYPES: dict[str, np.dtype[np.generic]] = {
 FORMATS = ("npy", "text", "csv", "hex", *RAW_TYPES)
 SUFFIXES = {".npy": "npy", ".txt": "text", ".csv": "csv", ".hex": "hex", ".mem": "hex"}
 SUFFIXES |= {".f32": "float32", ".f64": "float64", ".i8": "int8", ".i16": "int16"}
+NEEDS_NOISE = (
+    f"it holds complex numbers, not LLRs. To decode a chain's symbols, give their Es/N0 in dB with "
+    f"{option('esn0')}."
+)
 _NOT_A_NUMBER = "it holds NaN. Write 0 for an unknown bit."
 # Numbers with a comma inside, and something else between them.
 _DECIMAL_COMMAS = re.compile(rb"\d,\d++(?:[eE][-+]?\d++)?\"?(?:[ \t]++|; *+)\"?[-+]?\d++,\d")
@@ -151,7 +155,7 @@ class LlrReader:
             self.frame, self._values = self._open_array()
         elif format in RAW_TYPES:
             self.frame = self._frame_of_run(file.size and file.size // RAW_TYPES[format].itemsize)
-            self._values = self._raw(RAW_TYPES[format])
+            self._values = read_raw(file, RAW_TYPES[format])
         else:
             self.frame, self._values = self._open_text()
 
@@ -197,21 +201,14 @@ class LlrReader:
             )
         return fitting[0]
 
-    def _raw(self, dtype: np.dtype[np.generic]) -> Iterator[Array]:
-        while data := self.file.read(_STEP * dtype.itemsize):
-            if len(data) % dtype.itemsize:
-                self.file.refuse(
-                    f"its {self.file.position} bytes are no whole number of {self.format} values. "
-                    f"Check that it is complete, and {option('input_format')}."
-                )
-            yield np.frombuffer(data, dtype)
-
     def _open_array(self) -> tuple[FrameShape, Iterator[Array]]:
         head = self.file.peek(LONGEST_HEADER)
         try:
-            header = parse_header(head)
+            header = parse_header(head, or_complex=True)
         except InputError as error:
             self.file.refuse(marked(error).partition(" Save")[0] + " Save LLRs with numpy.save.")
+        if header.dtype.kind == "c":
+            self.file.refuse(NEEDS_NOISE)
         if header.dtype.kind not in ("ifu" if self.fixed else "if"):
             advice = f" For unsigned LLRs, give {_UNSIGNED}." * (header.dtype.kind == "u")
             self.file.refuse(f"it holds {header.dtype} values. Save signed LLRs, not bits.{advice}")
@@ -278,6 +275,23 @@ class LlrReader:
         self._refuse_length(f"it has {count} value{'s' * int(count != 1)}", f"line {line}", advice)
 
 
+def read_raw(file: Input, dtype: np.dtype[np.generic]) -> Iterator[Array]:
+    """Yield the numbers of an unbroken stream."""
+    while data := file.read(_STEP * dtype.itemsize):
+        if len(data) % dtype.itemsize:
+            file.refuse(
+                f"its {file.position} bytes are no whole number of {dtype.name} values. "
+                "Check that it is complete"
+                + f", and {option('input_format')}" * (dtype.kind != "c")
+                + "."
+            )
+        yield np.frombuffer(data, dtype)
+
+
+def resembles_text(head: bytes) -> bool:
+    return len(head) > 16 and not head.translate(None, b"0123456789+-.eE ,;\t\r\n")
+
+
 @contextmanager
 def read_llrs(
     path: Path,
@@ -294,7 +308,7 @@ def _detect(file: Input, path: Path, stated: str | None) -> str:
     """Raw numbers have no signature, so only the user or the file's name can announce them."""
     head = file.peek(HEAD)
     format = stated or ("npy" if head.startswith(MAGIC) else SUFFIXES.get(suffix_of(path), "text"))
-    is_text = len(head) > 16 and not head.translate(None, b"0123456789+-.eE ,;\t\r\n")
+    is_text = resembles_text(head)
     if format in RAW_TYPES and (head.startswith(MAGIC) or (is_text and b"\n" in head)):
         file.warn_of_format(format, "text" if is_text else "npy")
     if format in ("text", "csv", "hex") and not encoding_of(head):

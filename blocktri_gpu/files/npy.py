@@ -22,7 +22,7 @@ from .streams import Input
 MAGIC = b"\x93NUMPY"
 LONGEST_HEADER = 1 << 16
 
-_TYPE = re.compile(rb"'descr' *: *'([<>|=]?(?:b1|[iu][1248]|f[248]|[SU][1-9]\d?))'")
+_TYPE = re.compile(rb"'descr' *: *'([<>|=]?(?:b1|[iu][1248]|f[248]|c8|c16|[SU][1-9]\d?))'")
 _ORDER = re.compile(rb"'fortran_order' *: *(True|False)")
 _SHAPE = re.compile(rb"'shape' *: *\( *+((?:\d{1,18}+L?[ ,]*+){0,32})\)")
 
@@ -36,8 +36,8 @@ class Header(NamedTuple):
     end: int
 
 
-def parse_header(data: bytes) -> Header:
-    """Read the header of an array of real numbers or short strings."""
+def parse_header(data: bytes, or_complex: bool = False) -> Header:
+    """Read the header of an array of numbers or short strings."""
     start = 10 if data[6:7] == b"\x01" else 12
     end = start + int.from_bytes(data[8:start], "little")
     is_whole = data.startswith(MAGIC) and end <= min(len(data), LONGEST_HEADER)
@@ -45,7 +45,7 @@ def parse_header(data: bytes) -> Header:
     kind, order, sizes = _TYPE.search(text), _ORDER.search(text), _SHAPE.search(text)
     if not order or not sizes:
         raise InputError("the array has no valid .npy header. Save it again with numpy.save.")
-    if not kind:
+    if not kind or (b"c" in kind[1] and not or_complex):
         raise InputError(
             "the array holds objects, records, complex numbers or another type that is not read. "
             "Save integers with numpy.save, or a sparse matrix with scipy.sparse.save_npz."

@@ -12,6 +12,8 @@ from tests.cli.codes import sampled_file
 
 CODE = "--format --q --poly --values --lift --n --transpose"
 CODE += " --rv --bits-per-symbol --base-graph --buffer"
+CODE += " --mcs --mcs-table --resource-elements --target-rate --layers --scrambling"
+CODE += " --bch --modulation"
 SENT = "--puncture --shorten --as-sent"
 PREPARED = f"{CODE} --method --message"
 FRAMED = f"{PREPARED} {SENT}"
@@ -21,9 +23,9 @@ FLAGS = {
     "codes": "--json",
     "info": f"{PREPARED} --plot --json",
     "prepare": f"{PREPARED} -o --output --json",
-    "encode": f"{FRAMED} {RUNNING} --route {INPUT} {OUTPUT} --random --seed --pad --json",
+    "encode": f"{FRAMED} {RUNNING} --route {INPUT} {OUTPUT} --random --seed --pad --complex --json",
     "decode": f"""{FRAMED} {INPUT} {OUTPUT} {RUNNING} --length --flip --unit --words --soft
-        --twos-complement --offset-binary
+        --twos-complement --offset-binary --esn0
         --channel-bits --posterior-bits --no-freeze --saturation
         --decoder --scale --offset --bits --step --schedule --iterations --no-early-stop --json""",
     "extract": f"{FRAMED} {INPUT} {OUTPUT} --json",
