@@ -5,25 +5,25 @@ gives its 2t syndromes. The Berlekamp-Massey algorithm turns them into the error
 Chien search finds its roots. Decoding fails unless as many lie within the word as its degree.
 """
 
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..jit.compiling import kernel, subroutine
+from ..jit.compiling import int64, lean_kernel, subroutine
 from .cyclic import Generator, generator
 from .field import Field, get_field
-from .polynomials import shifts_of
+from .polynomials import product
 
 FAILED = -1
 
 
 def minimal_polynomial(field: Field, power: int) -> int:
     """Multiply x + beta over the conjugates beta of alpha^power."""
-    product = np.ones(1, np.int64)
+    terms = np.ones(1, np.int64)
     for conjugate in {(power << i) % (field.q - 1) for i in range(field.degree)}:
-        product = np.append(0, product) ^ np.append(field.mul(product, field.exp[conjugate]), 0)
-    return sum(int(coefficient) << i for i, coefficient in enumerate(product))
+        terms = np.append(0, terms) ^ np.append(field.mul(terms, field.exp[conjugate]), 0)
+    return sum(int(coefficient) << i for i, coefficient in enumerate(terms))
 
 
 def field_with(primitive: int) -> Field:
@@ -33,12 +33,9 @@ def field_with(primitive: int) -> Field:
 @cache
 def bch_generator(primitive: int, t: int) -> Generator:
     """Return the generator that corrects t errors, given the field's primitive polynomial."""
-    product, field = 1, field_with(primitive)
-    for factor in {minimal_polynomial(field, power) for power in range(1, 2 * t, 2)}:
-        multiplicand, product = product, 0
-        for shift in shifts_of(factor):
-            product ^= multiplicand << shift
-    return generator(product)
+    field = field_with(primitive)
+    factors = {minimal_polynomial(field, power) for power in range(1, 2 * t, 2)}
+    return generator(reduce(product, factors))
 
 
 def locate_errors(parities: Array, primitive: int, t: int, n: int) -> tuple[Array, Array]:
@@ -72,7 +69,7 @@ def _berlekamp_massey(work: Array, exp: Array, log: Array) -> int:
             for i in range(gap, size):
                 locator[i] ^= exp[scale + log[former[i - gap]]]
             if 2 * degree < step:
-                degree, gap, former_log = step - degree, 0, np.int64(log[discrepancy])  # type: ignore[assignment]
+                degree, gap, former_log = step - degree, 0, int64(log[discrepancy])
                 former, spare = spare, former
         gap += 1
     return degree
@@ -98,7 +95,7 @@ def _chien_search(work: Array, degree: int, n: int, exp: Array, log: Array, plac
     return found
 
 
-@kernel
+@lean_kernel
 def _decode(
     bits: Array, n: int, exp: Array, log: Array, counts: Array, places: Array, work: Array
 ) -> None:

@@ -15,6 +15,14 @@ def shifts_of(a: int) -> Iterator[int]:
         a ^= lowest
 
 
+def product(a: int, b: int) -> int:
+    """Multiply in GF(2)[x] itself."""
+    total = 0
+    for shift in shifts_of(b):
+        total ^= a << shift
+    return total
+
+
 def is_monomial(a: int) -> bool:
     return a.bit_count() == 1
 
@@ -30,10 +38,8 @@ class Ring:
 
     def _scaled(self, row: int, factor: int, ones: int) -> int:
         """Multiply elements that lie 2 Z bits apart in one integer. `ones` covers them."""
-        product = 0
-        for shift in shifts_of(factor):
-            product ^= row << shift
-        return (product ^ product >> self.z) & ones
+        unreduced = product(row, factor)
+        return (unreduced ^ unreduced >> self.z) & ones
 
     def inverse_shift(self, monomial: int) -> int:
         """Return x^-s for x^s."""

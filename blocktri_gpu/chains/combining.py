@@ -10,6 +10,13 @@ from ..core.arrays import Array
 from ..errors import InputError
 
 
+def floating(received: Array) -> Array:
+    """Return LLRs as float32, unless they are float64."""
+    if received.dtype.kind not in "if":
+        raise InputError(f"received holds {received.dtype} values. Pass signed LLRs, not bits.")
+    return received.astype(np.float64 if received.dtype == np.float64 else np.float32, copy=False)
+
+
 class Combiner:
     def __init__(self, selection: Selection, field: Field) -> None:
         self._selection, self._field = selection, field
@@ -17,11 +24,9 @@ class Combiner:
 
     def combine(self, received: Array, xp: ModuleType) -> Array:
         """`xp` is the library of the array: numpy or cupy."""
-        if received.dtype.kind not in "if":
-            raise InputError(f"received holds {received.dtype} values. Pass signed LLRs, not bits.")
+        received = floating(received)
         leading, frame, zero = self._frames(received.shape)
-        dtype = np.float64 if received.dtype == np.float64 else np.float32
-        values = received.reshape(-1, self._sent, len(zero)).astype(dtype, copy=False)
+        values = received.reshape(-1, self._sent, len(zero))
         return self._selection.recover(values, np.array(zero), xp).reshape(*leading, *frame)
 
     def _frames(

@@ -25,6 +25,7 @@ from ..encoding.dispatch import Runner
 from ..encoding.encoder import Encoder
 from ..errors import InputError, option
 from .combining import Combiner
+from .devices import where_it_lives
 from .nr import CodeBlock, code_block
 from .pruning import matching_of, pruned
 from .sender import Sender
@@ -219,15 +220,7 @@ class RateMatcher:
             >>> match.recover([-2.0, 3.0, -1.0, 4.0, -0.5]).tolist()
             [-2.5, 3.0, inf, -1.0, 4.0, 0.0]
         """
-        if batch.on_device(received):
-            from ..cuda.probe import require_gpus
-
-            require_gpus()
-            from .cuda import combine
-
-            return combine(self._combiner, received)
-        values = batch.host_array(received, "array received")
-        return like(received, self._combiner.combine(values, np))
+        return where_it_lives(self._combiner.combine, received, "array received")
 
     def extract(self, words: ForeignArray, *, layout: Layout = "symbols") -> ForeignArray:
         """Return the messages in words of the mother code, such as a decoder's hard decisions.

@@ -1,27 +1,37 @@
 """The few operations on packed rows that the stages of a chain are written in, on either device."""
 
-from collections.abc import Callable
 from types import ModuleType
-from typing import NamedTuple
+from typing import Protocol
+
+import numpy as np
 
 from ..algebra import bitrows, cyclic
 from ..core.batch import AnyArray
 
 
-class BitOperations(NamedTuple):
+class BitOperations(Protocol):
     """algebra/bitrows.py and algebra/cyclic.py define these."""
 
-    pack: Callable[[AnyArray], AnyArray]
-    unpack: Callable[[AnyArray, int], AnyArray]
-    empty: Callable[[int, int], AnyArray]
-    copy_runs: Callable[[AnyArray, AnyArray, bitrows.Runs], None]
-    parities: Callable[[AnyArray, int, cyclic.Generator], AnyArray]
+    def pack(self, symbols: AnyArray) -> AnyArray: ...
+    def unpack(self, rows: AnyArray, length: int) -> AnyArray: ...
+    def empty(self, rows: int, length: int) -> AnyArray: ...
+    def copy_runs(self, source: AnyArray, target: AnyArray, runs: bitrows.Runs) -> None: ...
+    def parities(self, rows: AnyArray, length: int, g: cyclic.Generator) -> AnyArray: ...
 
 
-ON_CPU = BitOperations(
-    bitrows.pack, bitrows.unpack, bitrows.empty, bitrows.copy_runs, cyclic.parities
-)
+class _OnCpu:
+    pack = staticmethod(bitrows.pack)
+    unpack = staticmethod(bitrows.unpack)
+    empty = staticmethod(bitrows.empty)
+    copy_runs = staticmethod(bitrows.copy_runs)
+    parities = staticmethod(cyclic.parities)
 
 
 def operations_for(xp: ModuleType) -> BitOperations:
-    return ON_CPU
+    """`xp` is numpy, or cupy for the current device and stream."""
+    if xp is np:
+        return _OnCpu()
+    from . import cuda_operations
+
+    cuda_operations.require_self_test()
+    return cuda_operations

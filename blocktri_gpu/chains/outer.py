@@ -11,8 +11,9 @@ import numpy as np
 
 from ..algebra import bch
 from ..algebra.bitrows import Runs
-from ..algebra.cyclic import PARITY_BYTES, Generator, generator
+from ..algebra.cyclic import Generator, generator
 from ..core.arrays import Array, ceil_div, round_up
+from ..core.batch import AnyArray
 from .operations import operations_for
 
 Verdict = tuple[Array, Array, Array]  # payloads, whether each passed, and whether each block did
@@ -132,19 +133,20 @@ class Bch(OuterCode):
         bits, words = operations_for(xp), messages[:, 0]
         u = bits.empty(len(words), self.k)
         bits.copy_runs(words, u, Runs(self.k))
-        # Only the parities visit the host, and only the bytes to correct go back.
         parities = bits.parities(words, self.block_length, self._generator)
-        parities = (parities if xp is np else parities.get()).reshape(-1, PARITY_BYTES)
         passed = ~parities.any(axis=1)
-        if len(wrong := np.flatnonzero(~passed)):
-            counts, places = bch.locate_errors(
-                parities[wrong], self.primitive, self.t, self.block_length
-            )
-            passed[wrong] = counts != bch.FAILED
+        # Only the parities of wrong words visit the host, and only the bytes to correct go back.
+        if len(wrong := np.flatnonzero(~_on_host(passed))):
+            rows, code = xp.asarray(wrong), (self.primitive, self.t, self.block_length)
+            counts, places = bch.locate_errors(_on_host(parities[rows]), *code)
+            passed[rows] = xp.asarray(counts != bch.FAILED)
             word, error = np.nonzero((np.arange(self.t) < counts[:, None]) & (places < self.k))
             _flip(u, wrong[word] * 8 * u.shape[1] + places[word, error], xp)
-        passed = xp.asarray(passed)
         return u, passed, passed[:, None]
+
+
+def _on_host(array: AnyArray) -> Array:
+    return array if isinstance(array, np.ndarray) else np.asarray(array.get())
 
 
 def _flip(rows: Array, places: Array, xp: ModuleType) -> None:

@@ -12,11 +12,15 @@ import numpy as np
 from ..algebra.bitrows import Runs
 from ..core.arrays import Array, ceil_div
 from ..encoding.encoder import Encoder
+from ..jit import workers
 from .matcher import RateMatcher, nr_matcher, selection_of
 from .nr import CodeBlock
 from .operations import operations_for
 from .outer import Verdict
 from .recipe import Recipe
+
+_TILE = 512  # code blocks, which fill the lanes of the CPU's kernels
+_CHUNK_BYTES = 4 << 20  # of payloads and frames, for each thread
 
 
 class Group(NamedTuple):
@@ -38,11 +42,10 @@ class Pipeline:
         self.groups: list[Group] = []
         first = self.n = 0
         for block, count in recipe.groups:
-            match = (
-                nr_matcher(block, encoder)
-                if isinstance(block, CodeBlock)
-                else RateMatcher(encoder, *block)
-            )
+            if isinstance(block, CodeBlock):
+                match = nr_matcher(block, encoder)
+            else:
+                match = RateMatcher(encoder, block.sent, block.shortened)
             self.groups.append(Group(match, first, count, self.n))
             first, self.n = first + count, self.groups[-1].end
 
@@ -50,16 +53,29 @@ class Pipeline:
     def _packed_scrambling(self) -> Array | None:
         return None if self.scrambling is None else np.packbits(self.scrambling)
 
-    def encode(self, u: Array, xp: ModuleType) -> Array:
-        """Take packed payloads to packed frames."""
+    @cached_property
+    def frames_in_chunk(self) -> int:
+        """So many frames as stay in the cache, and leave the fewest SIMD lanes and threads idle."""
+        most = max(8 * _CHUNK_BYTES // (self.outer.k + self.n), _TILE // self.outer.blocks, 1)
+        frames = np.arange(1, most + 1)
+        tiles = sum(ceil_div(frames * group.blocks, _TILE) for group in self.groups)
+        threads = self.encoder._options[1] or workers.cores()
+        return threads * (most - int(np.argmin((tiles / frames)[::-1])))
+
+    def encode(self, u: Array, xp: ModuleType, out: Array | None = None) -> Array:
+        """Take packed payloads to packed frames. `out` must be contiguous."""
         bits, messages = operations_for(xp), self.outer.attach_packed(u, xp)
-        frames: Array = bits.empty(len(u), self.n)
+        frames = xp.empty((len(u), ceil_div(self.n, 8)), np.uint8) if out is None else out
         for match, first, blocks, start in self.groups:
             own = xp.ascontiguousarray(messages[:, first : first + blocks])
-            sent = match.encode(own.reshape(-1, own.shape[2]), layout="packed")
-            size = ceil_div(match.n, 8)
-            runs = Runs(match.n, 0, start, blocks, 8 * size, match.n)
-            bits.copy_runs(sent.reshape(len(u), blocks * size), frames, runs)
+            own, size = own.reshape(-1, own.shape[2]), ceil_div(match.n, 8)
+            if blocks == self.outer.blocks and (blocks == 1 or match.n % 8 == 0):  # nothing to join
+                match.encode(own, out=frames.reshape(-1, size), layout="packed")
+                continue
+            if first == 0:
+                frames[:, -1] = 0
+            sent = match.encode(own, layout="packed").reshape(len(u), blocks * size)
+            bits.copy_runs(sent, frames, Runs(match.n, 0, start, blocks, 8 * size, match.n))
         if self._packed_scrambling is not None:
             frames ^= xp.asarray(self._packed_scrambling)
         return frames
