@@ -15,12 +15,14 @@ from blocktri_gpu.core.arrays import Array
 
 from .. import Unavailable, install
 
+_GNU_RADIO = "gnuradio-dev", ["gnuradio-dtv", "gnuradio-runtime", "fmt"]
 # name: its source, its Debian package and its libraries
 DRIVERS = {
     "m4ri": ("m4ri.c", "libm4ri-dev", ["m4ri"]),
     "m4rie": ("m4rie.c", "libm4rie-dev", ["m4rie", "m4ri"]),
     "isal": ("isal.c", "libisal-dev", ["isal"]),
-    "gnuradio": ("gnuradio.cc", "gnuradio-dev", ["gnuradio-dtv", "gnuradio-runtime", "fmt"]),
+    "gnuradio": ("gnuradio.cc", *_GNU_RADIO),
+    "gnuradio-chain": ("gnuradio_chain.cc", *_GNU_RADIO),
 }
 
 

@@ -65,7 +65,7 @@ class Pipeline:
     def encode(self, u: Array, xp: ModuleType, out: Array | None = None) -> Array:
         """Take packed payloads to packed frames. `out` must be contiguous."""
         bits, messages = operations_for(xp), self.outer.attach_packed(u, xp)
-        frames = xp.empty((len(u), ceil_div(self.n, 8)), np.uint8) if out is None else out
+        frames: Array = bits.empty(len(u), self.n) if out is None else out
         for match, first, blocks, start in self.groups:
             own = xp.ascontiguousarray(messages[:, first : first + blocks])
             own, size = own.reshape(-1, own.shape[2]), ceil_div(match.n, 8)

@@ -193,8 +193,8 @@ def test_a_pickle_keeps_every_setting_and_names_no_private_module(make):
 
 def test_another_redundancy_version_is_the_one_made_directly():
     for make in (
-        (lambda rv: NR(40, 120, rv=rv, buffer=400)),
-        (lambda rv: bt.RateMatcher.nr(40, 120, rv, 4, 2, 400)),
+        (lambda rv: NR(40, 120, rv=rv, buffer=300)),
+        (lambda rv: bt.RateMatcher.nr(40, 120, rv, 4, 2, 300)),
     ):
         u = payloads(make(0))
         assert np.array_equal(with_rv(make(0), 3).encode(u), make(3).encode(u))
