@@ -107,11 +107,14 @@ def _shift_in(register: _Register, word: np.uint64, count: int, table: Array) ->
 def _divide(rows: Array, length: int, table: Array, result: Array) -> None:
     for row in range(len(rows)):
         register = np.uint64(0), np.uint64(0), np.uint64(0)
-        for start in range(0, length, 64):
-            count, word = min(64, length - start), np.uint64(0)
-            for i in range(count + 7 >> 3):
-                word |= np.uint64(rows[row, start // 8 + i]) << np.uint64(56 - 8 * i)
-            register = _shift_in(register, word, count, table)
+        start, words, rest = int64(rows[row].ctypes.data), length >> 6, length & 63
+        for i in range(words):
+            register = _shift_in(register, bits.load_word(start + 8 * i), 64, table)
+        if rest:
+            word = np.uint64(0)
+            for i in range(rest + 7 >> 3):
+                word |= np.uint64(rows[row, 8 * words + i]) << np.uint64(56 - 8 * i)
+            register = _shift_in(register, word, rest, table)
         result[row, 0], result[row, 1], result[row, 2] = register
 
 

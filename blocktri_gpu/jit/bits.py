@@ -28,6 +28,13 @@ def pack_line(builder: Builder, target: Value, source: Value) -> Value:
     return builder.bitcast(builder.icmp_unsigned(">", line, _BYTES(1)), llvm.INT64)
 
 
+@primitive(types.uint64)
+def load_word(builder: Builder, source: Value) -> Value:
+    """Return 64 bits, with the first one highest."""
+    eight = llvm.load(builder, source, 8)
+    return builder.bitcast(llvm.shuffle(builder, eight, eight, reversed(range(8))), llvm.INT64)
+
+
 @primitive(types.void)
 def unpack_line(builder: Builder, target: Value, source: Value) -> None:
     """Unpack 8 bytes into 64."""
@@ -48,7 +55,7 @@ def copy_line(builder: Builder, target: Value, source: Value, shift: Value) -> N
 
 
 def has_carryless_product() -> bool:
-    return "pclmulqdq" in isa.cpu_features() and isa.instruction_set() != "portable"
+    return "pclmul" in isa.cpu_features() and isa.instruction_set() != "portable"
 
 
 def _carryless_lanes() -> int:

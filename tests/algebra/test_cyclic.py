@@ -1,8 +1,12 @@
+import os
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from blocktri_gpu.algebra import bch, bitrows, cyclic
 from blocktri_gpu.algebra.bitrows import Runs
+from blocktri_gpu.jit.bits import has_carryless_product
 from tests.support.chains import parity
 
 
@@ -11,6 +15,8 @@ from tests.support.chains import parity
 def test_parity_is_the_remainder_of_long_division(degree, folds, monkeypatch):
     if not folds:
         monkeypatch.setenv("BLOCKTRI_CPU", "portable")
+    elif not has_carryless_product():
+        pytest.skip("this CPU has no carry-less product")
     rng = np.random.default_rng(degree)
     polynomial = int.from_bytes(rng.bytes(24)) % (1 << degree) | 1 << degree | 1
     for length in 1, 7, 64, 65, 511, 512, 513, 519, 1017, 1024, 1025, 2999:
@@ -27,6 +33,13 @@ def test_parity_is_the_remainder_of_long_division(degree, folds, monkeypatch):
 def test_the_crcs_give_their_catalogued_check_values(polynomial, check):
     digits = np.frombuffer(b"123456789", np.uint8)[None]
     assert cyclic.parities(digits, 72, cyclic.generator(polynomial))[0, :3].tobytes().hex() == check
+
+
+def test_a_cpus_carryless_product_is_found():
+    cpuinfo = Path("/proc/cpuinfo")
+    if not cpuinfo.exists() or {"BLOCKTRI_CPU", "NUMBA_CPU_FEATURES"} & set(os.environ):
+        pytest.skip("the CPU's own features are unknown or overridden")
+    assert has_carryless_product() == ("pclmulqdq" in cpuinfo.read_text())
 
 
 def test_packing_is_numpys_and_notices_any_other_value():
