@@ -27,7 +27,7 @@ from ..encoding.encoder import Encoder
 from ..simulate import AWGN, BSC, Link, MinSum, Rayleigh, SumProduct
 from ..simulate.fused import Fusable
 from ..simulate.link import setup_of
-from ..simulate.stages import PlainLoop
+from ..simulate.stages import DrawLlrs, PlainLoop
 from .machine import environment
 
 _WORDS = 72  # more than two tiles of any field, and the last one partly filled if binary
@@ -83,6 +83,9 @@ CASES: tuple[KernelCase | Simulation, ...] = (
     Simulation(2, AWGN(), 2.0, SumProduct(iterations=5)),
     Simulation(2, BSC(), 0.05, MinSum(scale=0.8, schedule="layered", iterations=5)),
     Simulation(2, AWGN(psk=8), 4.0, MinSum(bits=6, schedule="layered", iterations=5), _CIRCULANT),
+    Simulation(
+        2, AWGN(fast_noise=True), 2.0, MinSum(bits=6, schedule="layered", iterations=5), _CIRCULANT
+    ),
     Simulation(2, Rayleigh(), 4.0, MinSum(scale=0.75, bits=8, iterations=5), in_shared=False),
     Simulation(8, Rayleigh(qam=16), 6.0, SumProduct(iterations=5)),
     Simulation(64, AWGN(), 2.0, SumProduct(schedule="layered", iterations=3), 24),
@@ -180,8 +183,10 @@ def _simulation_fault(case: Simulation, number: int) -> str | None:
         decodes = GpuDecoder(decoding_of(case.decoder, encoder.code), limits).agrees(coset=True)
     loop = GpuLoop(stages := Fusable._make(setup_of(link).stages), number, limits)
     frames = Frames(1, case.noise, 0, loop.launcher.plan.frames + _FRAMES)  # some reuse a slot
-    on_gpu, on_cpu = loop.run(frames), PlainLoop(stages).batch(frames)
+    on_gpu, on_cpu = loop.run(frames, loop.launcher), PlainLoop(stages).batch(frames)
     wrong = [name for name in on_gpu if not np.array_equal(on_gpu[name], on_cpu.counters[name])]
+    if isinstance(stages.transmit, DrawLlrs):  # a GPU draws those of the zero word
+        on_cpu.llr = np.where(on_cpu.words, -on_cpu.llr, on_cpu.llr)
     with launch.on_device(number):
         wrong += ["LLRs"] * (not np.array_equal(loop.receive(frames)[1].get(), on_cpu.llr))
     wrong += ["posteriors"] * (not decodes)

@@ -4,7 +4,8 @@ One kernel draws the messages, the encoder turns them into codewords, and one ke
 The encoder stops at the last column that is sent or counted, and quantised noise needs none.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import cast
 
@@ -19,15 +20,19 @@ from ..codes.selection import PUNCTURED
 from ..cuda import launch
 from ..cuda.arrays import DeviceArray, Stream
 from ..cuda.limits import Limits
+from ..cuda.selftest import FallbackWarning, Mismatch, SelfTest
 from ..cuda.structs import symbol_type
 from ..decoding.cuda.launcher import Launcher
+from ..decoding.cuda.trial import trial_of
 from ..encoding.circulant import LazyPlan
 from ..encoding.dispatch import Runner
+from ..errors import marked, warn
 from .fused import Fusable, cpu_loop, fusable
 from .points import Outcome, same
 from .stages import Device, DrawLlrs, Encode, PlainLoop, Stage, Transmit, channel_among
 
-_TRIAL_FRAMES = 2
+_PROBED_FRAMES, _MOST_PROBES = 4, 20
+_FIRST_TRIED = (1 << 32) - 2  # so that both words of a frame's number change
 _MOST_BYTES = 1 << 31  # of messages, codewords and counts, so that 32 bits number their threads
 
 
@@ -69,7 +74,7 @@ class GpuLoop:
         self.most_frames = max(1, min(self.launcher.most_frames, room // each))
         self.filling_frames = min(self.most_frames, filling)
 
-    def run(self, frames: Frames) -> Outcome:
+    def run(self, frames: Frames, launcher: Launcher | None = None) -> Outcome:
         with launch.on_device(self._device):
             try:  # kept from an earlier task, since cupy pools memory by stream
                 stream = self._streams.get_nowait()
@@ -77,7 +82,7 @@ class GpuLoop:
                 stream = cupy.cuda.Stream(non_blocking=True)
             try:
                 with stream:
-                    return self._count(frames)
+                    return self._count(frames, launcher or self.launcher.for_batch(frames.size))
             finally:
                 self._streams.put(stream)
 
@@ -87,8 +92,7 @@ class GpuLoop:
             words = self._codewords(frames)
             return words, self._receiver.receive(self._channel(frames.noise), frames, words)
 
-    def _count(self, frames: Frames) -> Outcome:
-        launcher = self.launcher.for_batch(frames.size)
+    def _count(self, frames: Frames, launcher: Launcher) -> Outcome:
         words, blocks = self._codewords(frames), launcher.blocks_for(frames.size)
         channel = self._receiver.arguments(self._channel(frames.noise), frames, words, blocks)
         bit_errors = cupy.zeros(frames.size, np.int32)
@@ -123,22 +127,56 @@ class PlainGpuLoop(PlainLoop):
             return super().run(frames)
 
 
-def gpu_loop(stages: Sequence[Stage], device: int) -> GpuLoop | PlainGpuLoop:
+class TestedLoop:
+    """A fused loop that runs each plan only once it has passed the self-test."""
+
+    def __init__(self, stages: Fusable, device: int, limits: Limits | None = None) -> None:
+        self._stages, self._device, self._self_test = stages, device, SelfTest()
+        self._loop = loop = GpuLoop(stages, device, limits)
+        self.most_frames, self.filling_frames = loop.most_frames, loop.filling_frames
+        self._tested(loop.launcher)
+
+    def run(self, frames: Frames) -> Outcome:
+        try:
+            launcher = self._tested(self._loop.launcher.for_batch(frames.size))
+        except Mismatch as error:  # the plan for a full device has passed, and serves any batch
+            warn(FallbackWarning(f"Leaving out a kernel for small batches. {marked(error)}"))
+            launcher = self._loop.launcher
+        return self._loop.run(frames, launcher)
+
+    def _tested(self, launcher: Launcher) -> Launcher:
+        def agrees() -> bool:
+            decode = self._stages.decode
+            with launch.on_device(self._device):
+                trial, job, frames = trial_of(launcher, decode.job)
+            stages = self._stages._replace(decode=decode._replace(job=job))
+            run = partial(self._loop.run, launcher=trial)
+            return _agrees(run, stages, min(frames, self.most_frames))
+
+        self._self_test.require(self._device, launcher.variant, "frames", agrees)
+        return launcher
+
+
+def gpu_loop(stages: Sequence[Stage], device: int) -> TestedLoop | PlainGpuLoop:
+    """Return a loop that has passed its self-test, or raise Mismatch."""
     if fused := fusable(stages):
-        return GpuLoop(fused, device)
-    return PlainGpuLoop(stages, device)
+        return TestedLoop(fused, device)
+    loop = PlainGpuLoop(stages, device)
+    SelfTest().require(device, None, "frames", partial(_agrees, loop.run, stages, _PROBED_FRAMES))
+    return loop
 
 
-def agrees(loop: GpuLoop | PlainGpuLoop, stages: Sequence[Stage]) -> bool:
-    """Compare a few frames with the CPU's."""
+def _agrees(run: Callable[[Frames], Outcome], stages: Sequence[Stage], count: int) -> bool:
+    """Compare frames with the CPU's, at two levels of noise.
+
+    At the capacity frames run to the limit, and their errors betray any wrong value. The other
+    level is the first at which half of them converge, so that some end early and some late.
+    """
     model, rate, *_ = cast(Transmit, channel_among(stages))
-    # Where frames tend to converge, and past the capacity, where the number of errors betrays
-    # any wrong value. Frames without errors would look alike however they were decoded.
-    noises = (
-        model.capacity_limit(r) or 0.1 for r in (min(0.9, 0.5 + rate / 2), min(0.45, rate / 2))
-    )
-    cpu, trials = (
-        cpu_loop(stages),
-        (Frames(0, x, 0, min(_TRIAL_FRAMES, loop.most_frames)) for x in noises),
-    )
-    return all(same(loop.run(trial), cpu.run(trial)) for trial in trials)
+    cpu, capacity = cpu_loop(stages), model.capacity_limit(min(rate, 0.9))
+    mild = harsh = Frames(1, 0.1 if capacity is None else capacity, _FIRST_TRIED, count)
+    for _ in range(_MOST_PROBES):
+        mild = mild._replace(noise=mild.noise + 1 if model.scale.unit else 0.7 * mild.noise)
+        if cpu.run(mild.part(0, _PROBED_FRAMES))["converged"].mean() >= 0.5:
+            break
+    return all(same(run(trial), cpu.run(trial)) for trial in (harsh, mild))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..channel.streams import Frames
 from ..cuda.devices import parse_device
-from ..cuda.selftest import SelfTest, gpu_or_cpu
+from ..cuda.selftest import gpu_or_cpu
 from ..errors import DeviceError
 from ..jit.isa import instruction_set
 from .link import Link, setup_of
@@ -39,7 +39,7 @@ class Simulator:
     def __init__(self, link: Link, device: str) -> None:
         self._link, self._device = link, device
         self._loops: dict[int | None, Loop] = {}
-        self._self_test, self._building = SelfTest(), threading.Lock()
+        self._building = threading.Lock()
         self._idle_gpus: SimpleQueue[int] = SimpleQueue()
         self.gpus = self._choose_gpus()
         for number in self.gpus * TASKS_ON_A_GPU:
@@ -75,11 +75,9 @@ class Simulator:
     def _loop(self, gpu: int | None) -> Loop:
         stages = setup_of(self._link).stages
         if gpu not in self._loops and gpu is not None:
-            from .cuda_loop import agrees, gpu_loop
+            from .cuda_loop import gpu_loop
 
-            loop = gpu_loop(stages, gpu)
-            self._self_test.require(gpu, None, "frames", lambda: agrees(loop, stages))
-            self._loops[gpu] = loop
+            self._loops[gpu] = gpu_loop(stages, gpu)
         elif gpu not in self._loops:
             self._loops[gpu] = setup_of(self._link).cpu_loop(instruction_set())
         return self._loops[gpu]

@@ -203,7 +203,8 @@ class Decode(NamedTuple):
 
         def decode(batch: Batch) -> None:
             if device != CPU:
-                found = decoder.gpu().run(batch.llr, None, False)[0]
+                launcher = decoder.gpu().tested(False, len(batch.llr))
+                found = decoder.gpu().run(batch.llr, None, False, launcher)[0]
             elif self.second_try:
                 found = with_second_try(self.job, decoder.cpu.decode, batch.llr, None, False)[0]
             else:

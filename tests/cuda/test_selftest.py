@@ -5,7 +5,9 @@ from unittest.mock import Mock
 import pytest
 
 from blocktri_gpu import DeviceError
+from blocktri_gpu.cuda import sources
 from blocktri_gpu.cuda.selftest import Mismatch, SelfTest, gpu_or_cpu
+from tests.emulator.mutations import MUTATIONS, is_caught, mutated
 
 
 def test_each_plan_is_compared_once_on_each_device():
@@ -31,3 +33,13 @@ def test_the_warning_points_at_the_callers_line():
             == 0
         )
     assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("name", ["upper-half", "given-stale-messages", "circulant-second-turn"])
+def test_a_fault_that_a_few_frames_would_not_meet_is_caught(gpu, emulator, name):
+    with mutated(MUTATIONS[name]):
+        assert is_caught(MUTATIONS[name])
+
+
+def test_every_mutation_still_applies_to_the_source():
+    assert [name for name, m in MUTATIONS.items() if m.right not in sources.read(m.file)] == []

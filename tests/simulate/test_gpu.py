@@ -63,7 +63,7 @@ def test_each_frame_has_the_cpus_counts(module_gpu, name, channel, noise, decode
 
 @pytest.mark.parametrize(
     ("code", "bits"),
-    [(bt.RateMatcher.nr(100, 200, bits_per_symbol=4, rv=3), 8), (regular_code(), 4)],
+    [(bt.RateMatcher.nr(100, 200, bits_per_symbol=4, rv=3), 6), (regular_code(), 4)],
     ids=["with gaps", "whole"],
 )
 def test_fast_noise_is_drawn_on_the_gpu_and_needs_no_encoder(emulator, code, bits):
@@ -194,7 +194,9 @@ def test_slow_launches_still_fill_the_device(module_gpu, monkeypatch):
 
     sizes, run, filling = [], GpuLoop.run, gpu_loop(small_link()).filling_frames
     monkeypatch.setattr(running, "_TASK_SECONDS", 0)
-    monkeypatch.setattr(GpuLoop, "run", lambda loop, f: sizes.append(f.size) or run(loop, f))
+    monkeypatch.setattr(
+        GpuLoop, "run", lambda loop, f, launcher: sizes.append(f.size) or run(loop, f, launcher)
+    )
     sim.run(small_link(), 6, sim.Stop(frame_errors=None, max_frames=2 * filling), device="cuda")
     assert filling > 16 and sizes[-2:] == [filling] * 2
 

@@ -4,12 +4,13 @@ import math
 import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from typing import cast
 
 import cupy
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.llr import bounded, frame_shape
+from ...core.llr import CERTAIN, bounded
 from ...cuda import launch
 from ...cuda.limits import Limits
 from ...cuda.selftest import SelfTest
@@ -18,10 +19,10 @@ from ..cpu.backend import CpuDecoder
 from ..overconfidence import with_second_try
 from ..rules import Decoded, Decoding, NotANumber
 from .launcher import Launcher
+from .trial import sample, trial_of
 
-_NOT_A_NUMBER, _OVERRULED = 1, 4  # of `Mark` in kernels/decode/given.cu
+_NOT_A_NUMBER, _SURE, _OVERRULED = 1, 2, 4  # of `Mark` in kernels/decode/given.cu
 _CHUNK_BYTES = 1 << 28  # of LLRs that go from the host to a GPU at once
-_TRIAL_FRAMES, _TRIAL_ITERATIONS = 3, 3
 
 
 def through_host(
@@ -31,6 +32,17 @@ def through_host(
     coset = None if syndrome is None else cupy.asnumpy(syndrome)
     found, posterior = backend(cupy.asnumpy(llr), coset, soft)
     return Decoded(*map(cupy.asarray, found)), cupy.asarray(posterior) if soft else None
+
+
+def _marks_of(job: Decoding, llr: Array, words: Array) -> Array:
+    """Return the marks that the kernel should leave for these frames and decisions."""
+    is_sure = abs(llr) >= job.rule.saturation / 2
+    if job.field.q == 2:
+        is_sure, decided = is_sure & (abs(llr) < CERTAIN), np.where(words, -llr, llr)
+    else:
+        decided = np.take_along_axis(llr, words[..., None], 2)
+    sure, overruled = (x.reshape(len(llr), -1).any(axis=1) for x in (is_sure, decided <= -CERTAIN))
+    return np.asarray(_SURE * sure | _OVERRULED * overruled)
 
 
 class GpuDecoder:
@@ -72,8 +84,8 @@ class GpuDecoder:
         self, llr: Array, syndrome: Array | None, soft: bool
     ) -> tuple[Decoded, Array | None]:
         """Decode arrays on a GPU. Only frames that may need a second try visit the host."""
-        self.require_self_test(syndrome is not None)
-        found, posterior, marks = self.run(llr, syndrome, soft)
+        launcher = self.tested(syndrome is not None, len(llr))
+        found, posterior, marks = self.run(llr, syndrome, soft, launcher)
         if posterior is not None and self.job.field.q > 2:
             cupy.log(posterior / posterior.sum(axis=2, keepdims=True), out=posterior)
         if marks.any() and self.job.rule.saturation < math.inf:
@@ -94,24 +106,37 @@ class GpuDecoder:
         given = cupy.asarray(np.ascontiguousarray(llr) if llr.dtype == np.float32 else bounded(llr))
         coset = None if syndrome is None else cupy.asarray(np.ascontiguousarray(syndrome))
         found, posterior, _ = self.run(given, coset, soft, launcher)
-        posterior = cupy.asnumpy(posterior) if soft else None
-        if posterior is not None and self.job.field.q > 2:
-            posterior = np.log(posterior / posterior.sum(axis=2, keepdims=True))
-        return Decoded(*map(cupy.asnumpy, found)), posterior
+        return Decoded(*map(cupy.asnumpy, found)), self._on_host(posterior) if soft else None
 
-    def agrees(self, coset: bool) -> bool:
-        """Compare the current device with the CPU, on a few frames and iterations."""
-        job = self.job._replace(iterations=min(self.job.iterations, _TRIAL_ITERATIONS))
-        rng, graph, q = np.random.default_rng(0), job.graph, job.field.q
-        llr = rng.normal(3, 2, (_TRIAL_FRAMES, *frame_shape(graph.n, q))).astype(np.float32)
-        syndrome = rng.integers(0, q, (_TRIAL_FRAMES, graph.m), job.field.dtype) if coset else None
-        there = self.through_gpu(llr, syndrome, True, self._launcher(coset).with_settings(job))
-        here = CpuDecoder(job).decode(llr, syndrome, True)
-        return all(map(np.array_equal, (*there[0], there[1]), (*here[0], here[1])))  # type: ignore[arg-type]
+    def agrees(self, coset: bool, launcher: Launcher | None = None) -> bool:
+        """Compare a plan on the current device with the CPU; by default that for a full device."""
+        trial, job, frames = trial_of(launcher or self._launcher(coset), self.job)
+        (llr, syndrome), cpu = sample(job, coset), CpuDecoder(job)
+        samples, repeated = [llr], np.arange(frames) % len(llr)
+        if trial.paths.silent:
+            samples.append(llr.copy())
+            samples[1][:, trial.plan.leaves[len(trial.plan.leaves) // 4 :]] = 0
+        cosets = None if syndrome is None else cupy.asarray(syndrome[repeated])
+        for llr in samples:
+            found, posterior, marks = self.run(cupy.asarray(llr[repeated]), cosets, True, trial)
+            there = *map(cupy.asnumpy, found), self._on_host(posterior), marks
+            decoded, soft = cpu.decode(llr, syndrome, True)
+            here = *decoded, cast(Array, soft), _marks_of(job, llr, decoded.words)
+            if not all(np.array_equal(a, b[repeated]) for a, b in zip(there, here, strict=True)):
+                return False
+        return True
 
-    def require_self_test(self, coset: bool) -> None:
-        device = launch.current_device()
-        self._self_test.require(device, coset, "posteriors", lambda: self.agrees(coset))
+    def tested(self, coset: bool, frames: int) -> Launcher:
+        """Return the launcher for a batch, once its plan has passed the self-test."""
+        launcher = self._launcher(coset).for_batch(frames)
+        agrees = partial(self.agrees, coset, launcher)
+        plan = coset, launcher.variant
+        self._self_test.require(launch.current_device(), plan, "posteriors", agrees)
+        return launcher
+
+    def _on_host(self, posterior: Array | None) -> Array:
+        soft: Array = cupy.asnumpy(posterior)
+        return np.log(soft / soft.sum(axis=2, keepdims=True)) if self.job.field.q > 2 else soft
 
     def decode(
         self, llr: Array, syndrome: Array | None, soft: bool, devices: tuple[int, ...] = ()
@@ -123,13 +148,13 @@ class GpuDecoder:
         def work_off(share: int) -> None:
             first, end = (len(llr) * at // len(devices) for at in (share, share + 1))
             with launch.on_device(devices[share]):
-                self.require_self_test(syndrome is not None)
                 room = min(_CHUNK_BYTES, cupy.cuda.runtime.memGetInfo()[0] // 8)
                 step = max(1, room // (4 * max(1, llr[:1].size)))
                 for start in range(first, end, step):
                     own = slice(start, min(start + step, end))
                     coset = None if syndrome is None else syndrome[own]
-                    found, softer = self.through_gpu(llr[own], coset, soft)
+                    launcher = self.tested(coset is not None, own.stop - start)
+                    found, softer = self.through_gpu(llr[own], coset, soft, launcher)
                     for whole, part in zip((*result, posterior), (*found, softer), strict=True):
                         if whole is not None:
                             whole[own] = part

@@ -10,7 +10,7 @@ from ...cuda.limits import WARP, Limits
 from ..circulant import ZERO, RateMatching
 from .allocation import NONE
 from .circulant_plan import WarpPlan
-from .job import TileJob, describe
+from .job import TRIAL_BLOCKS, TileJob, describe
 from .plan import PackedPlan, resident_blocks
 
 _BINARY = {"Q": 2, "P": 2, "DEGREE": 1}
@@ -25,6 +25,7 @@ class Packed:
 
     def __init__(self, plan: PackedPlan, n: int, limits: Limits) -> None:
         self.plan, self.words = plan, WARP * plan.width
+        self.trial_words = self.words
         slots = plan.program.input_slots
         self._k, self._n, self._sms = len(slots), n, limits.sms
         padded = np.pad(slots, (0, round_up(self._k, WARP) - self._k), constant_values=NONE)
@@ -57,6 +58,7 @@ class Circulant:
     def __init__(self, plan: WarpPlan, limits: Limits) -> None:
         self.plan, self._limits = plan, limits
         self._table = launch.upload(plan.table)
+        self.trial_words = TRIAL_BLOCKS * plan.most_warps
 
     def cost(self, count: int, layout: str) -> float:
         slowing = max(1, _BUSY_WARPS / self.plan.most_warps)
@@ -65,13 +67,13 @@ class Circulant:
     def run(self, job: TileJob, first: int = 0) -> None:
         """Write each word from column `first` on."""
         plan, blocks, count, sms = self.plan, self.plan.blocks, job.messages.rows, self._limits.sms
-        warps = min(plan.most_warps, max(_FEWEST_WARPS, ceil_div(count, sms)))
+        warps = min(plan.most_warps, max(_FEWEST_WARPS, ceil_div(count, min(sms, job.most_blocks))))
         shared = plan.shared_bytes(warps)
         # Blocks are persistent, so that each loads the program once.
         resident = sms * resident_blocks(self._limits, warps * WARP, shared)
         defines = {"LAYOUT": job.layout.upper(), "INTERLEAVED": int(blocks.interleaved > 0)}
         launch.kernel("encode/circulant.cu", "encode_circulant", **_BINARY, **defines)(
-            min(ceil_div(count, warps), resident),
+            min(ceil_div(count, warps), resident, job.most_blocks),
             warps * WARP,
             *(job.messages, job.codewords, blocks.z, len(blocks.inputs)),
             *(blocks.contiguous, blocks.interleaved, first, min(blocks.n, job.columns)),
@@ -114,6 +116,7 @@ class RateMatched:
     def __init__(self, whole: Circulant, matching: RateMatching, limits: Limits) -> None:
         self._whole, self._sms, (_, message, word) = whole, limits.sms, matching
         self._before, self._after = Gather(message) if ZERO in message else None, Gather(word)
+        self.trial_words = whole.trial_words
         self._first = int(word[0])
         self._run = int(np.cumprod(word == self._first + np.arange(len(word))).sum())
         ends_in_zeros = (word[self._run : round_up(self._run, 8)] == ZERO).all()

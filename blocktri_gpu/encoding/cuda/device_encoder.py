@@ -27,7 +27,7 @@ from ..schedule.schedule import Schedule, codewords_of, messages_of
 from . import circulant_plan, plan, scheduling, tables
 from .binary import Circulant, Gather, Packed, RateMatched
 from .general import General, least_instructions
-from .job import Variant, describe, job_of
+from .job import TRIAL_BLOCKS, Variant, describe, job_of
 
 TIMED_BYTES = 8 << 20  # of codewords: the first host batch of this size decides the route
 
@@ -82,25 +82,45 @@ class DeviceEncoder:
                 return [*variants, *(Packed(each, schedule.n, limits) for each in plans)]
         return [*variants, General(schedule, False, False, limits)]
 
-    def variant(self, route: str, layout: str, count: int) -> Variant:
-        """Return the cheapest variant for `count` words, once all have passed the self-test."""
-        variants = self.variants(route, layout)
+    def variant(self, route: str, layout: str, count: int, length: int | None = None) -> Variant:
+        """Return the cheapest variant for `count` words, once all have passed the self-test.
+
+        `length` is that of a row of the result, if it holds only the start of a word.
+        """
+        variants, n = self.variants(route, layout), self._schedule.n
+        kept = length or (ceil_div(n, 8) if layout == "packed" else n)
         self._self_test.require(
             launch.current_device(),
-            (route, layout),
+            (route, layout, kept),
             "words",
-            lambda: all(self._agrees(variant, layout) for variant in variants),
+            lambda: all(self._agrees(variant, layout, kept) for variant in variants),
         )
         return min(variants, key=lambda variant: variant.cost(count, layout))
 
-    def _agrees(self, variant: Variant, layout: str) -> bool:
-        """Compare the words of a whole slot, and the first few of another."""
-        messages = selftest.sample(messages_of(self._schedule), layout, variant.words + 3)
-        expected = self._reference.encode(messages, None, layout)
-        # A kernel that writes nothing must not pass on what the pool's memory held before.
-        given, found = cupy.asarray(messages), cupy.asarray(~expected)
-        variant.run(job_of(given, found, layout, self._rows))
-        return np.array_equal(found.get(), expected)
+    def _agrees(self, variant: Variant, layout: str, length: int) -> bool:
+        try:
+            return self._agrees_on(variant.trial_words, variant, layout, length)
+        except cupy.cuda.memory.OutOfMemoryError:  # the user's batches must then be small too
+            return self._agrees_on(variant.words, variant, layout, length)
+
+    def _agrees_on(self, words: int, variant: Variant, layout: str, length: int) -> bool:
+        """Compare a batch that ends in part of a slot, and then a few misaligned rows with gaps."""
+        messages = selftest.sample(messages_of(self._schedule), layout, words + 3)
+        expected = self._reference.encode(messages, None, layout)[:, :length]
+        few = np.s_[..., :3] if layout == "sliced" else np.s_[:3]
+        for part, gap in (np.s_[:], 0), (few, 1):
+            margins = [(0, 0)] * (messages.ndim - 1) + [(gap, 2 * gap)]
+            inside, wanted = np.s_[..., gap : -2 * gap or None], np.pad(expected[part], margins)
+            # A kernel that writes nothing must not pass on what the pool's memory held before.
+            given, found = (
+                cupy.asarray(np.ascontiguousarray(np.pad(rows, margins)))
+                for rows in (messages[part], ~expected[part])
+            )
+            job = job_of(given[inside], found[inside], layout, self._rows)
+            variant.run(job._replace(most_blocks=TRIAL_BLOCKS))
+            if not np.array_equal(found.get(), wanted):
+                return False
+        return True
 
     def encode(
         self,
@@ -112,7 +132,7 @@ class DeviceEncoder:
         """Queue the work on the current stream."""
         route = self._forced or self._winners.get(layout, "fused")
         job = job_of(messages, codewords, layout, self._rows)._replace(invalid=invalid)
-        self.variant(route, layout, len(messages)).run(job)
+        self.variant(route, layout, len(messages), codewords.shape[1]).run(job)
 
     def time_routes(self, messages: DeviceArray, codewords: DeviceArray, layout: str) -> None:
         """Let the first large batch choose the route. This waits, so only host batches call it."""

@@ -24,7 +24,7 @@ from ...cuda.limits import WARP, Limits
 from ...errors import DeviceError, option
 from ..schedule.schedule import Schedule
 from . import message_part, plan, scheduling, tables
-from .job import TileJob, describe
+from .job import TRIAL_BLOCKS, TileJob, describe
 from .plan import SECTOR_TILES, GlobalPlan, SharedPlan
 
 SCRATCH_BYTES = 512 << 20
@@ -89,6 +89,14 @@ class General:
             self._scratch_slots = self._inputs
             self._scratch_inputs = upload(np.arange(self._inputs * sparse), np.uint32)
 
+    @property
+    def trial_words(self) -> int:
+        if isinstance(self.plan, SharedPlan):
+            return self.words * max(
+                SECTOR_TILES * (self._matrix is not None), TRIAL_BLOCKS * self.plan.tiles
+            )
+        return self.words * SECTOR_TILES
+
     def cost(self, count: int, layout: str) -> float:
         word = _moving(self._schedule, layout) + len(self.plan.program.slots) * 60 / WARP**2
         if isinstance(self.plan, GlobalPlan):  # any SM takes any operation, of whole groups
@@ -121,7 +129,7 @@ class General:
         steps = len(chosen.program.step_start) - 1
         layouts = {"INPUT": input_layout.upper(), "OUTPUT": job.layout.upper()}
         launch.kernel("encode/shared.cu", "encode_shared", **self._defines, **layouts)(
-            min(ceil_div(job.tiles, chosen.tiles), chosen.most_blocks),
+            min(ceil_div(job.tiles, chosen.tiles), chosen.most_blocks, job.most_blocks),
             chosen.tiles * chosen.team * WARP,
             *(job.messages, job.codewords, job.tiles, self._inputs, min(self.n, job.columns)),
             *(self._input_slots, chosen.staging_offset),

@@ -6,6 +6,8 @@ from ...core.arrays import ceil_div
 from ...cuda.arrays import DeviceArray
 from ...cuda.launch import DeviceBatch
 
+TRIAL_BLOCKS = 2
+
 
 class TileJob(NamedTuple):
     """`tiles` tiles of a batch. A message that is not in the field sets `invalid`, if given.
@@ -19,6 +21,7 @@ class TileJob(NamedTuple):
     tiles: int
     invalid: DeviceArray | None
     columns: int
+    most_blocks: int = 1 << 31  # of a kernel whose blocks take several turns
 
     def part(self, first: int, tiles: int) -> "TileJob":
         return self._replace(
@@ -34,6 +37,10 @@ class Variant(Protocol):
     @property
     def words(self) -> int:
         """The codewords that share a slot."""
+
+    @property
+    def trial_words(self) -> int:
+        """Enough words for TRIAL_BLOCKS blocks, and for another turn if a block takes several."""
 
     def cost(self, count: int, layout: str) -> float:
         """Estimate the instructions of the busiest SM, for a batch of `count` words."""

@@ -99,4 +99,4 @@ def test_each_gpu_is_compared_once_and_later_calls_do_not_wait(gpu, emulator):
             given = gpu.asarray(u)
         with emulator.counting() as counts, warnings.catch_warnings(action="error"):
             encoder.extract(encoder.encode(given, layout="packed"), layout="packed")
-        assert (len(counts.launches), bool(counts.copies)) == (5 if compared else 2, compared)
+        assert (len(counts.launches), bool(counts.copies)) == (7 if compared else 2, compared)
