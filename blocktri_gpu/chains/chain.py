@@ -362,6 +362,11 @@ def matchers_of(chain: CodingChain) -> list[RateMatcher]:
     return [group.match for group in chain._pipeline.groups for _ in range(group.blocks)]
 
 
+def with_encoder(chain: CodingChain, encoder: Encoder) -> CodingChain:
+    """Return the same chain around another encoder of its code, such as one on another device."""
+    return object.__new__(CodingChain)._follow(chain._recipe, encoder)
+
+
 Sender = TypeVar("Sender", CodingChain, RateMatcher)
 
 

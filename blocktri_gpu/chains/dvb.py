@@ -55,8 +55,7 @@ def fecframe(name: str, modulation: str | None) -> Recipe:
             'Give a name such as "dvb-s2-64800-2/3".'
         )
     name, zeros = entry.name, _SHORTENED.get(entry.name, 0)
-    family, _, rate = name.rpartition("-")
-    t = _SMALLER_T.get(rate, _USUAL_T) if family in ("dvb-s2-64800", "dvb-t2-64800") else _USUAL_T
+    rate, t = name.rpartition("-")[2], bch_capability(name)
     primitive = _PRIMITIVE[entry.n]
     outer = Bch(entry.k - zeros - bch_generator(primitive, t).degree, primitive, t)
     sent, points = np.arange(zeros, entry.n), None
@@ -70,6 +69,14 @@ def fecframe(name: str, modulation: str | None) -> Recipe:
     block = Columns(sent, np.arange(zeros))
     return Recipe(
         "dvb", settings, f"{name} with BCH", name, outer, [(block, 1)], None, modulation, points
+    )
+
+
+def bch_capability(name: str) -> int:
+    """Return t, the errors that the BCH code of a standard's frame corrects."""
+    family, _, rate = name.rpartition("-")
+    return (
+        _SMALLER_T.get(rate, _USUAL_T) if family in ("dvb-s2-64800", "dvb-t2-64800") else _USUAL_T
     )
 
 

@@ -80,8 +80,7 @@ def command(
     """
     runs, links = [], dict[str, Any]()
     (channel, noise), decoder = _channel(channel_flags), decoder_flags.named()
-    if source.is_block and source.bits_per_symbol is None and channel_flags.qam:
-        source = replace(source, bits_per_symbol=channel_flags.qam.bit_length() - 1)
+    source = source.on_qam(channel_flags.qam)
     if source.path is None:
         for name in source.given(CodeSource):
             raise InputError(f"--{name} describes a CODE, but none is given. Add a CODE.")
@@ -90,10 +89,10 @@ def command(
         cases = [timings.Case(source.label, layout or "symbols", count)]
     for case in cases:
         if source.path:
-            timed = source.matcher() or source.encoder()
+            timed = source.coder() or source.encoder()
         else:
             timed = source.prepare(standard_code(case.code))
-        bench = timings.Benchmark(timed, case.layout, case.words)
+        bench = timings.benchmark_of(timed, case.layout, case.words)
         device, link = bench.encoder.device, None
         try:
             link = link_timings.link_of(timed, channel, decoder)

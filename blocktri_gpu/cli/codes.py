@@ -42,6 +42,9 @@ def command(
     report(data, table(("name", "n", "k", "rate", "field", "standard"), rows), as_json)
     if not as_json and any(entry.name.startswith("nr-") for entry in found):
         talk.say("nr-K-N, such as nr-1000-2000, is the 5G code block that sends K bits as N.")
+        talk.say("nr-tb-K-N is the transport block that does so, with its CRCs and segmentation.")
+    if not as_json and any(entry.name.startswith(("dvb-", "atsc3-")) for entry in found):
+        talk.say("With --bch, a DVB or ATSC name is the whole frame, with its BCH code.")
 
 
 def _matches(entry: Entry, pattern: str) -> bool:

@@ -2,7 +2,7 @@
 
 import logging
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
 from decimal import Decimal, DecimalException
@@ -13,6 +13,7 @@ from typing import Annotated
 import typer
 
 from .. import simulate as sim
+from ..chains.dvb import bch_capability
 from ..channel.channels import Channel, model_of
 from ..channel.constellations import normalised
 from ..core.arguments import one_line
@@ -22,14 +23,14 @@ from ..decoding.prepared import PreparedDecoder
 from ..errors import InputError
 from ..files.constellations import read_points
 from ..simulate.failures import MOST_FAILURES, check_failures_path
-from ..simulate.link import curve_of, setup_of, with_interleaver
+from ..simulate.link import curve_of, setup_of, with_harq, with_interleaver
 from ..simulate.points import DEFAULT_STOP, seconds_left
 from ..simulate.results import check_destination
 from ..simulate.running import Workers, noise_levels
 from . import talk
 from .decoder_flags import DecoderFlags
 from .framing import ColumnFlags
-from .reports import Json, report
+from .reports import Json, counted, report
 from .simulate_table import as_data, as_table, live_table, width_of
 from .sources import Device, PreparedSource, Threads, option
 
@@ -115,12 +116,14 @@ class LinkFlags(ColumnFlags):
         decoder: Decoder,
         qam: int | None,
         stack: ExitStack,
+        retransmit: Sequence[int] = (),
     ) -> sim.Link:
-        label = with_interleaver(source.label, self.interleave)
+        # A code block's label leaves out the bits per symbol that --qam sets.
+        on_qam = source.on_qam(qam)
+        name = (source if source.is_block else on_qam).label
+        label = with_harq(with_interleaver(name, self.interleave), retransmit)
         label = one_line(label if self.label is None else self.label, "--label")
-        if source.is_block and source.bits_per_symbol is None and qam:
-            source = replace(source, bits_per_symbol=qam.bit_length() - 1)
-        match = source.matcher()
+        match = on_qam.coder()
         code = match.code if match else source.code()
         stack.enter_context(PreparedDecoder(decoding_of(decoder, code)).compiling_ahead())
         puncture, shorten = self.listed(code.n)
@@ -132,6 +135,7 @@ class LinkFlags(ColumnFlags):
             puncture=puncture,
             shorten=shorten,
             interleave=self.interleave,
+            retransmit=retransmit,
             label=label,
         )
 
@@ -142,6 +146,9 @@ def command(
     decoder_flags: DecoderFlags,
     limits: StopFlags,
     link_flags: LinkFlags,
+    retransmit: Annotated[
+        str | None, option("RVS", "For 5G: send a failed frame again with these, such as 2,3,1.")
+    ] = None,
     seed: Annotated[
         int, option("S", "The seed of the messages and the noise.", min=0, max=2**64 - 1)
     ] = 0,
@@ -161,7 +168,8 @@ def command(
     """Encode random messages, send them through a channel, decode them and count the errors.
 
     A point ends at the first limit that it reaches. With no limit given, it ends at 100 frame
-    errors or a million frames. For nr-K-N, --qam also sets --bits-per-symbol.
+    errors or a million frames. For nr-K-N and nr-tb-K-N, --qam also sets --bits-per-symbol.
+    A chain brings its own constellation, and its errors are counted after the outer code.
     """
     channel, levels = channel_flags.chosen()
     decoder, stop = decoder_flags.chosen(), limits.chosen()
@@ -177,11 +185,13 @@ def command(
         raise InputError("--max-failures goes with --failures FILE.npz. Add that, or leave it out.")
     noise_name, shown = model_of(channel).scale.heading, dict[float, sim.Point]()
     with ExitStack() as stack:
-        link = link_flags.link(source, channel, decoder, channel_flags.qam, stack)
+        link = link_flags.link(
+            source, channel, decoder, channel_flags.qam, stack, _versions(retransmit)
+        )
         curve, workers = curve_of(link, seed), stack.enter_context(_workers(scheduler, threads))
         talk.say(
             f"{curve.label}: {curve.k} message symbols in {curve.n} sent, rate {curve.rate:.4g}; "
-            f"{channel}; {decoder}; seed {seed}."
+            f"{setup_of(link).channel}; {decoder}; seed {seed}."
         )
         try:
             with live_table(shown, noise_name, stop) as show:
@@ -198,12 +208,47 @@ def command(
                     max_failures=max_failures or MOST_FAILURES,
                 )
         except KeyboardInterrupt as stopped:
-            counted = [point for point in shown.values() if point.frames]
-            for line in as_table(counted, noise_name, width_of(sys.stderr)).splitlines():
+            started = [point for point in shown.values() if point.frames]
+            for line in as_table(started, noise_name, width_of(sys.stderr)).splitlines():
                 talk.say(line)
             kept = f" The counts are in {output}, and the same command resumes." if output else ""
             raise KeyboardInterrupt((str(stopped) or "Interrupted.") + kept) from None
     report(list(map(as_data, points)), as_table(points, noise_name, width_of(sys.stdout)), as_json)
+    if source.lacks_bch and (note := _bch_note(points, bch_capability(source.label))):
+        talk.say(note)
+
+
+def _versions(text: str | None) -> list[int]:
+    items = [] if text is None else [item.strip() for item in text.split(",")]
+    if not set(items) <= set("0123"):
+        raise InputError(
+            f"--retransmit {text} is no list of redundancy versions from 0 to 3. Give those that "
+            "follow the first transmission, such as 2,3,1."
+        )
+    return list(map(int, items))
+
+
+def _bch_note(points: list[sim.Point], t: int) -> str | None:
+    """Say how many frame errors a BCH code that corrects t bits is sure to remove."""
+
+    def correctable(point: sim.Point) -> int:
+        # Every frame error has a wrong bit, and one that BCH cannot correct has t more.
+        errors = point.frame_errors
+        by_sum = (point.bit_errors - errors) // t
+        by_squares = (point.bit_errors_squared - errors) // (t * (t + 2))
+        return errors - min(by_sum, by_squares, errors)
+
+    sure, undetected = sum(map(correctable, points)), sum(point.undetected for point in points)
+    if not (sure or undetected):
+        return None
+    errors = counted(sum(point.frame_errors for point in points), "frame error")
+    found = (
+        f"and so at least {sure} of the {errors}" if sure else "as an undetected error often has"
+    )
+    return (
+        f"These are the rates of the LDPC code alone. The standard's BCH code would correct each "
+        f"frame with up to {t} wrong bits, {found}. Add --bch to count the errors that remain."
+    )
 
 
 def _long_run_hint(link: sim.Link) -> str | None:

@@ -290,7 +290,7 @@ class CodeSource:
         advice = near or "Check the path. "
         raise InputError(
             f"{text}: cannot be read: no file and no standard code has this name. {advice}"
-            "'blocktri codes' lists the names, and nr-K-N is 5G at any size."
+            "'blocktri codes' lists the names, and nr-K-N and nr-tb-K-N are 5G at any size."
         )
 
     @cached_property

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from ..chains.chain import CodingChain
 from ..chains.matcher import RateMatcher
 from ..channel.channels import Channel, model_of
 from ..channel.streams import Frames
-from ..core.llr import frame_shape
 from ..decoding.decoders import Decoder, MinSum, SumProduct
 from ..encoding.encoder import Encoder
 from ..simulate import Link, Stop, run
@@ -38,7 +38,9 @@ class LinkTiming(NamedTuple):
     gbit_s: float  # of message
 
 
-def link_of(timed: Encoder | RateMatcher, channel: Channel, decoder: Decoder | None) -> Link | None:
+def link_of(
+    timed: Encoder | RateMatcher | CodingChain, channel: Channel, decoder: Decoder | None
+) -> Link | None:
     """Return the link to time. With no decoder named, that is None if the code has no default."""
     if decoder is None:
         code = timed.code
@@ -60,7 +62,7 @@ def measure(
     """
     setup = setup_of(link)
     code, decoder = setup.code, cast(Decoder, setup.decoder)
-    frame, numbers = frame_shape(code.n, code.q), gpu_numbers(device)
+    frame, numbers = setup.shapes[1], gpu_numbers(device)
     most = max(1, _MOST_VALUES // math.prod(frame))
     distinct = Frames(1, noise, 0, min(count or most, most, _DISTINCT))
     received = PlainLoop(until_decoding(setup.stages)).batch(distinct).llr
@@ -96,7 +98,7 @@ def measure(
 
     def row(name: str, frames: int, samples: list[float]) -> LinkTiming:
         seconds = max(statistics.median(samples), 1e-9)
-        bits = frames * len(setup.counted) * math.log2(code.q)
+        bits = frames * setup.k * math.log2(code.q)
         return LinkTiming(name, frames, seconds, frames / seconds, bits / seconds / 1e9)
 
     rows = [

@@ -16,9 +16,11 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ..algebra.field import field_of
+from ..chains.chain import CodingChain, layout_of, with_encoder
 from ..chains.matcher import RateMatcher, encoder_of, selection_of, unshortened_messages
 from ..chains.pruning import matching_of, pruned
 from ..chains.sender import Sender
+from ..chains.solving import ChainSolver
 from ..codes.standards import standard_code
 from ..core import batch
 from ..core.arrays import Array, ceil_div, round_up
@@ -110,8 +112,7 @@ class Benchmark:
         self.skipped: dict[str, str] = {}  # reasons, with their options marked
         self._sliced_bits = self.field.q == 2 and layout == "sliced"
         u = self.messages(64)
-        geometry = batch.describe(u.shape, u.dtype, self.words, layout)
-        self._word_bytes = math.prod(geometry.shape(self.n)) * u.itemsize / 64
+        self._geometry = batch.describe(u.shape, u.dtype, self.words, layout)
 
     def encode_on(self, device: str, threads: int | None = None, route: str = "auto") -> Encode:
         runner = Runner(self._schedule, device, threads, route, self._circulant)
@@ -156,7 +157,8 @@ class Benchmark:
             count = min(4 * count, most)
 
     def words_in(self, size: int) -> int:
-        return math.ceil(size / self._word_bytes / 64) * 64
+        of_64 = math.prod(self._geometry.shape(self.n)) * self.field.dtype.itemsize
+        return math.ceil(size / of_64) * 64
 
     def timed(self, name: str, count: int, work: Work, clock: Clock, copy: Timing | None) -> Timing:
         clock(work)
@@ -181,6 +183,33 @@ class Benchmark:
             raise
         except DeviceError as error:
             self.skipped[name] = marked(error)
+
+
+class ChainBenchmark(Benchmark):
+    """The same for a chain, whose words are whole frames."""
+
+    def __init__(self, chain: CodingChain, layout: str, count: int | None) -> None:
+        super().__init__(layout_of(chain).encoder, layout, count)
+        self._chain, self.k, self.n = chain, chain.k, chain.n
+
+    def encode_on(self, device: str, threads: int | None = None, route: str = "auto") -> Encode:
+        encoder = Encoder(self.encoder.code, device=device, threads=threads, route=cast(Any, route))
+        chain = with_encoder(self._chain, encoder)
+        return lambda u, out, layout: chain.encode(u, out=out, layout=layout)
+
+    def is_right(self, u: Array, x: Array) -> bool:
+        solver, frames = ChainSolver(self._chain), self.symbols(x, self.n, 8)
+        payloads = self._chain.extract(solver.words(frames))
+        agree = solver.undetermined or np.array_equal(payloads, self.symbols(u, self.k, 8))
+        return bool(agree and solver.is_valid(frames).all())
+
+
+def benchmark_of(
+    timed: Encoder | RateMatcher | CodingChain, layout: str, count: int | None
+) -> Benchmark:
+    if isinstance(timed, CodingChain):
+        return ChainBenchmark(timed, layout, count)
+    return Benchmark(timed, layout, count)
 
 
 def measure(bench: Benchmark, threads: int | None, route: str) -> list[Timing]:
@@ -261,6 +290,8 @@ def _dense_product(bench: Benchmark, on_host: Encode, most: int, copy: Timing) -
     """Time digits @ generator mod p. It gets its input as floats and makes only the parity."""
     import cupy
 
+    if isinstance(bench, ChainBenchmark):
+        raise DeviceError("It is timed for a code or a code block, and not for a chain.")
     encoder, field = bench.encoder, bench.field
     k, d = bench.k, field.degree
     parity = np.flatnonzero(~np.isin(bench.sent, encoder.message_positions))

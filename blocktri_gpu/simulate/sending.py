@@ -22,6 +22,7 @@ from ..channel.constellations import normalised
 from ..channel.gaussian import Modulated, titled
 from ..channel.interleavers import interleaved
 from ..codes.code import Code, column_list
+from ..codes.selection import Selection
 from ..core.arguments import checked_int
 from ..core.arrays import Array, ceil_div
 from ..core.tensors import untensored
@@ -54,12 +55,10 @@ def matcher_of(
         match: RateMatcher | CodingChain
         match, advice = code, "Send more."
     else:
-        if len(both := np.intersect1d(punctured, shortened)):
-            raise InputError(f"Column {both[0]} is both punctured and shortened. Choose one.")
-        unsent = np.concatenate([punctured, whole.punctured, shortened])
-        sent, advice = np.setdiff1d(np.arange(whole.n), unsent), "Puncture fewer columns."
-        if not len(sent):
-            raise InputError(f"No symbol is left to send. {advice}")
+        sent, advice = (
+            Selection.without(whole, punctured, shortened).sent,
+            "Puncture fewer columns.",
+        )
         encoder = Encoder(code, device="cpu") if isinstance(code, Code) else code
         match = RateMatcher(encoder, sent, shortened)
     if match.n < match.k:

@@ -1,12 +1,14 @@
 """Transport blocks and DVB frames as CODE, in bits and in complex symbols."""
 
 import gzip
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import blocktri_gpu as bt
+from blocktri_gpu import simulate as sim
 
 DVB = "dvb-s2-16200-2/3"
 SMALL = "nr-tb-40-120"
@@ -143,6 +145,11 @@ def test_bad_symbols_are_refused_and_nothing_is_written(blocktri, content, fault
         (f"decode {SMALL} y.npy", "give their Es/N0 in dB with --esn0"),
         (f"decode {SMALL} y.npy --esn0 3 --flip", "--flip describes LLRs"),
         (f"decode {SMALL} y.npy --esn0 nan", "out of range"),
+        (f"simulate {SMALL} --ebn0 1 --retransmit 2,4", "no list of redundancy versions"),
+        (f"simulate {DVB} --bch --ebn0 1 --retransmit 2", "has no redundancy versions"),
+        ("simulate wifi-648-1/2 --ebn0 1 --retransmit 2", "leave out --retransmit"),
+        (f"simulate {DVB} --modulation 8psk --ebn0 1 --qam 16", "Leave out --qam"),
+        (f"bench {SMALL} --layout sliced --device cpu", "sliced"),
         (f"check {SMALL} y.npy", "complex numbers"),
     ],
 )
@@ -155,3 +162,47 @@ def test_other_commands_take_the_ldpc_code_and_say_so(blocktri):
     outcome = blocktri(f"info {SMALL} --json", status=0)
     assert outcome.json["n"] == bt.CodingChain.nr(40, 120).code.n
     assert "without the chain" in outcome.err
+
+
+def simulated(blocktri, line):
+    outcome = blocktri(f"simulate {line} --max-frames 16 --device cpu --threads 1 --json", status=0)
+    return outcome.json[0], outcome.err
+
+
+@pytest.mark.parametrize(
+    ("line", "build", "rvs", "channel"),
+    [
+        ("nr-tb-40-120 --qam 16", lambda: bt.CodingChain.nr(40, 120, 4), (), "16-qam"),
+        (f"{SMALL} --retransmit 2,3", lambda: bt.CodingChain.nr(40, 120), (2, 3), "4-qam"),
+        ("nr-40-60 --retransmit 2", lambda: bt.RateMatcher.nr(40, 60), (2,), "bpsk"),
+        (f"{DVB} --modulation 8psk", lambda: bt.CodingChain.dvb(DVB, "8psk"), (), "8PSK"),
+    ],
+)
+def test_simulate_counts_as_the_library_does(blocktri, line, build, rvs, channel):
+    found, said = simulated(blocktri, f"{line} --ebn0 0.5 --iterations 5")
+    link = sim.Link(build(), sim.AWGN(), sim.SumProduct(iterations=5), retransmit=rvs)
+    (point,) = sim.run(link, 0.5, sim.Stop(max_frames=16), workers=1, device="cpu")
+    assert (found["key"], found["bit_errors"]) == (point.curve.key, point.bit_errors)
+    assert (found["transmissions"] > 16) == ("HARQ" in found["label"]) == bool(rvs)
+    assert f"; awgn {channel};" in said and "Add --bch" not in said
+
+
+def test_a_plain_dvb_run_says_what_bch_would_correct(blocktri):
+    line = f"{DVB} --ebn0 4 --iterations 4"
+    plain, said = simulated(blocktri, line)
+    sure = int(re.search(r"up to 12 wrong bits, and so at least (\d+) of", said)[1])
+    link = sim.Link(bt.standard_code(DVB), sim.AWGN(), decoder := sim.SumProduct(iterations=4))
+    words, llr = link.frames(4, range(16))
+    wrong = (decoder.decode(bt.standard_code(DVB), llr).words != words)[:, :10800].sum(axis=1)
+    assert wrong.sum() == plain["bit_errors"] and 0 < sure <= ((wrong > 0) & (wrong <= 12)).sum()
+    assert "--bch" not in simulated(blocktri, f"{DVB} --ebn0 4")[1]
+    assert "--bch" not in simulated(blocktri, f"{DVB} --ebn0 0 --iterations 1")[1]
+
+
+@pytest.mark.parametrize("layout", ["symbols", "packed"])
+def test_bench_times_whole_frames(blocktri, layout):
+    line = f"bench nr-tb-3840-16008 --layout {layout} --count 8 --device cpu --iterations 1 --json"
+    facts = blocktri(line, status=0).json
+    assert (facts["k"], facts["sent"]) == (3840, 16008) and "4-qam" in facts["link"]["channel"]
+    for row in facts["results"] + facts["link"]["results"]:
+        assert row["gbit_s"] * row["seconds"] * 1e9 == pytest.approx(8 * 3840)

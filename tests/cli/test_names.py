@@ -40,7 +40,7 @@ def test_codes_takes_a_part_or_a_wildcard(blocktri, pattern, count):
 @pytest.mark.parametrize("name", ["WiMAX-576-2/3a", "NR-20-60"])
 def test_every_command_takes_a_name(blocktri, line, name):
     said = blocktri(line.format(name), status=0).err
-    whole = name == "NR-20-60" and not line.startswith(("encode", "simulate"))
+    whole = name == "NR-20-60" and not line.startswith(("encode", "simulate", "bench"))
     assert said.count("cut from nr-bg2-z4. This command works on that whole code") == whole
 
 

@@ -41,7 +41,7 @@ FLAGS = {
         --offset --bits --step --esn0 --psk --constellation --interleave
         --failures --max-failures
         --schedule --iterations --no-early-stop --frame-errors --max-frames --max-seconds
-        --puncture --shorten --label --seed -o --output --scheduler --json""",
+        --puncture --shorten --retransmit --label --seed -o --output --scheduler --json""",
     "plot": "-o --output --title",
     "doctor": "--device --json",
 }
