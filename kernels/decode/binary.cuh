@@ -46,7 +46,8 @@ template <class Frames> struct Block {
         const uint4* entries = CIRCULANTS ? shifts() : work.table<uint4>(ENTRIES_AT) + worker;
         const u32 fraction = (((u64)threadIdx.x << 34) + BLOCK_BYTES - 1) / BLOCK_BYTES;
         start = {entries, messages + threadIdx.x, work.table<u32>(ROWS_AT) + worker,
-                 posteriors + 4 * slot * !CIRCULANTS, {leaves.at - posteriors.origin()}, in_register(fraction)};
+                 CIRCULANTS ? posteriors : (posteriors + 4 * slot).held(),
+                 {leaves.at - posteriors.origin()}, in_register(fraction)};
     }
 
     INLINE uint4* shifts() const { return (uint4*)work.part<true>(SHIFTS_AT); }

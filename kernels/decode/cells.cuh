@@ -9,6 +9,7 @@ template <bool SHARED> struct Address {
     INLINE Address operator+(u32 bytes) const { return {at + bytes}; }
     INLINE u32 origin() const { return 0; }  // what a table adds to its places, for `find`
     INLINE Address find(u32 place) const { return {at + place}; }
+    INLINE Address held() const { return *this; }
     INLINE u32 load() const { return *(u32*)at; }
     INLINE u16 load_half() const { return *(u16*)at; }  // a barrier parts halves from whole words
     INLINE float load_float() const { return __uint_as_float(load()); }
@@ -24,6 +25,7 @@ template <> struct Address<true> {
     INLINE Address operator+(u32 bytes) const { return {at + bytes}; }
     INLINE u32 origin() const { return at; }
     INLINE Address find(u32 place) const { return {place}; }
+    INLINE Address held() const { return {in_register(at)}; }
 
     INLINE u32 load() const {
         u32 word;
