@@ -37,7 +37,7 @@ _RNTI = _ID = 1
 _ONE_CORE: dict[str, Any] = {"device": "cpu", "threads": 1}
 
 # The MCS index, the resource elements, the MCS table and the layers.
-NR_CASES = [(9, 1200, 1, 1), (16, 7800, 1, 1), (20, 16380, 1, 2), (27, 42588, 2, 4)]
+NR_CASES = [(7, 1200, 1, 1), (16, 7800, 1, 1), (20, 16380, 1, 2), (27, 42588, 2, 4)]
 DVB_CASES = [
     ("dvb-s2-64800-2/3", "16apsk"),
     ("dvb-s2-64800-3/4", "8psk"),

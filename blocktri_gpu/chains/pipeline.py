@@ -20,7 +20,7 @@ from .outer import Verdict
 from .recipe import Recipe
 
 _TILE = 512  # code blocks, which fill the lanes of the CPU's kernels
-_CHUNK_BYTES = 4 << 20  # of payloads and frames, for each thread
+_CHUNK_BYTES = 8 << 20  # of payloads and frames, for each thread
 
 
 class Group(NamedTuple):
