@@ -275,7 +275,8 @@ class MinSum(Decoder):
         words += [f"scale={self.scale!r}"] * (self.scale != 1)
         words += [f"offset={self.offset!r}"] * (self.offset != 0)
         words += [f"bits={self.bits}"] * bool(self.bits) + [f"step={self.step!r}"] * bool(self.step)
-        words += [f"channel-bits={self.channel_bits}"] * bool(self.channel_bits)
+        if self.channel_bits not in (None, self.bits if self.bits in (3, 4) else None):
+            words += [f"channel-bits={self.channel_bits}"]
         if self.bits and self.posterior_bits not in (None, self.bits + 2):
             words += [f"posterior-bits={self.posterior_bits}"]
         words += ["no-freeze"] * (not self.freeze)

@@ -20,7 +20,7 @@ from ..core.arrays import Array, ceil_div
 from ..core.llr import CERTAIN, bounded
 from ..jit import int64, kernel
 from .batches import Backend
-from .rules import Decoded, Decoding
+from .rules import SUM_PRODUCT_LIMIT, Decoded, Decoding
 
 _CHUNK_VALUES = 1 << 16
 
@@ -70,7 +70,7 @@ def _rescaled(
 ) -> tuple[Array, Array]:
     """Return the numbers of the failed frames that need it, and their LLRs scaled down."""
     limit, numbers, frames = job.rule.saturation, [], []
-    sure = limit / 2
+    sure = (limit if job.field.q > 2 else max(limit, SUM_PRODUCT_LIMIT)) / 2  # 20 at the least
     for number in _reaching(llr, np.flatnonzero(failed), sure):
         frame = bounded(llr[number])
         if frame.ndim == 1:

@@ -60,7 +60,8 @@ class SumProductRule(NamedTuple):
 
     def least_heard(self, weight: int) -> tuple[float, bool]:
         # The product of the tanh(x / 2) then stays a hundred times above its rounding errors.
-        return 2 * math.atanh(min(0.5, 1e-5 * weight) ** (1 / weight)), False
+        least = 2 * math.atanh(min(0.5, 1e-5 * weight) ** (1 / weight))
+        return least if least <= self.saturation else math.inf, False
 
     @property
     def kernel(self) -> str:

@@ -139,11 +139,11 @@ def has_been_cached(kernel: Any) -> bool:
 def _start(keys: Sequence[tuple[Any, ...]]) -> "subprocess.Popen[bytes]":
     named = [(kernel.__module__, kernel.__name__, signature) for kernel, signature in keys]
     script = f"from {__name__} import _serve; _serve()"
-    quiet = subprocess.DEVNULL
+    quiet, paths = subprocess.DEVNULL, (path or "." for path in sys.path if isinstance(path, str))
     return subprocess.Popen(
         [sys.executable, "-P", "-c", script, pickle.dumps(named).hex()],
         stdin=quiet, stdout=quiet, stderr=quiet,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(path or "." for path in sys.path)},
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
     )  # fmt: skip
 
 

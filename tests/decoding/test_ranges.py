@@ -77,6 +77,13 @@ def test_a_saturation_agrees_with_the_reference_to_rounding(kind, saturation, sc
         assert settled.sum() > 5 and abs(soft).max() > min(saturation, 100)
 
 
+def test_a_low_saturation_gives_true_llrs_no_second_try():
+    """Or `decode` would mend frames that the decoder under study, and a simulation, fail on."""
+    code, decoder = regular_code(), sim.MinSum(saturation=2, iterations=10)
+    llr = np.round(np.random.default_rng(0).normal(4, 8**0.5, (100, code.n)) * 4) / 4
+    assert 0.1 < assert_exact(decoder, code, llr).converged.mean() < 0.9
+
+
 def test_a_wide_sum_product_has_messages_far_beyond_the_range_of_exp():
     llr = np.array([[0.5, 700, 701], [300, 300, 2000], [25, 26, 0]], np.float32)
     messages = (
@@ -103,6 +110,8 @@ def test_only_a_setting_that_changes_results_changes_the_name():
     assert str(sim.SumProduct(saturation=40)) == str(sim.SumProduct())
     assert str(sim.MinSum(saturation=4096)) == str(sim.MinSum())
     assert str(sim.MinSum(bits=6, posterior_bits=8)) == str(sim.MinSum(bits=6))
+    assert str(sim.MinSum(bits=4, channel_bits=4)) == str(sim.MinSum(bits=4))
+    assert str(sim.MinSum(bits=5, channel_bits=5)) != str(sim.MinSum(bits=5))
     hardware = sim.MinSum(bits=5, channel_bits=4, posterior_bits=8, freeze=False)
     assert str(hardware).startswith("min-sum bits=5 channel-bits=4 posterior-bits=8 no-freeze ")
     assert str(sim.SumProduct(saturation=1000)).startswith("sum-product saturation=1000.0 ")

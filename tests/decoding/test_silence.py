@@ -91,3 +91,19 @@ def test_high_rate_5g_decodes_a_quarter_of_its_edges_with_no_one_asking():
     ready = backend.CpuDecoder(decoding_of(decoder, match.code))
     plan = ready.kernel(2, llr)._plan
     assert plan.runs[: plan.active, 0].sum() == 79 and not plan.has_snapshots
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8", ">f4", "i1"])
+def test_erased_leaves_are_found_in_any_layout_of_the_llrs(dtype):
+    code, llr, _ = problem(1, 1, False)
+    llr = np.clip(llr, -99, 99).astype(dtype)
+    for given_llr in np.asfortranarray(llr), llr[::-2], np.broadcast_to(llr[0], llr.shape):
+        assert_exact(sim.MinSum(bits=6, schedule="layered", iterations=3), code, given_llr)
+
+
+def test_a_low_saturation_can_leave_a_heavy_checks_own_bit_undecided():
+    """Each input is cut to 1, and the product of 39 times tanh(1 / 2) is lost in float32."""
+    code, decoder = bt.Code([[1] * 40]), sim.SumProduct(saturation=1, iterations=3)
+    llr = np.array([[9.0] * 39 + [0], [9.0] * 40], np.float32)
+    pruned, whole = decoder.decode(code, llr[:1]), decoder.decode(code, llr)
+    assert all(np.array_equal(a, b[:1]) for a, b in zip(pruned, whole, strict=True))

@@ -51,7 +51,8 @@ def output_of(tmp_path, monkeypatch, sabotage=""):
 
 
 def test_another_process_compiles_its_share_without_running_the_script(tmp_path, monkeypatch):
-    assert output_of(tmp_path, monkeypatch) == [b"started", b"0", b"1", b"0"]
+    odd_path = "import pathlib, sys; sys.path.append(pathlib.Path('lib'))"  # Python ignores it
+    assert output_of(tmp_path, monkeypatch, odd_path) == [b"started", b"0", b"1", b"0"]
 
 
 def test_what_no_helper_can_do_is_compiled_here(tmp_path, monkeypatch):

@@ -77,7 +77,8 @@ class CpuDecoder:
         if self._is_leaf is None or not len(llr):
             return b""
         if llr.dtype != np.float32 or not llr.flags.c_contiguous:
-            llr = (llr if (llr[0, self._is_leaf] == 0).any() else llr[:1]) != 0
+            rows = llr if (llr[0, self._is_leaf] == 0).any() else llr[:1]
+            llr = np.not_equal(rows, 0, order="C")
         erased = np.empty(len(self._is_leaf) // size, np.uint8)
         count = find_erased(
             llr.view(np.uint8 if llr.itemsize == 1 else np.uint32), self._is_leaf, erased
