@@ -33,7 +33,7 @@ def speak_for(flags: Iterable[str]) -> None:
 def _as_flag(named: Option) -> str:
     flag = _flags.get(named.name)
     if not flag:
-        return str(named)
+        return _flags.get(f"no_{named.name}", str(named)) if named.value == "False" else str(named)
     if named.value == "False":
         return f"no {flag}"
     if named.value is None or named.value == "True":

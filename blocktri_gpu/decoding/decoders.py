@@ -244,6 +244,11 @@ class MinSum(Decoder):
                 "is taken from the magnitude of a log-likelihood ratio, which saturates at "
                 f"{self.saturation or rules.MIN_SUM_LIMIT:g}."
             )
+        if self.saturation and self.scale * self.saturation <= self.offset:
+            raise InputError(
+                f"With {option('saturation', self.saturation)}, every message is 0. "
+                "Give a larger saturation or scale, or a smaller offset."
+            )
         if self.step is not None:
             object.__setattr__(self, "step", real(self.step, "step"))
         if not isinstance(self.freeze, bool | np.bool_):

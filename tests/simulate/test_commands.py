@@ -33,6 +33,14 @@ pytestmark = pytest.mark.usefixtures("matrix_file")
             sim.MinSum(scale=0.9, offset=0.1, schedule="layered"),
             {},
         ),
+        ("--ebn0 1 --saturation 9", sim.AWGN(), sim.SumProduct(saturation=9), {}),
+        (
+            "--ebn0 1 --fast-noise --decoder min-sum --bits 5 --channel-bits 4 --posterior-bits 8 "
+            "--no-freeze",
+            sim.AWGN(fast_noise=True),
+            sim.MinSum(bits=5, channel_bits=4, posterior_bits=8, freeze=False),
+            {},
+        ),
         (
             "--bec 0.4 --iterations 7 --no-early-stop",
             sim.BEC(),
@@ -138,6 +146,35 @@ def test_a_long_run_in_floats_hears_once_of_fixed_point(blocktri, monkeypatch, f
     assert outcome.err.count("--bits 6 would be several times as fast") == notes
     for limit in "frame error rate of 1e-2", "error floor", "0.44 dB against sum-product":
         assert outcome.err.count(limit) == notes
+
+
+@pytest.mark.parametrize(
+    ("flags", "notes"), [("", 1), ("--bits 6", 1), ("--bits 6 --fast-noise", 0), ("--rayleigh", 0)]
+)
+def test_a_long_run_hears_of_fast_noise_if_it_can_take_it(blocktri, monkeypatch, flags, notes):
+    monkeypatch.setattr("blocktri_gpu.cli.simulate._LONG_SECONDS", 1e-9)
+    command = f"simulate H.alist --ebn0 1,2 --max-frames 99 --decoder min-sum {flags}"
+    outcome = blocktri(command, status=0)
+    assert outcome.err.count("--fast-noise gives") == notes
+    assert ("bpsk fast-noise;" in outcome.err) == ("--fast-noise" in flags)
+
+
+@pytest.mark.parametrize(
+    ("flags", "text"),
+    [
+        ("--fast-noise", "Use min-sum with --bits 6, or leave out --fast-noise."),
+        ("--fast-noise --rayleigh", "without fading"),
+        ("--decoder min-sum --bits 9 --fast-noise", "Give --channel-bits 8 or fewer"),
+        ("--decoder min-sum --no-freeze", "Add --bits 6, or leave out --no-freeze."),
+        ("--decoder min-sum --bits 6 --posterior-bits 5", "--posterior-bits 5 is out of range"),
+        ("--decoder min-sum --bits 6 --channel-bits 9", "--channel-bits 9 is out of range"),
+        ("--decoder min-sum --bits 6 --saturation 9", "Leave out --saturation."),
+        ("--decoder min-sum --scale 0.5 --offset 1 --saturation 2", "every message is 0"),
+        ("--saturation 0", "--saturation 0.0 is out of range"),
+    ],
+)
+def test_a_range_or_noise_that_cannot_be_had_is_refused_in_flags(blocktri, flags, text):
+    assert text in blocktri(f"simulate H.alist --ebn0 1 {flags}").refusal
 
 
 @pytest.mark.parametrize(
