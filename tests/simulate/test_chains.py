@@ -3,6 +3,7 @@
 import pickle
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,8 +18,10 @@ from blocktri_gpu.simulate.fused_chain import chain_loop
 from blocktri_gpu.simulate.link import curve_of, setup_of
 from blocktri_gpu.simulate.points import same
 from blocktri_gpu.simulate.stages import PlainLoop
+from tests.support.clusters import cluster_client
 from tests.support.links import MIN_SUM, counts, regular_code
 
+STORED = Path(__file__).with_name("results_with_retransmissions.csv")
 FIXED = sim.MinSum(scale=0.75, bits=6, schedule="layered", iterations=8)
 
 
@@ -212,6 +215,48 @@ def test_harq_resumes_beside_other_curves_and_keeps_its_failed_frames(tmp_path):
     assert (short().extract(failed["words"]) != short().extract(failed["decoded"])).any(1).all()
 
 
+def stored_runs(frames, output=None):
+    """Those of the stored file, which gained its column on the way."""
+    runs = [
+        (sim.Link(dvb(), sim.AWGN(), FIXED), 7.4),
+        (sim.Link(two_blocks(), sim.AWGN(), FIXED, retransmit=(2, 3, 1)), 4.0),
+        (sim.Link(bt.RateMatcher.nr(61, 120), sim.AWGN(), FIXED, retransmit=(3,)), 0.0),
+        (sim.Link(short(), sim.AWGN(), FIXED), 2.0),
+    ]
+    stop = sim.Stop(max_frames=frames)
+    return [sim.run(*run, stop, output=output, device="cpu")[0] for run in runs]
+
+
+def test_stored_results_of_chains_keep_their_keys_and_counts(tmp_path):
+    assert counts(sim.read_results(STORED)) == counts(stored_runs(8))
+    (path := tmp_path / "runs.csv").write_bytes(STORED.read_bytes())
+    stored_runs(12, path)
+    assert counts(sim.read_results(path)) == counts(stored_runs(12))
+
+
+def test_a_kill_within_the_second_header_loses_nothing(tmp_path):
+    header, row, second, *_ = STORED.read_text().splitlines(keepends=True)
+    for length in range(1, len(second)):
+        (path := tmp_path / "runs.csv").write_text(header + row + second[:length])
+        assert sim.read_results(path) == sim.read_results(STORED)[:1]
+    path.write_text(header + row + second[:-9])
+    assert counts(stored_runs(8, path)) == counts(sim.read_results(path))
+
+
+def test_a_new_file_of_harq_has_one_header(tmp_path):
+    link = sim.Link(short(), sim.AWGN(), FIXED, retransmit=(2,))
+    sim.run(link, [20, -5], sim.Stop(max_frames=4), output=tmp_path / "runs.csv", device="cpu")
+    assert (tmp_path / "runs.csv").read_text().count("undetected") == 1
+    assert [p.transmissions for p in sim.read_results(tmp_path / "runs.csv")] == [8, 4]
+
+
+def test_a_cluster_has_the_same_counts():
+    link, stop = sim.Link(short(), sim.AWGN(), FIXED, retransmit=(2,)), sim.Stop(frame_errors=9)
+    with cluster_client(n_workers=1, processes=False, protocol="tcp://") as client:
+        there = sim.run(link, -1, stop, workers=client, device="cpu")
+    assert counts(there) == counts(sim.run(link, -1, stop, device="cpu"))
+
+
 def test_the_table_shows_the_throughput_of_harq():
     curve = curve_of(sim.Link(short(), sim.AWGN(), FIXED), 0)
     point = sim.Point(curve=curve, noise=1, frames=10, frame_errors=2, bit_errors=2)
@@ -219,3 +264,9 @@ def test_the_table_shows_the_throughput_of_harq():
     point = replace(point, retransmissions=5)
     assert as_table([point], "Eb/N0").split()[-2:] == ["15", "0.2000"]  # 8 * 45 / (15 * 120)
     assert as_data(point)["transmissions"] == 15
+
+
+def test_a_gpu_has_the_cpus_counts(emulator):
+    link = sim.Link(short(), sim.AWGN(), replace(FIXED, iterations=3), retransmit=(2,))
+    here, there = (sim.run(link, 2, sim.Stop(max_frames=6), device=d) for d in ("cpu", "cuda"))
+    assert counts(here) == counts(there) and here[0].retransmissions
