@@ -22,8 +22,8 @@ EXACT = sim.SumProduct(schedule="layered")
 
 # The Es/N0 lies in the waterfall for 5G, and just past it for DVB.
 SPEED_ROWS = [
-    (lambda: bt.CodingChain.nr(1000, 2400), 1.0, [FIXED]),
-    (lambda: bt.CodingChain.nr(33672, 67200, bits_per_symbol=4), 6.6, [FIXED, EXACT]),
+    (lambda: bt.CodingChain.nr(1000, 2400), 0.1, [FIXED]),
+    (lambda: bt.CodingChain.nr(33672, 67200, bits_per_symbol=4), 6.1, [FIXED, EXACT]),
     (lambda: bt.CodingChain.dvb("dvb-s2-16200-2/3", "qpsk"), 3.7, [FIXED]),
     (lambda: bt.CodingChain.dvb("dvb-s2-64800-2/3", "16apsk"), 9.3, [FIXED, EXACT]),
 ]
