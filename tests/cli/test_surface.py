@@ -19,28 +19,25 @@ PREPARED = f"{CODE} --method --message"
 FRAMED = f"{PREPARED} {SENT}"
 RUNNING = "--device --threads"
 INPUT, OUTPUT = "--input-format --bit-order", "-o --output --output-format"
+CHANNEL = "--ebn0 --esn0 --qam --psk --constellation --rayleigh --fast-noise --bsc --bec"
+DECODER = """--decoder --scale --offset --bits --step --channel-bits --posterior-bits --no-freeze
+    --saturation --schedule --iterations --no-early-stop"""
 FLAGS = {
     "codes": "--json",
     "info": f"{PREPARED} --plot --json",
     "prepare": f"{PREPARED} -o --output --json",
     "encode": f"{FRAMED} {RUNNING} --route {INPUT} {OUTPUT} --random --seed --pad --complex --json",
     "decode": f"""{FRAMED} {INPUT} {OUTPUT} {RUNNING} --length --flip --unit --words --soft
-        --twos-complement --offset-binary --esn0
-        --channel-bits --posterior-bits --no-freeze --saturation
-        --decoder --scale --offset --bits --step --schedule --iterations --no-early-stop --json""",
+        --twos-complement --offset-binary --esn0 {DECODER} --json""",
     "extract": f"{FRAMED} {INPUT} {OUTPUT} --json",
     "check": f"{CODE} {SENT} {INPUT} --json",
     "convert": f"{PREPARED} {OUTPUT} --export",
     "sample": f"--n --q --seed {OUTPUT} --json",
     "design": f"--n --q --seed --girth --lift --puncture {OUTPUT} --json",
     "compare": f"{CODE} --methods --message --samples --seed --plot {RUNNING} --json",
-    "bench": f"{PREPARED} {RUNNING} --route --layout --count --json",
-    "simulate": f"""{PREPARED} {RUNNING} --ebn0 --qam --rayleigh --fast-noise --bsc --bec
-        --decoder --scale
-        --channel-bits --posterior-bits --no-freeze --saturation
-        --offset --bits --step --esn0 --psk --constellation --interleave
-        --failures --max-failures
-        --schedule --iterations --no-early-stop --frame-errors --max-frames --max-seconds
+    "bench": f"{PREPARED} {RUNNING} {CHANNEL} {DECODER} --route --layout --count --json",
+    "simulate": f"""{PREPARED} {RUNNING} {CHANNEL} {DECODER} --interleave
+        --failures --max-failures --frame-errors --max-frames --max-seconds
         --puncture --shorten --retransmit --label --seed -o --output --scheduler --json""",
     "plot": "-o --output --title",
     "doctor": "--device --json",
@@ -58,7 +55,7 @@ COST = within("cost", "additions multiplications")
 COSTS = f"{COST} {within('paper_cost', 'additions multiplications')}"
 ENCODER = f"""{MATRIX} k rank method message_positions depth {COSTS}
     {within("blocks", "kind rows columns gap")}"""
-MACHINE = "versions.* system cpu gpus"
+MACHINE = "versions.* system cpu cpu_name gpus"
 STREAM = "words k n output_format"
 RESULT = f"{COSTS} block_count gap depth preparation_seconds gbit_s"
 KEYS = {
@@ -68,6 +65,8 @@ KEYS = {
     "encode H.alist --random 1 -o y.npy": f"{STREAM} padded seed encoder",
     "decode H.alist llr.txt -o u.npy": """frames converged first_unconverged iterations length
         output_format""",
+    "decode nr-tb-24-60 chain.txt -o u.npy": """frames converged first_unconverged iterations length
+        output_format passed first_failed""",
     "extract H.alist x.txt -o u.npy": STREAM,
     "check H.alist x.txt": "words valid invalid first_invalid",
     "sample 3,6 --n 12 -o G.alist": f"{MATRIX} seed",
@@ -76,10 +75,12 @@ KEYS = {
     "bench H.alist --count 64 --device cpu": f"""{MATRIX} k method {COST} layout device threads
         {within("results", "name words seconds samples gbit_s time_over_copy")} skipped
         link.decoder {within("link.results", "name frames seconds frames_per_second gbit_s")}
-        {MACHINE}""",
+        link.channel {within("link.latency", "name frames seconds frames_per_second gbit_s")}
+        sent cpu_threads {MACHINE}""",
     "simulate H.alist --bsc 0.1 --max-frames 1 --device cpu": """noise frames frame_errors
         bit_errors bit_errors_squared bits undetected iterations seconds fer fer_interval ber
-        ber_interval mean_iterations frames_per_second key label n k q rate channel decoder seed""",
+        ber_interval mean_iterations frames_per_second key label n k q rate channel decoder seed
+        transmissions retransmissions throughput""",
     "doctor --device cpu": f"""ok {MACHINE} {within("cpu_check", "name passed fault")}
         {within("cuda", "status cause fix driver runtime devices")}""",
 }
@@ -112,6 +113,7 @@ def test_the_json_keys(blocktri, tmp_path, line):
     sampled_file(12)
     (tmp_path / "x.txt").write_text("0" * 12)
     (tmp_path / "llr.txt").write_text("4 " * 12)
+    (tmp_path / "chain.txt").write_text("4 " * 60)
     assert keys_of(blocktri(f"{line} --json", status=0).json) == set(KEYS[line].split())
 
 
