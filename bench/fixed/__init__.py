@@ -1,1 +1,1 @@
-"""Fixed-point decoding beside floating point: its speed, its loss, and its error floor."""
+"""Fixed-point decoding beside floating point: its speed and its loss."""

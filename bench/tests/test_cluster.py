@@ -16,6 +16,7 @@ from bench.timing import Stopwatch
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.channel.streams import Frames
 from blocktri_gpu.simulate import running
+from blocktri_gpu.simulate.simulator import Simulator
 from blocktri_gpu.simulate.workers import open_pool
 
 
@@ -58,7 +59,7 @@ def test_a_distant_scheduler_gets_more_tasks_and_returns_them_together(client, m
         monkeypatch.setattr(running, "_POLL_SECONDS", 0.001)
         # The pool's first tasks are as large as it takes to fill a worker.
         with open_pool(small_link(), distant, "cpu") as pool:
-            size = pool.wait(pool.submit(Frames(0, 2.0, 0, 3)), PATIENCE).filling
+            size = pool.wait(pool.submit(Simulator.run, Frames(0, 2.0, 0, 3)), PATIENCE).filling
         stop = sim.Stop(max_frames=12 * max(16, size))
         sim.run(small_link(), 2, stop, workers=distant, progress=let_all_finish)
     assert max(fetches) >= 4 * 2  # two workers near their scheduler have two tasks each

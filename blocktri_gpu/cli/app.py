@@ -28,6 +28,7 @@ COMMANDS = {
     "compare": "Count the operations of each encoding method.",
     "bench": "Measure the speed of encoding and decoding.",
     "simulate": "Measure error rates over a noisy channel.",
+    "floor": "Estimate an error floor, and find its causes.",
     "plot": "Draw error-rate curves.",
     "doctor": "Test this machine's CPU and GPU set-up.",
 }

@@ -7,7 +7,9 @@ import typer
 
 from ..core.figures import image_format
 from ..errors import InputError
-from ..simulate import plot, read_results
+from ..simulate import Point, plot, read_results
+from ..simulate.floor.points import FloorPoint
+from ..simulate.floor.results import is_floor_file, read_floor
 from . import talk
 from .reports import counted
 from .sources import option
@@ -16,7 +18,7 @@ from .targets import check_output
 
 def command(
     results: Annotated[
-        list[Path], typer.Argument(metavar="RESULTS...", help="Files that simulate wrote.")
+        list[Path], typer.Argument(metavar="RESULTS...", help="Files that simulate or floor wrote.")
     ],
     output: Annotated[Path, option("FILE", "The picture: .png, .svg or .pdf.", "--output", "-o")],
     title: Annotated[str | None, option("TEXT", "By default, what the curves share.")] = None,
@@ -24,9 +26,9 @@ def command(
     """Draw BER and FER with 95% confidence intervals, the uncoded curve and the capacity limit."""
     image_format(output)
     check_output(output, *results)
-    points = []
+    points: list[Point | FloorPoint] = []
     for path in results:
-        if not (found := read_results(path)):
+        if not (found := read_floor(path) if is_floor_file(path) else read_results(path)):
             raise InputError(f"{path}: holds no counts yet. Let its simulation run for longer.")
         points += found
     plot(points, output, title=title)

@@ -175,8 +175,7 @@ def command(
     decoder, stop = decoder_flags.chosen(), limits.chosen()
     noise_levels(model_of(channel), levels, stop)
     parse_device(device)
-    if scheduler is not None and threads:
-        raise InputError("The workers of a cluster set their own threads. Leave out --threads.")
+    check_workers(scheduler, threads)
     if output is not None:
         check_destination(output)
     if failures is not None:
@@ -188,7 +187,7 @@ def command(
         link = link_flags.link(
             source, channel, decoder, channel_flags.qam, stack, _versions(retransmit)
         )
-        curve, workers = curve_of(link, seed), stack.enter_context(_workers(scheduler, threads))
+        curve, workers = curve_of(link, seed), stack.enter_context(open_workers(scheduler, threads))
         talk.say(
             f"{curve.label}: {curve.k} message symbols in {curve.n} sent, rate {curve.rate:.4g}; "
             f"{setup_of(link).channel}; {decoder}; seed {seed}."
@@ -322,8 +321,13 @@ def _levels(flag: str, text: str) -> list[float]:
     return levels
 
 
+def check_workers(scheduler: str | None, threads: int | None) -> None:
+    if scheduler is not None and threads:
+        raise InputError("The workers of a cluster set their own threads. Leave out --threads.")
+
+
 @contextmanager
-def _workers(scheduler: str | None, threads: int | None) -> Iterator[Workers]:
+def open_workers(scheduler: str | None, threads: int | None) -> Iterator[Workers]:
     if scheduler is None:
         yield threads
         return

@@ -7,6 +7,7 @@ plot(run(link, [1.0, 1.5, 2.0], Stop(frame_errors=100), output="runs.csv"), "run
 from ..channel.discrete import BEC, BSC
 from ..channel.gaussian import AWGN, Rayleigh
 from ..decoding.decoders import MinSum, SumProduct
+from .floor.estimating import estimate_floor
 from .link import Link, Named
 from .plotting import plot
 from .points import Point, Stop
@@ -24,6 +25,7 @@ __all__ = [
     "Rayleigh",
     "Stop",
     "SumProduct",
+    "estimate_floor",
     "plot",
     "read_results",
     "run",

@@ -401,6 +401,15 @@ def _require_part(part: object, noun: str) -> None:
         raise InputError(f"The {noun} takes {signature}, but it must be {call}.") from None
 
 
+def require_names(setup: Setup) -> None:
+    """Refuse a link whose results cannot be stored."""
+    if not all(isinstance(part, Named) for part in setup.own_parts):
+        raise InputError(
+            "A results file must tell your channel or decoder from every other. "
+            'Pass it as Named("its name and settings", function).'
+        )
+
+
 def _name(part: object) -> str:
     return "custom" if callable(part) and not isinstance(part, Named) else str(part)
 

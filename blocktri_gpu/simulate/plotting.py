@@ -14,6 +14,8 @@ from ..core.arguments import file_name
 from ..core.figures import COLOURS, image_format, save_figure
 from ..core.output import PathLike
 from ..errors import InputError
+from .floor.points import FloorPoint
+from .floor.results import standing
 from .link import own_scale
 from .points import Point
 
@@ -23,22 +25,30 @@ if TYPE_CHECKING:
     from matplotlib.lines import Line2D
 
 _Style: TypeAlias = dict[str, Any]  # keywords of matplotlib, which have many types
+_Curve: TypeAlias = list[Point | FloorPoint]
 _MARKERS = "osD^PX*hp"
 _GREY = "#666666"
+_ESTIMATED: _Style = {"linestyle": "--", "linewidth": 1.1, "markersize": 5, "mfc": "white"}
+_AT_LEAST: _Style = {"linestyle": "none", "marker": "$\u21a5$", "markersize": 11, "mew": 0.4}
 
 
 def plot(
-    points: Iterable[Point], output: PathLike | None = None, *, title: str | None = None
+    points: Iterable[Point | FloorPoint],
+    output: PathLike | None = None,
+    *,
+    title: str | None = None,
 ) -> "Figure":
     """Draw the bit and the frame error rate of each curve among the points, against the noise.
 
     The bars are 95% confidence intervals. A point with no error is drawn as an upper bound on its
     frame error rate. Built-in channels also get their capacity limit and the uncoded bit error
-    rate. Channels whose noise has different units get a row of panels each.
+    rate. Channels whose noise has different units get a row of panels each. Points from
+    `estimate_floor` are hollow and joined by dashes; one that is not trusted is an arrow up from
+    the least that its rate may be.
 
     Args:
-        points: One flat list of the points from `run` or `read_results`, of any number of curves.
-            If a point occurs twice, the one with more frames is drawn.
+        points: One flat list of the points from `run`, `read_results` or `estimate_floor`, of any
+            number of curves. If a point occurs twice, the one with more frames is drawn.
         output: A file to save the plot in, ending in .png, .svg or .pdf.
         title: By default the settings that all curves share. The legend gives the others.
 
@@ -61,7 +71,7 @@ def plot(
         image_format(file_name(output, "output"))
     if not isinstance(title, str | None):
         raise InputError(f"title must be text, not {title!r}.")
-    rows: dict[str, list[list[Point]]] = {}
+    rows: dict[str, list[_Curve]] = {}
     curves = _curves(points)
     for curve in curves:
         rows.setdefault(_axis_name(curve[0].curve.channel), []).append(curve)
@@ -81,8 +91,12 @@ def plot(
         legend: dict[str, Line2D] = {}
         for curve in row:
             colour, marker = next(styles)
-            legend[names[curve[0].curve.key]] = _draw(ber, curve, "ber", colour, marker)
-            _draw(fer, curve, "fer", colour, marker)
+            counted = [point for point in curve if isinstance(point, Point)]
+            estimated = [point for point in curve if isinstance(point, FloorPoint)]
+            for axes, rate in (fer, "fer"), (ber, "ber"):
+                legend[names[curve[0].curve.key]] = _draw(axes, counted, rate, colour, marker)
+                _draw_estimates(axes, estimated, rate, colour, marker)
+        legend |= _estimates_legend(ber, [point for curve in row for point in curve])
         if error_free := {point.noise for curve in row for point in curve if point.fer is None}:
             # Alone, a cross on the axis could be read as the lowest rate that the axis shows.
             upright: _Style = {"rotation": 90, "ha": "center", "fontsize": 8, "color": _GREY}
@@ -90,7 +104,7 @@ def plot(
                 ber.text(noise, 0.025, "no error", transform=ber.get_xaxis_transform(), **upright)
             for marker, meaning in ("v", "upper bound on FER"), ("x", "BER not measured"):
                 legend[f"no error: {meaning}"] = ber.plot([], [], marker, c=_GREY, mfc="none")[0]
-        if not any(point.frame_errors for curve in row for point in curve):
+        if not any(point.fer for curve in row for point in curve):
             ber.set_ylim(1e-6, 1)
         for axes, name in (ber, "Bit error rate"), (fer, "Frame error rate"):
             axes.set(xlabel=_escaped(axis_name), ylabel=name, yscale="log")
@@ -119,22 +133,27 @@ def _escaped(text: str) -> str:
     return text.replace("$", r"\$")  # or matplotlib would read it as mathematics
 
 
-def _curves(points: Iterable[Point]) -> list[list[Point]]:
+def _curves(points: Iterable[Point | FloorPoint]) -> list[_Curve]:
     """Group the points. Two records of one point share their frames, so the longer is kept."""
-    found: dict[str, dict[float, Point]] = {}
+    found: dict[str, dict[tuple[float, bool], Point | FloorPoint]] = {}
     is_list = isinstance(points, Iterable) and not isinstance(points, str)
     for point in points if is_list else [points]:
-        if not isinstance(point, Point):
+        if not isinstance(point, Point | FloorPoint):
             raise InputError(
                 "plot takes one flat list of the points from run or read_results, "
                 f"but was given a {type(point).__name__} in place of a Point."
             )
-        if point.frames:
+        if point.frames if isinstance(point, Point) else point.fer:
             curve = found.setdefault(point.curve.key, {})
-            curve[point.noise] = max(point, curve.get(point.noise, point), key=lambda p: p.frames)
+            place = point.noise, isinstance(point, Point)
+            curve[place] = max(point, curve.get(place, point), key=_worth)
     if not found:
         raise InputError("There are no counts to plot. Run a simulation first.")
-    return [[curve[noise] for noise in sorted(curve)] for curve in found.values()]
+    return [[curve[place] for place in sorted(curve)] for curve in found.values()]
+
+
+def _worth(point: Point | FloorPoint) -> tuple[float, ...]:
+    return (point.frames,) if isinstance(point, Point) else standing(point)
 
 
 def _axis_name(channel: str) -> str:
@@ -148,7 +167,7 @@ def _short(channel: str) -> str:
     return str(channel_named(channel) or channel)
 
 
-def _legend_names(curves: list[list[Point]]) -> tuple[dict[str, str], str]:
+def _legend_names(curves: list[_Curve]) -> tuple[dict[str, str], str]:
     """Name each curve by what sets it apart, and return what they all share as a title."""
     settings = [curve[0].curve for curve in curves]
     parts = [[s.label, f"rate {s.rate:.3g}", _short(s.channel), s.decoder] for s in settings]
@@ -181,7 +200,27 @@ def _draw(axes: "Axes", curve: list[Point], rate: str, colour: str, marker: str)
     return bars.lines[0]
 
 
-def _draw_theory(ber: "Axes", fer: "Axes", row: list[list[Point]]) -> dict[str, "Line2D"]:
+def _draw_estimates(
+    axes: "Axes", curve: list[FloorPoint], rate: str, colour: str, marker: str
+) -> None:
+    if trusted := [point for point in curve if point.trusted]:
+        values = np.array([getattr(point, rate) for point in trusted])
+        ends = np.array([getattr(point, f"{rate}_interval") for point in trusted])
+        style: _Style = _ESTIMATED | {"color": colour, "marker": marker, "elinewidth": 0.8}
+        axes.errorbar([p.noise for p in trusted], values, abs(ends.T - values), capsize=2, **style)
+    if others := [point for point in curve if not point.trusted]:
+        least = [getattr(point, f"{rate}_interval")[0] for point in others]
+        axes.plot([point.noise for point in others], least, color=colour, **_AT_LEAST)
+
+
+def _estimates_legend(axes: "Axes", points: _Curve) -> dict[str, "Line2D"]:
+    verdicts = {point.trusted for point in points if isinstance(point, FloorPoint)}
+    keys = {True: ("estimated", _ESTIMATED | {"marker": "o"}), False: ("at least", _AT_LEAST)}
+    shown = [key for verdict, key in keys.items() if verdict in verdicts]
+    return {name: axes.plot([], [], color=_GREY, **style)[0] for name, style in shown}
+
+
+def _draw_theory(ber: "Axes", fer: "Axes", row: list[_Curve]) -> dict[str, "Line2D"]:
     """Draw the capacity limits and the uncoded bit error rates, and return their legend."""
     settings = [curve[0].curve for curve in row]
     known = {s.channel: model_of(own) for s in settings if (own := channel_named(s.channel))}

@@ -16,9 +16,10 @@ from ..core.tensors import untensored
 from ..errors import InputError, option
 from .clock import WorkingClock
 from .failures import MOST_FAILURES, FailuresFile, check_failures_path
-from .link import MOST_SEED, Link, Named, curve_of, setup_of
+from .link import MOST_SEED, Link, curve_of, require_names, setup_of
 from .points import DEFAULT_STOP, Point, Stop, extended, reached
 from .results import ResultsFile
+from .simulator import Simulator
 from .workers import Pool, open_pool
 
 Workers: TypeAlias = Any  # a number of threads, None, or a Client of Dask, which is optional
@@ -96,11 +97,8 @@ def run(
     setup = setup_of(link)
     levels = noise_levels(setup.model, noise, stop)
     curve = curve_of(link, checked_int(seed, "seed", 0, MOST_SEED))
-    if output is not None and not all(isinstance(part, Named) for part in setup.own_parts):
-        raise InputError(
-            "A results file must tell your channel or decoder from every other. "
-            'Pass it as Named("its name and settings", function).'
-        )
+    if output is not None:
+        require_names(setup)
     most, kept = checked_int(max_failures, "max_failures", 1), None
     if failures is not None:
         kept = FailuresFile(check_failures_path(failures, output), link, curve, most)
@@ -166,7 +164,7 @@ class _Sweep:
 
     def _trials(self, point: Point, frames: Frames, count: int) -> None:
         """Run tasks that are not counted, and learn from them how many frames fill a device."""
-        for task in [self.pool.submit(frames) for _ in range(count)]:
+        for task in [self.pool.submit(Simulator.run, frames) for _ in range(count)]:
             while not (report := self.pool.wait(task, _POLL_SECONDS)):
                 self.progress(point)
             self.warm, self.filling = True, max(_FEWEST_FRAMES, report.filling)
@@ -189,7 +187,7 @@ class _Sweep:
                     if not (count := self._task_size(point, submitted, size, width)):
                         break
                     frames = Frames(point.curve.seed, point.noise, submitted, count)
-                    tasks.append(self.pool.submit(frames))
+                    tasks.append(self.pool.submit(Simulator.run, frames))
                     submitted += count
                 # The clock moves only with the counts, since a row must hold frames.
                 if result := self.pool.wait(tasks[0], _POLL_SECONDS):

@@ -2,6 +2,8 @@
 
 import threading
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from queue import SimpleQueue
 from typing import Any, NamedTuple, Protocol
 
@@ -39,6 +41,7 @@ class Simulator:
     def __init__(self, link: Link, device: str) -> None:
         self._link, self._device = link, device
         self._loops: dict[int | None, Loop] = {}
+        self._tools: dict[tuple[object, int | None], Any] = {}
         self._building = threading.Lock()
         self._idle_gpus: SimpleQueue[int] = SimpleQueue()
         self.gpus = self._choose_gpus()
@@ -82,10 +85,26 @@ class Simulator:
             self._loops[gpu] = setup_of(self._link).cpu_loop(instruction_set())
         return self._loops[gpu]
 
-    def run(self, frames: Frames) -> Report:
-        """Simulate frames in chunks of bounded memory."""
+    @contextmanager
+    def _idle_gpu(self) -> Iterator[int | None]:
         gpu = self._idle_gpus.get() if self.gpus else None
         try:
+            yield gpu
+        finally:
+            if gpu is not None:
+                self._idle_gpus.put(gpu)
+
+    def call(self, make: Callable[[Link, int | None], Any], task: Callable[[Any], Any]) -> Any:
+        """Run any task on what `make` builds, once, from the link and the number of a GPU."""
+        with self._idle_gpu() as gpu:
+            with self._building:
+                if (make, gpu) not in self._tools:
+                    self._tools[make, gpu] = make(self._link, gpu)
+            return task(self._tools[make, gpu])
+
+    def run(self, frames: Frames) -> Report:
+        """Simulate frames in chunks of bounded memory."""
+        with self._idle_gpu() as gpu:
             with self._building:
                 start, loop = time.perf_counter(), self._loop(gpu)
             end, step = frames.first + frames.size, loop.most_frames
@@ -93,9 +112,6 @@ class Simulator:
                 loop.run(frames._replace(first=first, size=min(step, end - first)))
                 for first in range(frames.first, end, step)
             ]
-        finally:
-            if gpu is not None:
-                self._idle_gpus.put(gpu)
         outcome = parts[0]
         if parts[1:]:
             outcome = {name: np.concatenate([part[name] for part in parts]) for name in outcome}

@@ -1,25 +1,24 @@
 """Where frames are simulated: on local threads, or on the workers of a Dask cluster.
 
-A task is a range of frames, and its result is a function of that range alone. So a task that Dask
-runs again, after its worker has died, gives the same result, and the caller takes each result once.
+A task is a method of Simulator, whose result is a function of its arguments alone. So a task that
+Dask runs again, after its worker has died, gives the same result, which the caller takes once.
 """
 
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent import futures
 from contextlib import contextmanager, suppress
 from secrets import token_hex
 from typing import Any, TypeAlias
 from weakref import WeakKeyDictionary
 
-from ..channel.streams import Frames
 from ..core.arguments import checked_int
 from ..cuda.devices import parse_device
 from ..errors import InputError, option
 from ..jit.workers import cores
 from .link import Link, setup_of
-from .simulator import TASKS_ON_A_GPU, Report, Simulator
+from .simulator import TASKS_ON_A_GPU, Simulator
 
 
 class _Threads:
@@ -33,11 +32,11 @@ class _Threads:
         """Return the number of tasks that can run at once."""
         return self._count
 
-    def submit(self, frames: Frames) -> Any:
+    def submit(self, method: Callable[..., object], *arguments: object) -> Any:
         """Start a task, and return a future that can be cancelled."""
-        return self.executor.submit(self._simulator.run, frames)
+        return self.executor.submit(method, self._simulator, *arguments)
 
-    def wait(self, future: Any, seconds: float) -> Report | None:
+    def wait(self, future: Any, seconds: float) -> Any:
         """Return the task's result, or None if it is not ready in time."""
         return future.result() if futures.wait([future], seconds).done else None
 
@@ -47,7 +46,7 @@ class _Cluster:
 
     def __init__(self, link: Link, device: str, client: Any) -> None:
         self._client, self._width, self._asked, self.latency = client, 0, -1e9, 1.0
-        self._results: WeakKeyDictionary[Any, Report | None] = WeakKeyDictionary()
+        self._results: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
         # Submitted, not scattered: the scheduler can then make it again if its worker dies.
         self._simulator = client.submit(Simulator, link, device, key=f"job-blocktri-{token_hex(8)}")
         if self.width() > self._width:
@@ -62,12 +61,12 @@ class _Cluster:
             self.latency = min(self.latency, self._asked - start)
         return max(1, self._width)
 
-    def submit(self, frames: Frames) -> Any:
-        future = self._client.submit(Simulator.run, self._simulator, frames, pure=False)
+    def submit(self, method: Callable[..., object], *arguments: object) -> Any:
+        future = self._client.submit(method, self._simulator, *arguments, pure=False)
         self._results[future] = None  # until it is fetched
         return future
 
-    def wait(self, future: Any, seconds: float) -> Report | None:
+    def wait(self, future: Any, seconds: float) -> Any:
         """Poll the client's own record of the task, and only then fetch, with no time limit.
 
         Dask's `result(timeout)` cancels a fetch that is under way, and `distributed.wait` needs a

@@ -39,6 +39,10 @@ FLAGS = {
     "simulate": f"""{PREPARED} {RUNNING} {CHANNEL} {DECODER} --interleave
         --failures --max-failures --frame-errors --max-frames --max-seconds
         --puncture --shorten --retransmit --label --seed -o --output --scheduler --json""",
+    "floor": f"""{PREPARED} {RUNNING} --ebn0 --esn0 --qam --psk --constellation --rayleigh --bsc
+        --bec --fast-noise --decoder --scale --offset --bits --step --channel-bits --posterior-bits
+        --no-freeze --saturation --schedule --iterations --no-early-stop --puncture --shorten
+        --interleave --label --precision --max-seconds --seed -o --output --scheduler --json""",
     "plot": "-o --output --title",
     "doctor": "--device --json",
 }
@@ -81,6 +85,9 @@ KEYS = {
         bit_errors bit_errors_squared bits undetected iterations seconds fer fer_interval ber
         ber_interval mean_iterations frames_per_second key label n k q rate channel decoder seed
         transmissions retransmissions throughput""",
+    "floor H.alist --ebn0 0": """noise precision fer fer_interval ber ber_interval trusted coverage
+        causes.a causes.b causes.share causes.columns finished decodes seconds
+        key label n k q rate channel decoder seed""",
     "doctor --device cpu": f"""ok {MACHINE} {within("cpu_check", "name passed fault")}
         {within("cuda", "status cause fix driver runtime devices")}""",
 }

@@ -120,6 +120,12 @@ def test_one_thread_two_threads_and_two_worker_processes_agree(client, stop):
     assert counts(runs[0]) == counts(runs[1]) == counts(runs[2])
 
 
+def test_a_floor_estimate_is_the_same_on_a_cluster(client):
+    link = sim.Link(bt.Code([[1, 1, 0], [0, 1, 1]]), sim.AWGN(), MIN_SUM)
+    here, there = (sim.estimate_floor(link, 8, workers=w) for w in (1, client))
+    assert counts(here) == counts(there) and here[0].fer < 1e-3
+
+
 def test_a_rate_matched_link_travels(client):
     match = bt.RateMatcher.nr(40, 400, rv=3, bits_per_symbol=4, device="cpu")
     link, stop = sim.Link(match, sim.AWGN(qam=16), MIN_SUM), sim.Stop(frame_errors=20)

@@ -22,6 +22,7 @@ POSITIONAL = {
     "Link": "code channel decoder",
     "run": "link noise stop",
     "read_results": "path",
+    "estimate_floor": "link noise",
     "plot": "points output",
 }
 

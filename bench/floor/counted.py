@@ -12,7 +12,7 @@ LEVELS = [1.5, 2.0, 2.5, 3.0, 3.25, 3.5, 3.75, 4.0]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser("python -m bench.fixed.floor", description=__doc__)
+    parser = argparse.ArgumentParser("python -m bench.floor.counted", description=__doc__)
     parser.add_argument("output", type=Path, help="the picture")
     parser.add_argument("--errors", type=reports.positive, default=30, help="at each level")
     options = parser.parse_args()

@@ -1,0 +1,1 @@
+"""Estimates of error floors against the truth, their cost, and the plot in the manual."""
