@@ -45,8 +45,8 @@ FORMATS = ("npy", "text", "csv", "hex", *RAW_TYPES)
 SUFFIXES = {".npy": "npy", ".txt": "text", ".csv": "csv", ".hex": "hex", ".mem": "hex"}
 SUFFIXES |= {".f32": "float32", ".f64": "float64", ".i8": "int8", ".i16": "int16"}
 NEEDS_NOISE = (
-    f"it holds complex numbers, not LLRs. To decode a chain's symbols, give their Es/N0 in dB with "
-    f"{option('esn0')}."
+    "it holds complex numbers. Save LLRs instead, or for a chain's symbols give their Es/N0 in dB "
+    f"with {option('esn0')}."
 )
 _NOT_A_NUMBER = "it holds NaN. Write 0 for an unknown bit."
 # Numbers with a comma inside, and something else between them.
