@@ -74,6 +74,8 @@ struct Rule {
         EACH_EDGE(j) {
             const u32 x = subtract2(row.cell(j).load(), message(row, j)), size = magnitude2(x);
             row.scratch(0, j) = x, row.scratch(1, j) = size;
+            if (j && j % 2 == 0 && RANKS_PAIRS) rank_pair(least, second, row.scratch(1, j - 1), size);
+            if (j && RANKS_PAIRS && (j % 2 == 0 || j + 1 < row.weight())) continue;
             if (j) second = min2(second, max2(least, size));
             least = min2(least, size);
         }

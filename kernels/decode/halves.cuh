@@ -17,6 +17,7 @@ HALF_OPERATION(add2, "add.rn.f16x2")
 HALF_OPERATION(subtract2, "sub.rn.f16x2")
 HALF_OPERATION(multiply2, "mul.rn.f16x2")
 HALF_OPERATION(equal2, "set.eq.u32.f16x2")  // 16 ones for each half that is
+HALF_OPERATION(less2, "set.lt.u32.f16x2")
 
 INLINE u32 fma2(u32 a, u32 b, u32 c) {
     u32 d;
@@ -42,11 +43,19 @@ INLINE u32 excess2(u32 a, u32 b) {  // max(a - b, 0)
     return d;
 }
 #else
-HALF_OPERATION(less2, "set.lt.u32.f16x2")
 INLINE u32 min2(u32 a, u32 b) { return blend(less2(a, b), a, b); }
 INLINE u32 max2(u32 a, u32 b) { return blend(less2(a, b), b, a); }
 INLINE u32 excess2(u32 a, u32 b) { return subtract2(a, b) & less2(b, a); }
 #endif
+
+// Where a minimum is a comparison and a blend, two magnitudes cost less together than one by one.
+constexpr bool RANKS_PAIRS = __CUDA_ARCH__ < 800;
+
+INLINE void rank_pair(u32& least, u32& second, u32 a, u32 b) {
+    const u32 low = min2(a, b), wins = less2(low, least);
+    second = min2(blend(wins, least, low), blend(wins, max2(a, b), second));
+    least = blend(wins, low, least);
+}
 
 INLINE u16 half_of(float x) {
     u16 half;
