@@ -154,6 +154,7 @@ def run(
                 word = advanced(scalars(results.words), own * n)
                 for j in range(n if len(results.words) else 0):
                     word[j] = signs[j] >> lane & 1
-                write_soft(settings, results.soft, own, advanced(memory, lane), lanes)
+                if not len(results.errors.bit_errors) or (ones | ties) >> lane & 1:
+                    write_soft(settings, results.soft, own, advanced(memory, lane), lanes)
                 if len(results.errors.bit_errors) and (ones | ties) >> lane & 1:
                     count_errors(results.errors, own, advanced(memory, lane), lanes)
