@@ -77,10 +77,10 @@ def _constants(
 
 
 def require_self_test() -> None:
-    _SELF_TEST.require(launch.current_device(), None, "CRC or BCH parity", _agrees)
+    _SELF_TEST.require(launch.current_device(), None, "CRC or BCH parity", agrees)
 
 
-def _agrees() -> bool:
+def agrees() -> bool:
     """Pack, move and divide rows whose lengths end within a byte, under a three-word generator."""
     length, runs, g = 301, Runs(83, 3, 5, 3, 97, 85), cyclic.generator(3**113)
     symbols = np.random.default_rng(0).integers(0, 2, (_BLOCK // _WARP + 1, length), np.uint8)

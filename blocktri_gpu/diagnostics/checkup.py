@@ -9,6 +9,7 @@ import numpy as np
 
 from ..algebra.field import field_of
 from ..channel.channels import Channel
+from ..channel.modem import Modem
 from ..channel.streams import Frames
 from ..codes.checks.checker import Checker
 from ..codes.ensembles import sample_code
@@ -65,15 +66,41 @@ class Simulation(NamedTuple):
         return f"GF({self.q}) simulation {self.channel} {self.decoder}{memory}"
 
 
+class Step(NamedTuple):
+    """Kernels that neither an encoder nor a simulation launches."""
+
+    name: str
+    agrees: Callable[[], bool]  # with the CPU, on the current device
+
+    def __str__(self) -> str:
+        return self.name
+
+
 class Check(NamedTuple):
     name: str
     passed: bool
     fault: str | None
 
 
+def _chain_bits_agree() -> bool:
+    from ..chains import cuda_operations
+
+    return cuda_operations.agrees()
+
+
+def _demapper_agrees() -> bool:
+    import cupy
+
+    psk = Modem(np.exp(2j * np.pi * np.arange(8) / 8), axes=1)
+    y, gains = np.random.default_rng(0).normal(size=(2, 2 * _WORDS, 2)) @ np.array([1, 1j])
+    on_gpu = psk.demodulate(cupy.asarray(y), 0.5, gains).get()
+    # The samples are scaled by CuPy, which need not round as NumPy does.
+    return np.allclose(on_gpu, psk.demodulate(y, 0.5, gains), rtol=1e-4, atol=1e-4)
+
+
 # One field for each kind of arithmetic and each width of symbol.
 FIELDS = (8, 256, 31, 65521, 9, 4096, 65536)
-CASES: tuple[KernelCase | Simulation, ...] = (
+CASES: tuple[KernelCase | Simulation | Step, ...] = (
     *(KernelCase(2, layout, "fused", m) for layout in LAYOUTS for m in ("shared", "global")),
     *(KernelCase(2, layout, "fused", memory) for layout in LAYOUTS[:2] for memory in _CODES),
     KernelCase(2, "packed", "fused", "narrow"),
@@ -89,6 +116,8 @@ CASES: tuple[KernelCase | Simulation, ...] = (
     Simulation(2, Rayleigh(), 4.0, MinSum(scale=0.75, bits=8, iterations=5), in_shared=False),
     Simulation(8, Rayleigh(qam=16), 6.0, SumProduct(iterations=5)),
     Simulation(64, AWGN(), 2.0, SumProduct(schedule="layered", iterations=3), 24),
+    Step("GF(2) packing, CRC and BCH parity", _chain_bits_agree),
+    Step("LLRs of 8-PSK samples", _demapper_agrees),
 )
 
 
@@ -193,6 +222,20 @@ def _simulation_fault(case: Simulation, number: int) -> str | None:
     return f"not the CPU's counts: {', '.join(wrong)}" if wrong else None
 
 
+def _step_fault(case: Step, number: int) -> str | None:
+    from ..cuda import launch
+
+    with launch.on_device(number):
+        return None if case.agrees() else "not the CPU's result"
+
+
+_FAULTS: dict[type, Callable[[Any, int], str | None]] = {
+    KernelCase: _gpu_fault,
+    Simulation: _simulation_fault,
+    Step: _step_fault,
+}
+
+
 def describe_gpu(number: int) -> dict[str, Any]:
     import cupy
 
@@ -227,7 +270,7 @@ def examine(device: str, progress: Progress) -> dict[str, Any]:
         for gpu, number in zip(gpus, devices, strict=True):
             gpu["checks"] = []
             for case in CASES:
-                fault_of: Any = _simulation_fault if isinstance(case, Simulation) else _gpu_fault
+                fault_of = _FAULTS[type(case)]
                 gpu["checks"].append(_run_check(str(case), partial(fault_of, case, number)))
                 advance(1)
     passed = all(check.passed for check in (cpu, *(c for gpu in gpus for c in gpu["checks"])))
