@@ -255,12 +255,15 @@ class MinSum(Decoder):
             raise InputError(f"freeze must be True or False, not {self.freeze!r}.")
         if self.bits is not None:
             self._check_word_lengths(checked_int(self.bits, "bits", 3, 12))
-        elif given := [name for name in _FIXED_POINT if vars(self)[name] != getattr(MinSum, name)]:
+        elif given := [name for name in _FIXED_POINT if self._is_given(name)]:
             what = "is the LLR of one unit in" if given[0] == "step" else "belongs to"
             named = option("freeze", False) if given[0] == "freeze" else option(given[0])
             raise InputError(
                 f"{named} {what} fixed point. Add {option('bits', 6)}, or leave out {named}."
             )
+
+    def _is_given(self, name: str) -> bool:
+        return not self.freeze if name == "freeze" else getattr(self, name) is not None
 
     def _check_word_lengths(self, bits: int) -> None:
         if self.saturation is not None:

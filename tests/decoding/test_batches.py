@@ -1,5 +1,7 @@
 """What `decode` and `posteriors` take and give, for every decoder."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -191,6 +193,14 @@ def test_a_decoder_names_its_fixed_point_settings_only_if_it_has_them():
     assert str(FIXED) == "min-sum offset=0.5 bits=6 layered iterations=50"
     assert str(sim.MinSum(bits=6.0, step=1)) == "min-sum bits=6 step=1.0 flooding iterations=50"
     assert str(sim.MinSum(scale=0.8)) == "min-sum scale=0.8 flooding iterations=50"
+
+
+@pytest.mark.parametrize("bits", [None, 6])
+@pytest.mark.parametrize("name", [field.name for field in dataclasses.fields(sim.MinSum)])
+def test_an_array_for_a_setting_is_refused_by_name(name, bits):
+    for array in np.array([4, 5]), np.array([], int):
+        with pytest.raises(bt.InputError, match=name):
+            sim.MinSum(**{"bits": bits, name: array})
 
 
 @pytest.mark.parametrize(
