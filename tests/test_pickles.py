@@ -16,7 +16,14 @@ import blocktri_gpu as bt
 from blocktri_gpu import simulate as sim
 from blocktri_gpu.codes.code import outer_checks, with_outer_checks
 from tests.support.matrices import HAMMING
-from tests.support.specimens import PROTOCOLS, STORED, behaviour, later_specimens, specimens
+from tests.support.specimens import (
+    PROTOCOLS,
+    STORED,
+    behaviour,
+    chain_specimens,
+    later_specimens,
+    specimens,
+)
 
 FIXTURES = Path(__file__).parent / "fixtures"
 PUBLIC = {"blocktri_gpu"}
@@ -67,6 +74,12 @@ def test_the_pickles_of_078f1fc_load(protocol, later_things):
     assert_alike(loaded, later_things)
     assert our_modules(pickle.dumps(objects(loaded), protocol)) <= PUBLIC
     assert_alike(pickle.loads(pickle.dumps(loaded, protocol)), later_things)
+
+
+def test_the_stored_chains_load():
+    loaded = pickle.loads(stored(5, "pickles-3"))
+    assert_alike(loaded, chain_specimens())
+    assert our_modules(pickle.dumps(loaded)) <= PUBLIC
 
 
 def test_a_process_that_has_imported_nothing_loads_rate_matchers_and_links(later_things):

@@ -2,6 +2,7 @@
 
 `specimens` uses only the names of release 77afe7e, and `later_specimens` those of 078f1fc. With
 that release on the path, `python tests/support/specimens.py FOLDER` wrote each folder in STORED.
+`chain_specimens` uses names that came after 078f1fc.
 """
 
 import gzip
@@ -72,8 +73,19 @@ def later_specimens():
     }
 
 
+def chain_specimens():
+    nr = bt.CodingChain.nr(40, 240, 4, 0.3, 2, 3, 400, 9, device="cpu")
+    dvb = bt.CodingChain.dvb("dvb-s2-16200-8/9", "8psk", device="cpu")
+    decoder = sim.MinSum(scale=0.75, schedule="layered", iterations=7)
+    return {"chains": [nr, dvb], "links": [sim.Link(nr, sim.AWGN(), decoder, retransmit=(0,))]}
+
+
 # Each folder of tests/fixtures, with what it holds and in which protocols.
-STORED = {"pickles-1": (specimens, PROTOCOLS), "pickles-2": (later_specimens, (0, 2, 5))}
+STORED = {
+    "pickles-1": (specimens, PROTOCOLS),
+    "pickles-2": (later_specimens, (0, 2, 5)),
+    "pickles-3": (chain_specimens, (5,)),
+}
 
 
 def _run(link):
@@ -93,6 +105,10 @@ def behaviour(thing):
         sent = thing.encode(np.eye(thing.k, dtype=np.uint8))
         llr = thing.recover(np.arange(thing.n * (thing.code.q.bit_length() - 1), dtype=np.float32))
         return repr(thing), behaviour((thing.code, thing.sent, sent, llr))
+    if type(thing).__name__ == "CodingChain":  # which 078f1fc lacks
+        sent = thing.encode(np.random.default_rng(0).integers(0, 2, (2, thing.k), np.uint8))
+        llr = thing.recover(np.arange(thing.n, dtype=np.float32))
+        return repr(thing), behaviour((thing.constellation, sent, llr))
     if isinstance(thing, sim.Link):
         return repr(thing), behaviour(_run(thing))
     if isinstance(thing, sim.Point):
