@@ -10,12 +10,12 @@ from functools import cached_property
 import pytest
 
 import blocktri_gpu as bt
-from blocktri_gpu import simulate
+from blocktri_gpu import analysis, simulate
 
 
 def public_docstrings():
     """Yield the name and docstring of each public name, and of each public member of a class."""
-    for module in bt, simulate:
+    for module in bt, analysis, simulate:
         for name in module.__all__:
             thing, place = getattr(module, name), f"{module.__name__}.{name}"
             yield place, thing.__doc__
@@ -52,7 +52,11 @@ def test_the_examples_of_a_docstring_run(name, tmp_path, monkeypatch):
 
 def test_every_public_name_has_a_docstring_and_those_at_the_top_an_example():
     assert [name for name, text in DOCSTRINGS.items() if not text] == []
-    tops = [f"{module.__name__}.{name}" for module in (bt, simulate) for name in module.__all__]
+    tops = [
+        f"{module.__name__}.{name}"
+        for module in (bt, analysis, simulate)
+        for name in module.__all__
+    ]
     assert [name for name in tops if ">>>" not in DOCSTRINGS[name]] == []
 
 

@@ -9,6 +9,7 @@ import pytest
 from scipy.sparse import csgraph
 
 import blocktri_gpu as bt
+from blocktri_gpu import analysis
 
 ROOT = Path(__file__).parents[1]
 
@@ -195,6 +196,7 @@ def test_the_public_names():
         *("InputError", "DeviceError", "FormatWarning"),
     }
     assert all(getattr(bt, name).__doc__ for name in public(bt))
+    assert public(analysis) == {"count_cycles", "trapping_sets", "light_codewords"}
     assert public(bt.Code) == {
         "matrix",
         "q",

@@ -62,26 +62,26 @@ def light_codewords(code: Code, seed: int = 0, *, max_seconds: float | None = No
         (14, 16)
     """
     code, seed = checked_code(code), checked_int(seed, "seed", 0, (1 << 64) - 1)
-    if max_seconds is not None and real(max_seconds, "max_seconds") <= 0:
-        raise InputError(f"{option('max_seconds', max_seconds)} leaves no time. Give more than 0.")
-    allowed = STEPS if max_seconds is None else max_seconds * _STEPS_PER_SECOND
-    needed = round_steps(code.m, code.n, field_of(code))
-    if needed > max(allowed, STEPS):
-        raise InputError(
-            f"A search for light codewords reduces H as a dense matrix, and {code.m} x {code.n} "
-            + (
-                f"would take too long. Allow it with {option('max_seconds', _seconds(needed))}."
-                if math.isfinite(needed)
-                else f"is too large: m n and n n can be {_MOST_DENSE:,}. Use a shorter code."
-            )
-        )
+    check_time(code, max_seconds)
     if max_seconds is None:
         return search_code(code, seed, STEPS)
     return search_code(code, seed, math.inf, time.monotonic() + max_seconds)
 
 
-def _seconds(steps: float) -> int:
-    return math.ceil(steps / _STEPS_PER_SECOND)
+def check_time(code: Code, max_seconds: float | None) -> None:
+    """Refuse a search that could not finish one information set."""
+    if max_seconds is not None and real(max_seconds, "max_seconds") <= 0:
+        raise InputError(f"{option('max_seconds', max_seconds)} leaves no time. Give more than 0.")
+    needed = round_steps(code.m, code.n, field_of(code))
+    cause = f"A search for light codewords reduces H as a dense matrix, and {code.m} x {code.n}"
+    if math.isinf(needed):
+        side = math.isqrt(_MOST_DENSE)
+        raise InputError(f"{cause} is too large. It takes up to {side} rows and columns.")
+    if needed > max(STEPS, (max_seconds or 0) * _STEPS_PER_SECOND):
+        seconds = math.ceil(needed / _STEPS_PER_SECOND)
+        raise InputError(
+            f"{cause} takes long. Allow it with {option('max_seconds', seconds)} or more."
+        )
 
 
 def search_code(code: Code, seed: int, steps: float, deadline: float = math.inf) -> Array:
@@ -101,7 +101,8 @@ def round_steps(m: int, n: int, field: Field) -> float:
 
 def bit_weights(words: Array) -> Array:
     """Return the number of ones in the binary image of each word over GF(2^p)."""
-    return np.asarray(np.unpackbits(np.ascontiguousarray(words).view(np.uint8), axis=-1).sum(-1))
+    bits = np.unpackbits(np.ascontiguousarray(words).view(np.uint8), axis=-1)
+    return np.asarray(bits.sum(axis=-1, dtype=np.int64))
 
 
 def search(

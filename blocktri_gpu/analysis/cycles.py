@@ -40,13 +40,7 @@ def count_cycles(code: Code, longest: int = 10) -> dict[int, int]:
         >>> analysis.count_cycles(bt.standard_code("wimax-576-1/2"), longest=8)
         {4: 0, 6: 480, 8: 7656}
     """
-    code, most = checked_code(code), checked_int(longest, "longest", 4, LONGEST) // 2
-    if (possible := longest_within(code, 2 * most, MOST_STEPS)) < 2 * most:
-        way_out = f"Use {option('longest', possible)} or less."
-        raise InputError(
-            f"Counting the cycles up to length {2 * most} in this H would take too long. "
-            + (way_out if possible >= 4 else "It is too dense for any length.")
-        )
+    most = checked_length(checked_code(code), longest) // 2
     graph, Z = adjacency_of(code), code.lift
     meetings, stack = np.zeros((most + 1, most + 1), np.int64), np.zeros((most, 4), np.int64)
     used, marks = np.zeros(code.n, np.int64), np.zeros(code.m, np.int64)
@@ -56,6 +50,18 @@ def count_cycles(code: Code, longest: int = 10) -> dict[int, int]:
         2 * size: sum(int(meetings[size, t]) * Z // (2 * t) for t in range(1, size + 1))
         for size in range(2, most + 1)
     }
+
+
+def checked_length(code: Code, longest: int) -> int:
+    """Return the greatest even length up to `longest`, or refuse it."""
+    longest = checked_int(longest, "longest", 4, LONGEST) // 2 * 2
+    if (possible := longest_within(code, longest, MOST_STEPS)) < longest:
+        way_out = f"Use {option('longest', possible)} or less."
+        raise InputError(
+            f"Counting the cycles up to length {longest} in this H would take too long. "
+            + (way_out if possible >= 4 else "It is too dense for any length.")
+        )
+    return longest
 
 
 def longest_within(code: Code, longest: int, steps: float) -> int:

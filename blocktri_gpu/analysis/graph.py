@@ -53,7 +53,7 @@ def scrambled(values: Array) -> Array:
     mixed = values.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
     for factor in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
         mixed = (mixed ^ mixed >> np.uint64(30)) * np.uint64(factor)
-    return mixed ^ mixed >> np.uint64(31)
+    return np.asarray(mixed ^ mixed >> np.uint64(31))
 
 
 def distinct(sets: Array) -> Array:

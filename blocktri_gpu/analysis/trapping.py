@@ -9,7 +9,7 @@ Random paths down the same tree estimate its size before it is searched (Knuth, 
 Efficiency of Backtrack Programs", 1975).
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -71,17 +71,25 @@ def trapping_sets(code: Code, size: int = 8, unsatisfied: int = 2) -> Classes:
         >>> analysis.trapping_sets(code, size=4, unsatisfied=1)
         {(3, 1): array([[0, 1, 2]])}
     """
-    code, size = checked_code(code), checked_int(size, "size", 1, LARGEST)
+    size, unsatisfied = checked_class(checked_code(code), size, unsatisfied)
+    most = _MOST_ENTRIES // (size * code.lift)
+    found, complete = rooted_sets(code, size, unsatisfied, _OVERRUN * MOST_STEPS, most)
+    if not complete:
+        _refuse(code, size, unsatisfied, max(1, size - 1))
+    shifts = cyclic_group(code.n, code.lift)
+    return {kind: shifts.closure(sets) for kind, sets in found.items()}
+
+
+def checked_class(code: Code, size: int, unsatisfied: int) -> tuple[int, int]:
+    """Return the limits of a search as integers, or refuse them."""
+    size = checked_int(size, "size", 1, LARGEST)
     unsatisfied = checked_int(unsatisfied, "unsatisfied", 0)
-    possible = size_within(code, size, unsatisfied, MOST_STEPS)
-    if possible == size:
-        found, complete = rooted_sets(
-            code, size, unsatisfied, _OVERRUN * MOST_STEPS, _MOST_ENTRIES // (size * code.lift)
-        )
-        if complete:
-            shifts = cyclic_group(code.n, code.lift)
-            return {kind: shifts.closure(sets) for kind, sets in found.items()}
-        possible = max(1, size - 1)
+    if (possible := size_within(code, size, unsatisfied, MOST_STEPS)) < size:
+        _refuse(code, size, unsatisfied, possible)
+    return size, unsatisfied
+
+
+def _refuse(code: Code, size: int, unsatisfied: int, possible: int) -> NoReturn:
     way_out = f"Use {option('size', possible)} or less"
     fewer = min(unsatisfied // 2, 4)
     if (larger := size_within(code, size, fewer, MOST_STEPS)) > possible and fewer < unsatisfied:

@@ -17,6 +17,7 @@ from . import talk
 COMMANDS = {
     "codes": "List the standard codes that CODE may name.",
     "info": "Describe a code and the cost of encoding it.",
+    "analyze": "Find short cycles, trapping sets and light codewords.",
     "prepare": "Prepare an encoder and save it.",
     "encode": "Turn messages into codewords.",
     "decode": "Correct errors: turn LLRs into messages.",

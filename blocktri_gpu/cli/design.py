@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from ..analysis.spectrum import unusually_light
 from ..codes.code import Code
 from ..codes.design import design_code, is_protograph
 from ..errors import InputError
@@ -13,6 +14,7 @@ from ..files.matrices.protographs import Protograph
 from . import summary, talk
 from .ensembles import ENSEMBLE_HELP, parse_ensemble_or_protograph
 from .new_code import NewCode
+from .reports import counted
 from .sources import columns, option
 
 
@@ -52,8 +54,22 @@ def command(
         return Code(code.matrix, code.q, code.poly or None, punctured=sorted(punctured))
 
     code, seed = new.write("Designing", make, Path(ensemble), lifted=lift is not None)
+    _warn_of_light_words(code)
     details = f"girth {summary.girth_text(code)}, lift {code.lift}"
     if unsent := len(code.punctured):
         details += f", {unsent} punctured, design rate {(code.n - code.m) / (code.n - unsent):.4g}"
     data = summary.structure_facts(code) | {"punctured": code.punctured}
     new.announce("Designed", code, seed, f" ({details})", **data)
+
+
+def _warn_of_light_words(code: Code) -> None:
+    with talk.progress("Searching for light codewords"):
+        light = unusually_light(code)
+    if light:
+        unit = "symbol" if code.q % 2 else "bit"
+        talk.warn(
+            f"A brief search found {counted(light.words, 'codeword')} of "
+            f"{counted(light.weight, unit)}. A random code with these degrees has fewer even up to "
+            f"{counted(light.usual - 1, unit)}, so expect an error floor. Try another --seed"
+            f"{' or a smaller --lift' if code.lift > 1 else ''}, and compare with blocktri analyze."
+        )

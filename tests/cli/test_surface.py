@@ -25,6 +25,7 @@ DECODER = """--decoder --scale --offset --bits --step --channel-bits --posterior
 FLAGS = {
     "codes": "--json",
     "info": f"{PREPARED} --plot --json",
+    "analyze": f"{CODE} --longest --size --unsatisfied --seed --max-seconds --json",
     "prepare": f"{PREPARED} -o --output --json",
     "encode": f"{FRAMED} {RUNNING} --route {INPUT} {OUTPUT} --random --seed --pad --complex --json",
     "decode": f"""{FRAMED} {INPUT} {OUTPUT} {RUNNING} --length --flip --unit --words --soft
@@ -65,6 +66,12 @@ RESULT = f"{COSTS} block_count gap depth preparation_seconds gbit_s"
 KEYS = {
     "codes wifi": "name n k sent rate q standard",
     "info H.alist --method kaji": f"{ENCODER} {STRUCTURE} format punctured assumed notes",
+    "analyze H.alist": f"""{MATRIX} lift notes
+        {within("cycles", "exhaustive longest counts.length counts.count")}
+        {within("trapping_sets", "exhaustive size unsatisfied")}
+        {within("trapping_sets.classes", "a b count example")}
+        {within("codewords", "exhaustive seed distance_at_most bit_distance_at_most")}
+        {within("codewords.weights", "weight bits found columns values")}""",
     "prepare H.alist --method kaji -o H.btri": ENCODER,
     "encode H.alist --random 1 -o y.npy": f"{STREAM} padded seed encoder",
     "decode H.alist llr.txt -o u.npy": """frames converged first_unconverged iterations length
