@@ -224,7 +224,10 @@ def _draw_theory(ber: "Axes", fer: "Axes", row: list[_Curve]) -> dict[str, "Line
     """Draw the capacity limits and the uncoded bit error rates, and return their legend."""
     settings = [curve[0].curve for curve in row]
     known = {s.channel: model_of(own) for s in settings if (own := channel_named(s.channel))}
-    links = dict.fromkeys((s.channel, s.rate) for s in settings if s.channel in known)
+    # A frame that is sent again has a lower rate than its curve states, and so may pass the limit.
+    resent = {p.curve.key for c in row for p in c if isinstance(p, Point) and p.retransmissions}
+    once = [s for s in settings if s.channel in known and s.key not in resent]
+    links = dict.fromkeys((s.channel, s.rate) for s in once)
     legend = {}
     for dots, (channel, rate) in enumerate(links):
         if (limit := known[channel].capacity_limit(rate)) is not None:

@@ -266,6 +266,20 @@ def test_the_table_shows_the_throughput_of_harq():
     assert as_data(point)["transmissions"] == 15
 
 
+def test_a_plot_draws_no_capacity_limit_for_frames_that_were_sent_again():
+    def limits(*points):
+        legend = sim.plot(points).subfigs[0].legends[0]
+        return [text.get_text() for text in legend.texts if "capacity" in text.get_text()]
+
+    links = [
+        sim.Link(short(), sim.AWGN(), FIXED, retransmit=[2]),
+        sim.Link(short(800), sim.AWGN(), FIXED),
+    ]
+    harq, plain = (sim.Point(curve=curve_of(link, 0), noise=1, frames=10) for link in links)
+    (limit,) = limits(harq, replace(harq, noise=-2, retransmissions=5), plain)
+    assert f"at rate {45 / 800:.3g}:" in limit
+
+
 def test_a_gpu_has_the_cpus_counts(emulator):
     link = sim.Link(short(), sim.AWGN(), replace(FIXED, iterations=3), retransmit=(2,))
     here, there = (sim.run(link, 2, sim.Stop(max_frames=6), device=d) for d in ("cpu", "cuda"))
