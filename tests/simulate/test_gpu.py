@@ -169,6 +169,7 @@ def test_no_product_can_be_fused_on_a_real_gpu(module_gpu, q, architecture):
 
 def test_a_gpu_with_a_display_gets_short_launches(emulator, gpu, monkeypatch):
     from blocktri_gpu.cuda import launch
+    from blocktri_gpu.simulate import cuda_loop
 
     class WithDisplay(gpu.cuda.Device):
         attributes = gpu.cuda.Device(0).attributes | {"KernelExecTimeout": 1}
@@ -186,6 +187,8 @@ def test_a_gpu_with_a_display_gets_short_launches(emulator, gpu, monkeypatch):
     assert same(there, PlainLoop(setup_of(link).stages).run(frames))
     with pytest.raises(bt.DeviceError, match="drives a display"):
         gpu_loop(link, limits._replace(kernel_clocks=100)).run(frames)
+    with pytest.raises(bt.DeviceError, match="drives a display"):  # before the self-test launches
+        cuda_loop.TestedLoop(fusable(setup_of(link).stages), 0, limits._replace(kernel_clocks=100))
 
 
 def test_slow_launches_still_fill_the_device(module_gpu, monkeypatch):

@@ -147,7 +147,7 @@ class Launcher:
     def with_settings(self, job: Decoding, rounds: int | None = None) -> Self:
         """Return the same kernel and plan, for a job that differs only in its iterations.
 
-        If blocks pause at all, they then do so after `rounds` iterations.
+        If blocks pause at all, they then do so after at most `rounds` iterations.
         """
         other = self._without("_settings")
         other._job, other._rounds, other._is_pinned = job, rounds, True
@@ -200,14 +200,14 @@ class Launcher:
 
     @cached_property
     def _settings(self) -> DeviceArray:
-        rounds = self._rounds or self.plan.cost.rounds_a_launch(self._limits, self.blocks)
+        rounds = self.plan.cost.rounds_a_launch(self._limits, self.blocks)
         if not rounds:
             raise DeviceError(
                 f"cuda:{launch.current_device()} drives a display, and would stop a kernel that "
                 f"takes as long as one iteration of this code. Use {option('device', 'cpu')}, "
                 "or a GPU with no display."
             )
-        return _settings_of(self._job, rounds)
+        return _settings_of(self._job, min(rounds, self._rounds or rounds))
 
     def _variant(self, place: int) -> Self:
         if place != self.variant and place not in self._variants:
