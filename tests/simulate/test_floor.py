@@ -65,7 +65,7 @@ def test_a_library_that_is_cut_short_is_not_trusted(monkeypatch):
     (point,) = sim.estimate_floor(pairs_link(), 13, max_seconds=1e-3, workers=1)
     assert not point.trusted and not point.finished and point.coverage < 0.5
     assert point.fer_interval[1] == point.ber_interval[1] == 1
-    assert 0 < point.fer_interval[0] < 8 * uncoded(13)
+    assert point.fer == pytest.approx(8 * uncoded(13), rel=0.5, abs=0)  # mostly by splitting
 
 
 def test_any_number_of_threads_gives_the_same():

@@ -1,13 +1,14 @@
 """Splitting: carry failures up a ladder of gains, with no idea of what causes them.
 
 Particles are noise vectors that fail. Let F be the failures at one rung and G those at the next.
-Neither contains the other, so the ratio of their probabilities is
+Neither contains the other, since a slight change of the noise can make or mend a failure. So each
+particle is nudged, and survives if it is then in G. Its weight is 1 / c, where c is the chance that
+a nudge takes it back into F; the mean weight is then P(G) / P(F). Without these weights, fragile
+failures would be lost a little at every rung.
 
-    P(G) / P(F) = P(G | F) / P(F | G).
-
-The particles that also fail at the next rung are copied to fill the population, and then moved by
-Metropolis steps, which propose noise of the same Gaussian law and accept it if it fails. See Au and
-Beck, "Estimation of small failure probabilities in high dimensions by subset simulation" (2001).
+The survivors are copied by weight to fill the population, and then moved by Metropolis steps, which
+propose noise of the same Gaussian law and accept it if it fails. See Del Moral, Doucet and Jasra,
+"Sequential Monte Carlo samplers" (2006).
 
 Particles of one population are related, so only independent populations show the error. Each is a
 task. A first one lays out the ladder, and the others follow it unchanged.
@@ -26,6 +27,7 @@ from .noisy_link import BATCH, Errors, Trials
 _FIRST_RATE = 0.01  # of failures at the lowest rung
 _SURVIVING, _ACCEPTED = 0.4, 0.35  # the shares that the ladder aims at
 _SWEEPS, _LAST_SWEEPS = 5, 12  # of both moves, at a rung
+_NUDGE, _LOOKS_BACK = 0.25, 3  # as a part of a rung's turn; batches that measure c
 _LEAST_RATE = 1e-40
 _MOST_BATCHES = 20_000  # to wait for failures at the lowest rung
 
@@ -52,6 +54,12 @@ def failure_rate(gain: float, batches: int, trials: Trials) -> float:
     return failures / (done * BATCH)
 
 
+class _Survivors(NamedTuple):
+    noise: Array
+    wrong: Array
+    weights: Array
+
+
 class _Particles:
     def __init__(self, trials: Trials, gain: float) -> None:
         self._trials, self._gain, noise, wrong = trials, gain, list[Array](), list[Array]()
@@ -74,22 +82,31 @@ class _Particles:
     def sweep(self, rung: Rung) -> tuple[float, float]:
         """Make both moves, and return the share of each that is accepted."""
         trials = self._trials
-        fresh = trials.noise(BATCH) * math.sin(rung.turn)
-        turned = self._propose(fresh + self.noise * math.cos(rung.turn))
+        turned = self._propose(self._turned(self.noise, rung.turn))
         is_renewed = trials.random_bytes(BATCH) < math.ceil(255 * rung.renewed)
         return turned, self._propose(np.where(is_renewed, trials.noise(BATCH), self.noise))
 
-    def survivors(self, gain: float) -> tuple[Array, Array]:
-        return self._trials.decode(self.noise, gain)
+    def _turned(self, noise: Array, angle: float) -> Array:
+        return self._trials.noise(BATCH) * math.sin(angle) + noise * math.cos(angle)
 
-    def step_up(self, gain: float, failed: Array, wrong: Array) -> None:
-        """Copy the survivors, each about as often as the others."""
-        copies = np.resize(self._trials.rng.permutation(len(failed)), BATCH)
-        self.noise, self._wrong = self.noise[failed[copies]], wrong[copies]
-        self._gain, self.rate = gain, self.rate * len(failed) / BATCH
+    def survivors(self, below: Rung, gain: float) -> _Survivors:
+        nudged = self._turned(self.noise, _NUDGE * below.turn)
+        failed, wrong = self._trials.decode(nudged, gain)
+        tries, hits = np.ones((2, len(failed)))  # the particle that it came from is one hit
+        looks = np.resize(np.arange(len(failed)), (_LOOKS_BACK, BATCH))
+        for rows in looks if len(failed) else ():
+            back = self._turned(nudged[failed[rows]], _NUDGE * below.turn)
+            np.add.at(hits, rows[self._trials.decode(back, below.gain)[0]], 1)
+            np.add.at(tries, rows, 1)
+        return _Survivors(nudged[failed], wrong, tries / hits / BATCH)
 
-    def look_back(self, gain: float) -> None:
-        self.rate *= (BATCH + 1) / (len(self.survivors(gain)[0]) + 1)  # nearly unbiased for 1 / p
+    def step_up(self, gain: float, survivors: _Survivors) -> None:
+        """Copy the survivors by systematic resampling."""
+        ends = np.cumsum(survivors.weights)
+        marks = (np.arange(BATCH) + self._trials.rng.random()) / BATCH * ends[-1]
+        copies = np.searchsorted(ends[:-1], marks)
+        self.noise, self._wrong = survivors.noise[copies], survivors.wrong[copies]
+        self._gain, self.rate = gain, self.rate * float(ends[-1])
 
     def population(self, is_alive: bool = True) -> Population:
         kept = slice(BATCH * is_alive)
@@ -120,22 +137,18 @@ def lay_ladder(top: float, trials: Trials) -> tuple[list[Rung], Population]:
             )
         for _ in range(30):
             gain = min(below.gain + rise, top)
-            failed, wrong = particles.survivors(gain)
-            rise *= np.clip(
-                math.log(_SURVIVING) / math.log((len(failed) + 1) / (BATCH + 2)), 0.3, 2
-            )
-            if len(failed) > BATCH * _SURVIVING / 3:
+            survivors = particles.survivors(below, gain)
+            share = np.clip(survivors.weights.sum(), 0.01, 0.9)
+            rise *= np.clip(math.log(_SURVIVING) / math.log(share), 0.3, 2)
+            if share > _SURVIVING / 3:
                 break
-        if not len(failed):
-            raise InputError(
-                "The decoder does not fail again on the same noise. Make it repeatable."
-            )
-        particles.step_up(gain, failed, wrong)
+        if not len(survivors.weights):
+            raise InputError("The decoder does not fail again on like noise. Make it repeatable.")
+        particles.step_up(gain, survivors)
         rung = below._replace(gain=float(gain))
         for _ in range(_LAST_SWEEPS if gain == top else _SWEEPS):
             turned, renewed = (math.exp(share - _ACCEPTED) for share in particles.sweep(rung))
             rung = Rung(rung.gain, min(rung.turn * turned, 1.5), min(rung.renewed * renewed, 1.0))
-        particles.look_back(below.gain)
         ladder.append(rung)
     return ladder, particles.population()
 
@@ -143,11 +156,10 @@ def lay_ladder(top: float, trials: Trials) -> tuple[list[Rung], Population]:
 def climb(ladder: list[Rung], trials: Trials) -> Population:
     particles = _Particles(trials, ladder[0].gain)
     for below, rung in pairwise(ladder):
-        failed, wrong = particles.survivors(rung.gain)
-        if not len(failed):
+        survivors = particles.survivors(below, rung.gain)
+        if not len(survivors.weights):
             return particles.population(is_alive=False)
-        particles.step_up(rung.gain, failed, wrong)
+        particles.step_up(rung.gain, survivors)
         for _ in range(_LAST_SWEEPS if rung is ladder[-1] else _SWEEPS):
             particles.sweep(rung)
-        particles.look_back(below.gain)
     return particles.population()
