@@ -209,8 +209,17 @@ class CodeSource:
         if not self.is_chain:
             return None
         self._refuse_matrix_flags()
-        given, running = self.given(CodeSource), self._running()
-        running.pop("route", None)
+        running = self._running()
+        route = running.pop("route", "auto")
+        chain = self._standard_chain(running)
+        if route == "auto":
+            return chain
+        from ..chains.chain import with_encoder
+
+        return with_encoder(chain, bt.Encoder(chain.code, **self._running()))
+
+    def _standard_chain(self, running: dict[str, Any]) -> "bt.CodingChain":
+        given = self.given(CodeSource)
         if self._family is _WITH_BCH:
             if not self._name:
                 self._refuse_unknown_name()

@@ -135,6 +135,7 @@ def test_bad_symbols_are_refused_and_nothing_is_written(blocktri, content, fault
         (f"encode {SMALL} --mcs 3 --random 1", "the CODE nr-tb, takes --mcs"),
         (f"encode {SMALL} --q 4 --random 1", "Leave out --q"),
         (f"encode {SMALL} --message last --random 1", "Leave out --method and --message"),
+        (f"encode {SMALL} --route scenic --random 1", "scenic"),
         (f"encode {SMALL} --shorten 3 --random 1", "Leave out --puncture and --shorten"),
         (f"encode {SMALL} --complex --random 1 -o x.txt", "cannot hold complex symbols"),
         ("encode wifi-648-1/2 --bch --random 1", "Only a DVB or ATSC name"),
