@@ -147,7 +147,8 @@ class Deliver(NamedTuple):
     """Send, decode and check. A frame that fails is sent again while a transmission is left, and
     all its blocks are decoded anew from the sum of its LLRs.
 
-    "converged" is the outer check, or for a lone code block the decoder's own verdict.
+    "converged" is the outer check, or for a lone code block the decoder's own verdict. Undecided
+    bits read as 0, and zeros pass any CRC, so a payload of zeros must also have converged.
     """
 
     transmissions: Sequence[SendBlocks | SendFrames]
@@ -172,7 +173,9 @@ class Deliver(NamedTuple):
             decoded, passed = blocks.decoded.reshape(llr.shape), blocks.counters["converged"]
             found = decoded.take(columns, axis=2)
             if self.outer:
+                stuck = (~passed).reshape(len(llr), -1).any(axis=1)
                 found, passed, _ = self.outer.detach(found, xp)
+                passed = passed & (~stuck | found.any(axis=1))
             wrong = (found.reshape(sent.shape) ^ sent).sum(axis=1, dtype=np.int32)
             work = blocks.counters["iterations"].reshape(len(llr), -1).sum(axis=1, dtype=np.int32)
             return decoded, work, passed, wrong

@@ -158,13 +158,13 @@ class CpuLoop:
             self._idle.append(scratch)
         return results
 
-    def posteriors(self, frames: Frames, words: Array | None, soft: Array) -> tuple[Array, Array]:
-        """Send these packed codewords. Return the iterations, and the frames that may be wrong.
+    def posteriors(self, frames: Frames, words: Array | None, soft: Array) -> tuple[Array, ...]:
+        """Send these packed codewords. Return iterations, verdicts, and frames that may be wrong.
 
-        Their rows of `soft` get the first posteriors, times the signs of the bits sent.
+        The rows of those in `soft` get the first posteriors, times the signs of the bits sent.
         """
         results = self._results(frames, words, soft)
-        return results.iterations, np.flatnonzero(results.errors.bit_errors == 0)
+        return results.iterations, results.converged, np.flatnonzero(results.errors.bit_errors == 0)
 
     def run(self, frames: Frames) -> Outcome:
         results = self._results(frames)

@@ -78,12 +78,14 @@ class ChainLoop:
         self.filling_frames = min(self.most_frames, self._parts[0].loop.filling_frames)
 
     def run(self, frames: Frames) -> Outcome:
-        messages = self._outer.attach_packed(_payloads(frames, self._k), np)
-        iterations, found = np.zeros(frames.size, np.int32), []
+        messages = self._outer.attach_packed(payloads := _payloads(frames, self._k), np)
+        iterations, stuck, found = np.zeros(frames.size, np.int32), np.zeros(frames.size, bool), []
         for part in self._parts:
             blocks = part.run.frames(frames, 0)
             room = self._room(blocks.size)
-            work, doubtful = part.loop.posteriors(blocks, part.words(messages), room[: blocks.size])
+            words = part.words(messages)
+            work, converged, doubtful = part.loop.posteriors(blocks, words, room[: blocks.size])
+            stuck[np.flatnonzero(~converged) // part.run.size] = True
             iterations += work.reshape(frames.size, -1).sum(axis=1, dtype=np.int32)
             rows, places = np.divmod(doubtful, part.run.size)
             soft, at = room[doubtful], (rows, part.run.start + places)
@@ -98,6 +100,8 @@ class ChainLoop:
             errors[rows, places] = patterns
             left, passed[failed], _ = self._outer.detach_packed(errors, np)
             bit_errors[failed] = np.bitwise_count(left).sum(axis=1)
+            payloads[failed] ^= left
+        passed[stuck] &= payloads[stuck].any(axis=1)  # the rule of `Deliver` for zeros
         return {"iterations": iterations, "converged": passed, "bit_errors": bit_errors}
 
     def _room(self, blocks: int) -> Array:

@@ -94,6 +94,16 @@ def test_an_error_is_undetected_if_the_crc_holds():
     assert point.frame_errors == point.undetected == point.transmissions == 5
 
 
+def test_a_payload_that_was_never_sent_does_not_pass_as_zeros():
+    chain = bt.CodingChain.nr(1000, 1200, rv=2)  # which sends parity bits alone
+    once, twice = (sim.Link(chain, sim.AWGN(), FIXED, retransmit=again) for again in ((), (0,)))
+    plain = outcome(once, 10.0, 4)
+    assert plain["bit_errors"].all() and not plain["converged"].any()
+    assert same(chain_loop(setup_of(once).stages).run(Frames(0, 10.0, 0, 4)), plain)
+    again = outcome(twice, 10.0, 4)
+    assert again["retransmissions"].all() and not again["bit_errors"].any()
+
+
 def test_a_users_channel_gets_the_standards_bits_and_its_llrs_are_added():
     chain, seen = two_blocks(), []
 
