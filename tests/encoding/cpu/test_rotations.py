@@ -105,7 +105,8 @@ def test_both_plans_agree_on_every_standard_code(family, always):
         messages = random_messages(encoder, 2)
         always.clear()
         assert np.array_equal(encoder.encode(messages), by_schedule(encoder, messages)), name
-        assert bool(always) == (encoder.code.q == 2), name
+        # The frame of C2 has lost a part of one block column, and with it its circulants.
+        assert bool(always) == (encoder.code.q == 2 and name != "ccsds-c2-8160"), name
 
 
 @cache
