@@ -132,8 +132,8 @@ def lay_ladder(top: float, trials: Trials) -> tuple[list[Rung], Population]:
     while (below := ladder[-1]).gain < top:
         if particles.rate < _LEAST_RATE or len(ladder) > 500:
             raise InputError(
-                f"The error rate is too low to estimate: under {particles.rate:.0e} already at a "
-                "lower signal-to-noise ratio. Choose a lower one."
+                "The failures that were followed died out below this signal-to-noise ratio, so "
+                "there is no estimate. The true rate may still be high. Choose a lower ratio."
             )
         for _ in range(30):
             gain = min(below.gain + rise, top)
